@@ -1,0 +1,1 @@
+"""Proven piecewise-affine safety filters for ROS 2."""

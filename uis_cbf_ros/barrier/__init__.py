@@ -1,0 +1,1 @@
+"""Members, their backup laws, the union and the certificate file."""

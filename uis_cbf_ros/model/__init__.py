@@ -1,0 +1,1 @@
+"""The problem file, its expressions, the dynamics and the sets."""

@@ -1,0 +1,1 @@
+"""Enclosures, patches and the verifier."""

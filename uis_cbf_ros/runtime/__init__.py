@@ -1,0 +1,1 @@
+"""The online filter. It imports neither torch, HiGHS nor matplotlib."""

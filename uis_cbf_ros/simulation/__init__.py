@@ -1,0 +1,1 @@
+"""Simulated plants, hostile commands and pictures."""

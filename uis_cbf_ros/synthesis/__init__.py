@@ -1,0 +1,1 @@
+"""Heuristics that propose members. Nothing here is trusted: the proof decides."""
