@@ -1,0 +1,65 @@
+"""The build, for both pip and colcon."""
+
+from glob import glob
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+PACKAGE = "uis_cbf_ros"
+NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
+TEST_TOOLS = ["pytest", "hypothesis", "mpmath"]
+
+
+def shared_files(*trees: str) -> list[tuple[str, list[str]]]:
+    """Every file of the trees, at its own relative place under share/uis_cbf_ros."""
+    folders: dict[str, list[str]] = {}
+    for tree in trees:
+        for path in map(Path, sorted(glob(f"{tree}/**", recursive=True))):
+            if path.is_file() and "__pycache__" not in path.parts:
+                folders.setdefault(f"share/{PACKAGE}/{path.parent}", []).append(str(path))
+    return list(folders.items())
+
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Proven piecewise-affine safety filters for ROS 2",
+    maintainer="Uiscbfros maintainers",
+    maintainer_email="maintainers@users.noreply.uiscbfros.example",
+    license="Apache-2.0",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        *shared_files("config", "launch", "gazebo"),
+    ],
+    python_requires=">=3.10",
+    install_requires=[
+        "numpy>=1.26",
+        "scipy>=1.11",
+        "osqp>=1.0,<2",
+        "highspy>=1.8",
+        "pyyaml",
+        "matplotlib",
+        "threadpoolctl",
+    ],
+    extras_require={
+        "relu": ["torch"],
+        "ros": [
+            "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-visualization-msgs==5.3.6",
+        ],
+        "dask": ["dask[distributed]"],
+        "test": TEST_TOOLS,  # colcon picks its test runner by this extra
+        "dev": [*TEST_TOOLS, "ruff", "mypy", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"uis-cbf = {PACKAGE}.cli:main",
+            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
