@@ -1,0 +1,25 @@
+"""Limits on a problem file. They lie far above real use and bound the work of refusing a file."""
+
+FILE_BYTES = 256 * 1024
+YAML_ITEMS = 10_000  # an alias counts as everything it repeats
+YAML_DEPTH = 16
+YAML_ALIASES = 100
+
+NAME_LENGTH = 100
+EXPRESSION_LENGTH = 10_000
+EXPRESSION_DEPTH = 50
+GRAPH_NODES = 5_000
+EXPONENT = 100
+BOUND = 1e12
+
+STATES = 12
+INPUTS = 8
+DISTURBANCES = 8
+INPUT_CONSTRAINTS = 32
+INPUT_VERTICES = 1024
+REGIONS = 64
+INEQUALITIES = 64
+
+ALPHAS = 64
+NEURONS = 1024
+SEED = 2**31 - 1

@@ -1,0 +1,104 @@
+"""The one model of the plant that synthesis, proof, filter and simulator share."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+from .checks import check_defined, check_disjoint
+from .encoding import check_size, plain_text, read_text
+from .examples import data_directory, example_names
+from .messages import mistake, suggest
+from .reader import Reader
+from .settings import read_settings, read_timing
+
+
+class Problem:
+    """A plant x' = f(x, u, w), affine in u, with its limits. Make one with `load` or `parse`."""
+
+    def __init__(self, text: str, source: str, default_name: str, checked: bool = False) -> None:
+        check_size(len(text), source)
+        self.text = text
+        reader = Reader(plain_text(text), source)
+        self.name = reader.name(default_name)
+        self.state_names = tuple(reader.states)
+        self.input_names = tuple(reader.inputs)
+        self.disturbance_names = tuple(reader.disturbances)
+        self.domain = reader.box(reader.states)
+        self.disturbances = reader.box(reader.disturbances, may_be_flat=True)
+        self.dynamics = reader.dynamics()
+        unsafe, initial = reader.regions("unsafe"), reader.regions("initial")
+        self.forbidden = (*(region for region, _ in unsafe), *reader.broken_constraints())
+        self.initial = tuple(region for region, _ in initial)
+        leave_domain = reader.section("leave_domain")
+        self.leave_domain = not leave_domain.is_blank and leave_domain.flag()
+        self.controller = reader.controller()
+        self.equilibrium = reader.equilibrium()
+        self.timing = read_timing(reader.section("timing"), reader.scope)
+        self.synthesis = read_settings(reader.section("synthesis"), reader.scope)
+        self.input_set = reader.input_set()
+        if not checked:
+            box = np.vstack([self.domain, self.input_set.bounds, self.disturbances])
+            check_defined(reader.scope, self._outputs(), box)
+            for region, entry in initial:
+                check_disjoint(region, entry, self.forbidden, self.state_names, self.domain)
+
+    @classmethod
+    def load(cls, path_or_bundled_name: str | Path) -> "Problem":
+        """Read a problem file or, if there is none at that path, the example of that name."""
+        path = _locate(os.fspath(path_or_bundled_name))
+        return cls.parse(read_text(path), str(path), path.stem)
+
+    @classmethod
+    def parse(cls, text: str, source: str = "<text>", default_name: str = "problem") -> "Problem":
+        """Read a problem's YAML. A mistake raises InputError, which names `source` and a line."""
+        return cls(text, source, default_name)
+
+    def rate(self, x: ArrayLike, u: ArrayLike = (), w: ArrayLike = ()) -> Array:
+        """f(x, u, w), with the leading axes of the three broadcast together."""
+        parts = [np.asarray(part, float) for part in (x, u, w)]
+        sizes = [len(self.state_names), len(self.input_names), len(self.disturbance_names)]
+        shapes = [part.shape for part in parts]
+        if [shape[-1:] for shape in shapes] != [(size,) for size in sizes]:
+            raise ValueError(f"x, u and w need last axes of {sizes}, but their shapes are {shapes}")
+        points = np.empty((*np.broadcast_shapes(*(shape[:-1] for shape in shapes)), sum(sizes)))
+        n, m, _ = sizes
+        points[..., :n], points[..., n : n + m], points[..., n + m :] = parts
+        return self.dynamics(points)
+
+    def in_domain(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, float)
+        return np.asarray(((x >= self.domain[:, 0]) & (x <= self.domain[:, 1])).all(axis=-1))[()]
+
+    def violates(self, x: ArrayLike) -> Array:
+        """Whether states are strictly in a forbidden region, or out of a domain they must keep."""
+        inside = self.in_domain(x)
+        forbidden = np.any([region.depth(x) > 0 for region in self.forbidden], axis=0)
+        return np.where(inside, forbidden, not self.leave_domain)[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.text, "<text>", self.name, True)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: states {self.state_names}, inputs {self.input_names}>"
+
+    def _outputs(self) -> list[int]:
+        functions = [self.dynamics, self.controller]
+        functions += [region.margins for region in (*self.forbidden, *self.initial)]
+        return [output for function in functions if function for output in function.outputs]
+
+
+def _locate(given: str) -> Path:
+    path = Path(os.path.expanduser(given))
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    examples = example_names()
+    if given in examples:
+        return data_directory("config") / f"{given}.yaml"
+    if os.path.isdir(path):
+        raise mistake(str(path), None, "is a folder. Give the path of a problem file.")
+    remedy = f"Check the path, or name a bundled example. {suggest(path.stem, examples)}"
+    raise mistake(given, None, f"there is no such file. {remedy}")

@@ -1,0 +1,58 @@
+"""The nearest points of a small polytope {x: normals @ x <= offsets} that holds the origin."""
+
+import numpy as np
+
+from .arrays import Array
+
+_ROUNDING = 1e-14
+
+
+def project(targets: Array, normals: Array, offsets: Array) -> Array:
+    """(N, m) -> (N, m), up to rounding. The normals have unit length."""
+    nearest = np.empty_like(targets)
+    pending = np.arange(len(targets))
+    while len(pending):
+        point, active = _search(targets[pending[0]], normals, offsets)
+        nearest[pending[0]], pending = point, pending[1:]
+        if len(pending):
+            # Many targets share their nearest face, so try the one just found on all the rest.
+            points, multipliers = _onto_face(targets[pending], normals[active], offsets[active])
+            feasible = points @ normals.T <= offsets + _ROUNDING * np.abs(points) @ np.abs(
+                normals.T
+            )
+            solved = feasible.all(axis=1) & (multipliers >= 0).all(axis=1)
+            nearest[pending[solved]], pending = points[solved], pending[~solved]
+    return nearest
+
+
+def _search(target: Array, normals: Array, offsets: Array) -> tuple[Array, list[int]]:
+    """The primal active-set method. Every iterate is feasible, so it may stop at any step."""
+    point = np.zeros_like(target)
+    active: list[int] = []
+    for _ in range(10 * len(offsets)):
+        goal, multipliers = _onto_face(target, normals[active], offsets[active])
+        excess = normals @ goal - offsets
+        blocking = excess > _ROUNDING * np.abs(normals) @ np.abs(goal)
+        blocking[active] = False
+        if blocking.any() and len(active) < len(target):
+            room = np.maximum(offsets - normals @ point, 0)[blocking]
+            shares = room / (room + excess[blocking])
+            point = point + shares.min() * (goal - point)
+            active.append(int(np.flatnonzero(blocking)[shares.argmin()]))
+        elif (multipliers >= 0).all():
+            return goal, active
+        else:
+            point = goal
+            del active[multipliers.argmin()]
+    return point, active
+
+
+def _onto_face(targets: Array, normals: Array, offsets: Array) -> tuple[Array, Array]:
+    """The nearest points at which the given rows hold with equality, and their multipliers."""
+    if not len(offsets):
+        return targets, targets[..., :0]
+    inverse = np.linalg.pinv(normals)
+    points = targets
+    for _ in range(3):  # the later passes remove what cancellation left from a far target
+        points = points - (points @ normals.T - offsets) @ inverse.T
+    return points, (targets - points) @ inverse

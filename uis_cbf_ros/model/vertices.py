@@ -1,0 +1,68 @@
+"""The vertices of a box cut by half-spaces, in exact arithmetic so that none is lost."""
+
+import itertools
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+from .limits import INPUT_VERTICES
+
+
+class _Vertex(NamedTuple):
+    point: tuple[Fraction, ...]
+    faces: int  # one bit for each bound or row that holds with equality
+
+
+def cut_box(bounds: Array, rows: Array, limits: Array) -> Array:
+    """The vertices of {u in bounds: rows @ u <= limits}, which must have an interior."""
+    size = len(bounds)
+    vertices = [
+        _Vertex(
+            tuple(Fraction(bounds[axis, side]) for axis, side in enumerate(sides)),
+            sum(1 << (2 * axis + side) for axis, side in enumerate(sides)),
+        )
+        for sides in itertools.product((0, 1), repeat=size)
+    ]
+    for position, (row, limit) in enumerate(zip(rows, limits, strict=True)):
+        weights = [Fraction(weight) for weight in row]
+        slacks = [Fraction(limit) - _dot(weights, vertex.point) for vertex in vertices]
+        vertices = _cut(vertices, slacks, 1 << (2 * size + position))
+    return np.array([vertex.point for vertex in vertices], float).reshape(len(vertices), size)
+
+
+def _dot(weights: list[Fraction], point: tuple[Fraction, ...]) -> Fraction:
+    return sum((w * p for w, p in zip(weights, point, strict=True) if w), Fraction())
+
+
+def _cut(vertices: list[_Vertex], slacks: list[Fraction], face: int) -> list[_Vertex]:
+    """One step of the double description method: cut each edge that crosses the new face."""
+    if max(slacks) < 0:
+        raise InputError("the input set is empty. Loosen the input constraints or the bounds.")
+    if max(slacks) == 0:
+        raise InputError(
+            "the input set has no interior. Loosen the input constraints;"
+            " for an equality, eliminate one input."
+        )
+    inside = [(v, slack) for v, slack in zip(vertices, slacks, strict=True) if slack > 0]
+    outside = [(v, slack) for v, slack in zip(vertices, slacks, strict=True) if slack < 0]
+    kept = [vertex for vertex, _ in inside]
+    kept += [
+        _Vertex(v.point, v.faces | face) for v, s in zip(vertices, slacks, strict=True) if not s
+    ]
+    for (start, above), (end, below) in itertools.product(inside, outside):
+        shared = start.faces & end.faces
+        if shared.bit_count() >= len(start.point) - 1 and _is_edge(shared, vertices):
+            share = above / (above - below)
+            point = tuple(a + share * (b - a) for a, b in zip(start.point, end.point, strict=True))
+            kept.append(_Vertex(point, shared | face))
+            if len(kept) > INPUT_VERTICES:
+                cause = f"the input set is over the limit of {INPUT_VERTICES} vertices"
+                raise InputError(f"{cause}. Use fewer input constraints.")
+    return kept
+
+
+def _is_edge(faces: int, vertices: list[_Vertex]) -> bool:
+    return sum(vertex.faces & faces == faces for vertex in vertices) == 2
