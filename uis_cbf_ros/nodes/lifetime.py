@@ -1,0 +1,84 @@
+"""How every node starts and ends. Importing it needs no ROS."""
+
+import importlib.util
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from uis_cbf_ros.model.errors import InputError, UisError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Lifetime:
+    """A node and whether it should go on. The node can still publish after a stop signal."""
+
+    node: Any
+
+    def __init__(self) -> None:
+        self.running = True
+        self._executor: Any = None
+
+    def serve_requests(self) -> None:
+        """Answer one waiting request, such as `ros2 param get`, without blocking."""
+        self._executor.spin_once(timeout_sec=0)
+
+    def _stop(self, *_: object) -> None:
+        self.running = False
+
+    def _start(self, name: str) -> None:
+        require_ros()
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+
+        try:
+            # rclpy's own handlers would end the context before a last command could go out.
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            self.node = rclpy.create_node(name)
+        except Exception as error:  # rclpy's start-up errors share no narrower base
+            cause = " ".join(str(error).split())
+            raise InputError(
+                f"ROS 2 did not start; check what follows --ros-args: {cause}"
+            ) from None
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+
+    def _end(self) -> None:
+        if self._executor is not None:
+            import rclpy
+
+            self._executor.shutdown()
+            self.node.destroy_node()
+            rclpy.try_shutdown()
+
+
+def run_node(name: str, work: Callable[[Lifetime], None]) -> int:
+    """Run `work` with a new node and return the exit status.
+
+    `work` should import its ROS modules itself, so that a signal during those slow imports, or a
+    missing rclpy, is handled here too.
+    """
+    lifetime = Lifetime()
+    for number in STOP_SIGNALS:
+        signal.signal(number, lifetime._stop)
+    try:
+        lifetime._start(name)
+        work(lifetime)
+    except UisError as error:
+        print(f"{name}: {error}", file=sys.stderr, flush=True)
+        return error.exit_status
+    finally:
+        # Python restores the default handlers as it exits, and a second signal would then kill it.
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        lifetime._end()
+    return 0
+
+
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(
+            "rclpy was not found. Source ROS 2, or install the `ros` extra: pip install '.[ros]'"
+        )

@@ -1,0 +1,89 @@
+"""Reading a node's parameters, with one clear line for a wrong one."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+
+from uis_cbf_ros.model.errors import InputError
+
+
+class Parameters:
+    """Each method declares one read-only parameter and returns its checked value."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+
+    def text(self, name: str, meaning: str, default: str | None = None) -> str:
+        """Without a default, the parameter is required."""
+        value = self._declare(name, meaning, default or "")
+        if value == "" and default is None:
+            raise InputError(f"the parameter {name} ({meaning}) is required: -p {name}:=VALUE")
+        if not isinstance(value, str) and type(value) is not int:
+            raise _wrong(name, "text", value)
+        return str(value)
+
+    def path(self, name: str, meaning: str) -> Path:
+        return Path(self.text(name, meaning)).expanduser()
+
+    def choice(self, name: str, meaning: str, options: Sequence[str]) -> str:
+        """The first option is the default."""
+        value = self.text(name, meaning, options[0])
+        if value not in options:
+            raise _wrong(name, " or ".join(filter(None, options)), value)
+        return value
+
+    def flag(self, name: str, meaning: str, default: bool) -> bool:
+        value = self._declare(name, meaning, default)
+        if not isinstance(value, bool):
+            raise _wrong(name, "true or false", value)
+        return value
+
+    def positive(self, name: str, meaning: str, default: float) -> float:
+        value = self._declare(name, meaning, default)
+        if not _is_number(value) or value <= 0:
+            raise _wrong(name, "a positive number", value)
+        return float(value)
+
+    def optional(self, name: str, meaning: str, default: float = 0.0) -> float | None:
+        """A positive number, or None for 0: ROS 2 has no way to write "not set"."""
+        value = self._declare(name, meaning, default)
+        if not _is_number(value) or value < 0:
+            raise _wrong(name, "0 or a positive number", value)
+        return float(value) or None
+
+    def numbers(self, name: str, meaning: str, labels: Sequence[str]) -> list[float] | None:
+        """One number for each label, or None when the parameter is not set."""
+        values = _as_list(self._declare(name, meaning, None))
+        if values and (len(values) != len(labels) or not all(map(_is_number, values))):
+            raise _wrong(name, f"one finite number for each of {', '.join(labels)}", values)
+        return [float(value) for value in values] or None
+
+    def names(self, name: str, meaning: str, among: Sequence[str] | None = None) -> list[str]:
+        values = _as_list(self._declare(name, meaning, None))
+        if not all(isinstance(value, str) for value in values):
+            raise _wrong(name, "a list of names (put y, n, on or off in quotes)", values)
+        if among is not None and not set(values) <= set(among):
+            raise _wrong(name, f"a list of names out of {', '.join(among)}", values)
+        return values
+
+    def _declare(self, name: str, meaning: str, default: object) -> Any:
+        # With a fixed type, rclpy would answer `1` for `1.0` with a traceback.
+        descriptor = ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=True)
+        return self._node.declare_parameter(name, default, descriptor).value
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None or value == "":
+        return []
+    return [value] if isinstance(value, str | int | float) else list(value)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
+
+
+def _wrong(name: str, expected: str, value: object) -> InputError:
+    return InputError(f"the parameter {name} must be {expected}, not {value!r}")

@@ -1,0 +1,44 @@
+"""The node `plant`: the certificate's own model, simulated."""
+
+import sys
+
+import numpy as np
+
+from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+from uis_cbf_ros.simulation.plant import advance
+
+
+class ModelWorld:
+    """Integrates the model under disturbances that jump between their extremes."""
+
+    def __init__(self, problem: Problem, state: Array) -> None:
+        self._problem, self._state = problem, state
+        self._extremes = corners(problem.disturbances)
+        self._random = np.random.default_rng(0)
+
+    def advance(self, command: Array, duration: float) -> Array:
+        disturbance = self._extremes[self._random.integers(len(self._extremes))]
+        self._state = advance(self._problem, self._state, command, disturbance, duration)
+        return self._state
+
+
+def _simulate(lifetime: Lifetime) -> None:
+    from uis_cbf_ros.nodes.parameters import Parameters
+    from uis_cbf_ros.nodes.plant_loop import PlantLoop
+    from uis_cbf_ros.nodes.state_topic import StateTopic
+
+    parameters = Parameters(lifetime.node)
+    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+    states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
+    loop = PlantLoop(lifetime, certificate, states)
+    loop.run(ModelWorld(certificate.problem, loop.initial_state))
+
+
+def main() -> int:
+    return run_node("plant", _simulate)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
