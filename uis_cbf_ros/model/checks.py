@@ -1,12 +1,12 @@
 """Quick searches for mistakes that only values reveal. They may miss one; the proof does not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .arrays import Array, corners
 from .entry import Entry
-from .graph import Function, Graph
+from .graph import ON_NUMBERS, Function, Graph
 from .regions import Region
 from .scope import Scope
 
@@ -24,14 +24,22 @@ def check_defined(scope: Scope, outputs: Sequence[int], box: Array) -> None:
     """Refuse expressions that have no finite value somewhere in the box of all variables."""
     graph, points = scope.graph, _sample(box)
     nodes = graph.ancestry(outputs)
-    values = dict(zip(nodes, scope.function(nodes)(points).T, strict=True))
+    results = scope.function(nodes).evaluate(ON_NUMBERS, list(points.T))
+    values = dict(zip(nodes, results, strict=True))
+    cleared: set[int] = set()
     for node in nodes:
         finite = np.isfinite(values[node])
-        witness = _pole(scope, node, points, values) if finite.all() else points[finite.argmin()]
+        witness = None if finite.all() else points[finite.argmin()]
+        if witness is None and graph.nodes[node].operation == "tan":
+            (angle,) = graph.nodes[node].arguments
+            witness = _zero(scope, angle, points, values[angle], _cosine)
+        for factor in _factors(graph, _divisors(graph, node), cleared):
+            if witness is None:
+                witness = _zero(scope, factor, points, values[factor], np.asarray)
         if witness is not None:
             cause = _CAUSES.get(graph.nodes[node].operation, "an overflow")
-            columns = sorted(scope.function([node]).columns)
-            place = _describe([scope.variables[column] for column in columns], witness[columns])
+            names = scope.variables_of(node)
+            place = _describe(names, witness[[scope.variables.index(name) for name in names]])
             raise scope.origins[node].error(
                 f"this is undefined at {place}: {cause}."
                 " Narrow the bounds, or rewrite it so that it has a value everywhere within them."
@@ -55,7 +63,7 @@ def check_disjoint(
         # The threshold keeps rounding from turning regions that only touch into an overlap.
         if (shared := (inside >= 0) & (intrusion > 1e-12)).any():
             found = shared.argmax()
-            region = forbidden[depths[found, 1:].argmax()]
+            region = forbidden[int(depths[found, 1:].argmax())]
             raise entry.error(
                 f"this region meets the {region.label} at {_describe(names, points[found])},"
                 " so no safe set can hold it. Shrink or move one of the two."
@@ -81,25 +89,21 @@ def _sample(box: Array) -> Array:
     return np.vstack([center, landmarks, extremes, marked, mixed, anywhere])
 
 
-def _pole(scope: Scope, node: int, points: Array, values: dict[int, Array]) -> Array | None:
-    """A point between the samples at which the node is undefined, shown by a change of sign."""
-    operation, arguments, _ = scope.graph.nodes[node]
-    if operation == "tan":
-        candidates, measure = [arguments[0]], _cosine
-    else:
-        candidates, measure = list(_factors(scope.graph, _divisors(scope.graph, node))), np.asarray
-    for candidate in candidates:
-        signs = np.sign(measure(values[candidate]))
-        if signs.min() <= 0 <= signs.max():
-            function = scope.function([candidate])
-            below, above = points[signs.argmin()], points[signs.argmax()]
-            for _ in range(60):
-                middle = (below + above) / 2
-                if (value := measure(function(middle))[0]) == 0:
-                    break
-                below, above = (middle, above) if value < 0 else (below, middle)
-            return middle if signs.all() else points[np.abs(signs).argmin()]
-    return None
+def _zero(
+    scope: Scope, node: int, points: Array, values: Array, measure: Callable[[Array], Array]
+) -> Array | None:
+    """A point at which the measure of a node is zero, if the samples show a change of sign."""
+    signs = np.sign(measure(values))
+    if not signs.all():
+        return points[np.abs(signs).argmin()]
+    if signs.min() == signs.max():
+        return None
+    function = scope.function([node])
+    below, above = points[signs.argmin()], points[signs.argmax()]
+    for _ in range(60):
+        middle = (below + above) / 2
+        below, above = (middle, above) if measure(function(middle))[0] < 0 else (below, middle)
+    return above
 
 
 def _cosine(angles: Array) -> Array:
@@ -107,18 +111,19 @@ def _cosine(angles: Array) -> Array:
     return np.round(np.cos(angles), 14)
 
 
-def _divisors(graph: Graph, node: int) -> list[int]:
+def _divisors(graph: Graph, node: int) -> set[int]:
     """The arguments of a node that must not be zero."""
     operation, arguments, _ = graph.nodes[node]
     if operation in ("div", "log"):
-        return [arguments[-1]]
+        return {arguments[-1]}
     is_reciprocal = operation == "pow" and (graph.value_of(arguments[1]) or 0) < 0
-    return [arguments[0]] if is_reciprocal else []
+    return {arguments[0]} if is_reciprocal else set()
 
 
-def _factors(graph: Graph, nodes: list[int]) -> Iterator[int]:
+def _factors(graph: Graph, nodes: set[int], seen: set[int]) -> Iterator[int]:
     """Nodes whose zeros are zeros of the given ones: `(x - 1)**2` keeps its sign, `x - 1` not."""
-    pending, seen = list(nodes), set(nodes)
+    pending = sorted(nodes - seen)
+    seen |= nodes
     while pending:
         yield (node := pending.pop())
         operation, arguments, _ = graph.nodes[node]

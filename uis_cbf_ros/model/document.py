@@ -45,7 +45,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Except
 
 class _Composer:
     def __init__(self, text: str, source: str) -> None:
-        self._source = source
+        self._text, self._source = text, source
         self._events: Iterator[Any] = yaml.parse(text, Loader=yaml.BaseLoader)
         self._anchors: dict[str, tuple[Entry, int, int]] = {}
         self._here = Entry(source, 1)
@@ -71,12 +71,13 @@ class _Composer:
     def _entry(self, event: Any, depth: int) -> Entry:
         here, items, characters = self._here, self._items, self._characters
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor)
+            return self._alias(str(event.anchor))
         if event.tag not in _HARMLESS_TAGS:
             raise here.error(f"the YAML tag {quote(event.tag)} is not supported. Remove it.")
         here.check_count(depth, limits.YAML_DEPTH, "levels of nesting")
         self._count(1, len(getattr(event, "value", "")))
         if isinstance(event, yaml.ScalarEvent):
+            self._check_not_folded(event)
             entry = replace(here, scalar=_composed(event.value.strip()))
         else:
             entry = self._collection(event, depth)
@@ -84,14 +85,25 @@ class _Composer:
             self._anchors[event.anchor] = entry, self._items - items, self._characters - characters
         return entry
 
+    def _check_not_folded(self, scalar: Any) -> None:
+        """YAML folds `- x <= 1` and a deeper `- y <= 2` into `x <= 1 - y <= 2`, a valid chain."""
+        lines = self._text[scalar.start_mark.index : scalar.end_mark.index].split("\n")
+        if scalar.style in ("|", ">"):
+            del lines[0]
+        if sum(not set("<>≤≥").isdisjoint(line) for line in lines) > 1:
+            raise self._here.error(
+                "inequalities on several lines run together. Start each with '- ' at the same"
+                " indentation, or part them with commas in brackets; keep a chain on one line."
+            )
+
     def _collection(self, start: Any, depth: int) -> Entry:
         here, children = self._here, []
         while not isinstance(event := self._next(), yaml.CollectionEndEvent):
             children.append(self._entry(event, depth + 1))
         if isinstance(start, yaml.SequenceStartEvent):
-            return replace(here, sequence=_rejoin_items(children, start.flow_style))
+            return replace(here, sequence=_rejoin_items(children, bool(start.flow_style)))
         pairs = list(zip(children[::2], children[1::2], strict=True))
-        return replace(here, pairs=_rejoin_pairs(pairs, start.flow_style))
+        return replace(here, pairs=_rejoin_pairs(pairs, bool(start.flow_style)))
 
     def _alias(self, anchor: str) -> Entry:
         self._aliases += 1

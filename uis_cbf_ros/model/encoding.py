@@ -54,6 +54,8 @@ def plain_text(text: str) -> str:
 
 
 def _plain_line(line: str) -> str:
+    if line.startswith("```"):  # copied from a manual along with the problem
+        return ""
     body = line.lstrip(" \t")
     indentation = line[: len(line) - len(body)].replace("\t", "  ")
     return (indentation + body.replace("\t", " ")).rstrip(" ")

@@ -14,8 +14,8 @@ def data_directory(name: str) -> Path:
     checkout = _PACKAGE.resolve().parent
     candidates = [checkout / name] if (checkout / "package.xml").is_file() else []
     # pip and colcon put share/ under the prefix that holds the code, a few levels up.
-    prefixes = [*_PACKAGE.parents[:5], sysconfig.get_path("data"), site.getuserbase()]
-    candidates += [Path(prefix, "share", _PACKAGE.name, name) for prefix in prefixes]
+    prefixes = [*_PACKAGE.parents[:5], Path(sysconfig.get_path("data")), Path(site.getuserbase())]
+    candidates += [prefix / "share" / _PACKAGE.name / name for prefix in prefixes]
     for candidate in candidates:
         if candidate.is_dir():
             return candidate

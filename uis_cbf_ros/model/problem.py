@@ -33,14 +33,13 @@ class Problem:
         unsafe, initial = reader.regions("unsafe"), reader.regions("initial")
         self.forbidden = (*(region for region, _ in unsafe), *reader.broken_constraints())
         self.initial = tuple(region for region, _ in initial)
-        leave_domain = reader.section("leave_domain")
-        self.leave_domain = not leave_domain.is_blank and leave_domain.flag()
+        self.leave_domain = reader.flag("leave_domain")
         self.controller = reader.controller()
         self.equilibrium = reader.equilibrium()
         self.timing = read_timing(reader.section("timing"), reader.scope)
         self.synthesis = read_settings(reader.section("synthesis"), reader.scope)
         self.input_set = reader.input_set()
-        if not checked:
+        if not checked:  # an unpickled copy skips the searches that its original passed
             box = np.vstack([self.domain, self.input_set.bounds, self.disturbances])
             check_defined(reader.scope, self._outputs(), box)
             for region, entry in initial:

@@ -32,9 +32,10 @@ def _search(target: Array, normals: Array, offsets: Array) -> tuple[Array, list[
     for _ in range(10 * len(offsets)):
         goal, multipliers = _onto_face(target, normals[active], offsets[active])
         excess = normals @ goal - offsets
-        blocking = excess > _ROUNDING * np.abs(normals) @ np.abs(goal)
-        blocking[active] = False
-        if blocking.any() and len(active) < len(target):
+        # A row that the active ones imply can seem to block only through rounding.
+        novelty, _ = _onto_face(normals, normals[active], np.zeros(len(active)))
+        blocking = (excess > 0) & (np.abs(novelty).max(axis=1) > 100 * _ROUNDING)
+        if blocking.any():
             room = np.maximum(offsets - normals @ point, 0)[blocking]
             shares = room / (room + excess[blocking])
             point = point + shares.min() * (goal - point)

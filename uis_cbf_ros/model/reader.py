@@ -51,6 +51,9 @@ class Reader:
         name = default if entry.is_blank else " ".join(entry.text("a label").split())
         return shorten(printable(name), limits.NAME_LENGTH)
 
+    def flag(self, key: str) -> bool:
+        return key in self._sections and self._sections[key].flag()
+
     def box(self, variables: dict[str, Entry], *, may_be_flat: bool = False) -> Array:
         bounds = [self._bounds(entry, may_be_flat) for entry in variables.values()]
         return np.array(bounds, float).reshape(-1, 2)
@@ -59,8 +62,7 @@ class Reader:
         entries = self._one_for_each(self.section("dynamics"), self.states, "state")
         dynamics = self.scope.function([self.scope.expression(entry) for entry in entries])
         if (node := first_nonaffine_node(dynamics, self._input_columns())) is not None:
-            used = self.scope.function([node]).columns.intersection(self._input_columns())
-            names = ", ".join(quote(self.scope.variables[column]) for column in sorted(used))
+            names = ", ".join(quote(n) for n in self.scope.variables_of(node) if n in self.inputs)
             raise self.scope.origins[node].error(
                 f"the dynamics are not affine in the input {names}. Write them as f + g*input,"
                 " with no input in f or g, or make the input a state and command its rate."
@@ -70,6 +72,7 @@ class Reader:
     def input_set(self) -> InputSet:
         section, bounds = self.section("input_constraints"), self.box(self.inputs)
         entries = section.items("a list of inequalities")
+        section.check_count(len(entries), limits.INPUT_CONSTRAINTS, "inequalities")
         margins = [margin for entry in entries for margin in self._linear_margins(entry)]
         section.check_count(len(margins), limits.INPUT_CONSTRAINTS, "inequalities")
         function, origin = self.scope.function(margins), np.zeros(len(self.scope.variables))

@@ -23,6 +23,7 @@ class Scope:
         self.origins: list[Entry] = []
         self._declarations: dict[str, tuple[str, int]] = {}
         self._nodes: dict[str, int] = {}
+        self._dependencies: list[frozenset[int]] = []
 
     def declare(self, section: Entry, kind: str) -> dict[str, Entry]:
         """Reserve the names of a section, and give their values."""
@@ -66,10 +67,13 @@ class Scope:
 
     def restrict(self, entry: Entry, node: int, names: Collection[str], allowed: str) -> None:
         """Refuse a node that depends on a variable other than the named ones."""
-        for column in sorted(self.function([node]).columns):
-            if (name := self.variables[column]) not in names:
+        for name in self.variables_of(node):
+            if name not in names:
                 cause = f"this depends on the {self._declarations[name][0]} {quote(name)}"
                 raise entry.error(f"{cause}. Use only {allowed} here.")
+
+    def variables_of(self, node: int) -> list[str]:
+        return [self.variables[column] for column in sorted(self._dependencies[node])]
 
     def function(self, outputs: Sequence[int]) -> Function:
         return Function(self.graph, outputs, len(self.variables))
@@ -85,11 +89,16 @@ class Scope:
             return self.graph.constant(math.pi)
         if name.casefold() in _NOT_FINITE:
             raise entry.error(f"{quote(name)} is not finite. Use a finite number.")
+        if name == "e":
+            raise entry.error("unknown name 'e'. Write exp(x) for e**x, and numbers like 1e-3.")
         remedy = suggest(name, [*self._declarations, "pi"])
         raise entry.error(f"unknown name {quote(name)}. {remedy} Or add it to 'parameters'.")
 
     def _credit(self, entry: Entry) -> None:
-        self.origins += [entry] * (len(self.graph.nodes) - len(self.origins))
+        for operation, arguments, value in self.graph.nodes[len(self.origins) :]:
+            own = frozenset([int(value)] if operation == "variable" else [])
+            self._dependencies.append(own.union(*(self._dependencies[a] for a in arguments)))
+            self.origins.append(entry)
 
 
 def _name(key: Entry) -> str:

@@ -34,7 +34,8 @@ class Settings:
 
 
 def read_timing(section: Entry, scope: Scope) -> Timing:
-    fields = section.fields(("period", "delay"))
+    # A blank value is refused: taking the default would quietly weaken the guarantee.
+    fields = section.mapping(lambda key: key.choice(("period", "delay"), "key"))
     seconds = {
         key: _positive(entry, scope, or_zero=key == "delay") for key, entry in fields.items()
     }
