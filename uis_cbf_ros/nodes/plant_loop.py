@@ -54,7 +54,7 @@ class PlantLoop:
         topics = ["command", "nominal_command"] if self._record else ["command"]
         self._inboxes = [self._commands.inbox(node, topic, depth=4) for topic in topics]
         self._state, self._time = self.initial_state, 0.0
-        self._next_requests = 0.0
+        self._next_requests, self._broken = 0.0, False
 
     def run(self, world: World) -> None:
         """Drive a world that is in `initial_state`, until `duration` is over or a signal comes."""
@@ -78,6 +78,7 @@ class PlantLoop:
             if not np.isfinite(self._state).all():
                 self._lifetime.node.get_logger().warning("the state overflowed, so the run ends")
                 break
+            self._watch_constraints()
             began = self._keep_pace(began)
             if self._lockstep:
                 answers = self._exchange()
@@ -86,8 +87,16 @@ class PlantLoop:
                 answers, latency = self._listen(answers, began)
             if answers is not None:
                 due.append((self._time + latency, answers[0]))
+        if not self._broken:
+            self._lifetime.node.get_logger().info(f"every constraint held for {self._time:.3g} s")
         if self._record:
             _save(Path(self._record).expanduser(), rows)
+
+    def _watch_constraints(self) -> None:
+        if not self._broken and self._problem.violates(self._state):
+            self._broken = True
+            log = self._lifetime.node.get_logger()
+            log.warning(f"a constraint was broken after {self._time:.3g} s")
 
     def _advance(self, world: World, command: Array, until: float) -> None:
         if until > self._time:

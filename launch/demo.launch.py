@@ -1,0 +1,75 @@
+"""A simulated plant under hostile commands, with the safety filter between them."""
+
+import atexit
+import shutil
+import tempfile
+
+from launch.actions import LogInfo, SetEnvironmentVariable, TimerAction
+
+from launch import Action, LaunchDescription
+from uis_cbf_ros.nodes.gazebo_launch import harmonic_actions, installed_gazebo, state_sources
+from uis_cbf_ros.nodes.launching import argument, describe, end_of_launch, node, number, rviz_window
+from uis_cbf_ros.nodes.processes import loopback_variables
+
+# Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
+_LOCKSTEP_TIMEOUTS = {"state_timeout": 30.0, "command_timeout": 30.0}
+
+
+def _actions(
+    system: str,
+    simulator: str,
+    certificate: str,
+    filtered: str,
+    duration: str,
+    window: str,
+    rviz: str,
+    domain: str,
+) -> list[Action]:
+    path, seconds = certificate or _temporary_file(), number("duration", duration)
+    common: dict[str, object] = {"certificate": path, "use_sim_time": True}
+    plant: dict[str, object] = {"certificate": path, "duration": seconds}
+    timeouts = _LOCKSTEP_TIMEOUTS
+    if simulator == "gazebo":
+        common["state_sources"] = state_sources(system)
+    if simulator == "builtin":
+        run = [node("plant", plant, then=[end_of_launch()])]
+    elif installed_gazebo() == "harmonic":
+        common["command_type"], timeouts = "scalar", {}
+        run = harmonic_actions(system, window == "true")
+        if seconds:
+            run.append(TimerAction(period=seconds, actions=[end_of_launch()]))
+    else:
+        plant |= {"system": system, "window": window == "true"}
+        run = [node("gazebo_plant", plant, then=[end_of_launch()])]
+
+    if filtered == "true":
+        run += [node("commander", common), node("safety_filter", common | timeouts)]
+    else:
+        run.append(node("commander", common, remappings=[("nominal_command", "command")]))
+    if rviz == "true":
+        run.append(rviz_window())
+    if not certificate:
+        run = [node("synthesis", {"problem": system, "certificate": path}, then=run)]
+    # Hostile commands must never reach a real robot that listens on `command`.
+    apart = [SetEnvironmentVariable(*pair) for pair in loopback_variables(domain).items()]
+    return [*apart, LogInfo(msg=f"The demo runs on loopback, in ROS_DOMAIN_ID {domain}"), *run]
+
+
+def _temporary_file() -> str:
+    folder = tempfile.mkdtemp(prefix="uis_cbf_demo_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return f"{folder}/certificate.npz"
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        _actions,
+        argument("system", "pendulum", "pendulum or cartpole."),
+        argument("simulator", "builtin", "What moves the plant.", ["builtin", "gazebo"]),
+        argument("certificate", "", "If empty, one is synthesized first."),
+        argument("filtered", "true", "Put the filter between the commander and the plant."),
+        argument("duration", "30", "Seconds to run; 0 for ever."),
+        argument("window", "false", "Show Gazebo's window."),
+        argument("rviz", "false", "Show the safe set and the state in RViz."),
+        argument("domain", "59", "The ROS_DOMAIN_ID of the demo's nodes."),
+    )

@@ -1,0 +1,33 @@
+"""Run the safety filter between a source of nominal commands and a robot."""
+
+from launch import Action, LaunchDescription
+from uis_cbf_ros.nodes.launching import argument, describe, node, node_file, rviz_window
+
+
+def _actions(
+    certificate: str,
+    params_file: str,
+    nominal_topic: str,
+    command_topic: str,
+    use_sim_time: str,
+    rviz: str,
+) -> list[Action]:
+    parameters = {
+        "certificate": certificate,
+        "use_sim_time": use_sim_time == "true" if use_sim_time else None,
+    }
+    remappings = [("nominal_command", nominal_topic), ("command", command_topic)]
+    safety_filter = node("safety_filter", parameters, params_file, remappings)
+    return [safety_filter, rviz_window()] if rviz == "true" else [safety_filter]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        _actions,
+        argument("certificate", "", "The certificate file."),
+        argument("params_file", node_file("safety_filter.yaml"), "Gives what is left empty here."),
+        argument("nominal_topic", "nominal_command", "Where unfiltered commands come in."),
+        argument("command_topic", "command", "Where safe commands go out."),
+        argument("use_sim_time", "", "Follow /clock.", ["", "true", "false"]),
+        argument("rviz", "false", "Show the safe set and the state in RViz."),
+    )

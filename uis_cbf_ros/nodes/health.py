@@ -1,0 +1,123 @@
+"""What the filter says of itself: /diagnostics, and throttled warnings in the log."""
+
+import enum
+import math
+import time
+from collections import Counter
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+# Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.
+_PUBLISH_INTERVAL = 0.2
+_FAULT_SHOWN = 1.5
+_WARNING_INTERVAL = 10.0
+_STATUSES = ("passed", "corrected", "fallback", "outside")
+
+
+class Fault(enum.Enum):
+    NO_STATE = enum.auto()
+    OUTSIDE = enum.auto()
+    OVERDUE = enum.auto()
+    GAP = enum.auto()
+    OLD_STATE = enum.auto()
+    SLOW_STEP = enum.auto()
+    UNUSABLE_STATE = enum.auto()
+    NOMINAL = enum.auto()
+    TIME_JUMP = enum.auto()
+    NO_CLOCK = enum.auto()
+
+
+_TIMING_MISSES = (Fault.GAP, Fault.OLD_STATE, Fault.SLOW_STEP)
+_VOIDS_GUARANTEE = (Fault.NO_STATE, Fault.OUTSIDE, Fault.OVERDUE, *_TIMING_MISSES)
+
+
+class Health:
+    """Taking note is cheap enough for every step; all output waits for `publish`."""
+
+    def __init__(self, node: Any, plant_name: str) -> None:
+        self._node, self._plant_name = node, plant_name
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._counts = Counter[Fault | str]()
+        self._faults: dict[Fault, tuple[str, float]] = {}
+        self._warned: dict[Fault, float] = {}
+        self._status, self._reason, self._barrier = "waiting", "no state has come yet", math.nan
+        self._step_time = self._longest_step = self._next_publication = 0.0
+        self.has_stepped = False
+
+    def report(self, fault: Fault, text: str) -> None:
+        self._counts[fault] += 1
+        self._faults[fault] = text, time.monotonic()
+
+    def count_step(self, status: str, reason: str, barrier: float, seconds: float) -> None:
+        self._counts[status] += 1
+        self._status, self._reason, self._barrier = status, reason, barrier
+        self._step_time, self._longest_step = seconds, max(seconds, self._longest_step)
+        self.has_stepped = True
+        if status == "outside":
+            self.report(Fault.OUTSIDE, f"the state is outside the proven set (h = {barrier:.3g})")
+
+    def count_stop(self, reason: str) -> None:
+        self._status, self._reason = "stopped", reason
+        self.report(Fault.NO_STATE, f"{reason}, so stop_command goes out")
+
+    def publish(self) -> None:
+        now = time.monotonic()
+        if now < self._next_publication:
+            return
+        self._next_publication = now + _PUBLISH_INTERVAL
+        shown = {fault: self._faults[fault][0] for fault in Fault if fault in self._faults}
+        # Dropped only after this message, so that none is missed however late we are.
+        self._faults = {
+            fault: noted for fault, noted in self._faults.items() if now - noted[1] < _FAULT_SHOWN
+        }
+        message = DiagnosticArray(status=[self._summary(shown)])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+        for fault, text in shown.items():
+            if now - self._warned.get(fault, -math.inf) >= _WARNING_INTERVAL:
+                self._warned[fault] = now
+                self._node.get_logger().warning(_headline({fault: text}))
+
+    def _summary(self, faults: dict[Fault, str]) -> DiagnosticStatus:
+        if _voids_guarantee(faults):
+            level = DiagnosticStatus.ERROR
+        else:
+            level = (
+                DiagnosticStatus.OK if self.has_stepped and not faults else DiagnosticStatus.WARN
+            )
+        calm = "the guarantee's assumptions are met" if self.has_stepped else self._reason
+        return DiagnosticStatus(
+            level=level,
+            name=self._node.get_fully_qualified_name().lstrip("/"),
+            hardware_id=self._plant_name,
+            message=_headline(faults) or calm,
+            values=[KeyValue(key=key, value=str(value)) for key, value in self._values().items()],
+        )
+
+    def _values(self) -> dict[str, object]:
+        counts = self._counts
+        return {
+            "status": self._status,
+            "reason": self._reason,
+            "barrier": f"{self._barrier:.6g}",
+            **{status: counts[status] for status in _STATUSES},
+            "stop_commands": counts[Fault.NO_STATE],
+            "unusable_states": counts[Fault.UNUSABLE_STATE],
+            "time_jumps": counts[Fault.TIME_JUMP],
+            "timing_misses": sum(counts[fault] for fault in _TIMING_MISSES),
+            "long_gaps": counts[Fault.GAP],
+            "old_states": counts[Fault.OLD_STATE],
+            "slow_steps": counts[Fault.SLOW_STEP],
+            "step_time_ms": f"{self._step_time * 1e3:.3f}",
+            "longest_step_time_ms": f"{self._longest_step * 1e3:.3f}",
+        }
+
+
+def _voids_guarantee(faults: dict[Fault, str]) -> bool:
+    return any(fault in _VOIDS_GUARANTEE for fault in faults)
+
+
+def _headline(faults: dict[Fault, str]) -> str:
+    opening = "the guarantee does not hold: " if _voids_guarantee(faults) else ""
+    return opening + "; ".join(faults.values())

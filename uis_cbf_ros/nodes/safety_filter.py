@@ -1,0 +1,19 @@
+"""The node `safety_filter`: answers each state with the safe command nearest the nominal one."""
+
+import sys
+
+from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+
+
+def _filter(lifetime: Lifetime) -> None:
+    from uis_cbf_ros.nodes.filter_loop import FilterLoop
+
+    FilterLoop(lifetime).run()
+
+
+def main() -> int:
+    return run_node("safety_filter", _filter)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
