@@ -62,6 +62,16 @@ def test_saturation_is_admissible_nearest_and_idle_inside(seed, scale):
     assert (toward * (inputs.vertices - results[..., None, :])).sum(axis=-1).max() < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_saturation_is_nearest_for_inputs_of_very_different_sizes(seed):
+    random, sizes = np.random.default_rng(seed), np.array([1e3, 800, 0.007, 400])
+    inputs = InputSet(np.c_[-sizes, sizes], random.normal(size=(6, 4)) / sizes, np.full(6, 0.3))
+    commands = 2 * sizes * random.uniform(-1, 1, (50, 4))
+    results = inputs.saturate(commands)
+    gains = ((commands - results)[:, None] * (inputs.vertices - results[:, None])).sum(axis=-1)
+    assert gains.max() < 1e-6 * sizes.max() ** 2
+
+
 @pytest.mark.parametrize("seed", range(1, 12, 2))
 def test_vertices_are_admissible_and_agree_with_qhull(seed):
     inputs = random_set(seed)

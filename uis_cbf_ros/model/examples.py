@@ -23,6 +23,5 @@ def data_directory(name: str) -> Path:
 
 
 def example_names() -> tuple[str, ...]:
-    """The bundled problems. Node parameter files share their folder and are left out."""
-    files = data_directory("config").glob("*.yaml")
-    return tuple(sorted(file.stem for file in files if b"\nstates:" in file.read_bytes()))
+    """The names of the bundled problems, each of which `Problem.load` takes."""
+    return tuple(sorted(file.stem for file in data_directory("config").glob("*.yaml")))

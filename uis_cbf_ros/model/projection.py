@@ -52,8 +52,10 @@ def _onto_face(targets: Array, normals: Array, offsets: Array) -> tuple[Array, A
     """The nearest points at which the given rows hold with equality, and their multipliers."""
     if not len(offsets):
         return targets, targets[..., :0]
-    inverse = np.linalg.pinv(normals)
-    points = targets
-    for _ in range(3):  # the later passes remove what cancellation left from a far target
-        points = points - (points @ normals.T - offsets) @ inverse.T
-    return points, (targets - points) @ inverse
+    # An orthonormal basis, since inputs of very different sizes make the rows nearly parallel.
+    basis, triangle = np.linalg.qr(normals.T)
+    heights = np.linalg.solve(triangle.T, offsets)
+    excess = targets @ basis - heights
+    points = targets - excess @ basis.T
+    points -= (points @ basis - heights) @ basis.T  # what cancellation left of a far target
+    return points, np.linalg.solve(triangle, excess.T).T
