@@ -104,7 +104,7 @@ class Graph:
             case "mul", _:
                 return other
             case "div", 0:
-                return apply("div", one, other)
+                return self._add(Node("div", (one, other)))  # folding would round
             case "div", 1:
                 return apply("neg", apply("div", index, this))
             case "pow", 0:

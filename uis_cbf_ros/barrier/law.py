@@ -1,0 +1,68 @@
+"""A member's backup law."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import Array, corners
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """u = centre + spread @ clip(gain @ x + offset + table(x), -1, 1), in scaled coordinates.
+
+    `table` holds values on an even grid over the cube, interpolated multilinearly; it may be
+    empty. `working` is a box that holds every command of the law. Near the member's edge the
+    filter stays within it, which bounds what a late command can do there.
+    """
+
+    gain: Array  # (m, n)
+    offset: Array  # (m,)
+    table: Array  # (nodes along each state..., m), or of size zero
+    centre: Array  # (m,)
+    spread: Array  # (m, m)
+    working: Array  # (m, 2)
+
+    @staticmethod
+    def without_inputs(n: int) -> "Law":
+        none = np.zeros(0)
+        return Law(np.zeros((0, n)), none, none, none, np.zeros((0, 0)), np.zeros((0, 2)))
+
+    def __call__(self, x: Array) -> Array:
+        return self.command(self.demand(x))
+
+    def demand(self, x: Array) -> Array:
+        """What the law asks for, before it saturates."""
+        affine = x @ self.gain.T + self.offset
+        return affine + self._interpolate(x) if self.table.size else affine
+
+    def command(self, demand: Array) -> Array:
+        return self.centre + np.minimum(np.maximum(demand, -1.0), 1.0) @ self.spread.T
+
+    def at(self, x: list[float]) -> Array:
+        """The law at one state of the cube, several times quicker than a batch of one."""
+        demand = self.gain.dot(x) + self.offset
+        if self.table.size:
+            window, weights = [], [1.0]
+            for coordinate, nodes in zip(x, self.table.shape, strict=False):
+                place = (coordinate + 1) * (nodes - 1) / 2
+                node = min(int(place), nodes - 2)
+                window.append(slice(node, node + 2))
+                weights = [w * part for w in weights for part in (node + 1 - place, place - node)]
+            demand += np.dot(weights, self.table[tuple(window)].reshape(len(weights), -1))
+        return self.command(demand)
+
+    def _interpolate(self, x: Array) -> Array:
+        gaps = np.array(self.table.shape[:-1]) - 1
+        place = (np.clip(x, -1, 1) + 1) * gaps / 2
+        first = np.minimum(place.astype(int), gaps - 1)
+        total = np.zeros((*x.shape[:-1], len(self.offset)))
+        for corner in self._corners:
+            weight = np.where(corner, place - first, first + 1 - place).prod(-1, keepdims=True)
+            total += weight * self.table[tuple(np.moveaxis(first + corner, -1, 0))]
+        return total
+
+    @cached_property
+    def _corners(self) -> Array:
+        return corners(np.tile([0, 1], (self.gain.shape[1], 1))).astype(int)
