@@ -1,0 +1,93 @@
+"""The whole proof of a certificate. It trusts nothing that synthesis recorded."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..barrier.certificate import Certificate
+from ..barrier.layout import find_fault
+from ..barrier.member import Member
+from ..barrier.mesh import Mesh
+from ..model.arrays import Array
+from .cells import Geometry
+from .containment import prove_clear_of, prove_covers, prove_in_domain
+from .edge import Budget, EdgeProof
+from .interval import Interval, contract
+from .mesh_geometry import mesh_geometry
+from .outcome import MalformedError, Outcome, Verdict
+from .polytope_geometry import polytope_geometry
+
+FULL_BUDGET = Budget()
+
+
+def verify(certificate: Certificate) -> Outcome:
+    """Prove a certificate again. The outcome is true only if its verdict is "proven"."""
+    cells = 0
+    for number, member in enumerate(certificate.members, 1):
+        outcome = prove_member(member)
+        if not outcome:
+            return replace(outcome, reason=f"member {number}: {outcome.reason}")
+        cells += outcome.cells
+    return replace(prove_initial(certificate.members), cells=cells)
+
+
+@np.errstate(all="ignore")
+def prove_member(member: Member, budget: Budget = FULL_BUDGET) -> Outcome:
+    """Prove that a member is within the constraints, and invariant under its backup law."""
+    frame = member.frame
+    try:
+        if fault := find_fault(member):
+            raise MalformedError(fault)
+        geometry = geometry_of(member)
+        if not (outcome := _prove_admissible(member)):
+            return outcome
+        if not (outcome := prove_in_domain(frame, geometry)):
+            return outcome
+        for region, stated in zip(frame.forbidden, frame.problem.forbidden, strict=True):
+            if not (outcome := prove_clear_of(member, geometry, region, stated.label)):
+                return outcome
+        return EdgeProof(member, geometry).run(budget)
+    except MalformedError as error:
+        return Outcome(Verdict.UNDECIDED, str(error), check="shape")
+
+
+@np.errstate(all="ignore")
+def prove_initial(members: Sequence[Member]) -> Outcome:
+    frame = members[0].frame
+    for region, stated in zip(frame.initial, frame.problem.initial, strict=True):
+        if not (outcome := prove_covers(members, region, stated.label)):
+            return outcome
+    return Outcome(Verdict.PROVEN)
+
+
+def geometry_of(member: Member) -> Geometry:
+    if isinstance(member.shape, Mesh):
+        return mesh_geometry(member.shape, member.frame.problem.leave_domain)
+    return polytope_geometry(member.shape)
+
+
+def _prove_admissible(member: Member) -> Outcome:
+    """Every command of the law, rounding included, is in its working box and the input set."""
+    frame, law = member.frame, member.law
+    inputs = frame.problem.input_set
+    scaled = _law_range(member, np.eye(frame.m))
+    real = scaled * frame.inputs.half + frame.inputs.centre
+    rows = _law_range(member, Interval(inputs.rows) * frame.inputs.half)
+    sums = rows + contract("ij,j->i", inputs.rows, frame.inputs.centre)
+    if (
+        ((scaled.lo >= law.working[:, 0]) & (scaled.hi <= law.working[:, 1])).all()
+        and ((real.lo >= inputs.bounds[:, 0]) & (real.hi <= inputs.bounds[:, 1])).all()
+        and (sums.hi <= inputs.limits).all()
+    ):
+        return Outcome(Verdict.PROVEN)
+    reason = "the backup law's range is not inside the input set"
+    return Outcome(Verdict.UNDECIDED, reason, check="inputs")
+
+
+def _law_range(member: Member, rows: Interval | Array) -> Interval:
+    """Bounds on rows @ u over all scaled commands of the law."""
+    law, ones = member.law, np.ones(member.frame.m)
+    centre = Interval.around(law.centre, member.frame.inputs.tolerance)
+    spread = contract("ij,jk->ik", rows, law.spread)
+    return contract("ij,j->i", rows, centre) + contract("ik,k->i", spread, Interval(-ones, ones))
