@@ -1,0 +1,86 @@
+"""The CBF-QP, in OSQP. It only proposes: nothing here is trusted."""
+
+import math
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from ..model.arrays import Array
+
+TOLERANCE = 1e-4  # of a unit row, in scaled inputs
+UNUSED = 1e3  # the limit of an empty slot
+
+
+class NearestCommand:
+    """min |u - target| over a box, the input constraints and any number of rows u @ gains <= limits.
+
+    Few rows bind, so the solver has a fixed number of slots, filled with the most violated rows.
+    That keeps its set-up and its warm start from step to step.
+    """
+
+    def __init__(self, input_rows: Array, input_limits: Array) -> None:
+        self._m = m = input_rows.shape[1]
+        self._slots = 2 if m == 1 else 3 * m + 2
+        self._first_slot = m + len(input_limits)
+        self._matrix = np.asfortranarray(np.vstack([np.eye(m), input_rows, np.ones((self._slots, m))]))
+        self._entries = self._matrix.ravel("F")
+        self._upper = np.concatenate([np.ones(m), input_limits, np.full(self._slots, UNUSED)])
+        self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
+        self._solved = int(osqp.SolverStatus.OSQP_SOLVED)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start afresh: a failed solve leaves iterates that would spoil the next."""
+        pattern = sparse.csc_matrix(np.ones_like(self._matrix))
+        pattern.data = self._entries.copy()
+        self._problem = osqp.OSQP()
+        self._problem.setup(
+            sparse.identity(self._m, format="csc"),
+            np.zeros(self._m),
+            pattern,
+            self._lower,
+            self._upper,
+            verbose=False,
+            polishing=False,  # it prints, whatever `verbose` says
+            scaling=0,
+            rho=1.0,
+            adaptive_rho=0,
+            alpha=1.4,
+            eps_abs=TOLERANCE / 10,
+            eps_rel=0.0,
+            check_termination=5,
+            check_dualgap=False,
+            max_iter=1000,
+        )
+        # The Python wrapper's update and solve take several times as long as the solve itself.
+        self._solver = self._problem._solver
+
+    def solve(self, target: Array, box: Array, gains: Array, limits: Array) -> Array | None:
+        """The answer, to within TOLERANCE, or None. It is `target` itself if that needs no change."""
+        if not len(limits):
+            return target
+        m, u = self._m, target
+        lengths = np.hypot.reduce(gains, initial=1e-9)
+        for slot in range(self._slots + 1):
+            excess = (u.dot(gains) - limits) / lengths
+            row = excess.argmax()
+            worst = excess.item(row)
+            if worst <= (TOLERANCE if slot else 0.0):
+                return u
+            # OSQP does not refuse NaN, or a lower bound above an upper one.
+            if slot == self._slots or not worst < 2 * math.sqrt(m):
+                return None
+            if not slot:
+                self._lower[:m], self._upper[:m] = box.T
+                self._upper[self._first_slot :] = UNUSED
+            self._matrix[self._first_slot + slot] = gains[:, row] / lengths[row]
+            self._upper[self._first_slot + slot] = limits[row] / lengths[row]
+            self._solver.update_data_mat(A_x=self._entries)
+            self._solver.update_data_vec(q=-target, l=self._lower, u=self._upper)
+            self._solver.solve()
+            if self._solver.info.status_val != self._solved:
+                self._solver.warm_start(np.zeros(m), np.zeros(len(self._upper)))
+                return None
+            u = self._solver.solution.x.copy()
+        return None
