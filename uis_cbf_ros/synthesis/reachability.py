@@ -1,0 +1,106 @@
+"""Value iteration on a grid, which shows roughly where the largest safe set lies.
+
+V(x) is the least clearance along the path from x. Nothing here is trusted: it shapes a backup law
+and guides the mesh.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..barrier.frame import Frame
+from ..model.arrays import Array, corners
+from .clearance import clearance
+from .deadline import Deadline
+from .flows import gusts, typical_speeds
+
+STRIDE = 3.0  # of one step, in grid cells
+LONGEST_PATH = 12.0
+HIGHEST = 0.5
+
+
+class Grid:
+    def __init__(self, n: int, nodes: int) -> None:
+        self.shape, self.cell = (nodes,) * n, 2 / (nodes - 1)
+        self.points = np.indices(self.shape).reshape(n, -1).T * self.cell - 1
+        self._corners = corners(np.tile([0, 1], (n, 1))).astype(int)
+        self._strides = nodes ** np.arange(n)[::-1]
+
+    def sampler(self, x: Array) -> sparse.csr_matrix:
+        """The matrix that interpolates values at the nodes to these points."""
+        place = (x.clip(-1, 1) + 1) / self.cell
+        first = np.minimum(place.astype(int), self.shape[0] - 2)
+        weights = np.ones((len(x), len(self._corners)), np.float32)
+        for share, upper in zip((place - first).T, self._corners.T, strict=True):
+            weights *= np.column_stack([1 - share, share])[:, upper]
+        columns = (first @ self._strides)[:, None] + self._corners @ self._strides
+        starts = np.arange(len(x) + 1) * len(self._corners)
+        size = len(x), len(self.points)
+        return sparse.csr_matrix((weights.ravel(), columns.ravel(), starts), size)
+
+    def gradient(self, values: Array) -> Array:
+        shaped = values.reshape(self.shape)
+        slopes = [np.gradient(shaped, self.cell, axis=axis) for axis in range(len(self.shape))]
+        return np.stack(slopes, -1).reshape(self.points.shape)
+
+
+def safety_values(
+    frame: Frame,
+    grid: Grid,
+    choices: Sequence[Sequence[Array]],
+    deadline: Deadline,
+    ceiling: Array | float = HIGHEST,
+) -> Array:
+    """V at the nodes, when we pick one of `choices` and an opponent one of its commands.
+
+    Invariance does not depend on how fast a path is run, so every step has the same length.
+    """
+    crawl = 0.05 * float(np.linalg.norm(typical_speeds(frame)))
+    moves = [(u, w) for choice in choices for u in choice for w in gusts(frame)]
+    ends = np.vstack([_step(frame, grid.points, u, w, STRIDE * grid.cell, crawl) for u, w in moves])
+    sampler, beyond = grid.sampler(ends), (abs(ends).max(1) - 1).clip(0).astype(np.float32)
+    limit = np.minimum(clearance(frame, grid.points), ceiling).astype(np.float32)
+    left = np.flatnonzero(beyond * frame.problem.leave_domain)
+    on_leaving = sampler[left] @ limit
+    values = limit
+    for _ in range(int(LONGEST_PATH / (STRIDE * grid.cell))):
+        deadline.check()
+        ahead = sampler @ values - beyond
+        ahead[left] = on_leaving
+        best = ahead.reshape(len(choices), -1, len(values)).min(1).max(0)
+        values, before = np.minimum(limit, best), values
+        if (before - values)[values > -0.2].max(initial=0) < 1e-3 * grid.cell:
+            break
+    return values.astype(float)
+
+
+def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline) -> Array:
+    """V for a plant without inputs, less the equilibria that the edge would have to cross.
+
+    The flow cannot point strictly inward at rest, so a connected set of equilibria is either
+    wholly inside a member or wholly outside.
+    """
+    no_choice = [[np.zeros(0)]]
+    values = safety_values(frame, grid, no_choice, deadline)
+    slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(grid.points))[..., : frame.n])
+    rates = np.nan_to_num(frame.rate(grid.points))[..., None]
+    steps = np.linalg.pinv(slopes, 1e-3) @ rates
+    miss = abs(rates - slopes @ steps).max((1, 2))
+    resting = (abs(steps).max((1, 2)) <= grid.cell) & (miss <= 1e-3 * abs(slopes).max((1, 2)))
+    groups = ndimage.label(resting.reshape(grid.shape), np.ones((3,) * frame.n))[0]
+    doomed = np.isin(groups, groups.ravel()[resting & (values <= 0)])
+    if not (doomed.ravel() & (values > 0)).any():
+        return values
+    distance = (ndimage.distance_transform_edt(~doomed).ravel() - 0.5) * grid.cell
+    return safety_values(frame, grid, no_choice, deadline, np.minimum(distance, HIGHEST))
+
+
+def _step(frame: Frame, x: Array, u: Array, w: Array, length: float, crawl: float) -> Array:
+    def heading(y: Array) -> Array:
+        rate = np.nan_to_num(frame.rate(y.clip(-1, 1), u, w), posinf=1e100, neginf=-1e100)
+        return rate / np.sqrt((rate**2).sum(1, keepdims=True) + crawl**2)
+
+    for _ in range(2):
+        x = x + length / 2 * heading(x + length / 4 * heading(x))
+    return x

@@ -1,0 +1,59 @@
+"""Saturated linear backup laws, from LQR at an equilibrium."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_continuous_are
+
+from ..barrier.frame import Frame
+from ..barrier.law import Law
+from ..model.arrays import Array
+from .saturation import Range
+
+LARGEST_GAIN = 1e3
+
+
+class Tuning(NamedTuple):
+    rest: Array  # [x, u]
+    log_weights: Array  # of the states, then of the inputs
+    share: float = 1.0  # of the input range; less of it makes late commands less harmful
+
+
+class Regulator(NamedTuple):
+    law: Law
+    anchor: Array
+    poles: Array  # of the linearised closed loop
+
+    @property
+    def fastest(self) -> float:
+        return float(abs(self.poles).max())
+
+    @property
+    def slowest(self) -> float:
+        """The least rate of decay, ignoring modes that hardly move."""
+        return max(float(-self.poles.real.max()), 0.01 * self.fastest)
+
+
+def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | None:
+    """None if the Riccati equation has no solution, or the equilibrium's input is out of range."""
+    n, (x, u) = frame.n, np.split(tuning.rest, [frame.n])
+    slopes = frame.dynamics.slopes(frame.variables(x, u))
+    if not np.isfinite(slopes).all():
+        return None
+    if limits is None:
+        return Regulator(Law.without_inputs(n), x, np.linalg.eigvals(slopes[:, :n]) - 1e-9)
+    limits = limits.shrunk(tuning.share, u)
+    level = np.linalg.solve(limits.spread, u - limits.centre)
+    plant, inputs = slopes[:, :n], slopes[:, n : n + frame.m] @ limits.spread
+    q, r = np.split(np.exp(tuning.log_weights), [n])
+    # The small shift lets modes that no input reaches pass, if they do not grow.
+    shifted = plant - 1e-5 * abs(slopes).max() * np.eye(n)
+    try:
+        gain = -inputs.T @ solve_continuous_are(shifted, inputs, np.diag(q), np.diag(r)) / r[:, None]
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    if abs(level).max() >= 1 or not abs(gain).max() < LARGEST_GAIN:
+        return None
+    gain[abs(gain) < 1e-9] = 0
+    poles = np.linalg.eigvals(plant + inputs @ gain) - 1e-9
+    return Regulator(limits.law(gain, level - gain @ x), x, poles)

@@ -1,0 +1,110 @@
+"""One executor interface over this process, this machine's cores and a Dask cluster."""
+
+import concurrent.futures as futures
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import types
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..model.errors import InputError
+
+CONNECT_SECONDS = 10
+
+
+def open_executor(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}, but must be at least 1.")
+    if scheduler is not None:
+        return _cluster(scheduler)
+    jobs = jobs or available_cores()
+    return _Inline() if jobs == 1 else _processes(jobs)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_task(function: Callable[..., Any], *arguments: Any) -> Any:
+    """One BLAS thread: the cores are already shared out, and sums keep one order."""
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        return function(*arguments)
+
+
+class _Inline(futures.Executor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> futures.Future[Any]:
+        return _Deferred(lambda: fn(*args, **kwargs))
+
+
+class _Deferred(futures.Future[Any]):
+    """Runs when its result is asked for, so that an interrupt keeps the results before it."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        super().__init__()
+        self._work = work
+
+    def result(self, timeout: float | None = None) -> Any:
+        if not self.done():
+            self.set_result(self._work())
+        return super().result()
+
+
+class _Pool(futures.ProcessPoolExecutor):
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> futures.Future[Any]:
+        # Workers start here. They must not run the user's script again, which may have no main
+        # guard, and they inherit a blocked Ctrl-C, which is the parent's to handle.
+        main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            sys.modules["__main__"] = main
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[futures.Executor]:
+    others = set(multiprocessing.active_children())
+    pool = _Pool(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool
+    finally:
+        workers = set(multiprocessing.active_children()) - others
+        pool.shutdown(wait=False)
+        for worker in workers:
+            worker.kill()
+        for worker in workers:
+            worker.join()
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[futures.Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs the extra 'dask': pip install '.[dask]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}). "
+            "Give an address such as tcp://HOST:8786."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
