@@ -24,7 +24,11 @@ if [ -n "${UIS_CBF_WINDOW:-}" ] && [ -r "$authority" ]; then
   cp "$authority" "$root/tmp/.Xauthority"
 fi
 
-# The host's library and tool paths mean nothing in the root.
-exec unshare --root="$root" --wd=/tmp/gazebo /usr/bin/env -i \
-  PATH=/usr/bin:/bin HOME=/tmp LANG=C.UTF-8 DISPLAY="${DISPLAY:-}" UIS_CBF_PLUGIN_DIRECTORY=/mnt \
-  ${UIS_CBF_SOCKET:+UIS_CBF_SOCKET="$UIS_CBF_SOCKET"} ${UIS_CBF_WINDOW:+UIS_CBF_WINDOW=1} "$@"
+# The host's library and tool paths mean nothing in the root, so only our own variables go in.
+variables=()
+for name in "${!UIS_CBF_@}"; do
+  variables+=("$name=${!name}")
+done
+exec unshare --root="$root" --wd=/tmp/gazebo /usr/bin/env -i "${variables[@]}" \
+  UIS_CBF_PLUGIN_DIRECTORY=/mnt PATH=/usr/bin:/bin HOME=/tmp LANG=C.UTF-8 \
+  DISPLAY="${DISPLAY:-}" "$@"

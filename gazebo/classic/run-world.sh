@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Run the world of SYSTEM until standard input closes, the server ends or the window is closed.
 # The caller holds the other end of standard input, so Gazebo ends however the caller does.
-# Usage: run-world.sh SYSTEM PORT
+# Usage: run-world.sh SYSTEM PORT. The status is 3 if the window was closed and 4 if it failed.
 set -e
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -25,8 +25,21 @@ export GAZEBO_MASTER_URI=http://127.0.0.1:$2 GAZEBO_MODEL_DATABASE_URI=
 export GAZEBO_IP=127.0.0.1 IGN_IP=127.0.0.1
 
 DISPLAY='' gzserver --verbose "$here/$1.world" &
-if [ -n "${UIS_CBF_WINDOW:-}" ]; then
-  gzclient --verbose &
-fi
 cat <&0 >/dev/null &
-wait -n
+if [ -z "${UIS_CBF_WINDOW:-}" ]; then
+  wait -n || exit 1
+  exit 0
+fi
+
+# On a busy machine, gzclient sometimes crashes in the software renderer as its window opens.
+segmentation_fault=139
+for _ in 1 2 3 4 5 6; do
+  gzclient --verbose &
+  window=$! status=0
+  wait -n || status=$?
+  if kill -0 "$window" 2>/dev/null; then
+    exit $((status != 0))
+  fi
+  [ "$status" = "$segmentation_fault" ] || break
+done
+exit $((status == 0 ? 3 : 4))

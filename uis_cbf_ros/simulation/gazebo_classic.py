@@ -55,9 +55,11 @@ class Classic:
         with self.start(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as compiler:
             output = compiler.communicate()[0].decode(errors="replace")
         if compiler.returncode != 0:
+            lines = output.strip().splitlines() or ["no output"]
+            cause = next((line for line in lines if "error" in line), lines[0])
             raise InputError(
-                f"The Gazebo plugin did not build. It needs g++, pkg-config and libgazebo-dev.\n"
-                f"{output[-2000:]}"
+                f"The Gazebo plugin did not build ({cause}). "
+                "Install g++, pkg-config and libgazebo-dev."
             )
 
     def _plugin_directory(self) -> Path:
@@ -66,9 +68,10 @@ class Classic:
         return _cache() / f"gazebo-plugin-{hashlib.sha256(source + version).hexdigest()[:16]}"
 
     def _prefix(self) -> list[str]:
+        network = _private_network()
         if self.root is None:
-            return _unshare(*_PRIVATE_NETWORK) or []
-        namespaces = _unshare("--mount", *_PRIVATE_NETWORK) or _unshare("--mount")
+            return (_unshare(*network) or []) if network else []
+        namespaces = _unshare("--mount", *network)
         if namespaces is None:
             raise InputError(
                 f"Entering the Gazebo root {self.root} needs a mount namespace, which this user "
@@ -87,8 +90,8 @@ def find_classic() -> Classic:
     script = data_directory("gazebo") / "make-root.sh"
     raise InputError(
         "Gazebo Classic was not found. Install it (sudo apt install gazebo libgazebo-dev g++), "
-        "or on Debian make a root that holds it:\n"
-        f"  sudo UIS_CBF_GAZEBO_ROOT={shlex.quote(str(root))} bash {shlex.quote(str(script))}"
+        "or on Debian make a root that holds it: "
+        f"sudo UIS_CBF_GAZEBO_ROOT={shlex.quote(str(root))} bash {shlex.quote(str(script))}"
     )
 
 
@@ -96,6 +99,19 @@ def _cache() -> Path:
     return (
         Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "uis_cbf_ros"
     )
+
+
+@functools.cache
+def _private_network() -> list[str]:
+    """The arguments of unshare for a private network. Where there can be none, a warning."""
+    if _unshare(*_PRIVATE_NETWORK):
+        return _PRIVATE_NETWORK
+    print(
+        "Gazebo's ports will be open to other machines: giving it a network of its own needs "
+        "`unshare --net` to be allowed, and iproute2.",
+        file=sys.stderr,
+    )
+    return []
 
 
 @functools.cache

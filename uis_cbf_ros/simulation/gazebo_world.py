@@ -2,43 +2,74 @@
 
 import contextlib
 import os
+import re
 import socket
 import subprocess
 import tempfile
+import time
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.errors import InputError, UisError
 from uis_cbf_ros.simulation.gazebo_classic import find_classic
 from uis_cbf_ros.simulation.gazebo_models import joint_names
 
+_POLL_SECONDS = 0.5
+_START_SECONDS = 100.0  # a server that cannot load the plugin runs on and never answers
+_WINDOW_CLOSED, _WINDOW_FAILED = 3, 4  # exit statuses of run-world.sh
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_CHATTER = re.compile(
+    r"\[Msg\]|\[Wrn\]|ALSA|AL lib|[Aa]udio|RenderEngine|Gazebo multi|Copyright|Released|gazebosim"
+)
+
 
 class GazeboEndedError(InputError):
-    """Gazebo ended while it was still needed."""
+    """Gazebo ended, or never started, while it was still needed."""
+
+
+class WindowClosedError(UisError):
+    """The user closed Gazebo's window."""
+
+
+class AbandonedError(UisError):
+    """The caller gave up waiting for Gazebo."""
 
 
 class GazeboWorld:
-    """Starts Gazebo with one plant in `initial_state`. Gazebo ends on `close`, or with Python."""
+    """Starts Gazebo with one plant in `initial_state`. Gazebo ends on `close`, or with Python.
 
-    def __init__(self, system: str, initial_state: ArrayLike, window: bool = False) -> None:
-        self.state = _checked_state(system, initial_state)
+    While Gazebo is silent, as when it starts or is paused, `wanted` says whether to wait on.
+    """
+
+    def __init__(
+        self,
+        system: str,
+        initial_state: ArrayLike,
+        window: bool = False,
+        wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self.state, self._wanted = _checked_state(system, initial_state), wanted
+        if window:
+            _check_screen()
         with contextlib.ExitStack() as resources:
             self._log = resources.enter_context(tempfile.TemporaryFile())
             self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-            resources.enter_context(self._socket)
+            resources.enter_context(self._socket).settimeout(_POLL_SECONDS)
             with theirs:
                 # Leaving this context closes the script's standard input, which ends it.
-                resources.enter_context(self._start(system, window, theirs.fileno()))
-            self._exchange(self.state)
+                self._script = resources.enter_context(self._start(system, window, theirs.fileno()))
+            self._exchange(self.state, deadline=time.monotonic() + _START_SECONDS)
             self._resources = resources.pop_all()
 
-    def advance(self, effort: float, duration: float) -> Array:
-        """Hold `effort` on the driven joint for `duration` seconds; the state after that."""
-        if not (np.isfinite(effort) and 0 <= duration < np.inf):
-            raise InputError(f"cannot hold the effort {effort} for {duration} s")
-        self._exchange(np.array([duration, effort], float))
+    def advance(self, command: ArrayLike, duration: float) -> Array:
+        """Hold the one effort in `command` for `duration` seconds; the state after that."""
+        request = np.append(float(duration), command)
+        if request.shape != (2,) or not np.isfinite(request).all() or duration < 0:
+            raise InputError(f"cannot hold the effort {command!r} for {duration} s")
+        self._exchange(request)
         return self.state
 
     def close(self) -> None:
@@ -46,15 +77,10 @@ class GazeboWorld:
 
     def _start(self, system: str, window: bool, descriptor: int) -> subprocess.Popen[bytes]:
         classic = find_classic()
-        variables = {"UIS_CBF_SOCKET": str(descriptor)}
-        if window:
-            if not os.environ.get("DISPLAY"):
-                raise InputError("Gazebo's window needs a screen, but DISPLAY is not set")
-            variables["UIS_CBF_WINDOW"] = "1"
         classic.build_plugin()
         return classic.start(
             ["bash", "classic/run-world.sh", system, str(_free_port())],
-            variables,
+            {"UIS_CBF_SOCKET": str(descriptor), **({"UIS_CBF_WINDOW": "1"} if window else {})},
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
@@ -62,17 +88,52 @@ class GazeboWorld:
             start_new_session=True,  # so that a signal to our group cannot stop its clean-up
         )
 
-    def _exchange(self, packet: Array) -> None:
+    def _exchange(self, packet: Array, deadline: float = np.inf) -> None:
         try:
             self._socket.send(packet.tobytes())
-            answer = self._socket.recv(self.state.nbytes)
+            answer = self._receive(deadline)
         except ConnectionError:
             answer = b""
         if not answer:
-            self._log.seek(0)
-            output = self._log.read()[-2000:].decode(errors="replace")
-            raise GazeboEndedError(f"Gazebo ended, or its window was closed. It said:\n{output}")
+            raise self._cause_of_end()
         self.state = np.frombuffer(answer).copy()
+
+    def _receive(self, deadline: float) -> bytes:
+        while time.monotonic() < deadline:
+            try:
+                return self._socket.recv(self.state.nbytes)
+            except TimeoutError:
+                if not self._wanted():
+                    raise AbandonedError("Gazebo is no longer wanted.") from None
+        raise self._failure(f"did not start within {_START_SECONDS:.0f} s")
+
+    def _cause_of_end(self) -> UisError:
+        status = self._script.wait()
+        if status == _WINDOW_CLOSED:
+            return WindowClosedError("Gazebo's window was closed before the run ended.")
+        if status == _WINDOW_FAILED:
+            return self._failure("lost its window; check DISPLAY, or run without the window")
+        return self._failure("ended unexpectedly")
+
+    def _failure(self, event: str) -> GazeboEndedError:
+        # Gazebo shares the file's offset, so seeking would garble what it writes next.
+        size = os.fstat(self._log.fileno()).st_size
+        output = os.pread(self._log.fileno(), size, 0).decode(errors="replace")
+        lines = [line.strip() for line in _COLOUR.sub("", output).splitlines()]
+        complaints = [line for line in lines if line and not _CHATTER.search(line)]
+        return GazeboEndedError(
+            f"Gazebo {event}. It said: {' | '.join(complaints[-4:]) or 'nothing'}"
+        )
+
+
+def _check_screen() -> None:
+    # Gazebo has a network of its own, from which a screen over TCP cannot be reached.
+    display = os.environ.get("DISPLAY", "")
+    if not display.startswith((":", "unix:")):
+        raise InputError(
+            f"Gazebo's window needs a local screen such as :0, but DISPLAY is {display!r}. "
+            "Set it, or run without the window."
+        )
 
 
 def _checked_state(system: str, values: ArrayLike) -> Array:

@@ -1,0 +1,42 @@
+"""The node `gazebo_plant`: the node `plant`, with Gazebo Classic in place of the model."""
+
+import sys
+from contextlib import closing, suppress
+
+from uis_cbf_ros import Certificate
+from uis_cbf_ros.nodes.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+from uis_cbf_ros.simulation.gazebo_models import check_shape, has_model_dynamics
+from uis_cbf_ros.simulation.gazebo_world import AbandonedError, GazeboWorld
+
+
+def _simulate(lifetime: Lifetime) -> None:
+    from uis_cbf_ros.nodes.parameters import Parameters
+    from uis_cbf_ros.nodes.plant_loop import PlantLoop
+    from uis_cbf_ros.nodes.state_topic import StateTopic
+
+    parameters = Parameters(lifetime.node)
+    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+    problem = certificate.problem
+    system = parameters.text("system", "the Gazebo model: pendulum or cartpole", problem.name)
+    window = parameters.flag("window", "show Gazebo's window", False)
+    check_shape(system, problem)
+    if not has_model_dynamics(system, problem):
+        lifetime.node.get_logger().warning(
+            f"the certificate's dynamics are not those of Gazebo's {system}, "
+            "so its guarantee may not hold here"
+        )
+    loop = PlantLoop(lifetime, certificate, StateTopic(problem.state_names, state_sources(system)))
+    with (
+        suppress(AbandonedError),
+        closing(GazeboWorld(system, loop.initial_state, window, lambda: lifetime.running)) as world,
+    ):
+        loop.run(world)
+
+
+def main() -> int:
+    return run_node("gazebo_plant", _simulate)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
