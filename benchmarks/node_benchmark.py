@@ -1,0 +1,147 @@
+"""The filter node's round trip beside a bare relay's, and its endurance, both at 500 Hz."""
+
+import argparse
+import contextlib
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from std_msgs.msg import Float64MultiArray
+
+from uis_cbf_ros import Certificate, SafetyFilter
+from uis_cbf_ros.nodes.inbox import Inbox
+from uis_cbf_ros.nodes.processes import node_command, private_domain, running
+from uis_cbf_ros.simulation.hostile import HostileCommander, start_state
+from uis_cbf_ros.simulation.plant import advance
+
+RATE = 500
+RECORDED_STEPS = 5000
+BLOCK = 500
+
+
+def hostile_traffic(certificate: Certificate) -> list[tuple[Any, Any]]:
+    """The state and nominal messages of a filtered run under hostile commands."""
+    problem, state = certificate.problem, start_state(certificate)
+    safety, commander = SafetyFilter(certificate), HostileCommander(certificate)
+    traffic, statuses = [], Counter[str]()
+    for step in range(RECORDED_STEPS):
+        nominal = commander.command(state, step / RATE)
+        result = safety.step(state, nominal)
+        statuses[str(result.status)] += 1
+        traffic.append(
+            (Float64MultiArray(data=state.tolist()), Float64MultiArray(data=nominal.tolist()))
+        )
+        state = advance(problem, state, result.u, problem.disturbances.mean(axis=1), 1 / RATE)
+    shares = (f"{count / RECORDED_STEPS:.0%} {name}" for name, count in statuses.most_common())
+    print(f"{problem.name}: steps are {', '.join(shares)}")
+    return traffic
+
+
+class Probe:
+    """Replays the traffic, round and round, to the node in one namespace."""
+
+    def __init__(self, node: Any, namespace: str, traffic: list[tuple[Any, Any]]) -> None:
+        self._states = node.create_publisher(Float64MultiArray, f"{namespace}/state", 10)
+        self._nominals = node.create_publisher(Float64MultiArray, f"{namespace}/nominal_command", 1)
+        self._answers = Inbox(node, Float64MultiArray, f"{namespace}/command", depth=1000)
+        self._traffic = itertools.cycle(traffic)
+
+    def connect(self) -> None:
+        for _ in range(60):
+            if self.round_trips(1):
+                return
+        raise SystemExit(f"nothing came on {self._answers.topic} in a minute")
+
+    def round_trips(self, count: int) -> list[float]:
+        """Seconds from each state to its answer. The next state waits for that answer."""
+        times = []
+        for state, nominal in itertools.islice(self._traffic, count):
+            began = time.perf_counter()
+            self._answers.take()
+            self._nominals.publish(nominal)
+            time.sleep(0.2 / RATE)
+            sent = time.perf_counter()
+            self._states.publish(state)
+            self._answers.wait(1.0)
+            if self._answers.take():
+                times.append(time.perf_counter() - sent)
+            time.sleep(max(0.0, began + 1 / RATE - time.perf_counter()))
+        return times
+
+    def stream(self, count: int) -> int:
+        """Send states by the clock, whether or not they are answered; the number of answers."""
+        answers, due = 0, time.perf_counter()
+        for state, nominal in itertools.islice(self._traffic, count):
+            self._nominals.publish(nominal)
+            self._states.publish(state)
+            # After a stall of our own we skip ahead, as a sensor would, and send no burst.
+            due = max(due + 1 / RATE, time.perf_counter() + 0.5 / RATE)
+            time.sleep(max(0.0, due - time.perf_counter()))
+            answers += len(self._answers.take())
+        return answers
+
+
+def compare(relay: Probe, safety: Probe, blocks: int) -> None:
+    times: dict[str, list[float]] = {"relay": [], "filter": []}
+    for _ in range(blocks):  # in turns, so that both meet the same load
+        times["relay"] += relay.round_trips(BLOCK)
+        times["filter"] += safety.round_trips(BLOCK)
+    for name, seconds in times.items():
+        median, tail = 1e3 * np.percentile(seconds, [50, 99])
+        print(f"{name}: median {median:.3f} ms, p99 {tail:.2f} ms, {len(seconds)} round trips")
+    print(f"ratio of the medians: {np.median(times['filter']) / np.median(times['relay']):.2f}")
+    print(f"load average: {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
+
+
+def endure(safety: Probe, process_id: int, minutes: int) -> None:
+    print("minute  sent/s  answered  memory/MiB  load")
+    for minute in range(1, minutes + 1):
+        began, count = time.perf_counter(), 60 * RATE
+        answered = safety.stream(count) / count
+        rate = count / (time.perf_counter() - began)
+        pages = int(Path(f"/proc/{process_id}/statm").read_text().split()[1])
+        memory, load = pages * os.sysconf("SC_PAGE_SIZE") / 2**20, os.getloadavg()[0]
+        print(f"{minute:6} {rate:7.1f} {answered:9.2%} {memory:11.2f} {load:5.1f}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("certificate", type=Path)
+    parser.add_argument("--blocks", type=int, default=20, help=f"of {BLOCK} round trips each")
+    parser.add_argument("--minutes", type=int, default=10, help="of endurance")
+    options = parser.parse_args()
+    traffic = hostile_traffic(Certificate.load(options.certificate))
+    # While the relay has its turn, stop commands would load the machine and pass for answers.
+    parameters = {"certificate": options.certificate, "state_timeout": 3600}
+    relay_program = [sys.executable, str(Path(__file__).with_name("node_relay.py"))]
+    commands = [
+        [*relay_program, "--ros-args", "-r", "__ns:=/relay"],
+        node_command("safety_filter", parameters, ["__ns:=/filter"]),
+    ]
+    with private_domain() as variables, contextlib.ExitStack() as stack:
+        os.environ.update(variables, ROS_LOG_DIR=stack.enter_context(tempfile.TemporaryDirectory()))
+        processes = [
+            stack.enter_context(running(command, {}, stderr=subprocess.DEVNULL))
+            for command in commands
+        ]
+        rclpy.init(args=[])
+        stack.callback(rclpy.try_shutdown)
+        node = rclpy.create_node("probe")
+        relay, safety = Probe(node, "/relay", traffic), Probe(node, "/filter", traffic)
+        relay.connect()
+        safety.connect()
+        compare(relay, safety, options.blocks)
+        if options.minutes:
+            endure(safety, processes[1].pid, options.minutes)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""The launch files under the real `ros2` command, where it and the built package are sourced."""
+
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from std_msgs.msg import Float64MultiArray
+
+from uis_cbf_ros import Certificate
+
+PREFIXES = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+BUILT = any((Path(prefix) / "lib" / "uis_cbf_ros" / "plant").exists() for prefix in PREFIXES)
+
+pytestmark = pytest.mark.skipif(
+    not (BUILT and shutil.which("ros2")),
+    reason="needs `ros2 launch`, which pip does not offer, and a sourced colcon build",
+)
+
+
+def launch(rig, name, **arguments):
+    words = [f"{key}:={value}" for key, value in arguments.items()]
+    return rig.run(
+        ["ros2", "launch", "--noninteractive", "uis_cbf_ros", f"{name}.launch.py", *words]
+    )
+
+
+def test_the_synthesis_launch_writes_a_certificate(rig):
+    output = rig.folder / "a pendulum.npz"
+    assert rig.exit_status(launch(rig, "synthesis", problem="pendulum", certificate=output)) == 0
+    assert Certificate.load(output).problem.name == "pendulum"
+
+
+def test_a_node_that_fails_fails_the_launch(rig):
+    process = launch(rig, "safety_filter", certificate="absent.npz")
+    assert rig.exit_status(process) != 0
+    assert "absent.npz" in rig.output(process)
+
+
+def test_the_filter_launch_takes_a_parameter_file_and_a_command_topic(rig, pendulum_file):
+    file = rig.folder / "filter.yaml"
+    file.write_text("/**/safety_filter: {ros__parameters: {stop_command: [0.75]}}")
+    topic = "/effort_controller/commands"
+    commands = rig.listen(Float64MultiArray, topic, read=lambda message: list(message.data))
+    process = launch(
+        rig, "safety_filter", certificate=pendulum_file, params_file=file, command_topic=topic
+    )
+    assert rig.until(lambda: commands)[0] == [0.75]
+    process.send_signal(signal.SIGINT)
+    assert rig.exit_status(process) == 0
+    assert "finished cleanly" in rig.output(process)
+
+
+@pytest.mark.parametrize(
+    ("filtered", "verdict"),
+    [("true", "every constraint held for 5 s"), ("false", "a constraint was broken")],
+)
+def test_the_demo_launch_ends_by_itself_with_a_verdict(rig, pendulum_file, filtered, verdict):
+    domain = os.environ["ROS_DOMAIN_ID"]
+    process = launch(
+        rig, "demo", certificate=pendulum_file, filtered=filtered, duration=5, domain=domain
+    )
+    assert rig.exit_status(process) == 0
+    assert verdict in rig.output(process)
