@@ -1,7 +1,7 @@
 """One invariant set of the union."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ class Member:
     def values(self, x: Array) -> Array:
         """h at scaled states of the cube, lowered so that rounding cannot put a state inside."""
         return self.shape.values(x) - GUARD
+
+    def in_frame(self, frame: Frame) -> "Member":
+        return replace(self, frame=frame)
 
 
 def evaluate(frame: Frame, values: Callable[[Array], Array], states: ArrayLike) -> Any:

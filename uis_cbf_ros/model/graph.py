@@ -137,7 +137,9 @@ class Graph:
             case "abs", _:
                 return apply("sign", this)
             case ("min" | "max", _):
-                lead = apply("sub", this, other) if operation == "max" else apply("sub", other, this)
+                lead = (
+                    apply("sub", this, other) if operation == "max" else apply("sub", other, this)
+                )
                 return apply("mul", number(0.5), apply("add", one, apply("sign", lead)))
         raise NotImplementedError(f"{operation} has no derivative")
 
@@ -194,4 +196,6 @@ class Function:
     def jacobian(self) -> "Function":
         """All first derivatives, row by row: reshape its values to (outputs, arity)."""
         slopes = [self.graph.differentiate(self.outputs, column) for column in range(self.arity)]
-        return Function(self.graph, [s for row in zip(*slopes, strict=True) for s in row], self.arity)
+        return Function(
+            self.graph, [s for row in zip(*slopes, strict=True) for s in row], self.arity
+        )

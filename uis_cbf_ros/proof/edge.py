@@ -36,8 +36,8 @@ class EdgeProof:
         self._curved[list(self._frame.problem.dynamics.jacobian.columns)] = 1
         self._count = 0
 
-    def run(self, budget: Budget) -> Outcome:
-        stack = [self._cells(*self._geometry.triangulate(self._open_pieces()))]
+    def run(self, pieces: Array, budget: Budget) -> Outcome:
+        stack = [self._cells(*self._geometry.triangulate(self._unsettled(pieces)))]
         batches = 0
         while stack:
             cells = _take_batch(stack)
@@ -88,9 +88,8 @@ class EdgeProof:
         moving = contract("kn,kvn->vn", slopes[:split], varying - centre[:split, None])
         return moving + steady, slopes
 
-    def _open_pieces(self) -> Array:
+    def _unsettled(self, pieces: Array) -> Array:
         """The pieces that one bound over the whole patch does not settle."""
-        pieces = self._geometry.edge_pieces
         for patches in self._geometry.patches():
             cells = self._cells(*patches)
             pieces = np.setdiff1d(pieces, cells.pieces[self.outward_rates(cells)[0].max(0) < 0])

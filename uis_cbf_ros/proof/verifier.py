@@ -1,6 +1,6 @@
 """The whole proof of a certificate. It trusts nothing that synthesis recorded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +23,13 @@ FULL_BUDGET = Budget()
 
 def verify(certificate: Certificate) -> Outcome:
     """Prove a certificate again. The outcome is true only if its verdict is "proven"."""
+    return conclude(certificate, enumerate(map(prove_member, certificate.members), 1))
+
+
+def conclude(certificate: Certificate, proofs: Iterable[tuple[int, Outcome]]) -> Outcome:
+    """The verdict on a certificate, given the proofs of all its members by number."""
     cells = 0
-    for number, member in enumerate(certificate.members, 1):
-        outcome = prove_member(member)
+    for number, outcome in proofs:
         if not outcome:
             return replace(outcome, reason=f"member {number}: {outcome.reason}")
         cells += outcome.cells
@@ -33,8 +37,13 @@ def verify(certificate: Certificate) -> Outcome:
 
 
 @np.errstate(all="ignore")
-def prove_member(member: Member, budget: Budget = FULL_BUDGET) -> Outcome:
-    """Prove that a member is within the constraints, and invariant under its backup law."""
+def prove_member(
+    member: Member, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+) -> Outcome:
+    """Prove that a member is within the constraints, and invariant under its backup law.
+
+    With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
+    """
     frame = member.frame
     try:
         if fault := find_fault(member):
@@ -47,7 +56,7 @@ def prove_member(member: Member, budget: Budget = FULL_BUDGET) -> Outcome:
         for region, stated in zip(frame.forbidden, frame.problem.forbidden, strict=True):
             if not (outcome := prove_clear_of(member, geometry, region, stated.label)):
                 return outcome
-        return EdgeProof(member, geometry).run(budget)
+        return EdgeProof(member, geometry).run(geometry.edge_pieces[share[0] :: share[1]], budget)
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
 

@@ -23,7 +23,9 @@ class NearestCommand:
         self._m = m = input_rows.shape[1]
         self._slots = 2 if m == 1 else 3 * m + 2
         self._first_slot = m + len(input_limits)
-        self._matrix = np.asfortranarray(np.vstack([np.eye(m), input_rows, np.ones((self._slots, m))]))
+        self._matrix = np.asfortranarray(
+            np.vstack([np.eye(m), input_rows, np.ones((self._slots, m))])
+        )
         self._entries = self._matrix.ravel("F")
         self._upper = np.concatenate([np.ones(m), input_limits, np.full(self._slots, UNUSED)])
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
@@ -76,8 +78,8 @@ class NearestCommand:
                 self._upper[self._first_slot :] = UNUSED
             self._matrix[self._first_slot + slot] = gains[:, row] / lengths[row]
             self._upper[self._first_slot + slot] = limits[row] / lengths[row]
-            self._solver.update_data_mat(A_x=self._entries)
-            self._solver.update_data_vec(q=-target, l=self._lower, u=self._upper)
+            self._solver.update_data_mat(None, None, self._entries, None)
+            self._solver.update_data_vec(-target, self._lower, self._upper)
             self._solver.solve()
             if self._solver.info.status_val != self._solved:
                 self._solver.warm_start(np.zeros(m), np.zeros(len(self._upper)))

@@ -54,7 +54,9 @@ class SafetyFilter:
         self._guards = [guard_for(member, slope) for member in certificate.members]
         self._qp = NearestCommand(*self._frame.input_rows())
         states = self._frame.states
-        self._axes = np.column_stack([certificate.problem.domain, states.centre, states.half]).tolist()
+        self._axes = np.column_stack(
+            [certificate.problem.domain, states.centre, states.half]
+        ).tolist()
         self._low, self._high = self._inputs.bounds.T.copy()
         self._active: int | None = None
         self._values_at = MemberValues(certificate.members)
@@ -95,7 +97,9 @@ class SafetyFilter:
             if u is not None:
                 return Result(u, Status.PASSED if u is wanted else Status.CORRECTED, value)
             reason = "no answer of the QP passed the check"
-        return Result(self._saturate(self._frame.inputs.real(backup)), Status.FALLBACK, value, reason)
+        return Result(
+            self._saturate(self._frame.inputs.real(backup)), Status.FALLBACK, value, reason
+        )
 
     def _nearest_safe(self, around: Surroundings, wanted: Array, backup: Array) -> Array | None:
         """Try the barrier's rows alone; if that fails the check, add the check's own rows."""

@@ -25,7 +25,8 @@ from .deadline import Deadline
 from .flows import input_gains, worst_flows
 from .regulator import Regulator
 import os
-P=lambda k,d: float(os.environ.get(k,d))
+
+P = lambda k, d: float(os.environ.get(k, d))
 
 # (points, which point, outward normals) -> the rate along each normal at its point
 Outflow = Callable[[Array, Array, Array], Array]
@@ -49,8 +50,8 @@ class Cutter:
         self._frame, self._law, self.anchor = frame, regulator.law, regulator.anchor
         self._commands = HeldCommands(frame, regulator.law)
         self._rng = np.random.default_rng(0)
-        self._step = P("TAU",0.7) / regulator.fastest
-        self.margin = P("MU",0.1) * coarseness * regulator.slowest
+        self._step = P("TAU", 0.7) / regulator.fastest
+        self.margin = P("MU", 0.1) * coarseness * regulator.slowest
         walls = np.vstack([np.eye(frame.n), -np.eye(frame.n)])
         reach = 1 + STANDOFF if frame.problem.leave_domain else 1 - STANDOFF
         self._normals, self._offsets = np.zeros((0, frame.n)), np.zeros(0)
@@ -62,16 +63,17 @@ class Cutter:
 
     def fit(self, deadline: Deadline) -> Polytope:
         """The result for the linearised plant is the start, since first cuts would be too deep."""
-        self._converge(self._linear_outflow(), deadline, P("LIN",-1.0), thorough=False)
-        return self._converge(self._outflow, deadline, P("CHK",0.3), thorough=True)
+        self._converge(self._linear_outflow(), deadline, P("LIN", -1.0), thorough=False)
+        return self._converge(self._outflow, deadline, P("CHK", 0.3), thorough=True)
 
     def prove(self, deadline: Deadline) -> Attempt:
         """Cut where the proof fails, until it holds."""
         for _ in range(PROOFS):
-            polytope = self._converge(self._outflow, deadline, P("CHK",0.3), thorough=True)
+            polytope = self._converge(self._outflow, deadline, P("CHK", 0.3), thorough=True)
             member = Member(self._frame, polytope, self._law, self.margin)
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
-            if os.environ.get("V"): print("   proof", outcome, outcome.cells, len(polytope), len(polytope.corners))
+            if os.environ.get("V"):
+                print("   proof", outcome, outcome.cells, len(polytope), len(polytope.corners))
             if outcome:
                 return Attempt(member, outcome)
             if outcome.check == "edge":
@@ -101,8 +103,12 @@ class Cutter:
             passed = np.concatenate([passed, names[fresh][~failed]])
             if failed.any():
                 continue
-            if not thorough or not self._examine(outflow, *_midpoints(vertices, corners), needed).any():
-                if os.environ.get("V"): print("   conv", r, len(self._offsets), len(corners))
+            if (
+                not thorough
+                or not self._examine(outflow, *_midpoints(vertices, corners), needed).any()
+            ):
+                if os.environ.get("V"):
+                    print("   conv", r, len(self._offsets), len(corners))
                 return Polytope(self._normals, self._offsets, corners)
         raise CollapseError("the cuts did not settle")
 
@@ -118,7 +124,7 @@ class Cutter:
         order = np.argsort(-excess)[: np.count_nonzero(excess > 0)]
         worst = order[np.unique(facet[order], return_index=True)[1]]
         worst = worst[np.argsort(-excess[worst])]
-        worst = worst[excess[worst] >= P("TOP",0.0) * excess.max()]
+        worst = worst[excess[worst] >= P("TOP", 0.0) * excess.max()]
         if len(worst):
             self._cut(outflow, points[point[worst]], facet[worst])
         return (excess > 0).reshape(facets.shape).any(1)
@@ -137,7 +143,9 @@ class Cutter:
         reach = ((points - self.anchor) * tilted).sum(1)
         offsets = tilted @ self.anchor + reach - np.minimum(bite, DEEPEST_CUT * reach)
         # A point that an earlier, worse point's cut removes needs none of its own.
-        removes = tilted @ points.T - offsets[:, None] > P("RM",0.5) * np.minimum(bite, DEEPEST_CUT * reach)
+        removes = tilted @ points.T - offsets[:, None] > P("RM", 0.5) * np.minimum(
+            bite, DEEPEST_CUT * reach
+        )
         needed = np.ones(len(points), bool)
         for index in range(len(points)):
             if needed[index]:
@@ -148,15 +156,19 @@ class Cutter:
         """Cut off the forbidden states that are found from these points."""
         count = len(self._offsets)
         if len(near) and self._frame.forbidden:
-            for point, normal in zip(*separating_planes(self._frame, self.anchor, near), strict=True):
+            for point, normal in zip(
+                *separating_planes(self._frame, self.anchor, near), strict=True
+            ):
                 if (self._normals @ point < self._offsets + STANDOFF / 2).all():
-                    self._add(normal[None], np.array([normal @ point - P("SO",2) * STANDOFF]))
+                    self._add(normal[None], np.array([normal @ point - P("SO", 2) * STANDOFF]))
         return len(self._offsets) > count
 
     def _add(self, normals: Array, offsets: Array) -> None:
         lengths = np.linalg.norm(normals, axis=1)
         self._normals = np.vstack([self._normals, (normals / lengths[:, None]).clip(-1, 1)])
-        self._offsets = np.append(self._offsets, offsets / lengths - JITTER * self._rng.random(len(lengths)))
+        self._offsets = np.append(
+            self._offsets, offsets / lengths - JITTER * self._rng.random(len(lengths))
+        )
         self._names = np.append(self._names, self._rng.integers(2**58, size=len(lengths)))
 
     def _vertices(self) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +29,16 @@ ROUNDS = 40
 REFINEMENTS = 5
 STANDOFF = 1e-4  # from walls and forbidden regions
 LEAST_HEIGHT = 1e-7
+PENALTY = 1e4
 ANGLE = 1e-3  # how far inward the flow must point, in radians
 PROOF_CELLS = 3_000_000
-import os
-P=lambda k,d: float(os.environ.get(k,d))
+
+
+class Slope(NamedTuple):
+    """The LP's slope, in 1/s, where h is near zero, and how fast it grows with depth."""
+
+    at_edge: float
+    grading: float = 0.0
 
 
 def partition_along(n: int, guide: Field, size: float, band: float) -> Partition:
@@ -48,32 +55,39 @@ def partition_along(n: int, guide: Field, size: float, band: float) -> Partition
 
 
 def fit_mesh(
-    frame: Frame, law: Law, guide: Field, size: float, slope: float, deadline: Deadline
+    frame: Frame, law: Law, guide: Field, size: float, slope: Slope, deadline: Deadline
 ) -> Attempt:
-    partition = partition_along(frame.n, guide, size, P("BAND",2) * size)
+    """Refine until the cells along the LP's edge, and those with slack, are down to `size`."""
+    partition = partition_along(frame.n, guide, size, 2 * size)
     for _ in range(REFINEMENTS):
         fit = MeshFit(frame, law, partition, guide(partition.vertices), slope)
-        solution = fit._lp.solve(deadline)
-        heights, slacks = solution
-        crossed = np.zeros(len(slacks), bool)
-        crossed[partition.mesh(heights).crossed] = True
-        wanted = crossed | (slacks > MARGIN / 2)
-        print("  pass", len(slacks), (wanted & (partition.diameters > size)).sum(), crossed.sum(), (slacks > MARGIN / 2).sum())
-        if (wanted & (partition.diameters > size)).sum() <= 0.03 * crossed.sum():
+        if (solution := fit.lp.solve(deadline)) is None:
             break
-        for _ in range(frame.n):
-            touched = np.zeros(len(partition.vertices), bool)
-            touched[partition.simplices[wanted & (partition.diameters > size)]] = True
-            partition, parents = partition.bisect(np.flatnonzero(touched[partition.simplices].any(1) & (partition.diameters > size)))
-            wanted = wanted[parents]
+        heights, slacks = solution
+        crossed = partition.mesh(heights).crossed
+        wanted = slacks > MARGIN / 2
+        wanted[crossed] = True
+        if (wanted & (partition.diameters > size)).sum() <= 0.03 * len(crossed):
+            break
+        partition = _refined(partition, wanted, size)
     return fit.run(deadline)
+
+
+def _refined(partition: Partition, wanted: Array, size: float) -> Partition:
+    """Halve the wanted cells and their neighbours along every axis, but not below `size`."""
+    for _ in range(partition.vertices.shape[1]):
+        coarse = partition.diameters > size
+        touched = np.isin(partition.simplices, partition.simplices[wanted & coarse]).any(1)
+        partition, parents = partition.bisect(np.flatnonzero(touched & coarse))
+        wanted = wanted[parents]
+    return partition
 
 
 class MeshFit:
     """The LP for one law, partition and slope. `ceiling` caps h, and shows where the edge may be."""
 
     def __init__(
-        self, frame: Frame, law: Law, partition: Partition, ceiling: Array, slope: float
+        self, frame: Frame, law: Law, partition: Partition, ceiling: Array, slope: Slope
     ) -> None:
         self._frame, self._law, self._partition, self._slope = frame, law, partition, slope
         self._caps = np.minimum(ceiling, _room(frame, partition) - STANDOFF)
@@ -82,33 +96,30 @@ class MeshFit:
         self._open = self._caps[partition.simplices].max(1) > 0
         sizes = np.repeat(partition.volumes / partition.diameters, frame.n + 1)
         weights = np.bincount(partition.simplices.ravel(), sizes)
-        weights *= np.where(self._caps > 0, 1.0, P("WN",0.1)) + 10 * is_initial(frame, partition.vertices)
-        self._lp = BarrierLp(partition, weights / weights.mean(), self._caps, P("PEN",1e4))
-        self._lp._highs.setOptionValue("solver", os.environ.get("SOLVER","simplex"))
+        weights *= np.where(self._caps > 0, 1.0, 0.1) + 10 * is_initial(frame, partition.vertices)
+        self.lp = BarrierLp(partition, weights / weights.mean(), self._caps, PENALTY)
         self._add_rows(np.flatnonzero(self._open), ceiling)
 
     def run(self, deadline: Deadline) -> Attempt:
         outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
-        import time
         for _ in range(ROUNDS):
-            t=time.time()
-            solution = self._lp.solve(deadline)
-            self._lp._highs.setOptionValue("solver", "simplex")
+            solution = self.lp.solve(deadline)
             if solution is None or solution[0].max() < 100 * MARGIN:
                 break
             heights, slacks = solution
             heights = np.where(abs(heights) < LEAST_HEIGHT, -LEAST_HEIGHT, heights).clip(-1, 1)
             leaking = self._leaking(heights)
-            print("  lp",round(time.time()-t,2),len(self._lp._row_cells),"leak",len(leaking),"slack",(slacks>MARGIN/2).sum(), (self._partition.volumes*(heights[self._partition.simplices]>0).mean(1)).sum()/self._partition.volumes.sum())
             if len(leaking):
                 strained = slacks > MARGIN / 2
-                self._exclude(np.flatnonzero(strained & (heights[self._partition.simplices].min(1) < 0)))
+                self._exclude(
+                    np.flatnonzero(strained & (heights[self._partition.simplices].min(1) < 0))
+                )
                 self._add_rows(leaking[self._open[leaking]], heights)
                 continue
-            member = Member(self._frame, self._partition.mesh(heights), self._law, self._slope)
-            t=time.time()
+            member = Member(
+                self._frame, self._partition.mesh(heights), self._law, self._slope.at_edge
+            )
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
-            print("  proof",round(time.time()-t,2),outcome,outcome.cells,outcome.witness)
             if outcome:
                 return Attempt(member, outcome)
             if not self._mend(outcome, heights):
@@ -126,8 +137,8 @@ class MeshFit:
         corners = self._frame.n + 1
         flows = self._flows(cells, self._partition.points[cells], heights, 1.0)
         depth = self._caps[self._partition.simplices[cells]].min(1).clip(0)
-        slopes = self._slope * (1 + P("GR",0) * depth)
-        self._lp.add_rows(
+        slopes = self._slope.at_edge * (1 + self._slope.grading * depth)
+        self.lp.add_rows(
             np.repeat(cells, corners),
             np.tile(np.arange(corners), len(cells)),
             flows.reshape(-1, self._frame.n),
@@ -149,14 +160,16 @@ class MeshFit:
         self._caps[vertices] = np.minimum(self._caps[vertices], -STANDOFF)
         closed = self._open & (self._caps[self._partition.simplices].max(1) <= 0)
         self._open &= ~closed
-        self._lp.set_caps(self._caps)
-        self._lp.drop_rows(np.flatnonzero(closed))
+        self.lp.set_caps(self._caps)
+        self.lp.drop_rows(np.flatnonzero(closed))
 
     def _mend(self, outcome: Outcome, heights: Array) -> bool:
         """Widen the doubt of the cells where the proof failed, or give them up."""
         if outcome.check == "edge":
             cells = np.unique(outcome.pieces)
-            self._doubt[cells] = 2 * self._doubt[cells] + 10 * ANGLE * self._doubt[cells].max(1)[:, None]
+            self._doubt[cells] = (
+                2 * self._doubt[cells] + 10 * ANGLE * self._doubt[cells].max(1)[:, None]
+            )
             self._add_rows(cells, heights)
         elif outcome.check == "forbidden":
             points, few = self._partition.points, outcome.points[:256, None]
@@ -175,7 +188,9 @@ def _room(frame: Frame, partition: Partition) -> Array:
     """Heights whose interpolant stays below the clearance wherever that is small."""
     weights, room = _inner_weights(frame.n), clearance(frame, partition.vertices)
     inner = clearance(frame, weights @ partition.points)
-    excess = (room[partition.simplices] @ weights.T - inner) * (inner < partition.diameters[:, None])
+    excess = (room[partition.simplices] @ weights.T - inner) * (
+        inner < partition.diameters[:, None]
+    )
     lowered = np.zeros(len(room))
     np.maximum.at(lowered, partition.simplices, 1.5 * excess.max(1, keepdims=True))
     return room - lowered

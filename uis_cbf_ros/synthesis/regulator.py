@@ -49,7 +49,9 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     # The small shift lets modes that no input reaches pass, if they do not grow.
     shifted = plant - 1e-5 * abs(slopes).max() * np.eye(n)
     try:
-        gain = -inputs.T @ solve_continuous_are(shifted, inputs, np.diag(q), np.diag(r)) / r[:, None]
+        gain = (
+            -inputs.T @ solve_continuous_are(shifted, inputs, np.diag(q), np.diag(r)) / r[:, None]
+        )
     except (np.linalg.LinAlgError, ValueError):
         return None
     if abs(level).max() >= 1 or not abs(gain).max() < LARGEST_GAIN:

@@ -32,10 +32,10 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_task(function: Callable[..., Any], *arguments: Any) -> Any:
+def run_task(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """One BLAS thread: the cores are already shared out, and sums keep one order."""
     with threadpool_limits(1), np.errstate(all="ignore"):
-        return function(*arguments)
+        return function(*arguments, **options)
 
 
 class _Inline(futures.Executor):
