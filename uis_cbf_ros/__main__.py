@@ -1,0 +1,8 @@
+"""`python -m uis_cbf_ros` is the same program as `uis-cbf`."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

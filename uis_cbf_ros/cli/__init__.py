@@ -1,0 +1,5 @@
+"""The command line, `uis-cbf`."""
+
+from .program import main
+
+__all__ = ["main"]

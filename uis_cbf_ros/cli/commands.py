@@ -1,0 +1,69 @@
+"""What each command does. Each imports only what it needs, which keeps start-up short."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from ..model.errors import InputError, NoProofError
+from .terminal import say
+
+
+def synthesize(options: Namespace) -> int:
+    from ..synthesis.command import synthesize_to_file
+
+    _refuse_to_overwrite(options.output, os.path.expanduser(options.problem))
+    synthesize_to_file(
+        options.problem,
+        str(options.output),
+        method=options.method,
+        jobs=options.jobs,
+        time_limit=options.time_limit,
+        scheduler=options.scheduler,
+    )
+    return 0
+
+
+def verify(options: Namespace) -> int:
+    from ..barrier.certificate import Certificate
+    from ..synthesis.command import verify_in_parallel
+
+    outcome = verify_in_parallel(Certificate.load(options.certificate), options.jobs)
+    if not outcome:
+        raise NoProofError(f"{options.certificate}: {outcome}")
+    say(f"{options.certificate}: proven")
+    return 0
+
+
+def demo(options: Namespace) -> int:
+    from ..nodes.demo import run_demo
+
+    default = f"{Path(options.system).stem}_demo.png"
+    picture = _picture(options.output or Path(default), options.certificate, options.system)
+    return run_demo(
+        options.system,
+        options.simulator,
+        options.certificate,
+        picture,
+        options.window,
+        options.duration,
+    )
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (synthesize, verify, demo)
+}
+
+
+def _picture(path: Path, *sources: str | Path | None) -> Path:
+    from ..simulation.canvas import check_picture
+
+    for source in filter(None, sources):
+        _refuse_to_overwrite(path, source)
+    check_picture(path)
+    return path
+
+
+def _refuse_to_overwrite(output: Path, source: str | Path) -> None:
+    if os.path.isfile(output) and os.path.exists(source) and os.path.samefile(output, source):
+        raise InputError(f"{output}: this is the command's own input. Give another name after -o.")

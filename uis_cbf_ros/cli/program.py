@@ -1,0 +1,60 @@
+"""Runs one command, and turns each expected failure into a message and an exit status."""
+
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ..model.errors import InputError, UisError
+from .arguments import parser
+from .commands import COMMANDS
+from .terminal import complain, reporting
+
+_EXTRAS = {"torch": "relu", "dask": "dask", "distributed": "dask", "rclpy": "ros"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `uis-cbf`. Returns 0 for success, 1 for no proof and 2 for bad input."""
+    with reporting(), _termination_as_interrupt():
+        try:
+            options = parser().parse_args(argv)
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        try:
+            return COMMANDS[options.command](options)
+        except UisError as error:
+            return _fail(error)
+        except ModuleNotFoundError as error:
+            return _fail(_not_installed(error))
+        except KeyboardInterrupt:
+            return _fail(UisError("interrupted before it had finished."))
+        except MemoryError:
+            return _fail(UisError("out of memory. Close other programs, or use fewer --jobs."))
+
+
+def _fail(error: UisError) -> int:
+    complain(f"uis-cbf: {error}")
+    return error.exit_status
+
+
+def _not_installed(error: ModuleNotFoundError) -> InputError:
+    package = (error.name or "").partition(".")[0]
+    if package in _EXTRAS:
+        extra = _EXTRAS[package]
+        remedy = f"Install the extra '{extra}': in the source folder, pip install '.[{extra}]'"
+    else:
+        remedy = "Install uis_cbf_ros with its dependencies: in the source folder, pip install ."
+    return InputError(f"this needs {error.name}, which is not installed. {remedy}")
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """SIGTERM unwinds as Ctrl-C does, so that no worker, node or draft file is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)

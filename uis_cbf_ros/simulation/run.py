@@ -1,0 +1,36 @@
+"""The record of one simulated run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One row for each instant: the state, and the latest nominal and sent commands."""
+
+    times: Array  # (N,)
+    states: Array  # (N, n)
+    nominals: Array  # (N, m)
+    commands: Array  # (N, m)
+
+    def first_violation(self, problem: Problem) -> float | None:
+        """When a constraint was first broken. With `leave_domain`, nothing counts after leaving."""
+        broken = problem.violates(self.states)
+        if problem.leave_domain:
+            broken = broken & np.logical_and.accumulate(problem.in_domain(self.states))
+        return self._first(broken)
+
+    def first_exit(self, problem: Problem) -> float | None:
+        """When the state was first outside the domain."""
+        return self._first(~problem.in_domain(self.states))
+
+    def until(self, time: float) -> "Run":
+        kept = self.times <= time
+        return Run(self.times[kept], self.states[kept], self.nominals[kept], self.commands[kept])
+
+    def _first(self, holds: Array) -> float | None:
+        return float(self.times[holds.argmax()]) if holds.any() else None
