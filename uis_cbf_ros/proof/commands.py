@@ -28,6 +28,10 @@ class HeldCommands:
 
     def bounds(self, vertices: Interval) -> Interval:
         """(n, vertices, N) -> (m, vertices, N)."""
+        return self._saturated(self.demands(vertices))
+
+    def demands(self, vertices: Interval) -> Interval:
+        """Bounds on the law's demand at the measured state, before it saturates."""
         frame, law = self._frame, self._law
         box = vertices.hull(1)
         back = travel(frame, box, law.working, -frame.problem.timing.age * (1 + ROUNDING))
@@ -38,7 +42,7 @@ class HeldCommands:
             demand = demand + self._table.over(tube)[:, None]
         if law.gain.any():
             return self._late(demand, vertices + back[:, None], tube)
-        return self._saturated(demand)
+        return demand
 
     def _late(self, demand: Interval, path: Interval, tube: Interval) -> Interval:
         """Undo what the affine part of the demand has changed since the measurement."""
@@ -63,8 +67,9 @@ class HeldCommands:
         commands, timing = box[inputs, None], frame.problem.timing
         demand = demand - _within(timing.delay, change(commands))
         for _ in range(TIGHTENINGS):
-            commands = self._saturated(demand - _within(timing.period, change(commands)))
-        return commands
+            measured = demand - _within(timing.period, change(commands))
+            commands = self._saturated(measured)
+        return measured
 
     def _saturated(self, demand: Interval) -> Interval:
         level = Interval(-_clipped_above(-demand.lo), _clipped_above(demand.hi))

@@ -22,7 +22,7 @@ from ..proof.verifier import prove_member
 from .attempt import Attempt
 from .clearance import clearance, separating_planes
 from .deadline import Deadline
-from .flows import input_gains, worst_flows
+from .flows import gusts, input_gains
 from .regulator import Regulator
 import os
 
@@ -190,23 +190,37 @@ class Cutter:
 
     def _outflow(self, points: Array, point: Array, normals: Array) -> Array:
         """With the very range of late commands that the proof allows for."""
+        frame, law = self._frame, self._law
         low = high = np.zeros((len(points), 0))
-        if self._frame.m:
-            commands = self._commands.bounds(Interval(points.T[:, None].copy()))[:, 0]
-            low, high = commands.lo.T, commands.hi.T
-        flows = worst_flows(self._frame, points[point], normals, low[point], high[point])
-        return (normals * flows).sum(1)
+        if frame.m:
+            demands = self._commands.demands(Interval(points.T[:, None].copy()))[:, 0]
+            low, high = demands.lo.T, demands.hi.T
+        rates = []
+        for w in gusts(frame):
+            drift = frame.rate(points, law.centre, w)
+            gains = frame.rate(points[:, None], law.centre + law.spread.T, w) - drift[:, None]
+            pushes = np.einsum("pki,pi->pk", gains[point], normals)
+            rates.append((normals * drift[point]).sum(1) + _pushed(pushes, low[point], high[point]))
+        return np.nan_to_num(np.max(rates, 0))
 
     def _linear_outflow(self) -> Outflow:
-        frame, held = self._frame, self._law(self.anchor)
+        frame, law, held = self._frame, self._law, self._law(self.anchor)
         plant = frame.dynamics.slopes(frame.variables(self.anchor, held))[:, : frame.n]
-        gains, drift = input_gains(frame, self.anchor), frame.rate(self.anchor, held)
+        gains, drift = (
+            input_gains(frame, self.anchor) @ law.spread,
+            frame.rate(self.anchor, law.centre),
+        )
 
         def outflow(points: Array, point: Array, normals: Array) -> Array:
-            flows = (points - self.anchor) @ plant.T + (self._law(points) - held) @ gains.T + drift
-            return (normals * flows[point]).sum(1)
+            flows, demand = (points - self.anchor) @ plant.T + drift, law.demand(points)[point]
+            return (normals * flows[point]).sum(1) + _pushed(normals @ gains, demand, demand)
 
         return outflow
+
+
+def _pushed(pushes: Array, low: Array, high: Array) -> Array:
+    """The convex bound: saturation counts only where it weakens an inward push."""
+    return np.maximum(np.maximum(pushes * low, pushes * high), -abs(pushes)).sum(1)
 
 
 def _midpoints(vertices: Array, corners: Array) -> tuple[Array, Array]:
