@@ -38,6 +38,19 @@ def central_state(certificate: Certificate) -> Array:
     return choices[np.argmax(certificate.value(choices) >= 0.6 * values.max())]
 
 
+def edge_states(certificate: Certificate, count: int, seed: int) -> Array:
+    """(count, n): states just inside the set, on rays from its central state."""
+    rays = np.random.default_rng(seed).normal(size=(count, certificate.frame.n))
+    rays *= 2 * np.ptp(certificate.problem.domain, axis=1) / abs(rays).max(1, keepdims=True)
+    inside = np.tile(central_state(certificate), (count, 1))
+    outside = inside + rays
+    for _ in range(20):
+        middle = (inside + outside) / 2
+        holds = (certificate.value(middle) >= 0)[:, None]
+        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
+    return inside
+
+
 def bounding_box(certificate: Certificate) -> Array:
     """(n, 2): a box in the domain that holds every member."""
     points = np.vstack([_hull_points(member) for member in certificate.members])

@@ -1,5 +1,6 @@
 """What each command does. Each imports only what it needs, which keeps start-up short."""
 
+import json
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -12,7 +13,6 @@ from .terminal import say
 def synthesize(options: Namespace) -> int:
     from ..synthesis.command import synthesize_to_file
 
-    _refuse_to_overwrite(options.output, os.path.expanduser(options.problem))
     synthesize_to_file(
         options.problem,
         str(options.output),
@@ -35,6 +35,51 @@ def verify(options: Namespace) -> int:
     return 0
 
 
+def info(options: Namespace) -> int:
+    from ..barrier.certificate import Certificate
+    from .report import report
+    from .summary import summarize
+
+    summary = summarize(Certificate.load(options.certificate))
+    say(json.dumps(summary, indent=2) if options.json else report(summary))
+    return 0
+
+
+def plot(options: Namespace) -> int:
+    from ..barrier.certificate import Certificate
+    from ..simulation.set_picture import draw_set
+    from .summary import member_labels
+
+    source = options.certificate
+    certificate = Certificate.load(source)
+    picture = _picture(options.output or Path(f"{source.stem}.png"), source)
+    draw_set(certificate, member_labels(certificate), picture)
+    say(f"Picture: {picture}")
+    return 0
+
+
+def simulate(options: Namespace) -> int:
+    from ..barrier.certificate import Certificate
+    from ..simulation import closed_loop, pictures, verdict
+
+    source = options.certificate
+    certificate = Certificate.load(source)
+    picture = _picture(options.output or Path(f"{source.stem}_simulation.png"), source)
+    if certificate.problem.input_names:
+        without, run, steps = closed_loop.hostile_runs(certificate, options.duration, options.seed)
+        say(verdict.compare(certificate, without, run, steps))
+        pictures.draw_runs(certificate, without, run, picture)
+        claimed = [run]
+    else:
+        claimed = closed_loop.free_runs(certificate, options.duration, options.seed)
+        say(verdict.summarize_free(certificate, claimed))
+        pictures.draw_free_runs(certificate, claimed, picture)
+    say(f"Picture: {picture}")
+    if any(verdict.fault(certificate, run) for run in claimed):
+        raise NoProofError(f"{source}: the claim did not hold. Check it with `uis-cbf verify`.")
+    return 0
+
+
 def demo(options: Namespace) -> int:
     from ..nodes.demo import run_demo
 
@@ -51,7 +96,7 @@ def demo(options: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (synthesize, verify, demo)
+    command.__name__: command for command in (synthesize, verify, info, plot, simulate, demo)
 }
 
 

@@ -25,8 +25,8 @@ _MOST_SLICES = 15
 MARGIN = 0.06  # around the domain, as a share of its width
 
 
-def draw_set(certificate: Certificate, names: list[str], path: Path) -> None:
-    """Each member, the union and the constraints. `names` has a label for each member."""
+def draw_set(certificate: Certificate, labels: list[str], path: Path) -> None:
+    """Each member, the union and the constraints. `labels` has a text for each member."""
     through, n = central_state(certificate), certificate.frame.n
     pairs = sorted(itertools.combinations(range(n), 2), key=lambda p: p[1] - p[0])[:_MOST_SLICES]
     columns = 1 if n <= 2 else 3 if n <= 5 else 5
@@ -39,8 +39,8 @@ def draw_set(certificate: Certificate, names: list[str], path: Path) -> None:
             draw_slice(axes, certificate, pair, through, nodes=401 if n == 2 else 161, members=True)
         slices = f"\nSlices through {state_text(certificate, through)}" if n > 2 else ""
         figure.suptitle(f"{label(certificate.problem.name)}: the proven safe set{slices}")
-        named = enumerate(names[:_MOST_NAMED])
-        members = [Line2D([], [], label=label(name, 32), **_line(index)) for index, name in named]
+        named = enumerate(f"member {n}  {text}" for n, text in enumerate(labels[:_MOST_NAMED], 1))
+        members = [Line2D([], [], label=label(name, 38), **_line(index)) for index, name in named]
         _legend_beside(figure, [*set_legend(certificate), *members])
 
 

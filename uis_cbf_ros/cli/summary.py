@@ -1,0 +1,95 @@
+"""The facts that `info` reports, as plain JSON values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..barrier.certificate import FORMAT, Certificate
+from ..barrier.description import VOLUME_SAMPLES, volumes
+from ..barrier.member import Member
+from ..barrier.mesh import Mesh
+from ..model.arrays import Array
+from ..model.messages import printable, shorten
+from ..model.problem import Problem
+
+_STOPS = ("finished", "time limit", "interrupt")
+
+
+def summarize(certificate: Certificate) -> dict[str, Any]:
+    """The claim comes from the problem, as `verify` takes it. The record only gives the history."""
+    problem = certificate.problem
+    union, parts = volumes(certificate)
+    members = list(map(_member, certificate.members, member_labels(certificate), parts))
+    return {
+        "name": problem.name,
+        "format": FORMAT,
+        "states": _bounds(problem.state_names, problem.domain),
+        "inputs": _bounds(problem.input_names, problem.input_set.bounds),
+        "input_constraints": _input_constraints(problem),
+        "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
+        "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),
+        "initial": [region.label for region in problem.initial],
+        "leave_domain": problem.leave_domain,
+        "timing": _timing(problem),
+        "members": members,
+        "pieces": sum(member["pieces"] for member in members),
+        "volume": union,
+        "domain_volume": float((problem.domain[:, 1] - problem.domain[:, 0]).prod()),
+        "volume_samples": VOLUME_SAMPLES,
+        **_history(certificate.record),
+    }
+
+
+def member_labels(certificate: Certificate) -> list[str]:
+    """The record's text for each member, or "" where it has none that can be used."""
+    labels, count = certificate.record.get("labels"), len(certificate.members)
+    if not isinstance(labels, list) or len(labels) != count:
+        return [""] * count
+    return [_text(label) or "" for label in labels]
+
+
+def _member(member: Member, label: str, volume: float) -> dict[str, Any]:
+    return {
+        "label": label,
+        "shape": "mesh" if isinstance(member.shape, Mesh) else "polytope",
+        "pieces": len(member.shape),
+        "slope": member.slope,
+        "volume": volume,
+    }
+
+
+def _bounds(names: Sequence[str], box: Array) -> dict[str, list[float]]:
+    return dict(zip(names, box.tolist(), strict=True))
+
+
+def _input_constraints(problem: Problem) -> list[str]:
+    inequalities = []
+    for row, limit in zip(problem.input_set.rows, problem.input_set.limits, strict=True):
+        terms = (f"{a:g} {name}" for a, name in zip(row, problem.input_names, strict=True) if a)
+        inequalities.append(f"{' + '.join(terms).replace('+ -', '- ') or 0} <= {limit + 0:g}")
+    return inequalities
+
+
+def _timing(problem: Problem) -> dict[str, Any] | None:
+    timing = problem.timing
+    if not problem.input_names:
+        return None
+    return {"period": timing.period, "delay": timing.delay, "stated": timing.stated}
+
+
+def _history(record: dict[str, Any]) -> dict[str, Any]:
+    """Anyone may have written the record, so whatever is not of the right kind becomes None."""
+    return {
+        "method": _text(record.get("method")),
+        "seed": _amount(record.get("seed"), int),
+        "seconds": _amount(record.get("seconds"), int, float),
+        "stopped": record.get("stopped") if record.get("stopped") in _STOPS else None,
+        "proof_cells": _amount(record.get("proof_cells"), int),
+    }
+
+
+def _text(value: object) -> str | None:
+    return shorten(printable(value[:100])) if isinstance(value, str) else None
+
+
+def _amount(value: Any, *kinds: type) -> Any:
+    return value if type(value) in kinds and 0 <= value < 1e18 else None

@@ -1,0 +1,131 @@
+"""Simulated control loops, with the hold, delay, jitter and disturbances that a proof covers."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..barrier.certificate import Certificate
+from ..barrier.description import edge_states
+from ..model.arrays import Array
+from ..model.errors import InputError
+from .hostile import TACTICS, HostileCommander, bout_duration, start_state, worst_disturbance
+from .plant import advance
+from .run import Run
+
+# (state, time) -> (nominal command, sent command)
+Controller = Callable[[Array, float], tuple[Array, Array]]
+
+MOST_PERIODS = 200_000
+_MOST_PERIODS_BY_DEFAULT = 10_000
+_FREE_RUNS = 12
+_FREE_STEPS_IN_A_BOUT = 50
+_JITTERY_SHARE = 0.25  # the other gaps and delays are as long as the timing allows
+
+
+def hostile_runs(
+    certificate: Certificate, duration: float | None, seed: int
+) -> tuple[Run, Run, Counter[str]]:
+    """The run without the filter, the run with it, and how often the filter gave each status."""
+    from ..runtime.safety_filter import SafetyFilter
+
+    commander, safety = HostileCommander(certificate, seed), SafetyFilter(certificate)
+    statuses: Counter[str] = Counter()
+
+    def unfiltered(state: Array, time: float) -> tuple[Array, Array]:
+        nominal = commander.command(state, time)
+        return nominal, nominal
+
+    def filtered(state: Array, time: float) -> tuple[Array, Array]:
+        nominal = commander.command(state, time)
+        result = safety.step(state, nominal)
+        statuses[str(result.status)] += 1
+        return nominal, result.u
+
+    start = start_state(certificate)
+    duration = _duration(certificate, duration, certificate.problem.timing.period)
+    without = run_loop(certificate, unfiltered, start, duration, seed)
+    return without, run_loop(certificate, filtered, start, duration, seed), statuses
+
+
+def free_runs(certificate: Certificate, duration: float | None, seed: int) -> list[Run]:
+    """Runs of a plant that has no input, from the edge of its set."""
+    step = bout_duration(certificate) / _FREE_STEPS_IN_A_BOUT
+    duration = _duration(certificate, duration, step)
+    none, runs = np.zeros(0), []
+    for start in edge_states(certificate, _FREE_RUNS, seed):
+        plant = _Plant(certificate, start, (none, none), step)
+        plant.hold(none, duration)
+        runs.append(plant.record())
+    return runs
+
+
+def run_loop(
+    certificate: Certificate, controller: Controller, start: Array, duration: float, seed: int
+) -> Run:
+    """Close the loop until time is up, a constraint is broken or the domain is left.
+
+    The first command acts at once. Later ones act within the delay, in the order they were sent.
+    """
+    timing, random = certificate.problem.timing, np.random.default_rng(seed)
+    first = controller(start, 0.0)
+    plant = _Plant(certificate, start, first, timing.period / 2)
+    held, under_way = first[1], deque[tuple[float, Array]]()
+    while True:
+        next_sample = min(plant.time + _jittered(timing.period, 0.3, random), duration)
+        while under_way and under_way[0][0] < next_sample:
+            arrival, command = under_way.popleft()
+            plant.hold(held, arrival)
+            held = command
+        plant.hold(held, next_sample)
+        if plant.has_ended or next_sample >= duration:
+            return plant.record()
+        nominal, sent = controller(plant.state, plant.time)
+        plant.note_commands(nominal, sent)
+        under_way.append((plant.time + _jittered(timing.delay, 0.0, random), sent))
+
+
+class _Plant:
+    """Advances under the worst disturbance, and records the state between samples too."""
+
+    def __init__(
+        self, certificate: Certificate, start: Array, commands: tuple[Array, Array], step: float
+    ) -> None:
+        self._certificate, self._problem, self._step = certificate, certificate.problem, step
+        self.time, self.state, self.has_ended = 0.0, start, False
+        self._rows = [(self.time, start, *commands)]
+
+    def hold(self, command: Array, until: float) -> None:
+        steps = math.ceil((until - self.time) / self._step - 1e-6)
+        for time in np.linspace(self.time, until, max(steps, 1) + 1)[1:].tolist():
+            if self.has_ended or time <= self.time:
+                return
+            disturbance = worst_disturbance(self._certificate, self.state, command)
+            self.state = advance(self._problem, self.state, command, disturbance, time - self.time)
+            self.time = time
+            self._rows.append((time, self.state, *self._rows[-1][2:]))
+            inside = self._problem.in_domain(self.state)
+            self.has_ended = bool(not inside or self._problem.violates(self.state))
+
+    def note_commands(self, nominal: Array, sent: Array) -> None:
+        self._rows[-1] = (self.time, self.state, nominal, sent)
+
+    def record(self) -> Run:
+        return Run(*map(np.array, zip(*self._rows, strict=True)))
+
+
+def _jittered(longest: float, least_share: float, random: np.random.Generator) -> float:
+    jittery = random.random() < _JITTERY_SHARE
+    return longest * random.uniform(least_share, 1) if jittery else longest
+
+
+def _duration(certificate: Certificate, wanted: float | None, period: float) -> float:
+    if wanted is None:
+        return min(len(TACTICS) * bout_duration(certificate), _MOST_PERIODS_BY_DEFAULT * period)
+    if wanted > MOST_PERIODS * period:
+        raise InputError(
+            f"{wanted:g} s is more than {MOST_PERIODS} steps of this plant. "
+            f"Use a duration of at most {MOST_PERIODS * period:g} s."
+        )
+    return wanted

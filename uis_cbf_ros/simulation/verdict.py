@@ -1,0 +1,54 @@
+"""What became of simulated runs, in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..barrier.certificate import Certificate
+from .run import Run
+
+_ROUNDING = 1e-6  # of h; far above the integrator's error
+
+
+def fault(certificate: Certificate, run: Run) -> str | None:
+    """How the run falls short of what the certificate claims, if it does."""
+    problem = certificate.problem
+    lost = ~np.isfinite(run.states).all(1)
+    if lost.any():
+        return f"the model could not be integrated beyond {run.times[lost.argmax() - 1]:.3g} s"
+    if (broken := run.first_violation(problem)) is not None:
+        return f"a constraint was broken after {broken:.3g} s"
+    outside = problem.in_domain(run.states) & (certificate.value(run.states) < -_ROUNDING)
+    if outside.any():
+        return f"the state left the proven set after {run.times[outside.argmax()]:.3g} s"
+    return None
+
+
+def fate(certificate: Certificate, run: Run) -> str:
+    if found := fault(certificate, run):
+        return found
+    if (left := run.first_exit(certificate.problem)) is not None:
+        return f"every constraint held until the state left the domain, after {left:.3g} s"
+    return f"every constraint held for {run.times[-1]:.3g} s"
+
+
+def compare(certificate: Certificate, unfiltered: Run, filtered: Run, steps: Counter[str]) -> str:
+    total = steps.total()
+    shares = ", ".join(f"{count / total:.1%} {status}" for status, count in steps.most_common())
+    return (
+        f"Without the filter: {fate(certificate, unfiltered)}.\n"
+        f"With the filter:    {fate(certificate, filtered)}.\n"
+        f"Of {total} filter steps: {shares}."
+    )
+
+
+def summarize_free(certificate: Certificate, runs: Sequence[Run]) -> str:
+    opening = f"The plant has no input to filter. Of {len(runs)} paths from the edge of the set,"
+    faults = [found for run in runs if (found := fault(certificate, run))]
+    if faults:
+        return f"{opening} {len(faults)} failed. In the first, {faults[0]}."
+    longest = max(run.times[-1] for run in runs)
+    exits = sum(run.first_exit(certificate.problem) is not None for run in runs)
+    leaving = f" {exits} ended by leaving the domain, as the problem allows." if exits else ""
+    return f"{opening} all kept every constraint, for up to {longest:.3g} s.{leaving}"
