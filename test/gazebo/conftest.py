@@ -1,5 +1,7 @@
 """Fixtures for the Gazebo tests. They skip without Gazebo; `make test-gazebo` provides one."""
 
+import contextlib
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -7,8 +9,10 @@ import uuid
 
 import pytest
 from gazebo_probes import MARK, Descendants, Screen
+from gazebo_session import Session
 
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.nodes.processes import private_domain
 from uis_cbf_ros.simulation.gazebo_classic import find_classic
 
 
@@ -43,3 +47,18 @@ def screen(tmp_path, monkeypatch):
         monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
         yield Screen(tmp_path / "Xvfb_screen0")
         server.terminate()
+
+
+@pytest.fixture
+def certificate_file(system, request):
+    return request.getfixturevalue(f"{system}_file")
+
+
+@pytest.fixture
+def session(descendants, tmp_path):
+    """Starts programs in a ROS 2 domain of the test's own, and ends them with the test."""
+    if importlib.util.find_spec("rclpy") is None:
+        pytest.skip("needs rclpy: source ROS 2 or install the `ros` extra")
+    with private_domain() as variables, contextlib.ExitStack() as stack:
+        own_files = {"ROS_LOG_DIR": str(tmp_path), "TMPDIR": str(tmp_path)}
+        yield Session(variables | own_files | {"ROS_PYTHON_CHECK_FIELDS": "1"}, tmp_path, stack)

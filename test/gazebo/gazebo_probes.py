@@ -62,3 +62,8 @@ class Screen:
         width, height = np.frombuffer(data, ">u4", count=2, offset=16).tolist()
         frame = np.frombuffer(data[-4 * width * height :], np.uint8).reshape(height, width, 4)
         return frame[..., 2::-1].astype(int)
+
+    def shows_a_model(self):
+        """Each model has blue parts, and nothing else in the window has."""
+        red, green, blue = self.pixels().transpose(2, 0, 1)
+        return ((blue > 2 * red + 40) & (blue > green + 40)).sum() > 200

@@ -27,14 +27,9 @@ def advance_until_it_fails(world):
         world.advance(0.0, 0.01)
 
 
-def shows_blue_parts(screen):
-    red, green, blue = screen.pixels().transpose(2, 0, 1)
-    return ((blue > 2 * red + 40) & (blue > green + 40)).sum() > 200
-
-
 def is_drawn(world, screen):
     world.advance(0.0, 0.0)  # raises if the window has failed
-    return shows_blue_parts(screen)
+    return screen.shows_a_model()
 
 
 def test_gazebo_has_no_network_but_its_own_loopback(descendants):
@@ -77,7 +72,7 @@ def test_a_crash_of_gazebo_is_reported_in_one_line(descendants):
 
 
 def test_the_window_shows_the_model(system, screen, descendants):
-    assert not shows_blue_parts(screen)
+    assert not screen.shows_a_model()
     with closing(GazeboWorld(system, REST[system], window=True)) as world:
         assert eventually(lambda: is_drawn(world, screen))
     assert descendants.alive() == {}

@@ -1,0 +1,36 @@
+"""`uis-cbf demo --simulator gazebo`, as a user runs it."""
+
+import signal
+
+import pytest
+from gazebo_probes import eventually
+
+pytestmark = pytest.mark.usefixtures("classic")
+
+
+def test_the_demo_gives_its_verdict_and_a_picture(cartpole_file, session, descendants, tmp_path):
+    picture = tmp_path / "demo.png"
+    demo = session.demo("cartpole", cartpole_file, "-o", picture, "--duration", "3")
+    assert eventually(lambda: descendants.named("gzserver")), session.output(demo)
+    session.expect_exit(demo, 0)
+    assert "Without the filter: a constraint was broken" in session.output(demo)
+    assert "With the filter:    every constraint held for 3 s" in session.output(demo)
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    assert descendants.alive() == {}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_demo_with_a_window_that_is_cut_short_leaves_no_process(
+    pendulum_file, screen, session, descendants, number
+):
+    demo = session.demo("pendulum", pendulum_file, "--window", "--duration", "10000")
+    assert eventually(screen.shows_a_model), session.output(demo)
+    demo.send_signal(number)
+    assert eventually(lambda: not descendants.alive())
+    assert "Traceback" not in session.output(demo)
+
+
+def test_a_certificate_for_the_other_plant_is_refused(pendulum_file, session):
+    demo = session.demo("cartpole", pendulum_file)
+    session.expect_exit(demo, 2)
+    assert "certificate for cartpole" in session.output(demo)
