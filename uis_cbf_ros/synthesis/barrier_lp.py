@@ -49,6 +49,16 @@ class BarrierLp:
         )
         self._row_cells = np.concatenate([self._row_cells, cells])
 
+    def add_floors(self, floors: Array, weights: Array) -> None:
+        """Ask for h + tau >= floors at every vertex, and add weights . tau to the cost."""
+        count, none = self._count, np.zeros(0, np.int32)
+        vertices, unbounded = np.arange(count, dtype=np.int32), np.full(count, highspy.kHighsInf)
+        columns = np.column_stack([vertices, self._highs.getNumCol() + vertices]).ravel()
+        self._highs.addCols(count, weights, np.zeros(count), unbounded, 0, none, none, np.zeros(0))
+        ones = np.ones(2 * count)
+        self._highs.addRows(count, floors, unbounded, 2 * count, 2 * vertices, columns, ones)
+        self._row_cells = np.concatenate([self._row_cells, np.full(count, -1)])
+
     def drop_rows(self, cells: Array) -> None:
         rows = np.flatnonzero(np.isin(self._row_cells, cells)).astype(np.int32)
         free = np.full(len(rows), highspy.kHighsInf)
@@ -67,4 +77,4 @@ class BarrierLp:
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         values = np.array(self._highs.getSolution().col_value)
-        return values[: self._count], values[self._count :]
+        return values[: self._count], values[self._count :][: len(self._partition.simplices)]
