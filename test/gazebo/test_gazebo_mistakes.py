@@ -39,6 +39,7 @@ def test_a_missing_gazebo_is_told_how_to_get_one(tmp_path, monkeypatch):
     message = refusal("pendulum", [0, 0])
     assert "apt install gazebo" in message
     assert "make-root.sh" in message
+    assert "demo.launch.py" in message
 
 
 @pytest.mark.parametrize("effort, duration", [(math.nan, 1), ([0, 0], 1), (0, -1), (0, math.inf)])

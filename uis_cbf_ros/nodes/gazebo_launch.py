@@ -1,8 +1,8 @@
 """What a launch file needs to know of Gazebo. Importing it needs no ROS."""
 
 import os
-import shlex
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -31,34 +31,44 @@ def installed_gazebo() -> Literal["classic", "harmonic"] | None:
 
 def harmonic_actions(system: str, window: bool) -> list[Any]:
     """Launch actions for Gazebo Harmonic and its bridge. The filter needs `command_type` scalar."""
-    from launch.actions import (
-        AppendEnvironmentVariable,
-        IncludeLaunchDescription,
-        SetEnvironmentVariable,
-    )
-    from launch.launch_description_sources import PythonLaunchDescriptionSource
+    from launch.actions import AppendEnvironmentVariable, ExecuteProcess, SetEnvironmentVariable
     from launch_ros.actions import Node
 
     joint_names(system)  # rejects a system that has no model
     files = data_directory("gazebo")
-    # ros_gz_sim hands these arguments to a shell.
-    arguments = ["-r", *([] if window else ["-s"]), str(files / "harmonic" / f"{system}.sdf")]
+    world, bridge = (files / "harmonic" / f"{system}{end}" for end in (".sdf", "_bridge.yaml"))
     return [
         SetEnvironmentVariable("GZ_IP", "127.0.0.1"),
         SetEnvironmentVariable("GZ_PARTITION", f"uis_cbf_ros_{os.getpid()}"),
         AppendEnvironmentVariable("GZ_SIM_RESOURCE_PATH", str(files / "models")),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(
-                f"{_share_directory('ros_gz_sim')}/launch/gz_sim.launch.py"
-            ),
-            launch_arguments=[("gz_args", shlex.join(arguments)), ("on_exit_shutdown", "true")],
+        # Not gz_sim.launch.py: it puts a shell in between, and Gazebo would outlive the launch.
+        ExecuteProcess(
+            cmd=["gz", "sim", "-r", *([] if window else ["-s"]), str(world)],
+            name="gazebo",
+            output="screen",
+            on_exit=_ending_the_launch("Gazebo"),
         ),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
-            parameters=[{"config_file": str(files / "harmonic" / f"{system}_bridge.yaml")}],
+            parameters=[{"config_file": str(bridge)}],
+            output="screen",
+            on_exit=_ending_the_launch("ros_gz_bridge"),
         ),
     ]
+
+
+def _ending_the_launch(program: str) -> Callable[[Any, Any], list[Any]]:
+    from launch.actions import Shutdown
+
+    def on_exit(event: Any, context: Any) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        if event.returncode != 0:
+            raise RuntimeError(f"{program} ended with status {event.returncode}")
+        return [Shutdown(reason=f"{program} ended")]
+
+    return on_exit
 
 
 def _share_directory(package: str) -> Path | None:

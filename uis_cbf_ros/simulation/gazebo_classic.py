@@ -91,7 +91,8 @@ def find_classic() -> Classic:
     raise InputError(
         "Gazebo Classic was not found. Install it (sudo apt install gazebo libgazebo-dev g++), "
         "or on Debian make a root that holds it: "
-        f"sudo UIS_CBF_GAZEBO_ROOT={shlex.quote(str(root))} bash {shlex.quote(str(script))}"
+        f"sudo UIS_CBF_GAZEBO_ROOT={shlex.quote(str(root))} bash {shlex.quote(str(script))} "
+        "(with Gazebo Harmonic, use: ros2 launch uis_cbf_ros demo.launch.py simulator:=gazebo)"
     )
 
 
