@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 from ros_rig import HINGE
+from std_msgs.msg import Float64MultiArray
 
 VOID = "the guarantee does not hold"
 
@@ -93,6 +94,16 @@ def test_a_state_outside_the_set_is_steered_back_and_reported(start_filter):
     assert f"{VOID}: the state is outside the proven set" in report["message"]
     assert node.barriers[-1] < 0
     assert -1.5 <= node.commands[-1][0] < 0
+
+
+def test_a_second_publisher_of_commands_is_reported_until_it_goes(on_test_time):
+    node = on_test_time.rig.node
+    on_test_time.report(lambda r: r["level"] == "OK")
+    bypass = node.create_publisher(Float64MultiArray, "command", 1)
+    report = on_test_time.report(lambda r: r["level"] == "WARN")
+    assert "/command has another publisher" in report["message"]
+    node.destroy_publisher(bypass)
+    on_test_time.report(lambda r: r["level"] == "OK")
 
 
 def test_warnings_are_throttled(start_filter):

@@ -6,6 +6,7 @@ from ros_rig import HINGE
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+
 from uis_cbf_ros.simulation.plant import advance
 
 

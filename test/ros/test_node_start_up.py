@@ -55,6 +55,12 @@ def test_a_wrong_parameter_gets_one_line_with_the_remedy(rig, pendulum_file, nam
     assert remedy in line
 
 
+@pytest.mark.parametrize("topic", ["nominal_command", "state"])
+def test_commands_on_a_topic_that_the_filter_reads_are_refused(rig, pendulum_file, topic):
+    line = refusal(rig, certificate=pendulum_file, remappings=[f"command:={topic}"])
+    assert "three different topics" in line
+
+
 def test_scalar_commands_are_refused_for_two_inputs(rig, tank_file):
     assert "use array" in refusal(rig, certificate=tank_file, command_type="scalar")
 

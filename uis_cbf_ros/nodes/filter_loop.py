@@ -9,6 +9,7 @@ from std_msgs.msg import Float64
 
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.clock import read_clock
 from uis_cbf_ros.nodes.filter_settings import read_settings
 from uis_cbf_ros.nodes.health import Fault, Health
@@ -36,6 +37,7 @@ class FilterLoop:
         self._barrier_publisher = node.create_publisher(Float64, "~/barrier", 10)
         self._nominals = settings.commands.inbox(node, "nominal_command")
         self._states = settings.states.inbox(node)
+        self._refuse_own_commands_as_input()
         self._now = self._last_state_time = self._nominal_time = read_clock(node)
         self._nominal: Array | None = None
         node.get_logger().info(
@@ -48,7 +50,8 @@ class FilterLoop:
         next_chores = 0.0
         try:
             while self._lifetime.running:
-                self._states.wait(next_chores - time.monotonic())
+                # Waking for a nominal command too keeps its reading out of the state's round trip.
+                self._states.wait(next_chores - time.monotonic(), self._nominals)
                 self._read_clock()
                 self._read_nominal()
                 if (measurement := self._newest_state()) is not None:
@@ -60,6 +63,14 @@ class FilterLoop:
             # Controllers hold their last command for ever, so this goes out after a crash too.
             self._send(self._settings.stop_command)
             self._command_publisher.wait_for_all_acked(Duration(seconds=_SECONDS_TO_DELIVER))
+
+    def _refuse_own_commands_as_input(self) -> None:
+        topic = self._command_publisher.topic_name
+        if topic in (self._nominals.topic, self._states.topic):
+            raise InputError(
+                f"commands would go out on {topic}, which the filter also reads; "
+                "remap command, nominal_command and the state to three different topics"
+            )
 
     def _read_clock(self) -> None:
         before, self._now = self._now, read_clock(self._lifetime.node)
@@ -130,9 +141,16 @@ class FilterLoop:
             self._timing.check_silence(now)
         if now.simulated and not now.in_simulation and self._health.has_stepped:
             self._health.report(Fault.NO_CLOCK, "use_sim_time is set, but /clock has not started")
+        self._watch_for_bypass()
         self._health.publish()
         self._markers.publish()
         self._lifetime.serve_requests()
+
+    def _watch_for_bypass(self) -> None:
+        topic = self._command_publisher.topic_name
+        if self._lifetime.node.count_publishers(topic) > 1:
+            text = f"{topic} has another publisher, whose commands are not filtered"
+            self._health.report(Fault.BYPASS, f"{text}; remap it to {self._nominals.topic}")
 
     def _stop(self, reason: str) -> None:
         self._send(self._settings.stop_command)

@@ -26,6 +26,7 @@ class Fault(enum.Enum):
     NOMINAL = enum.auto()
     TIME_JUMP = enum.auto()
     NO_CLOCK = enum.auto()
+    BYPASS = enum.auto()
 
 
 _TIMING_MISSES = (Fault.GAP, Fault.OLD_STATE, Fault.SLOW_STEP)

@@ -21,14 +21,16 @@ class Inbox:
         self._subscription = node.create_subscription(
             message_type, topic, lambda message: self._taken.append(message), quality
         )
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        self._wait_set = rclpy_implementation.WaitSet(2, 0, 0, 0, 0, 0, node.context.handle)
         self.topic: str = self._subscription.topic_name
 
-    def wait(self, seconds: float) -> None:
-        """Block until a message is waiting, or for `seconds`."""
-        if not self._taken:
+    def wait(self, seconds: float, other: "Inbox | None" = None) -> None:
+        """Block until a message is waiting, here or in `other`, or for `seconds`."""
+        if not self._taken and not (other and other._taken):
             self._wait_set.clear_entities()
             self._wait_set.add_subscription(self._subscription.handle)
+            if other:
+                self._wait_set.add_subscription(other._subscription.handle)
             self._wait_set.wait(max(0, int(seconds * 1e9)))
 
     def take(self) -> list[Any]:

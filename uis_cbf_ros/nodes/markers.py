@@ -9,9 +9,9 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uis_cbf_ros import Certificate
+from uis_cbf_ros.barrier.description import central_state
 from uis_cbf_ros.barrier.slices import outline
 from uis_cbf_ros.model.arrays import Array, corners
-from uis_cbf_ros.simulation.hostile import start_state
 
 _FRAME = "state_space"
 _GREY, _BLUE = (0.4, 0.4, 0.4), (0.0, 0.45, 0.7)
@@ -79,7 +79,7 @@ def _plane(certificate: Certificate, shown: list[int]) -> tuple[Array, Array]:
     domain = certificate.problem.domain
     if len(shown) == 2:
         axes = shown[0], shown[1]
-        return domain[shown], outline(certificate.value, domain, axes, start_state(certificate))
+        return domain[shown], outline(certificate.value, domain, axes, central_state(certificate))
     box = np.vstack([domain, np.ptp(domain) * np.array([-0.05, 0.05])])
     return box, outline(lambda points: certificate.value(points[:, :1]), box, (0, 1), box[:, 0])
 
