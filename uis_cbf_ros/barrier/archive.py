@@ -5,8 +5,10 @@ import io
 import math
 import os
 import secrets
+import shutil
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -30,12 +32,16 @@ def checksum(arrays: Mapping[str, Array]) -> str:
 
 def check_writable(path: Path) -> None:
     """Fail now if `write_atomically` would fail later, as far as can be told."""
-    if path.is_dir():
+    if os.path.isdir(path):
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
-    if path.exists() and not path.is_file():
+    if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{path}: this is not a regular file. Give the name of a file to write.")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise InputError(f"{path}: this file is write-protected. Give another name to write.")
     draft = _draft_beside(path)
     try:
+        with suppress(FileNotFoundError):
+            path.stat()  # a name that is too long, or a loop of links, fails only here
         draft.touch(exist_ok=False)
         draft.unlink()
     except OSError as error:
@@ -51,11 +57,14 @@ def write_atomically(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        with suppress(OSError):  # there may be no earlier file, or no modes on this disk
+            shutil.copymode(path, draft)
         draft.replace(os.path.realpath(path))
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
@@ -65,21 +74,26 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
             entry = io.BytesIO()
             np.save(entry, array, allow_pickle=False)
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), entry.getvalue(), zipfile.ZIP_DEFLATED)
+        if _exceeds_limits(archive.infolist()):
+            raise InputError(f"{path}: not written, as a file of over {_limits()} cannot be read.")
     write_atomically(path, buffer.getvalue())
 
 
-def read_arrays(path: Path) -> dict[str, Array]:
-    """The file's arrays. The caller checks their format version, then the checksum."""
+def read_arrays(path: Path, only: str | None = None) -> dict[str, Array]:
+    """The file's arrays, or only one of them. The caller checks the version and the checksum."""
+    if os.path.isdir(path):
+        raise InputError(f"{path}: this is a folder. Give the path of a certificate.")
     if not os.path.isfile(path):
         raise InputError(f"{path}: there is no such file. Make one with `uis-cbf synthesize`.")
     try:
         if path.stat().st_size > LARGEST_UNPACKED:
             raise _too_large(path)
         with zipfile.ZipFile(path) as archive:
-            entries = archive.infolist()
-            if len(entries) > MOST_ARRAYS or sum(e.file_size for e in entries) > LARGEST_UNPACKED:
+            if _exceeds_limits(archive.infolist()):
                 raise _too_large(path)
-            return {e.filename.removesuffix(".npy"): _read_array(archive, e) for e in entries}
+            entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+            wanted = [name for name in entries if only in (None, name)]
+            return {name: _read_array(archive, entries[name]) for name in wanted}
     except InputError:
         raise
     except PermissionError:
@@ -119,5 +133,12 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def _too_large(path: Path) -> InputError:
-    limits = f"{LARGEST_UNPACKED // 2**20} MiB or {MOST_ARRAYS} arrays"
-    return damaged(path, f"it unpacks to more than {limits}, which no certificate does")
+    return damaged(path, f"it unpacks to more than {_limits()}, which no certificate does")
+
+
+def _exceeds_limits(entries: list[zipfile.ZipInfo]) -> bool:
+    return len(entries) > MOST_ARRAYS or sum(e.file_size for e in entries) > LARGEST_UNPACKED
+
+
+def _limits() -> str:
+    return f"{LARGEST_UNPACKED // 2**20} MiB or {MOST_ARRAYS} arrays"

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,13 @@ from ..model.problem import Problem
 from .archive import checksum, damaged, read_arrays, write_arrays
 from .frame import Frame
 from .law import Law
-from .layout import find_fault
+from .layout import LARGEST_WORKING_SIZE, find_fault, working_size
 from .member import Member, evaluate
 from .mesh import Mesh
 from .polytope import Polytope
 
 FORMAT = 1
+LONGEST_TEXT = 2**20  # characters
 
 
 class Certificate:
@@ -56,18 +58,19 @@ class Certificate:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
         path = Path(os.path.expanduser(path))
+        _check_version(path)
         arrays = read_arrays(path)
         try:
-            _check_integrity(path, arrays)
-            text, name = str(arrays["problem"]), str(arrays["name"])
+            if _text(arrays, "checksum") != checksum(arrays):
+                raise damaged(path, "its checksum is wrong, so it was altered or damaged")
+            text, name = _text(arrays, "problem"), _text(arrays, "name")
             frame = Frame(Problem.parse(text, f"{path} (its problem)", name))
-            slopes = enumerate(arrays["slopes"].tolist())
-            members = [_read_member(frame, arrays, index, float(s)) for index, s in slopes]
-            certificate = cls(members, json.loads(str(arrays["record"])))
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, RecursionError, SystemError):
-            raise damaged(path, "it lacks some of a certificate's arrays") from None
+            members = [_read_member(frame, arrays, *each) for each in enumerate(_slopes(arrays))]
+            certificate = cls(members, _read_record(path, _text(arrays, "record")))
+        except KeyError as error:
+            raise damaged(path, f"its array {error} is missing or of the wrong kind") from None
+        if working_size(members) > LARGEST_WORKING_SIZE:
+            raise damaged(path, "it has more pieces than any certificate does")
         for number, member in enumerate(members, 1):
             if fault := find_fault(member):
                 raise damaged(path, f"in member {number}, {fault}")
@@ -77,17 +80,40 @@ class Certificate:
         return np.max([member.values(x) for member in self.members], 0)
 
 
-def _check_integrity(path: Path, arrays: Mapping[str, Array]) -> None:
-    version = arrays["format"].item()
-    if isinstance(version, int) and version > FORMAT:
+def _check_version(path: Path) -> None:
+    """Reads nothing else, since a newer format may hold arrays of any kind."""
+    stated = read_arrays(path, only="format").get("format")
+    if stated is None:
+        raise damaged(path, "it has no format version, so it is not a certificate")
+    version = int(stated) if stated.shape == () and stated.dtype.kind == "i" else 0
+    if version > FORMAT:
         raise InputError(
             f"{path}: its format ({version}) is newer than this release reads ({FORMAT}). "
             "Upgrade uis_cbf_ros, or synthesize the certificate with this release."
         )
     if version != FORMAT:
         raise damaged(path, "its format version is unknown")
-    if str(arrays["checksum"]) != checksum(arrays):
-        raise damaged(path, "its checksum is wrong, so it was altered or damaged")
+
+
+def _text(arrays: Mapping[str, Array], name: str) -> str:
+    array = arrays[name]
+    if array.shape != () or array.dtype.str[:2] != "<U" or array.nbytes > 4 * LONGEST_TEXT:
+        raise KeyError(name)
+    return array.tobytes().decode("utf-32-le", "replace").rstrip("\0")
+
+
+def _slopes(arrays: Mapping[str, Array]) -> list[float]:
+    slopes = arrays["slopes"]
+    if slopes.dtype != float or slopes.ndim != 1 or not 0 < len(slopes) < len(arrays):
+        raise KeyError("slopes")
+    return slopes.tolist()
+
+
+def _read_record(path: Path, text: str) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := json.loads(text), dict):
+            return record
+    raise damaged(path, "its record is not a JSON object")
 
 
 def _read_member(frame: Frame, arrays: Mapping[str, Array], index: int, slope: float) -> Member:

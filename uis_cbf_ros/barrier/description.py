@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, corners
 from .certificate import Certificate
 from .member import Member
 from .mesh import Mesh
@@ -39,11 +39,12 @@ def central_state(certificate: Certificate) -> Array:
 
 
 def edge_states(certificate: Certificate, count: int, seed: int) -> Array:
-    """(count, n): states just inside the set, on rays from its central state."""
-    rays = np.random.default_rng(seed).normal(size=(count, certificate.frame.n))
-    rays *= 2 * np.ptp(certificate.problem.domain, axis=1) / abs(rays).max(1, keepdims=True)
-    inside = np.tile(central_state(certificate), (count, 1))
-    outside = inside + rays
+    """(count, n): states just inside the set, away from the domain's walls if it has an edge."""
+    random, domain = np.random.default_rng(seed), certificate.problem.domain
+    states = np.vstack([spread_over(box, 2048) for box in (bounding_box(certificate), domain)])
+    holds = certificate.value(states) >= 0
+    inside = random.choice(np.vstack([central_state(certificate), states[holds]]), count)
+    outside = random.choice(corners(domain) if holds.all() else states[~holds], count)
     for _ in range(20):
         middle = (inside + outside) / 2
         holds = (certificate.value(middle) >= 0)[:, None]

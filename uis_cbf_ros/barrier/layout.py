@@ -1,5 +1,7 @@
 """The shapes and ranges that a member's arrays must have. The proof and the filter assume them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..model.arrays import Array
@@ -12,6 +14,15 @@ from .polytope import Polytope
 LARGEST_GAIN = 1e5
 LARGEST_TABLE_VALUE = 100.0
 MOST_TABLE_NODES = 1025  # along one axis
+# A small file can list many pieces, and each takes a matrix in memory.
+LARGEST_WORKING_SIZE = 2**26
+
+
+def working_size(members: Sequence[Member]) -> int:
+    """About how many numbers the matrices of all simplices and corners hold."""
+    shapes = [member.shape for member in members]
+    lists = [shape.simplices if isinstance(shape, Mesh) else shape.corners for shape in shapes]
+    return sum(indices.size for indices in lists) * (members[0].frame.n + 1)
 
 
 def find_fault(member: Member) -> str | None:
@@ -34,12 +45,13 @@ def _has_flat_simplex(mesh: Mesh) -> bool:
 
 def _mesh_checks(mesh: Mesh, n: int) -> dict[str, bool]:
     count = mesh.heights.size
+    numeric = _numbers(mesh.heights, (count,), 1.0)
     return {
         "vertices": _numbers(mesh.vertices, (count, n), 1.0),
-        "heights": _numbers(mesh.heights, (count,), 1.0)
-        and bool((abs(mesh.heights) > 1e-30).all() and (mesh.heights > 0).any()),
+        "heights": numeric and bool((abs(mesh.heights) > 1e-30).all() and (mesh.heights > 0).any()),
         "simplices": _indices(mesh.simplices, n + 1, count)
-        and bool((mesh.heights.ravel()[mesh.simplices] > 0).any()),
+        and numeric
+        and bool((mesh.heights[mesh.simplices] > 0).any()),
     }
 
 
@@ -71,6 +83,7 @@ def _numbers(array: Array, shape: tuple[int, ...], largest: float) -> bool:
 
 
 def _indices(array: Array, columns: int, count: int) -> bool:
-    if array.dtype.kind != "i" or array.shape[1:] != (columns,) or not array.size:
+    # Sums of narrower integers could overflow in the proof.
+    if array.dtype not in (np.int32, np.int64) or array.shape[1:] != (columns,) or not array.size:
         return False
     return bool(array.min() >= 0 and array.max() < count)

@@ -31,7 +31,7 @@ def outline(
     states = plane(domain, axes, through, nodes).reshape(nodes * nodes, -1)
     heights, points = value(states), states[:, list(axes)]
     first = np.arange(nodes * nodes).reshape(nodes, nodes)[:-1, :-1].reshape(-1, 1)
-    starts = np.vstack([first + [0, 1, nodes + 1], first + [0, nodes, nodes + 1]])
+    starts: Array = np.vstack([first + [0, 1, nodes + 1], first + [0, nodes, nodes + 1]])
     ends = np.roll(starts, 1, axis=1)
     crossing = (heights[starts] >= 0) != (heights[ends] >= 0)  # none or two in each triangle
     start, end = starts[crossing], ends[crossing]

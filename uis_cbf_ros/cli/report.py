@@ -6,7 +6,11 @@ from typing import Any
 Summary = dict[str, Any]
 
 _WIDTH = 96
-_EARLY_STOPS = {"time limit": "its time limit", "interrupt": "an interrupt"}
+_EARLY_STOPS = {
+    "time limit": "its time limit",
+    "interrupt": "an interrupt",
+    "lost worker": "the loss of a worker",
+}
 
 
 def report(summary: Summary) -> str:

@@ -11,7 +11,7 @@ from ..model.arrays import Array
 from ..model.messages import printable, shorten
 from ..model.problem import Problem
 
-_STOPS = ("finished", "time limit", "interrupt")
+_STOPS = ("finished", "time limit", "interrupt", "lost worker")
 
 
 def summarize(certificate: Certificate) -> dict[str, Any]:

@@ -47,9 +47,9 @@ def _draw(certificate: Certificate, tracks: list[_Track], title: str, path: Path
     tracks = [track._replace(run=_while_claimed(problem, track.run)) for track in tracks]
     width = 10.5 if certificate.frame.n <= 4 else 13
     with picture(path, width, max(5.0, 1.3 * (m + 1) + 1)) as figure:
-        left, right = figure.add_gridspec(1, 2, width_ratios=[width - 6, 6])
-        _draw_paths(figure, left, certificate, tracks)
-        rows = right.subgridspec(m + 1, 1)
+        sides = figure.add_gridspec(1, 2, width_ratios=[width - 6, 6])
+        _draw_paths(figure, sides[0], certificate, tracks)
+        rows = sides[1].subgridspec(m + 1, 1)
         barrier = figure.add_subplot(rows[m])
         _draw_barrier(barrier, certificate, tracks)
         for axis in range(m):
@@ -101,6 +101,8 @@ def _draw_barrier(axes: Axes, certificate: Certificate, tracks: list[_Track]) ->
     axes.axhline(0, color=BLUE, linewidth=1)
     for track in tracks:
         values = certificate.value(track.run.states)
+        if certificate.problem.leave_domain:  # h is negative out there, but nothing is wrong
+            values[~certificate.problem.in_domain(track.run.states)] = np.nan
         _draw_track(axes, certificate.problem, track, track.run.times, values)
     axes.set(xlabel="time (s)", ylabel="barrier h")
     axes.margins(x=0.01, y=0.08)
@@ -124,7 +126,7 @@ def _track_legend(problem: Problem, tracks: list[_Track]) -> list[Line2D]:
     if problem.input_names:
         handles.append(Line2D([], [], color=ORANGE, linewidth=3, label="nominal command"))
     handles.append(Line2D([], [], color=INK, marker="o", markersize=4, ls="", label="start"))
-    if np.any([track.run.first_violation(problem) is not None for track in tracks]):
+    if any(track.run.first_violation(problem) is not None for track in tracks):
         handles.append(Line2D([], [], color=RED, marker="X", ls="", label="constraint broken"))
     return handles
 

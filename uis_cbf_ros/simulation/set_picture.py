@@ -18,7 +18,8 @@ from ..model.arrays import Array
 from ..model.regions import Region
 from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE_BLUE, PALE_RED, RED, label, picture
 
-_MEMBER_COLOURS = (ORANGE, "#cc79a7", "#56b4e9", "#7b52ab", "#8c6d31", "#b5b800", "#e7298a", INK)
+_MEMBER_COLOURS = (INK, "#7b3fb5", ORANGE, "#e7298a", BLUE, "#8c6d31", "#8a9a00", "#00a0b0")
+_HALO = "#8fc3e6"  # the union's edge, wide enough to show beneath the members' own
 _MEMBER_DASHES = ("-", "--", ":")
 _MOST_NAMED = len(_MEMBER_COLOURS) * len(_MEMBER_DASHES)
 _MOST_SLICES = 15
@@ -58,11 +59,13 @@ def draw_slice(
     grid = states[..., pair[0]], states[..., pair[1]]
     inside = states.clip(*problem.domain.T)
     _draw_domain(axes, certificate, pair)
-    _fill(axes, grid, _depth(problem.forbidden, inside), PALE_RED)
-    _trace(axes, grid, _depth(problem.forbidden, inside), color=RED, linewidth=0.8)
+    forbidden = _depth(problem.forbidden, inside)
+    _fill(axes, grid, forbidden, PALE_RED)
+    _trace(axes, grid, forbidden, color=RED, linewidth=0.8)
     values = [member.value(states) for member in certificate.members]
     _fill(axes, grid, np.max(values, 0), PALE_BLUE)
-    _trace(axes, grid, np.max(values, 0), color=BLUE, linewidth=3 if members else 1.2)
+    colour, width = (_HALO, 4) if members else (BLUE, 1.2)
+    _trace(axes, grid, np.max(values, 0), color=colour, linewidth=width)
     for index, heights in enumerate(values if members else []):
         _trace(axes, grid, heights, **_line(index))
     _trace(axes, grid, _depth(problem.initial, inside), color=GREEN, linewidth=1.5)
@@ -96,7 +99,7 @@ def draw_bands(axes: Axes, certificate: Certificate, upright: bool) -> None:
     line = np.linspace(*padded(problem.domain[0]), 1201)
     states = line[:, None]
     initial = _depth(problem.initial, states) >= 0
-    shade = axes.fill_between if upright else axes.fill_betweenx
+    shade: Any = axes.fill_between if upright else axes.fill_betweenx
     across = axes.get_xaxis_transform() if upright else axes.get_yaxis_transform()
     for where, style in (
         (problem.violates(states), {"facecolor": PALE_RED}),
@@ -110,10 +113,10 @@ def draw_bands(axes: Axes, certificate: Certificate, upright: bool) -> None:
 
 def _draw_profile(axes: Axes, certificate: Certificate) -> None:
     domain = certificate.problem.domain[0]
-    states = np.linspace(*domain, 801)[:, None]
+    states = np.linspace(domain[0], domain[1], 801)[:, None]
     draw_bands(axes, certificate, upright=True)
     axes.axhline(0, color=GREY, linewidth=0.8)
-    axes.plot(states, certificate.value(states), color=BLUE, linewidth=3)
+    axes.plot(states, certificate.value(states), color=_HALO, linewidth=4)
     for index, member in enumerate(certificate.members):
         axes.plot(states, member.value(states), **_line(index))
     axes.set(xlim=padded(domain), xlabel=label(certificate.problem.state_names[0]), ylabel="h")
@@ -153,7 +156,8 @@ def _fill(axes: Axes, grid: tuple[Array, Array], heights: Array, colour: str) ->
 
 def _trace(axes: Axes, grid: tuple[Array, Array], heights: Array, **line: Any) -> None:
     if heights.min() < 0 < heights.max():
-        axes.contour(*grid, heights, levels=[0], **{f"{key}s": [v] for key, v in line.items()})
+        lines: dict[str, Any] = {f"{key}s": [value] for key, value in line.items()}
+        axes.contour(*grid, heights, levels=[0], **lines)
 
 
 def _legend_beside(figure: Figure, handles: list[Any]) -> None:
