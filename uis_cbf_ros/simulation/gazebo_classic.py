@@ -56,7 +56,9 @@ class Classic:
             output = compiler.communicate()[0].decode(errors="replace")
         if compiler.returncode != 0:
             lines = output.strip().splitlines() or ["no output"]
-            cause = next((line for line in lines if "error" in line), lines[0])
+            # The linker gives its cause first; its own line with "error" says only that it failed.
+            errors = (line for line in lines if "error" in line and "collect2" not in line)
+            cause = next(errors, lines[0])
             raise InputError(
                 f"The Gazebo plugin did not build ({cause}). "
                 "Install g++, pkg-config and libgazebo-dev."
@@ -89,7 +91,8 @@ def find_classic() -> Classic:
         return Classic(root / "usr/bin/gzserver", root)
     script = data_directory("gazebo") / "make-root.sh"
     raise InputError(
-        "Gazebo Classic was not found. Install it (sudo apt install gazebo libgazebo-dev g++), "
+        "Gazebo Classic was not found. "
+        "Install it (sudo apt install gazebo libgazebo-dev g++ pkg-config), "
         "or on Debian make a root that holds it: "
         f"sudo UIS_CBF_GAZEBO_ROOT={shlex.quote(str(root))} bash {shlex.quote(str(script))} "
         "(with Gazebo Harmonic, use: ros2 launch uis_cbf_ros demo.launch.py simulator:=gazebo)"
