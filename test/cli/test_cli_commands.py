@@ -2,6 +2,7 @@
 
 import json
 
+import matplotlib.font_manager  # noqa: F401  (finds its cache before HOME is changed)
 import numpy as np
 import pytest
 

@@ -84,7 +84,7 @@ def test_a_mistake_in_the_problem_names_its_file_and_line(refusal, old, new, lin
         ("synthesize plant.yaml -o .", "is a folder"),
         ("synthesize plant.yaml -o link.yaml", "the problem file"),
         ("verify plant.yaml", "not a certificate"),
-        ("info missing\x1b[2J\n.npz", "no such file"),
+        ("info missing\x1b[2J.npz", "no such file"),
         ("info .", "is a folder"),
         ("info robot.npz --colour\x1b", "unrecognized"),
         ("plot robot.npz -o set.bmp", ".png, .svg, .pdf"),
