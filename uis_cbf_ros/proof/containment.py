@@ -9,7 +9,7 @@ from ..barrier.member import Member
 from ..model.arrays import Array
 from .cells import Geometry
 from .enclosure import enclose, linearize
-from .interval import Interval, concatenate, contract
+from .interval import Interval, contract
 from .outcome import Outcome, Verdict
 
 MOST_BOXES = 2_000_000
@@ -41,7 +41,8 @@ def prove_clear_of(member: Member, geometry: Geometry, region: Scaled, label: st
         boxes, part = _pop(stack, batch)
         count += len(part)
         nearest = contract("nki,in->nk", geometry.directions[part], boxes).lo
-        clear = (nearest > extents[part]).any(1) | _misses(region, boxes, parts[part])
+        clear = (nearest > extents[part]).any(1) | (enclose(region, boxes).hi < 0).any(0)
+        clear[~clear] = _misses(region, boxes[:, ~clear], parts[part[~clear]])
         if clear.all():
             continue
         boxes, part = boxes[:, ~clear], part[~clear]
@@ -78,12 +79,12 @@ def prove_covers(members: Sequence[Member], region: Scaled, label: str) -> Outco
 
 
 def _misses(region: Scaled, boxes: Interval, parts: Interval) -> Array:
-    """Whether some margin is negative on the whole box, or wherever the part is in the box."""
+    """Whether some margin is negative wherever the part is in the box."""
     centre, value, slopes = linearize(region, boxes)
     middle = slopes.middle
     linear = contract("rin,nvi->rnv", middle, parts - centre.T[:, None]).hi.max(2)
     bound = value + linear + contract("rin,in->rn", slopes - middle, boxes - centre)
-    return (concatenate([bound, enclose(region, boxes)]).hi < 0).any(0)
+    return (bound.hi < 0).any(0)
 
 
 def _meets_edge(member: Member, boxes: Interval) -> Array:
@@ -100,7 +101,7 @@ def _holds(region: Scaled, points: Array) -> Array:
 def _weights(region: Scaled) -> Array:
     """Axes that the region ignores are split far less often."""
     used = region.function.columns
-    return np.array([[1.0 if axis in used else 0.02] for axis in range(region.function.arity)])
+    return np.array([[1.0 if axis in used else 0.002] for axis in range(region.function.arity)])
 
 
 def _halves(boxes: Interval, weights: Array) -> Interval:

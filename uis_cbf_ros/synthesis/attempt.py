@@ -12,3 +12,4 @@ class Attempt(NamedTuple):
     member: Member | None
     outcome: Outcome
     label: str = ""
+    recipe: object = None  # what later tasks may start from

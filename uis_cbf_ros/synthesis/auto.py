@@ -9,6 +9,16 @@ from .flows import *
 
 
 def grow(search: Search) -> None:
+    from .polytopes import grow_polytopes, P
+    from .equilibria import find_equilibria
+
+    if search.frame.n > 2:
+        return grow_polytopes(
+            search,
+            widest_range(search.frame),
+            find_equilibria(search.frame, search.rng),
+            int(P("MOST", 24)),
+        )
     search.run(task, [(0.3, 0), (0.2, 100)])
 
 

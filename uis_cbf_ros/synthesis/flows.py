@@ -1,5 +1,7 @@
 """The plant's flow in plain floating point, as synthesis estimates it."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..barrier.frame import Frame
@@ -33,6 +35,7 @@ def worst_flows(frame: Frame, x: Array, outward: Array, low: Array, high: Array)
     return np.nan_to_num(frame.rate(x, u, w))
 
 
+@lru_cache(maxsize=4)
 def typical_speeds(frame: Frame) -> Array:
     """(n,): the root mean square of each rate, over the domain and the extreme inputs."""
     rng = np.random.default_rng(0)

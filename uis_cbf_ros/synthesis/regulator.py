@@ -17,12 +17,14 @@ class Tuning(NamedTuple):
     rest: Array  # [x, u]
     log_weights: Array  # of the states, then of the inputs
     share: float = 1.0  # of the input range; less of it makes late commands less harmful
+    log_tweaks: Array | float = 0.0  # on each of LQR's gains
 
 
 class Regulator(NamedTuple):
     law: Law
     anchor: Array
     poles: Array  # of the linearised closed loop
+    fastest_driven: float = 0.0  # how fast the law reacts to its own commands, in 1/s
 
     @property
     def fastest(self) -> float:
@@ -42,7 +44,8 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
         return None
     if limits is None:
         return Regulator(Law.without_inputs(n), x, np.linalg.eigvals(slopes[:, :n]) - 1e-9)
-    limits = limits.shrunk(tuning.share, u)
+    # Few distinct ranges let the members of a filter share their tables.
+    limits = limits.shrunk(2 ** (round(4 * np.log2(tuning.share)) / 4), np.round(u * 16) / 16)
     level = np.linalg.solve(limits.spread, u - limits.centre)
     plant, inputs = slopes[:, :n], slopes[:, n : n + frame.m] @ limits.spread
     q, r = np.split(np.exp(tuning.log_weights), [n])
@@ -54,8 +57,10 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
         )
     except (np.linalg.LinAlgError, ValueError):
         return None
+    gain = gain * np.exp(tuning.log_tweaks)
     if abs(level).max() >= 1 or not abs(gain).max() < LARGEST_GAIN:
         return None
     gain[abs(gain) < 1e-9] = 0
     poles = np.linalg.eigvals(plant + inputs @ gain) - 1e-9
-    return Regulator(limits.law(gain, level - gain @ x), x, poles)
+    reaction = float(abs(np.linalg.eigvals(gain @ inputs)).max())
+    return Regulator(limits.law(gain, level - gain @ x), x, poles, reaction)

@@ -3,7 +3,9 @@
 import concurrent.futures as futures
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from .deadline import Deadline, OutOfTimeError
 from .workers import run_task
 
 SAMPLES = 2**15
+WINDOW = 4
 LEAST_GAIN = 1e-3  # of the union's volume; a member that adds less is dropped
 
 log = logging.getLogger("uis_cbf_ros")
@@ -30,11 +33,15 @@ class Search:
         self.frame, self.deadline, self.seed = frame, deadline, seed
         self.rng = np.random.default_rng(seed)
         self.samples = self.rng.uniform(-1, 1, (SAMPLES, frame.n))
-        self.covered = np.zeros(SAMPLES, bool)
+        self.values = np.full(SAMPLES, -2.0)  # of the union, at the samples
         self.proven: list[Attempt] = []
         self.failures: list[Outcome] = []
         self._executor, self._started = executor, time.monotonic()
         self._holds: list[Array] = []
+
+    @property
+    def covered(self) -> Array:
+        return self.values >= 0
 
     @property
     def share(self) -> float:
@@ -46,20 +53,34 @@ class Search:
 
         A result that is an Attempt joins the union, even if the other tasks are then cut short.
         """
-        self.deadline.check()
-        submit, results = self._executor.submit, []
-        pending = [submit(run_task, task, self.frame, *call, self.deadline) for call in calls]
+        return self.stream(task, calls, window=None)
+
+    def stream(
+        self,
+        task: Callable[..., Any],
+        calls: Iterable[tuple[Any, ...]],
+        window: int | None = WINDOW,
+    ) -> list[Any]:
+        """As `run`, but each call is drawn once all but the last `window` results are in."""
+        pending: deque[Any] = deque()
+        results, calls = [], iter(calls)
         try:
-            for future in pending:
-                results.append(future.result(self.deadline.remaining()))
+            while True:
+                for call in islice(calls, window and window - len(pending)):
+                    self.deadline.check()
+                    arguments = (task, self.frame, *call, self.deadline)
+                    pending.append(self._executor.submit(run_task, *arguments))
+                if not pending:
+                    return results
+                results.append(pending[0].result(self.deadline.remaining()))
+                pending.popleft()
                 self.offer(results[-1])
         except futures.TimeoutError:
             raise OutOfTimeError from None
         finally:
-            for future in pending[len(results) :]:
+            for future in pending:
                 if not future.cancel() and future.done() and not future.exception():
                     self.offer(future.result())
-        return results
 
     def offer(self, attempt: object) -> None:
         if not isinstance(attempt, Attempt):
@@ -68,10 +89,11 @@ class Search:
             self.failures.append(attempt.outcome)
             self.report(f"{attempt.label}: not proven ({attempt.outcome.reason})")
             return
-        holds = attempt.member.values(self.samples) >= 0
+        values = attempt.member.values(self.samples)
+        holds = values >= 0
         self._holds.append(holds)
         self.proven.append(attempt)
-        self.covered |= holds
+        self.values = np.maximum(self.values, values)
         self.report(
             f"{attempt.label}: proven, {len(attempt.member.shape)} pieces, "
             f"{holds.mean():.1%} of the domain; the union has {self.share:.1%}"

@@ -1,0 +1,59 @@
+"""Grows the union by polytopes, each with a law tuned for states that the others miss."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.arrays import Array
+from .clearance import is_forbidden, is_initial
+from .polytope_member import Quest, find_polytope
+from .regulator import Tuning
+from .saturation import Range
+from .search import LEAST_GAIN, Search
+import os
+
+P = lambda k, d: float(os.environ.get(k, d))
+
+PATIENCE = 10  # tasks
+STALLED = P("STALL", 0.004)  # growth of the union over that many tasks
+MOST_TARGETS = 8192
+
+
+def grow_polytopes(search: Search, limits: Range | None, equilibria: Array, most: int) -> None:
+    if len(equilibria):
+        search.stream(find_polytope, _quests(search, limits, equilibria, most))
+
+
+def _quests(
+    search: Search, limits: Range | None, equilibria: Array, most: int
+) -> Iterator[tuple[Quest]]:
+    frame, shares = search.frame, []
+    allowed = ~is_forbidden(frame, search.samples)
+    for number in range(most):
+        shares.append(search.share)
+        if number > 1.5 * PATIENCE and shares[-1] <= (1 + STALLED) * shares[-PATIENCE]:
+            return
+        missed = np.flatnonzero(allowed & ~search.covered)
+        if not len(missed):
+            return
+        targets, weights = _targets(search, missed)
+        proven = [a.recipe for a in search.proven if isinstance(a.recipe, Tuning)]
+        least = LEAST_GAIN * search.covered.sum()
+        seed = 2 * int(search.rng.integers(2**30)) + number % 2
+        coarseness = max(1.0, (frame.n - 1) / 3) * (2.0 if number == 0 else 1.0)
+        yield (Quest(seed, limits, equilibria, proven, targets, weights, least, coarseness),)
+
+
+def _targets(search: Search, missed: Array) -> tuple[Array, Array]:
+    """The missed states, those first that lie near the union in a random direction from it."""
+    states, rng = search.samples[missed], search.rng
+    rank = rng.random(len(missed))
+    if search.proven:
+        direction = rng.normal(size=search.frame.n)
+        behind = (
+            states - search.samples[search.covered].sum(0) / max(search.covered.sum(), 1)
+        ) @ direction < 0
+        rank = rank * (P("NEAR", 0.02) - search.values[missed]) + behind * P("BEH", 1)
+    initial = is_initial(search.frame, states)
+    order = np.argsort(rank * ~initial, kind="stable")
+    return states[order], np.where(initial, 10.0, 1.0)[order]
