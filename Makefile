@@ -1,13 +1,14 @@
 # Each target installs what it needs, at pinned versions, into an environment in this folder.
 
 PYTHON ?= python3
-PINS := requirements/pinned.txt
 
 ifdef ROS_DISTRO
-# A sourced ROS 2 supplies rclpy, which needs the system's Python packages.
+# A sourced ROS 2 supplies rclpy, which needs the system's Python packages and NumPy 1.
+PINS := requirements/oldest.txt
 VENV ?= .venv-$(ROS_DISTRO)
 VENV_OPTIONS := --system-site-packages
 else
+PINS := requirements/pinned.txt
 VENV ?= .venv
 ROS_EXTRA := [ros]
 endif
@@ -16,10 +17,11 @@ OLDEST := .venv-oldest
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --constraint $(PINS)
 
-.PHONY: demo test test-gazebo test-oldest lint benchmark clean
+.PHONY: demo test test-gazebo test-install test-oldest lint benchmark clean
 
 demo: $(VENV)/.base
-	$(RUN) -m uis_cbf_ros demo pendulum
+	mkdir -p out
+	$(RUN) -m uis_cbf_ros demo pendulum --output out/pendulum_demo.png
 
 test: $(VENV)/.all
 	$(RUN) -m pytest --ignore test/gazebo
@@ -27,10 +29,13 @@ test: $(VENV)/.all
 test-gazebo: $(VENV)/.dev
 	gazebo/run-tests.sh $(abspath $(RUN))
 
-test-oldest: $(OLDEST)/.all
-	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --ignore test/gazebo --ignore test/ros
+test-install: $(VENV)/.dev
+	$(RUN) -m pytest test/install
 
-lint: $(VENV)/.dev
+test-oldest:
+	$(MAKE) test VENV=$(OLDEST) PINS=requirements/oldest.txt
+
+lint: $(VENV)/.all
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
@@ -53,10 +58,4 @@ $(VENV)/.dev: $(VENV)/.base
 
 $(VENV)/.all: $(VENV)/.dev
 	$(INSTALL) --use-pep517 --editable '.[relu,dask]'
-	touch $@
-
-$(OLDEST)/.all: setup.py requirements/oldest.txt
-	$(PYTHON) -m venv $(OLDEST)
-	env -u PYTHONPATH $(OLDEST)/bin/python -m pip install --quiet \
-		--constraint requirements/oldest.txt --use-pep517 --editable '.[test,relu,dask]'
 	touch $@

@@ -1,0 +1,131 @@
+"""One slope's member: solve, refine, look for counterexamples, update, and at last prove."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...barrier.frame import Frame
+from ...barrier.member import Member
+from ...barrier.mesh import Mesh
+from ...model.arrays import Array
+from ...proof.edge import Budget
+from ...proof.outcome import Outcome, Verdict
+from ...proof.verifier import prove_member
+from ..attempt import Attempt
+from ..deadline import Deadline
+from .bounds import OUTSIDE
+from .counterexamples import errors_at, examine, with_neighbours
+from .farkas import Lows
+from .refinement import cells_to_refine, refine
+from .slack_lp import Candidate, SlackLp, P
+from .surrogate import Surrogate
+from .uncertainty import Uncertainty
+import time
+
+ROUNDS = 150
+PROOFS = 20
+PROOF_CELLS = 4_000_000
+FIRST_DOUBT = 5e-3  # radians; it doubles each time that the proof fails in a cell
+MOST_WITNESSES = 64
+
+
+@dataclass
+class Tally:
+    """What the loop has done. `hopeless` are the counterexamples with Phi < 0."""
+
+    refinements: int = 0
+    counterexamples: int = 0
+    hopeless: int = 0
+    updates: int = 0
+    proofs: int = 0
+
+
+def fit_slope(frame: Frame, surrogate: Surrogate, slope: float, deadline: Deadline) -> Attempt:
+    return SlopeLoop(frame, surrogate, slope).run(deadline)
+
+
+class SlopeLoop:
+    """The paper's Algorithms 1 and 2 for one slope."""
+
+    def __init__(self, frame: Frame, surrogate: Surrogate, slope: float) -> None:
+        self._frame, self._surrogate, self._slope = frame, surrogate, slope
+        self._partition = surrogate.partition
+        self._lp = SlackLp(frame, self._partition, surrogate.network, slope, surrogate.rest)
+        self._doubts = np.zeros(len(self._partition.simplices))
+        self._given_up = np.zeros(len(self._doubts), bool)
+        self.uncertainty, self.tally = Uncertainty.none(frame.n), Tally()
+
+    def run(self, deadline: Deadline) -> Attempt:
+        label = f"slope {self._slope:g}"
+        outcome = Outcome(Verdict.UNDECIDED, f"counterexamples remain after {ROUNDS} rounds")
+        for _ in range(ROUNDS):
+            t = time.process_time()
+            if (candidate := self.solve(deadline)) is None:
+                outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
+                break
+            if P("V", 0):
+                c, mesh, t = candidate, candidate.mesh, time.process_time() - t
+                X = np.random.default_rng(0).uniform(-1, 1, (8000, self._frame.n))
+                print(f"r{_} cells {len(mesh)} lp {t:.2f} share {(mesh.values(X)>0).mean():.3f} top {mesh.heights.max():.3g} crossed {len(mesh.crossed)} strained {c.strained.sum()} {c.strained[mesh.crossed].sum()} delta {len(self.uncertainty.cells)}", self.tally, flush=True)
+            if self.answer_counterexamples(candidate):
+                continue
+            member = Member(self._frame, candidate.mesh, self._surrogate.law, self._slope)
+            outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
+            self.tally.proofs += 1
+            if P("V", 0): print(outcome, outcome.cells)
+            if outcome:
+                return Attempt(member, outcome, label)
+            if self.tally.proofs == PROOFS or not self._mend(candidate, outcome):
+                break
+        return Attempt(None, outcome, label)
+
+    def solve(self, deadline: Deadline) -> Candidate | None:
+        """Solve and refine in turn, while that is worth it. None if no set comes of it."""
+        while candidate := self._lp.solve(deadline):
+            cells = cells_to_refine(self._partition, candidate)
+            if not (finer := refine(self._partition, cells, self._surrogate.most_cells)):
+                return candidate if candidate.mesh.heights.max() > OUTSIDE else None
+            self._partition, parents = finer
+            self._restart(parents, candidate.mesh)
+        return None
+
+    def answer_counterexamples(self, candidate: Candidate) -> bool:
+        """Update the LP for the counterexamples that a local search finds. False if none."""
+        findings = examine(self._frame, self._surrogate.law, candidate)
+        if not len(findings.failed):
+            return False
+        self.tally.counterexamples += len(findings.failed)
+        self.tally.hopeless += findings.hopeless
+        self._update(candidate, with_neighbours(findings, candidate, self.uncertainty))
+        return True
+
+    def _restart(self, parents: Array, last: Mesh) -> None:
+        """A new LP on the refined partition, with what is known of the cells' parents."""
+        _, network, _, rest, _ = self._surrogate
+        self.tally.refinements += 1
+        self.uncertainty = self.uncertainty.inherited(parents)
+        self._doubts, self._given_up = self._doubts[parents], self._given_up[parents]
+        self._lp = SlackLp(self._frame, self._partition, network, self._slope, rest)
+        self._lp.give_up(np.flatnonzero(self._given_up))
+        self._lp.widen(self.uncertainty, last.values(self._partition.vertices))
+
+    def _update(self, candidate: Candidate, lows: Lows) -> None:
+        """Widen Delta_j at these points, and give up the outer cells whose rows cannot be met."""
+        mesh = candidate.mesh
+        self._given_up |= candidate.strained & (mesh.heights[mesh.simplices].min(1) < 0)
+        self._lp.give_up(np.flatnonzero(self._given_up))
+        errors = errors_at(self._frame, self._surrogate, candidate, lows, self._doubts)
+        self.uncertainty = self.uncertainty.joined(errors)
+        self._lp.widen(errors, mesh.heights)
+        self.tally.updates += 1
+
+    def _mend(self, candidate: Candidate, outcome: Outcome) -> bool:
+        """Answer what only the proof found. False if the LP can do nothing about it."""
+        if outcome.check == "edge":
+            cells, first = np.unique(outcome.pieces, return_index=True)
+            self._doubts[cells] = np.maximum(2 * self._doubts[cells], FIRST_DOUBT)
+            self._update(candidate, Lows(cells, outcome.points[first], np.zeros(len(cells))))
+        elif outcome.check == "forbidden":
+            for point in outcome.points[:: 1 + len(outcome.points) // MOST_WITNESSES]:
+                self._lp.exclude(point, candidate.mesh)
+        return outcome.check in ("edge", "forbidden")

@@ -1,0 +1,36 @@
+"""Which states the reference law keeps safe, by simulation. It only guides the partition."""
+
+import numpy as np
+
+from ...barrier.frame import Frame
+from ...model.arrays import Array
+from ..clearance import is_forbidden
+from ..flows import gusts, input_gains
+from ..regulator import Regulator
+
+MOST_STEPS = 200
+SETTLING = 2.0  # time constants of the slowest mode
+
+
+def stays_safe(frame: Frame, regulator: Regulator, states: Array) -> Array:
+    """By the midpoint rule, each path with a steady disturbance and a steady effect of delay."""
+    law, step, timing = regulator.law, 0.9 / regulator.fastest, frame.problem.timing
+    rng = np.random.default_rng(0)
+    swing = abs(law.gain @ input_gains(frame, regulator.anchor)) @ np.ptp(law.working, axis=1) / 2
+    bias = timing.delay * swing * rng.choice([-1.0, 1.0], (len(states), frame.m))
+    noise = rng.choice(gusts(frame), len(states))
+
+    def rate_at(x: Array, last_rate: Array) -> Array:
+        demand = law.demand(x - timing.age * last_rate) + bias[running]
+        return np.nan_to_num(frame.rate(x, law.command(demand), noise[running])).clip(-1e9, 1e9)
+
+    x, running, safe = states, np.arange(len(states)), np.ones(len(states), bool)
+    rate = rate_at(x, np.zeros_like(x))
+    for _ in range(min(int(SETTLING / regulator.slowest / step) + 5, MOST_STEPS)):
+        rate = rate_at(x + step / 2 * rate_at(x, rate), rate)
+        x = x + step * rate
+        lost = is_forbidden(frame, x)
+        safe[running[lost]] = False
+        going = ~lost & (abs(x).max(1) <= 1)
+        x, rate, running = x[going], rate[going], running[going]
+    return safe

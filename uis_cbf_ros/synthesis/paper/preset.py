@@ -1,0 +1,91 @@
+"""Trains a surrogate and fits one member for each slope. If none is proven, it tries another."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+import numpy as np
+
+from ...barrier.frame import Frame
+from ...model.errors import InputError
+from ...proof.outcome import Outcome, Verdict
+from ..attempt import Attempt
+from ..flows import typical_speeds
+from ..partition import Partition
+from ..search import Search
+from .loop import fit_slope
+from .network import cut_into_regions
+from .reference import Reference, reference_laws
+from .seeds import fan, grid
+from .surrogate import Surrogate
+from .slack_lp import P
+
+SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
+NEURONS_PER_STATE = 6
+GRID_CELLS = 288  # in the plane
+FAN_CELLS = int(P("FAN", 1800))
+REGION_CELLS = int(P("CUT", 5000))
+MOST_CELLS = int(P("MOST", 9000))
+FANS = 3
+THRIFT = 0.2
+
+
+def grow(search: Search) -> None:
+    _require_torch()
+    references = reference_laws(search.frame, search.rng, search.deadline)
+    if not references:
+        reason = "there is no equilibrium for an LQR law, so the method needs a `controller`"
+        search.offer(Attempt(None, Outcome(Verdict.UNDECIDED, reason), "reference law"))
+        return
+    for reference, seed in _starts(search, references):
+        surrogate = build_surrogate(search, reference, seed)
+        search.run(fit_slope, [(surrogate, slope) for slope in slopes_of(search.frame)])
+        if search.holds_initial():
+            return
+
+
+def slopes_of(frame: Frame) -> tuple[float, ...]:
+    """The problem's `alphas`, else the defaults, in 1/s."""
+    speed = float(np.linalg.norm(typical_speeds(frame)))
+    return frame.problem.synthesis.alphas or tuple(float(f"{s * speed:.2g}") for s in SLOPES)
+
+
+def build_surrogate(search: Search, reference: Reference, seed: Partition) -> Surrogate:
+    from .training import train
+
+    frame, (law, regulator, _) = search.frame, reference
+    rest = regulator.anchor if regulator else None
+    neurons = frame.problem.synthesis.neurons or NEURONS_PER_STATE * frame.n
+    network = train(frame, law, seed, rest, neurons, search.rng, search.deadline)
+    partition = cut_into_regions(seed, network, REGION_CELLS)
+    search.report(f"trained a surrogate of {neurons} neurons, on {len(partition.simplices)} cells")
+    return Surrogate(law, network, partition, rest, MOST_CELLS)
+
+
+def _starts(search: Search, references: list[Reference]) -> Iterator[tuple[Reference, Partition]]:
+    """Laws and seed partitions, the likeliest first: a grid in the plane, a fan above it."""
+    frame = search.frame
+    best = max(references, key=lambda reference: len(reference.kept))
+    if frame.n <= 2 and (even := grid(frame.n, GRID_CELLS)):
+        yield best, even
+    for reference in sorted(references, key=_promise, reverse=True)[:FANS]:
+        if reference.regulator and frame.n > 1:
+            cells = FAN_CELLS if frame.n > 2 else GRID_CELLS // 2
+            yield reference, fan(frame, reference.regulator, reference.kept, cells, search.rng)
+    if frame.n > 2 and (even := grid(frame.n, REGION_CELLS)):
+        yield best, even
+
+
+def _promise(reference: Reference) -> float:
+    """Coarse cells suffer more from late commands than simulation shows, so a narrow range wins."""
+    spread = reference.law.spread
+    width = abs(np.linalg.det(spread)) ** (1 / max(len(spread), 1))
+    return (len(reference.kept) + 1) / width**THRIFT
+
+
+def _require_torch() -> None:
+    try:
+        import_module("torch")
+    except ImportError:
+        raise InputError(
+            "the method 'paper' needs torch, from the extra 'relu': pip install '.[relu]'"
+        ) from None
