@@ -1,43 +1,33 @@
-"""The default method."""
+"""The default method: meshes for bent sets of few states, then polytopes for what they miss."""
 
+import numpy as np
+
+from ..barrier.frame import Frame
+from ..barrier.law import Law
+from ..model.arrays import Array
+from .equilibria import find_equilibria
+from .meshes import ROUNDS, grow_meshes
+from .polytopes import grow_polytopes
+from .regulator import Tuning, design
+from .saturation import Range, widest_range
 from .search import Search
-from .reachability import *
-from .mesh_member import *
-from .policy import *
-from .saturation import *
-from .flows import *
 
 
 def grow(search: Search) -> None:
-    from .polytopes import grow_polytopes, P
-    from .equilibria import find_equilibria
-
-    if search.frame.n > 2:
-        return grow_polytopes(
-            search,
-            widest_range(search.frame),
-            find_equilibria(search.frame, search.rng),
-            int(P("MOST", 24)),
-        )
-    search.run(task, [(0.3, 0), (0.2, 100)])
+    frame = search.frame
+    limits = widest_range(frame) if frame.m else None
+    equilibria = find_equilibria(frame, search.rng)
+    enough = 1.0
+    if frame.n in ROUNDS:
+        enough = grow_meshes(search, limits, _settling_law(frame, limits, equilibria))
+    if search.share < enough or not search.holds_initial():
+        grow_polytopes(search, limits, equilibria)
 
 
-def task(frame, al, gr, deadline):
-    grid = Grid(frame.n, 129)
-    if frame.m:
-        limits = widest_range(frame)
-        cs = limits.centre + corners(np.tile([-1.0, 1.0], (frame.m, 1))) @ limits.spread.T
-        v = safety_values(frame, grid, [[c] for c in cs], deadline)
-        law = tabulated_law(frame, grid, v, limits, 1.0)
-        v = safety_values(frame, grid, [[law(grid.points)]], deadline)
-    else:
-        law = Law.without_inputs(frame.n)
-        v = uncontrolled_values(frame, grid, deadline)
-    return fit_mesh(
-        frame,
-        law,
-        lambda x: grid.sampler(x) @ v + 0.005,
-        0.023,
-        Slope(al * float(np.linalg.norm(typical_speeds(frame))), gr),
-        deadline,
-    )
+def _settling_law(frame: Frame, limits: Range | None, equilibria: Array) -> Law | None:
+    """What a tabulated law does deep inside its set, so that an unattended plant comes to rest."""
+    if limits is None or not len(equilibria):
+        return None
+    weights = np.append(np.full(frame.n, 2.0), np.zeros(frame.m))
+    regulator = design(frame, limits, Tuning(equilibria[0], weights))
+    return regulator.law if regulator else None

@@ -20,17 +20,14 @@ from .deadline import Deadline
 from .outflow import Outflow, linear_outflow, true_outflow
 from .regulator import Regulator
 from .room import STANDOFF, Room, fenced, room_around
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
 
 ROUNDS = 200
 PROOFS = 12
 MOST_VERTICES = 40_000
 PROOF_CELLS = 3_000_000
-TILT = P("KAP", 0.13)  # between a facet and its cut, in radians of the set made round
-MARGIN = P("MU", 0.06)  # of the slowest rate of decay
-NEEDED = P("CHK", 0.3)  # of the margin, for a point to pass
+TILT = 0.13  # between a facet and its cut, in radians of the set made round
+MARGIN = 0.06  # of the slowest rate of decay
+NEEDED = 0.3  # of the margin, for a point to pass
 JITTER = 1e-5  # keeps more than n facets from meeting in a point
 DEEPEST_CUT = 0.3  # of the way to the anchor; a linearisation far out can be very wrong
 NUDGE = 1e-6
@@ -64,9 +61,7 @@ class Cutter:
 
     def fit(self, deadline: Deadline) -> Polytope:
         """The result for the linearised plant is the start, since first cuts would be too deep."""
-        self._converge(
-            linear_outflow(self._frame, self._law, self.anchor), deadline, P("LIN", -1.0)
-        )
+        self._converge(linear_outflow(self._frame, self._law, self.anchor), deadline, -1.0)
         self._passed = self._passed[:0]
         return self._converge(self._outflow, deadline, NEEDED)
 
@@ -149,7 +144,7 @@ class Cutter:
         own = ((normals @ self._shape) * normals).sum(1)
         along = ((normals @ self._shape) * slopes).sum(1) / own
         across = np.sqrt(abs(((slopes @ self._shape) * slopes).sum(1) / own - along**2))
-        return 1 / np.maximum(across / self._tilt - along, P("LO", 1) * self._slowest)
+        return 1 / np.maximum(across / self._tilt - along, self._slowest)
 
     def _avoid(self, near: Array) -> bool:
         """Cut off the forbidden states that are found from these points, if any."""

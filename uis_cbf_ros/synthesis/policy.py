@@ -12,12 +12,16 @@ from .saturation import Range
 
 OVERDRIVE = 1.6  # saturates the law before every neighbour agrees
 INTERIOR_WEIGHT = 0.02
+HANDOVER = (0.4, 0.8)  # of the greatest V
 
 
-def tabulated_law(frame: Frame, grid: Grid, values: Array, limits: Range, blur: float) -> Law:
+def tabulated_law(
+    frame: Frame, grid: Grid, values: Array, limits: Range, blur: float, inner: Law | None
+) -> Law:
     """Each node takes a vote among its neighbours on the input that raises V most.
 
     Those near V = 0 count most. The neighbourhood spans what a held command travels, times `blur`.
+    Deep inside the set the vote gives way to the law `inner`, which has the same range.
     """
     gradient = grid.gradient(values)
     steepness = np.linalg.norm(gradient, axis=1, keepdims=True)
@@ -34,4 +38,8 @@ def tabulated_law(frame: Frame, grid: Grid, values: Array, limits: Range, blur: 
 
     votes = smooth(weights * wishes, 1) + INTERIOR_WEIGHT * smooth(wishes, 4)
     turnout = smooth(weights * abs(wishes), 1) + INTERIOR_WEIGHT * (smooth(abs(wishes), 4) + 0.1)
-    return limits.law(np.zeros((frame.m, frame.n)), np.zeros(frame.m), OVERDRIVE * votes / turnout)
+    table = OVERDRIVE * votes / turnout
+    if inner is not None and values.max() > 0:
+        inward = np.interp(values / values.max(), HANDOVER, [0, 1]).reshape(*grid.shape, 1)
+        table += inward * (inner.demand(grid.points).clip(-1, 1).reshape(table.shape) - table)
+    return limits.law(np.zeros((frame.m, frame.n)), np.zeros(frame.m), table)

@@ -14,9 +14,6 @@ from .regulator import Regulator, Tuning, design
 from .room import Room, room_around
 from .saturation import Range
 from .tuning import Tuner
-import os, time
-
-P = lambda k, d: float(os.environ.get(k, d))
 
 ROOMS = 6
 STARTS = 10
@@ -38,7 +35,6 @@ class Quest(NamedTuple):
 
 def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
     rng = np.random.default_rng(quest.seed)
-    t0 = time.process_time()
     rest, room = _choose_room(frame, quest, rng)
     tuning: Tuning | None = Tuning(rest, np.zeros(frame.n))
     if quest.limits is not None:
@@ -48,11 +44,8 @@ def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
         tuning = tuner.improve(starts, quest.targets[inside], quest.weights[inside], deadline)
     if tuning is None or (regulator := design(frame, quest.limits, tuning)) is None:
         return _failure("no linear law holds an equilibrium at this timing")
-    t1 = time.process_time()
     attempt = _cut_and_prove(frame, regulator, room, quest, deadline)
     where = ", ".join(f"{value:.3g}" for value in frame.states.real(regulator.anchor.round(3)))
-    if P("V", 0):
-        where += f" {t1 - t0:.2f} {time.process_time() - t1:.2f} {attempt.outcome.cells} {tuning.share:.2f} {(regulator.law.gain * regulator.law.spread[0, 0]).round(2)} {regulator.fastest:.1f} {regulator.slowest:.2f}"
     return attempt._replace(label=f"polytope around ({where})", recipe=tuning)
 
 

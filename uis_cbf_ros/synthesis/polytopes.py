@@ -10,16 +10,13 @@ from .polytope_member import Quest, find_polytope
 from .regulator import Tuning
 from .saturation import Range
 from .search import LEAST_GAIN, Search
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
 
 PATIENCE = 10  # tasks
-STALLED = P("STALL", 0.004)  # growth of the union over that many tasks
+STALLED = 0.004  # growth of the union over that many tasks
 MOST_TARGETS = 8192
 
 
-def grow_polytopes(search: Search, limits: Range | None, equilibria: Array, most: int) -> None:
+def grow_polytopes(search: Search, limits: Range | None, equilibria: Array, most: int = 12) -> None:
     if len(equilibria):
         search.stream(find_polytope, _quests(search, limits, equilibria, most))
 
@@ -53,7 +50,7 @@ def _targets(search: Search, missed: Array) -> tuple[Array, Array]:
         behind = (
             states - search.samples[search.covered].sum(0) / max(search.covered.sum(), 1)
         ) @ direction < 0
-        rank = rank * (P("NEAR", 0.02) - search.values[missed]) + behind * P("BEH", 1)
+        rank = rank * (0.02 - search.values[missed]) + behind
     initial = is_initial(search.frame, states)
     order = np.argsort(rank * ~initial, kind="stable")
     return states[order], np.where(initial, 10.0, 1.0)[order]

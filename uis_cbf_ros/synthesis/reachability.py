@@ -39,6 +39,11 @@ class Grid:
         size = len(x), len(self.points)
         return sparse.csr_matrix((weights.ravel(), columns.ravel(), starts), size)
 
+    def mean(self, values: Array) -> float:
+        """Over the cube, by the trapezoidal rule."""
+        weights = np.where(abs(self.points) > 1 - self.cell / 2, 0.5, 1.0).prod(1)
+        return float(weights @ values / weights.sum())
+
     def gradient(self, values: Array) -> Array:
         shaped = values.reshape(self.shape)
         slopes = [np.gradient(shaped, self.cell, axis=axis) for axis in range(len(self.shape))]

@@ -9,13 +9,10 @@ from ..model.arrays import Array
 from .flows import gusts, input_gains
 from .regulator import Regulator
 from .room import Room
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
 
 MOST_STEPS = 100
-SETTLING = P("SET", 1.5)  # time constants of the slowest mode
-CAUTION = P("CAU", 1.2)  # the proof lets lateness and disturbances switch; here they stay put
+SETTLING = 1.5  # time constants of the slowest mode
+CAUTION = 1.2  # the proof lets lateness and disturbances switch; here they stay put
 
 
 def survivors(frame: Frame, regulators: Sequence[Regulator], room: Room, states: Array) -> Array:

@@ -12,13 +12,10 @@ from .regulator import Regulator, Tuning, design
 from .rollouts import simulated_share, survivors
 from .room import Room
 from .saturation import Range
-import os
 
-P = lambda k, d: float(os.environ.get(k, d))
-
-GENERATIONS = int(P("GEN", 8))
-BROOD = int(P("BROOD", 12))
-TARGETS = int(P("TARG", 192))
+GENERATIONS = 8
+BROOD = 12
+TARGETS = 192
 LEAST_SHARE = 0.01
 
 
@@ -70,9 +67,7 @@ class Tuner:
         if not usable:
             return [], np.zeros((0, len(states)))
         regulators = [regulator for _, regulator in usable]
-        trust = np.array(
-            [simulated_share(r) * (r.slowest / r.fastest) ** P("PEN", 0.05) for r in regulators]
-        )
+        trust = np.array([simulated_share(r) * (r.slowest / r.fastest) ** 0.05 for r in regulators])
         kept = survivors(self._frame, regulators, self._room, states)
         return [tuning for tuning, _ in usable], kept * trust[:, None]
 

@@ -18,7 +18,9 @@ def ceilings(frame: Frame, partition: Partition) -> Array:
     shares = _probes(frame.n)
     room, probed = clearance(frame, partition.vertices), clearance(frame, shares @ partition.points)
     # Where the clearance is convex, its interpolant would let the set bulge into the region.
-    bulge = (room[partition.simplices] @ shares.T - probed) * (probed < partition.diameters[:, None])
+    bulge = (room[partition.simplices] @ shares.T - probed) * (
+        probed < partition.diameters[:, None]
+    )
     lowered = np.zeros(len(room))
     np.maximum.at(lowered, partition.simplices, 1.5 * bulge.max(1, keepdims=True))
     room = np.minimum(room - lowered, 1.0)

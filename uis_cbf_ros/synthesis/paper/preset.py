@@ -16,8 +16,8 @@ from .loop import fit_slope
 from .network import cut_into_regions
 from .reference import Reference, reference_laws
 from .seeds import fan, grid
-from .surrogate import Surrogate
 from .slack_lp import P
+from .surrogate import Surrogate
 
 SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
 NEURONS_PER_STATE = 6

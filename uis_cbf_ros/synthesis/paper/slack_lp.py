@@ -1,5 +1,6 @@
 """The paper's LP for one slope and one partition."""
 
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..partition import Partition
 from .bounds import OUTSIDE, ceilings, initial_vertices
 from .network import Network
 from .uncertainty import Uncertainty
-import os
+
 P = lambda k, d: float(os.environ.get(k, d))
 
 INSIDE = P("INS", 0.05)  # epsilon_2: an interior vertex has slack unless h >= INSIDE
@@ -70,7 +71,7 @@ class SlackLp:
         cells, errors = uncertainty.cells[kept], uncertainty.errors[kept]
         fading = (1 - heights / max(heights.max(), INSIDE)).clip(0, 1.25)
         deltas = fading[self._partition.simplices[cells], None] * errors[:, None]
-        for sign in (1, -1)[:int(P("PM",2))]:
+        for sign in (1, -1)[: int(P("PM", 2))]:
             self._add_rows(cells, sign * deltas)
 
     def give_up(self, cells: Array) -> None:
