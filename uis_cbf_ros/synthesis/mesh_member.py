@@ -9,6 +9,7 @@ import numpy as np
 from ..barrier.frame import Frame
 from ..barrier.law import Law
 from ..barrier.member import Member
+from ..barrier.mesh import Mesh
 from ..model.arrays import Array
 from ..proof.commands import HeldCommands
 from ..proof.edge import Budget
@@ -26,10 +27,14 @@ from .partition import Partition
 Field = Callable[[Array], Array]
 
 ROUNDS = 40
-REFINEMENTS = 5
+REFINEMENTS = 8
+MOST_CELLS = 25_000
+FINEST = 0.3  # of the size, for cells with slack
+FEW = 0.03  # of the patches; for fewer coarse cells a new LP is not worth its time
 STANDOFF = 1e-4  # from walls and forbidden regions
 LEAST_HEIGHT = 1e-7
 PENALTY = 1e4
+COLLAPSED = 1e-3  # an LP whose heights are all lower is shrinking its set to nothing
 ANGLE = 1e-3  # how far inward the flow must point, in radians
 PROOF_CELLS = 3_000_000
 
@@ -57,30 +62,34 @@ def partition_along(n: int, guide: Field, size: float, band: float) -> Partition
 def fit_mesh(
     frame: Frame, law: Law, guide: Field, size: float, slope: Slope, deadline: Deadline
 ) -> Attempt:
-    """Refine until the cells along the LP's edge, and those with slack, are down to `size`."""
+    """Refine the LP's edge down to `size`, and further where it needs slack; then give cells up."""
     partition = partition_along(frame.n, guide, size, 2 * size)
-    for _ in range(REFINEMENTS):
+    given_up, last = np.zeros(len(partition.simplices), bool), None
+    for refinements_left in reversed(range(REFINEMENTS + 1)):
         fit = MeshFit(frame, law, partition, guide(partition.vertices), slope)
-        if (solution := fit.lp.solve(deadline)) is None:
+        if last is not None:
+            fit.resume(last.values(partition.vertices), np.flatnonzero(given_up))
+        may_refine = refinements_left and len(partition.simplices) < MOST_CELLS
+        result = fit.run(size if may_refine else np.inf, deadline)
+        if isinstance(result, Attempt):
             break
-        heights, slacks = solution
-        crossed = partition.mesh(heights).crossed
-        wanted = slacks > MARGIN / 2
-        wanted[crossed] = True
-        if (wanted & (partition.diameters > size)).sum() <= 0.03 * len(crossed):
-            break
-        partition = _refined(partition, wanted, size)
-    return fit.run(deadline)
+        last, wanted_sizes = result
+        partition, parents = _refined(partition, wanted_sizes)
+        given_up = fit.given_up[parents]
+    assert isinstance(result, Attempt)
+    return result
 
 
-def _refined(partition: Partition, wanted: Array, size: float) -> Partition:
-    """Halve the wanted cells and their neighbours along every axis, but not below `size`."""
+def _refined(partition: Partition, sizes: Array) -> tuple[Partition, Array]:
+    """Halve cells along every axis while they, or their neighbours, are above their sizes."""
+    parents = np.arange(len(sizes))
     for _ in range(partition.vertices.shape[1]):
-        coarse = partition.diameters > size
-        touched = np.isin(partition.simplices, partition.simplices[wanted & coarse]).any(1)
-        partition, parents = partition.bisect(np.flatnonzero(touched & coarse))
-        wanted = wanted[parents]
-    return partition
+        around = np.full(len(partition.vertices), np.inf)
+        np.minimum.at(around, partition.simplices, sizes[parents, None])
+        coarse = partition.diameters > around[partition.simplices].min(1)
+        partition, origins = partition.bisect(np.flatnonzero(coarse))
+        parents = parents[origins]
+    return partition, parents
 
 
 class MeshFit:
@@ -94,31 +103,40 @@ class MeshFit:
         self._low, self._high = _command_ranges(frame, law, partition)
         self._doubt = _bending(frame, partition, self._low, self._high)
         self._open = self._caps[partition.simplices].max(1) > 0
+        self.given_up = np.zeros(len(self._open), bool)
         sizes = np.repeat(partition.volumes / partition.diameters, frame.n + 1)
         weights = np.bincount(partition.simplices.ravel(), sizes)
         weights *= np.where(self._caps > 0, 1.0, 0.1) + 10 * is_initial(frame, partition.vertices)
         self.lp = BarrierLp(partition, weights / weights.mean(), self._caps, PENALTY)
         self._add_rows(np.flatnonzero(self._open), ceiling)
 
-    def run(self, deadline: Deadline) -> Attempt:
+    def resume(self, heights: Array, given_up: Array) -> None:
+        """Take over what the fit on a coarser partition learnt."""
+        self._exclude(given_up)
+        crossed = self._partition.mesh(heights).crossed
+        self._add_rows(crossed[self._open[crossed]], heights)
+
+    def run(self, size: float, deadline: Deadline) -> Attempt | tuple[Mesh, Array]:
+        """The outcome; or the last solution and a size for each cell, if some are too coarse."""
         outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
         for _ in range(ROUNDS):
             solution = self.lp.solve(deadline)
-            if solution is None or solution[0].max() < 100 * MARGIN:
+            if solution is None or solution[0].max() < COLLAPSED:
                 break
             heights, slacks = solution
             heights = np.where(abs(heights) < LEAST_HEIGHT, -LEAST_HEIGHT, heights).clip(-1, 1)
-            leaking = self._leaking(heights)
-            if len(leaking):
-                strained = slacks > MARGIN / 2
-                self._exclude(
-                    np.flatnonzero(strained & (heights[self._partition.simplices].min(1) < 0))
-                )
+            mesh = self._partition.mesh(heights)
+            strained = (slacks > MARGIN / 2) & (heights[mesh.simplices].min(1) < 0)
+            sizes = np.full(len(mesh), np.inf)
+            sizes[mesh.crossed], sizes[strained] = size, size * FINEST
+            coarse = self._partition.diameters > sizes
+            if (coarse & strained).any() or coarse.sum() > FEW * len(mesh.crossed):
+                return mesh, sizes
+            if len(leaking := self._leaking(heights)):
+                self._exclude(np.flatnonzero(strained))
                 self._add_rows(leaking[self._open[leaking]], heights)
                 continue
-            member = Member(
-                self._frame, self._partition.mesh(heights), self._law, self._slope.at_edge
-            )
+            member = Member(self._frame, mesh, self._law, self._slope.at_edge)
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
             if outcome:
                 return Attempt(member, outcome)
@@ -156,7 +174,7 @@ class MeshFit:
 
     def _exclude(self, cells: Array) -> None:
         """Give these cells up: h is negative on them, so they need no rows."""
-        vertices = self._partition.simplices[cells]
+        vertices, self.given_up[cells] = self._partition.simplices[cells], True
         self._caps[vertices] = np.minimum(self._caps[vertices], -STANDOFF)
         closed = self._open & (self._caps[self._partition.simplices].max(1) <= 0)
         self._open &= ~closed

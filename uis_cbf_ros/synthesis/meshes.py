@@ -12,10 +12,13 @@ from .attempt import Attempt
 from .deadline import Deadline
 from .flows import typical_speeds
 from .mesh_member import Slope, fit_mesh
-from .policy import tabulated_law
-from .reachability import Grid, safety_values, uncontrolled_values
+from .policy import handed_over, tabulated_law
+from .reachability import HIGHEST, Grid, safety_values, uncontrolled_values
 from .saturation import Range
 from .search import Search
+from .wakes import forks, wake_distances
+
+WAKES = 2
 
 
 class Plan(NamedTuple):
@@ -26,6 +29,9 @@ class Plan(NamedTuple):
     slope: float  # in units of the plant's typical speed
     grading: float = 0.0
     blur: float = 1.0
+    caution: float = 0.0  # radians by which the flow should point inward on the grid
+    wake: float = 2.5  # cells cut out to either side of a wake
+    lean: float = 0.0  # the demand along a wake
 
 
 class Survey(NamedTuple):
@@ -36,14 +42,20 @@ class Survey(NamedTuple):
 
 # For each number of states, rounds of plans. A round runs only while the union falls short.
 ROUNDS = {
-    1: [[Plan(1025, 0.002, 1.0), Plan(1025, 0.002, 1.0, blur=4)]],
+    1: [[Plan(1025, 0.003, 1.0), Plan(1025, 0.003, 3.0, blur=3, caution=0.05)]],
     2: [
-        [Plan(41, 0.12, 0.3), Plan(129, 0.023, 0.2, 100), Plan(129, 0.023, 0.3)],
-        [Plan(129, 0.023, 1.0), Plan(129, 0.023, 0.5, 30, blur=2.5)],
-        [Plan(257, 0.012, 0.1, 100), Plan(257, 0.012, 3.0)],
+        [Plan(41, 0.12, 0.3), Plan(129, 0.023, 0.2, 100, wake=0), Plan(129, 0.023, 0.3)],
+        [
+            Plan(129, 0.023, 1.0, caution=0.03, lean=0.4),
+            Plan(129, 0.023, 0.5, 30, blur=2, caution=0.05, wake=7),
+        ],
+        [
+            Plan(257, 0.016, 0.3, 30, caution=0.02, wake=4, lean=-0.4),
+            Plan(129, 0.035, 2.0, caution=0.15, wake=12, lean=-0.4),
+        ],
     ],
     3: [
-        [Plan(33, 0.22, 0.5, 30), Plan(33, 0.22, 1.5)],
+        [Plan(33, 0.25, 0.5, 30, caution=0.05, wake=1.5), Plan(33, 0.25, 1.5, caution=0.1, wake=2)],
     ],
 }
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.7}  # of the grid's estimate
@@ -66,11 +78,9 @@ def find_mesh(
     grid = Grid(frame.n, plan.nodes)
     if limits is None:
         law = Law.without_inputs(frame.n)
-        best = values = uncontrolled_values(frame, grid, deadline)
+        best = values = uncontrolled_values(frame, grid, deadline, plan.caution)
     else:
-        best = safety_values(frame, grid, [[u] for u in _extremes(limits)], deadline)
-        law = tabulated_law(frame, grid, best, limits, plan.blur, inner)
-        values = safety_values(frame, grid, [[law(grid.points)]], deadline)
+        law, best, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
     if values.max() <= 0:
         attempt = Attempt(None, Outcome(Verdict.UNDECIDED, "the grid shows no safe state"))
     else:
@@ -87,6 +97,42 @@ def find_mesh(
     return attempt._replace(label=label, recipe=Survey(grid.mean(best > 0)))
 
 
+def _law_and_values(
+    frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
+) -> tuple[Law, Array, Array]:
+    """The law, V for the best input, and V for the law."""
+    choices, ceiling = [[u] for u in _extremes(limits)], np.full(len(grid.points), HIGHEST)
+    best = values = safety_values(frame, grid, choices, deadline, plan.caution)
+    law = tabulated_law(frame, grid, best, limits, plan.blur)
+    for _ in range(WAKES):
+        if not plan.wake or not len(starts := forks(frame, grid, values, law)):
+            break
+        command = law.command(np.full(frame.m, plan.lean))
+        distances = wake_distances(frame, grid, values, starts, command)
+        ceiling = np.minimum(ceiling, distances - plan.wake * grid.cell)
+        values = safety_values(frame, grid, choices, deadline, plan.caution, ceiling)
+        law = tabulated_law(frame, grid, values, limits, plan.blur)
+    if inner is not None:
+        inner_values = _values_under(frame, grid, inner, plan, deadline, ceiling)
+        law = handed_over(law, inner, grid, inner_values)
+    kept = _values_under(frame, grid, law, plan, deadline, ceiling)
+    # The grid blurs a stiff loop so much that it may lose a set that the LP can find.
+    return law, best, kept if (kept > 0).sum() > 0.5 * (values > 0).sum() else values
+
+
+def _values_under(
+    frame: Frame, grid: Grid, law: Law, plan: Plan, deadline: Deadline, ceiling: Array
+) -> Array:
+    prompt = law(grid.points)
+    measured = grid.points - frame.problem.timing.age * np.nan_to_num(
+        frame.rate(grid.points, prompt)
+    )
+    return safety_values(
+        frame, grid, [[prompt, law(measured)]], deadline, plan.caution / 2, ceiling
+    )
+
+
 def _extremes(limits: Range) -> Array:
-    signs = corners(np.tile([-1.0, 1.0], (len(limits.centre), 1)))
+    m = len(limits.centre)
+    signs = np.vstack([corners(np.tile([-1.0, 1.0], (m, 1))), np.zeros(m)])
     return limits.centre + signs @ limits.spread.T

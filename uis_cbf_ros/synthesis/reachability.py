@@ -17,7 +17,8 @@ from .flows import gusts, typical_speeds
 
 STRIDE = 3.0  # of one step, in grid cells
 LONGEST_PATH = 12.0
-HIGHEST = 0.5
+HIGHEST = 0.2  # V is clipped both ways, or interpolation would let deep failures eat into the set
+STEEPEST = 2.0
 
 
 class Grid:
@@ -55,15 +56,16 @@ def safety_values(
     grid: Grid,
     choices: Sequence[Sequence[Array]],
     deadline: Deadline,
+    caution: float = 0.0,
     ceiling: Array | float = HIGHEST,
 ) -> Array:
     """V at the nodes, when we pick one of `choices` and an opponent one of its commands.
 
     Invariance does not depend on how fast a path is run, so every step has the same length.
+    The opponent may also turn each step aside by `caution` radians.
     """
-    crawl = 0.05 * float(np.linalg.norm(typical_speeds(frame)))
     moves = [(u, w) for choice in choices for u in choice for w in gusts(frame)]
-    ends = np.vstack([_step(frame, grid.points, u, w, STRIDE * grid.cell, crawl) for u, w in moves])
+    ends = np.vstack([step_along(frame, grid.points, u, w, STRIDE * grid.cell) for u, w in moves])
     sampler, beyond = grid.sampler(ends), (abs(ends).max(1) - 1).clip(0).astype(np.float32)
     limit = np.minimum(clearance(frame, grid.points), ceiling).astype(np.float32)
     left = np.flatnonzero(beyond * frame.problem.leave_domain)
@@ -71,23 +73,42 @@ def safety_values(
     values = limit
     for _ in range(int(LONGEST_PATH / (STRIDE * grid.cell))):
         deadline.check()
-        ahead = sampler @ values - beyond
+        ahead = sampler @ _eroded(grid, values, caution * STRIDE) - beyond
         ahead[left] = on_leaving
         best = ahead.reshape(len(choices), -1, len(values)).min(1).max(0)
-        values, before = np.minimum(limit, best), values
-        if (before - values)[values > -0.2].max(initial=0) < 1e-3 * grid.cell:
+        values, before = np.minimum(limit, best).clip(-HIGHEST), values
+        if (before - values).max() < 1e-3 * grid.cell:
             break
-    return values.astype(float)
+    return _like_a_distance(grid, values.astype(float))
 
 
-def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline) -> Array:
+def _eroded(grid: Grid, values: Array, cells: float) -> Array:
+    """The least value within that fraction of a cell."""
+    if not cells:
+        return values
+    least = ndimage.minimum_filter(values.reshape(grid.shape), 3, mode="nearest").ravel()
+    return values + np.float32(cells) * (least - values)
+
+
+def _like_a_distance(grid: Grid, values: Array) -> Array:
+    """V jumps where paths part, and is flat where it is clipped. Laws and LPs need a slope."""
+    safe = (values > 0).reshape(grid.shape)
+    if safe.all() or not safe.any():
+        return values
+    cells = ndimage.distance_transform_edt(safe) + ndimage.distance_transform_edt(~safe)
+    distance = (cells.ravel() - 0.5) * grid.cell
+    size = abs(values).clip((distance - grid.cell) / STEEPEST, distance * STEEPEST)
+    return np.where(safe.ravel(), size, -size)
+
+
+def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, caution: float) -> Array:
     """V for a plant without inputs, less the equilibria that the edge would have to cross.
 
     The flow cannot point strictly inward at rest, so a connected set of equilibria is either
     wholly inside a member or wholly outside.
     """
     no_choice = [[np.zeros(0)]]
-    values = safety_values(frame, grid, no_choice, deadline)
+    values = safety_values(frame, grid, no_choice, deadline, caution)
     slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(grid.points))[..., : frame.n])
     rates = np.nan_to_num(frame.rate(grid.points))[..., None]
     steps = np.linalg.pinv(slopes, 1e-3) @ rates
@@ -98,10 +119,13 @@ def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline) -> Array:
     if not (doomed.ravel() & (values > 0)).any():
         return values
     distance = (ndimage.distance_transform_edt(~doomed).ravel() - 0.5) * grid.cell
-    return safety_values(frame, grid, no_choice, deadline, np.minimum(distance, HIGHEST))
+    return safety_values(frame, grid, no_choice, deadline, caution, np.minimum(distance, HIGHEST))
 
 
-def _step(frame: Frame, x: Array, u: Array, w: Array, length: float, crawl: float) -> Array:
+def step_along(frame: Frame, x: Array, u: Array, w: Array | None, length: float) -> Array:
+    """Follow the flow for that distance, or less where it is near rest."""
+    crawl = 0.05 * float(np.linalg.norm(typical_speeds(frame)))
+
     def heading(y: Array) -> Array:
         rate = np.nan_to_num(frame.rate(y.clip(-1, 1), u, w), posinf=1e100, neginf=-1e100)
         return rate / np.sqrt((rate**2).sum(1, keepdims=True) + crawl**2)
