@@ -1,4 +1,6 @@
-"""The default method: meshes for bent sets of few states, then polytopes for what they miss."""
+"""The default method: meshes for bent sets of few states, and polytopes for any number."""
+
+from functools import partial
 
 import numpy as np
 
@@ -6,22 +8,32 @@ from ..barrier.frame import Frame
 from ..barrier.law import Law
 from ..model.arrays import Array
 from .equilibria import find_equilibria
-from .meshes import ROUNDS, grow_meshes
+from .meshes import grow_meshes, largest_share
 from .polytopes import grow_polytopes
 from .regulator import Tuning, design
 from .saturation import Range, widest_range
 from .search import Search
+
+ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
 
 
 def grow(search: Search) -> None:
     frame = search.frame
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
-    enough = 1.0
-    if frame.n in ROUNDS:
-        enough = grow_meshes(search, limits, _settling_law(frame, limits, equilibria))
-    if search.share < enough or not search.holds_initial():
+    if frame.n not in ENOUGH:
         grow_polytopes(search, limits, equilibria)
+        return
+    enough = ENOUGH[frame.n] * largest_share(frame, limits, search.deadline)
+    inner = _settling_law(frame, limits, equilibria)
+    stages = [
+        partial(grow_meshes, search, limits, inner, enough),
+        partial(grow_polytopes, search, limits, equilibria),
+    ]
+    # A mesh in three states takes a minute, and a polytope a second.
+    for stage in stages if frame.n < 3 else reversed(stages):
+        if search.share < enough or not search.holds_initial():
+            stage()
 
 
 def _settling_law(frame: Frame, limits: Range | None, equilibria: Array) -> Law | None:

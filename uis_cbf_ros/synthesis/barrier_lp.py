@@ -12,7 +12,7 @@ from .deadline import Deadline
 from .partition import Partition
 
 MARGIN = 1e-6
-LONGEST_SOLVE = 60.0  # seconds; HiGHS can stall on an LP that should be easy
+LONGEST_SOLVE = 120.0  # seconds; HiGHS can stall on an LP that should be easy
 
 
 class BarrierLp:
@@ -21,6 +21,8 @@ class BarrierLp:
     def __init__(self, partition: Partition, weights: Array, caps: Array, penalty: float) -> None:
         self._partition, self._count = partition, len(caps)
         self._row_cells = np.zeros(0, int)
+        # Simplex iterations times rows. Unlike a time limit, it ends the same on every machine.
+        self.work_left = np.inf
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")
@@ -72,7 +74,11 @@ class BarrierLp:
         """The heights and the cells' slacks, from the last basis if there is one."""
         allowed = min(deadline.remaining(), LONGEST_SOLVE)
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + allowed)
+        rows = len(self._row_cells) + 1
+        iterations = int(np.clip(self.work_left / rows, 0, highspy.kHighsIInf))
+        self._highs.setOptionValue("simplex_iteration_limit", iterations)
         self._highs.run()
+        self.work_left -= rows * self._highs.getInfo().simplex_iteration_count
         deadline.check()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

@@ -28,8 +28,6 @@ Field = Callable[[Array], Array]
 
 ROUNDS = 40
 REFINEMENTS = 8
-MOST_CELLS = 25_000
-FINEST = 0.3  # of the size, for cells with slack
 FEW = 0.03  # of the patches; for fewer coarse cells a new LP is not worth its time
 STANDOFF = 1e-4  # from walls and forbidden regions
 LEAST_HEIGHT = 1e-7
@@ -37,6 +35,7 @@ PENALTY = 1e4
 COLLAPSED = 1e-3  # an LP whose heights are all lower is shrinking its set to nothing
 ANGLE = 1e-3  # how far inward the flow must point, in radians
 PROOF_CELLS = 3_000_000
+UNSOLVED = Outcome(Verdict.UNDECIDED, "the LP took too long")
 
 
 class Slope(NamedTuple):
@@ -44,6 +43,14 @@ class Slope(NamedTuple):
 
     at_edge: float
     grading: float = 0.0
+
+
+class Sizes(NamedTuple):
+    """The diameters that cells are refined to, and the work that the LPs may take in all."""
+
+    at_edge: float
+    with_slack: float
+    work: float = np.inf
 
 
 def partition_along(n: int, guide: Field, size: float, band: float) -> Partition:
@@ -60,22 +67,24 @@ def partition_along(n: int, guide: Field, size: float, band: float) -> Partition
 
 
 def fit_mesh(
-    frame: Frame, law: Law, guide: Field, size: float, slope: Slope, deadline: Deadline
+    frame: Frame, law: Law, guide: Field, sizes: Sizes, slope: Slope, deadline: Deadline
 ) -> Attempt:
-    """Refine the LP's edge down to `size`, and further where it needs slack; then give cells up."""
-    partition = partition_along(frame.n, guide, size, 2 * size)
+    """Refine along the LP's edge and where it needs slack, and only then give cells up."""
+    partition = partition_along(frame.n, guide, sizes.at_edge, (4 - frame.n) * sizes.at_edge)
+    work = sizes.work
     given_up, last = np.zeros(len(partition.simplices), bool), None
     for refinements_left in reversed(range(REFINEMENTS + 1)):
         fit = MeshFit(frame, law, partition, guide(partition.vertices), slope)
+        fit.lp.work_left = work
         if last is not None:
             fit.resume(last.values(partition.vertices), np.flatnonzero(given_up))
-        may_refine = refinements_left and len(partition.simplices) < MOST_CELLS
-        result = fit.run(size if may_refine else np.inf, deadline)
+        may_refine = refinements_left and work > sizes.work / 2
+        result = fit.run(sizes if may_refine else Sizes(np.inf, np.inf), deadline)
         if isinstance(result, Attempt):
             break
         last, wanted_sizes = result
         partition, parents = _refined(partition, wanted_sizes)
-        given_up = fit.given_up[parents]
+        given_up, work = fit.given_up[parents], fit.lp.work_left
     assert isinstance(result, Attempt)
     return result
 
@@ -116,19 +125,20 @@ class MeshFit:
         crossed = self._partition.mesh(heights).crossed
         self._add_rows(crossed[self._open[crossed]], heights)
 
-    def run(self, size: float, deadline: Deadline) -> Attempt | tuple[Mesh, Array]:
+    def run(self, wanted: Sizes, deadline: Deadline) -> Attempt | tuple[Mesh, Array]:
         """The outcome; or the last solution and a size for each cell, if some are too coarse."""
         outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
         for _ in range(ROUNDS):
-            solution = self.lp.solve(deadline)
-            if solution is None or solution[0].max() < COLLAPSED:
+            if (solution := self.lp.solve(deadline)) is None:
+                return Attempt(None, outcome if outcome.check else UNSOLVED)
+            if solution[0].max() < COLLAPSED:
                 break
             heights, slacks = solution
             heights = np.where(abs(heights) < LEAST_HEIGHT, -LEAST_HEIGHT, heights).clip(-1, 1)
             mesh = self._partition.mesh(heights)
             strained = (slacks > MARGIN / 2) & (heights[mesh.simplices].min(1) < 0)
             sizes = np.full(len(mesh), np.inf)
-            sizes[mesh.crossed], sizes[strained] = size, size * FINEST
+            sizes[mesh.crossed], sizes[strained] = wanted.at_edge, wanted.with_slack
             coarse = self._partition.diameters > sizes
             if (coarse & strained).any() or coarse.sum() > FEW * len(mesh.crossed):
                 return mesh, sizes

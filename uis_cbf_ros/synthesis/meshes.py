@@ -11,7 +11,7 @@ from ..proof.outcome import Outcome, Verdict
 from .attempt import Attempt
 from .deadline import Deadline
 from .flows import typical_speeds
-from .mesh_member import Slope, fit_mesh
+from .mesh_member import Sizes, Slope, fit_mesh
 from .policy import handed_over, tabulated_law
 from .reachability import HIGHEST, Grid, safety_values, uncontrolled_values
 from .saturation import Range
@@ -30,21 +30,16 @@ class Plan(NamedTuple):
     grading: float = 0.0
     blur: float = 1.0
     caution: float = 0.0  # radians by which the flow should point inward on the grid
+    finest: float = 0.3  # of the size, for cells in which the LP needs slack
     wake: float = 2.5  # cells cut out to either side of a wake
     lean: float = 0.0  # the demand along a wake
-
-
-class Survey(NamedTuple):
-    """What a grid showed."""
-
-    share: float  # of the domain, for the largest safe set
 
 
 # For each number of states, rounds of plans. A round runs only while the union falls short.
 ROUNDS = {
     1: [[Plan(1025, 0.003, 1.0), Plan(1025, 0.003, 3.0, blur=3, caution=0.05)]],
     2: [
-        [Plan(41, 0.12, 0.3), Plan(129, 0.023, 0.2, 100, wake=0), Plan(129, 0.023, 0.3)],
+        [Plan(41, 0.12, 0.3), Plan(129, 0.023, 0.2, 100, wake=0), Plan(129, 0.023, 0.3, finest=1)],
         [
             Plan(129, 0.023, 1.0, caution=0.03, lean=0.4),
             Plan(129, 0.023, 0.5, 30, blur=2, caution=0.05, wake=7),
@@ -58,18 +53,26 @@ ROUNDS = {
         [Plan(33, 0.25, 0.5, 30, caution=0.05, wake=1.5), Plan(33, 0.25, 1.5, caution=0.1, wake=2)],
     ],
 }
-ENOUGH = {1: 0.97, 2: 0.93, 3: 0.7}  # of the grid's estimate
+WORK = {1: 1e8, 2: 3e8, 3: 3e9}  # for the LPs of one member
+STALLED = 1.005  # growth of the union in one round
 
 
-def grow_meshes(search: Search, limits: Range | None, inner: Law | None) -> float:
-    """Returns the share of the domain at which more members are no longer worth their time."""
-    enough = 1.0
+def grow_meshes(search: Search, limits: Range | None, inner: Law | None, enough: float) -> None:
+    """`enough` is the share of the domain at which more members are not worth their time."""
     for plans in ROUNDS[search.frame.n]:
-        attempts = search.run(find_mesh, [(plan, limits, inner) for plan in plans])
-        enough = ENOUGH[search.frame.n] * attempts[-1].recipe.share
-        if search.share >= enough and search.holds_initial():
-            break
-    return enough
+        before = search.share
+        search.run(find_mesh, [(plan, limits, inner) for plan in plans])
+        stalled = 0.8 * enough < search.share < STALLED * before
+        if (stalled or search.share >= enough) and search.holds_initial():
+            return
+
+
+def largest_share(frame: Frame, limits: Range | None, deadline: Deadline) -> float:
+    """Roughly how much of the domain the best prompt input could keep safe."""
+    grid = Grid(frame.n, ROUNDS[frame.n][0][-1].nodes)
+    if limits is None:
+        return grid.mean(uncontrolled_values(frame, grid, deadline, 0.0) > 0)
+    return grid.mean(safety_values(frame, grid, [[u] for u in _extremes(limits)], deadline) > 0)
 
 
 def find_mesh(
@@ -78,9 +81,9 @@ def find_mesh(
     grid = Grid(frame.n, plan.nodes)
     if limits is None:
         law = Law.without_inputs(frame.n)
-        best = values = uncontrolled_values(frame, grid, deadline, plan.caution)
+        values = uncontrolled_values(frame, grid, deadline, plan.caution)
     else:
-        law, best, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
+        law, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
     if values.max() <= 0:
         attempt = Attempt(None, Outcome(Verdict.UNDECIDED, "the grid shows no safe state"))
     else:
@@ -89,21 +92,21 @@ def find_mesh(
             frame,
             law,
             lambda x: grid.sampler(x) @ values + grid.cell / 3,
-            plan.size,
+            Sizes(plan.size, plan.size * plan.finest, WORK[frame.n]),
             slope,
             deadline,
         )
     label = f"mesh of size {plan.size:g} and slope {plan.slope:g}"
-    return attempt._replace(label=label, recipe=Survey(grid.mean(best > 0)))
+    return attempt._replace(label=label)
 
 
 def _law_and_values(
     frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
-) -> tuple[Law, Array, Array]:
-    """The law, V for the best input, and V for the law."""
+) -> tuple[Law, Array]:
+    """A law that follows the best input, and V under that law."""
     choices, ceiling = [[u] for u in _extremes(limits)], np.full(len(grid.points), HIGHEST)
-    best = values = safety_values(frame, grid, choices, deadline, plan.caution)
-    law = tabulated_law(frame, grid, best, limits, plan.blur)
+    values = safety_values(frame, grid, choices, deadline, plan.caution)
+    law = tabulated_law(frame, grid, values, limits, plan.blur)
     for _ in range(WAKES):
         if not plan.wake or not len(starts := forks(frame, grid, values, law)):
             break
@@ -117,7 +120,7 @@ def _law_and_values(
         law = handed_over(law, inner, grid, inner_values)
     kept = _values_under(frame, grid, law, plan, deadline, ceiling)
     # The grid blurs a stiff loop so much that it may lose a set that the LP can find.
-    return law, best, kept if (kept > 0).sum() > 0.5 * (values > 0).sum() else values
+    return law, kept if (kept > 0).sum() > 0.5 * (values > 0).sum() else values
 
 
 def _values_under(
