@@ -12,6 +12,8 @@ from .deadline import Deadline
 from .partition import Partition
 
 MARGIN = 1e-6
+MOST_SIMPLEX_ROWS = 30_000  # above two states, even a warm start then loses to interior points
+INTERIOR_POINT_WORK = 5000  # about as long as that many simplex iterations
 LONGEST_SOLVE = 120.0  # seconds; HiGHS can stall on an LP that should be easy
 
 
@@ -26,6 +28,7 @@ class BarrierLp:
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")
+        highs.setOptionValue("run_crossover", "off")
         cells = len(partition.simplices)
         costs = np.concatenate([-weights, np.full(cells, penalty)])
         lower = np.concatenate([np.full(self._count, -1.0), np.zeros(cells)])
@@ -77,8 +80,11 @@ class BarrierLp:
         rows = len(self._row_cells) + 1
         iterations = int(np.clip(self.work_left / rows, 0, highspy.kHighsIInf))
         self._highs.setOptionValue("simplex_iteration_limit", iterations)
+        large = rows > MOST_SIMPLEX_ROWS and self._partition.vertices.shape[1] > 2
+        self._highs.setOptionValue("solver", "ipm" if large and iterations else "simplex")
         self._highs.run()
-        self.work_left -= rows * self._highs.getInfo().simplex_iteration_count
+        done = INTERIOR_POINT_WORK if large else self._highs.getInfo().simplex_iteration_count
+        self.work_left -= rows * done
         deadline.check()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

@@ -45,7 +45,7 @@ def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
     if tuning is None or (regulator := design(frame, quest.limits, tuning)) is None:
         return _failure("no linear law holds an equilibrium at this timing")
     attempt = _cut_and_prove(frame, regulator, room, quest, deadline)
-    where = ", ".join(f"{value:.3g}" for value in frame.states.real(regulator.anchor.round(3)))
+    where = ", ".join(f"{value:.3g}" for value in frame.states.real(regulator.anchor).round(9) + 0)
     return attempt._replace(label=f"polytope around ({where})", recipe=tuning)
 
 

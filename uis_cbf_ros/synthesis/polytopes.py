@@ -11,22 +11,21 @@ from .regulator import Tuning
 from .saturation import Range
 from .search import LEAST_GAIN, Search
 
-PATIENCE = 10  # tasks
-STALLED = 0.004  # growth of the union over that many tasks
+MOST_TASKS = 24
+PATIENCE = 8  # tasks
+STALLED = 0.008  # growth of the union over that many tasks
 MOST_TARGETS = 8192
 
 
-def grow_polytopes(search: Search, limits: Range | None, equilibria: Array, most: int = 12) -> None:
+def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
     if len(equilibria):
-        search.stream(find_polytope, _quests(search, limits, equilibria, most))
+        search.stream(find_polytope, _quests(search, limits, equilibria))
 
 
-def _quests(
-    search: Search, limits: Range | None, equilibria: Array, most: int
-) -> Iterator[tuple[Quest]]:
+def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Quest]]:
     frame, shares = search.frame, []
     allowed = ~is_forbidden(frame, search.samples)
-    for number in range(most):
+    for number in range(MOST_TASKS):
         shares.append(search.share)
         if number > 1.5 * PATIENCE and shares[-1] <= (1 + STALLED) * shares[-PATIENCE]:
             return
@@ -47,9 +46,8 @@ def _targets(search: Search, missed: Array) -> tuple[Array, Array]:
     rank = rng.random(len(missed))
     if search.proven:
         direction = rng.normal(size=search.frame.n)
-        behind = (
-            states - search.samples[search.covered].sum(0) / max(search.covered.sum(), 1)
-        ) @ direction < 0
+        centre = search.samples[search.covered].sum(0) / max(search.covered.sum(), 1)
+        behind = (states - centre) @ direction < 0
         rank = rank * (0.02 - search.values[missed]) + behind
     initial = is_initial(search.frame, states)
     order = np.argsort(rank * ~initial, kind="stable")
