@@ -9,8 +9,11 @@ _ROUNDING = 1e-14
 
 def project(targets: Array, normals: Array, offsets: Array) -> Array:
     """(N, m) -> (N, m), up to rounding. The normals have unit length."""
-    nearest = np.empty_like(targets)
-    pending = np.arange(len(targets))
+    # Most targets are past one row only, and a filter step has no time for the search.
+    excess = targets @ normals.T - offsets
+    nearest = targets - excess.max(axis=1, keepdims=True).clip(0) * normals[excess.argmax(axis=1)]
+    lost_digits = excess.max(axis=1) > 1
+    pending = np.flatnonzero((nearest @ normals.T > offsets + _ROUNDING).any(axis=1) | lost_digits)
     while len(pending):
         point, active = _search(targets[pending[0]], normals, offsets)
         nearest[pending[0]], pending = point, pending[1:]

@@ -56,7 +56,7 @@ def prove_clear_of(member: Member, geometry: Geometry, region: Scaled, label: st
 
 def prove_covers(members: Sequence[Member], region: Scaled, label: str) -> Outcome:
     """Branch and bound over boxes. A box is in a member if its centre is and no patch meets it."""
-    frame, reason = members[0].frame, f"part of an initial region ({label}) is outside the set"
+    frame, reason = members[0].frame, f"part of the {label} is outside the set"
     ones = np.ones((frame.n, 1))
     stack = [(Interval(-ones, ones), np.zeros(1, int))]
     batch = max(1, BATCH_ENTRIES // (frame.n * max(len(m.shape.patches[0]) + 1 for m in members)))
@@ -91,7 +91,7 @@ def _meets_edge(member: Member, boxes: Interval) -> Array:
     normals, offsets, low, high = member.shape.patches
     room = offsets[:, None] - contract("pi,in->pn", normals, boxes)
     overlaps = ((low[..., None] <= boxes.hi) & (high[..., None] >= boxes.lo)).all(1)
-    return (overlaps & ~((room.lo > GUARD) | (room.hi < -GUARD))).any(0)
+    return np.asarray((overlaps & ~((room.lo > GUARD) | (room.hi < -GUARD))).any(0))
 
 
 def _holds(region: Scaled, points: Array) -> Array:

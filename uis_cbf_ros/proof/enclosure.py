@@ -71,7 +71,7 @@ def travel(frame: Frame, states: Interval, inputs: Array, duration: float) -> In
     for attempt in range(PICARD_ROUNDS):
         tube = (states + guess).clip(-1.0, 1.0) if attempt else states
         moves = (times * enclose(frame.dynamics, with_inputs(frame, tube, inputs))).clip(-2.0, 2.0)
-        holds = ((moves.lo > guess.lo) & (moves.hi < guess.hi)).all(0)
+        holds = np.asarray(((moves.lo > guess.lo) & (moves.hi < guess.hi)).all(0))
         if holds.all():
             break
         wider = Interval.around(moves.middle, (moves.hi - moves.lo) * (0.8 + 0.1 * attempt) + 1e-3)

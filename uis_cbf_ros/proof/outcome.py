@@ -34,7 +34,10 @@ class Outcome:
         return self.verdict is Verdict.PROVEN
 
     def __str__(self) -> str:
-        return f"{self.verdict}: {self.reason}" if self.reason else str(self.verdict)
+        if self.witness is None:
+            return f"{self.verdict}: {self.reason}" if self.reason else str(self.verdict)
+        state = ", ".join(f"{value:.6g}" for value in self.witness)
+        return f"{self.verdict}: {self.reason}, at the state ({state})"
 
 
 class MalformedError(Exception):

@@ -13,7 +13,7 @@ UNUSED = 1e3  # the limit of an empty slot
 
 
 class NearestCommand:
-    """min |u - target| over a box, the input constraints and any number of rows u @ gains <= limits.
+    """min |u - target| over a box, the input constraints and many rows u @ gains <= limits.
 
     Few rows bind, so the solver has a fixed number of slots, filled with the most violated rows.
     That keeps its set-up and its warm start from step to step.
@@ -27,7 +27,9 @@ class NearestCommand:
             np.vstack([np.eye(m), input_rows, np.ones((self._slots, m))])
         )
         self._entries = self._matrix.ravel("F")
-        self._upper = np.concatenate([np.ones(m), input_limits, np.full(self._slots, UNUSED)])
+        # An answer that overstepped an input constraint would need a slow projection.
+        inset = input_limits - TOLERANCE / 5
+        self._upper = np.concatenate([np.ones(m), inset, np.full(self._slots, UNUSED)])
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
         self._solved = int(osqp.SolverStatus.OSQP_SOLVED)
         self.reset()
@@ -59,7 +61,7 @@ class NearestCommand:
         self._solver = self._problem._solver
 
     def solve(self, target: Array, box: Array, gains: Array, limits: Array) -> Array | None:
-        """The answer, to within TOLERANCE, or None. It is `target` itself if that needs no change."""
+        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
         if not len(limits):
             return target
         m, u = self._m, target

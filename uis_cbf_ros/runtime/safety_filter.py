@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..barrier.certificate import Certificate
 from ..barrier.frame import GUARD
+from ..barrier.law import Law
 from ..barrier.member import FARTHEST
 from ..model.arrays import Array
 from ..model.errors import InputError
@@ -112,6 +113,9 @@ class SafetyFilter:
                 return wanted
         elif (u := self._checked(around, answer)) is not None:
             return u
+        # On a curve of full braking the QP arrives at the backup command, which the proof covers.
+        if answer is not None and _is_full_effort(answer, backup, guard.member.law):
+            return self._saturate(axes.real(backup))
         gains, limits = (np.hstack(pair) for pair in zip(rows, around.check_rows(), strict=True))
         margins = np.where(np.arange(len(limits)) < len(rows[1]), 0.0, 3 * TOLERANCE)
         limits = limits - margins * np.hypot.reduce(gains, initial=0.0)
@@ -152,7 +156,7 @@ class SafetyFilter:
             real = []
         if len(real) != self._frame.n or not all(map(math.isfinite, real)):
             names = ", ".join(self._certificate.problem.state_names)
-            raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state}")
+            raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state!s}")
         x, in_domain = [], True
         for value, (low, high, centre, half) in zip(real, self._axes, strict=True):
             bound = 1.0
@@ -160,3 +164,10 @@ class SafetyFilter:
                 bound, in_domain = FARTHEST, False
             x.append(min(max((value - centre) / half, -bound), bound))
         return x, in_domain
+
+
+def _is_full_effort(answer: Array, backup: Array, law: Law) -> bool:
+    """Whether the QP's answer is the backup command, with the law at a corner of its range."""
+    if abs(answer - backup).max() > 3 * TOLERANCE:
+        return False
+    return bool(abs(np.linalg.lstsq(law.spread, backup - law.centre, None)[0]).min() > 1 - GUARD)

@@ -8,22 +8,32 @@ from ..barrier.frame import Frame
 from ..barrier.law import Law
 from ..model.arrays import Array
 from .equilibria import find_equilibria
+from .flows import typical_speeds
 from .meshes import grow_meshes, largest_share
 from .polytopes import grow_polytopes
 from .regulator import Tuning, design
 from .saturation import Range, widest_range
-from .search import Search
+from .search import Search, log
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
+SLUGGISH = 0.2  # how far the state typically moves on one command, in a domain of width 2
 
 
 def grow(search: Search) -> None:
+    frame, enough = search.frame, grow_in_stages(search)
+    sluggish = frame.problem.timing.age * np.linalg.norm(typical_speeds(frame)) > SLUGGISH
+    if frame.m and sluggish and search.proven and search.share < enough / 2:
+        log.warning("the set is small, and slow timing may be the cause: try a shorter period")
+
+
+def grow_in_stages(search: Search) -> float:
+    """Returns the share of the domain that would have been enough, or 0 if that is unknown."""
     frame = search.frame
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
     if frame.n not in ENOUGH:
         grow_polytopes(search, limits, equilibria)
-        return
+        return 0.0
     enough = ENOUGH[frame.n] * largest_share(frame, limits, search.deadline)
     inner = _settling_law(frame, limits, equilibria)
     stages = [
@@ -34,6 +44,7 @@ def grow(search: Search) -> None:
     for stage in stages if frame.n < 3 else reversed(stages):
         if search.share < enough or not search.holds_initial():
             stage()
+    return enough
 
 
 def _settling_law(frame: Frame, limits: Range | None, equilibria: Array) -> Law | None:

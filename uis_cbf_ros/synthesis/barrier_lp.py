@@ -65,9 +65,9 @@ class BarrierLp:
         self._row_cells = np.concatenate([self._row_cells, np.full(count, -1)])
 
     def drop_rows(self, cells: Array) -> None:
-        rows = np.flatnonzero(np.isin(self._row_cells, cells)).astype(np.int32)
-        free = np.full(len(rows), highspy.kHighsInf)
-        self._highs.changeRowsBounds(len(rows), rows, -free, free)
+        rows = np.flatnonzero(np.isin(self._row_cells, cells))
+        for row in rows.tolist():
+            self._highs.changeRowBounds(row, -highspy.kHighsInf, highspy.kHighsInf)
 
     def set_caps(self, caps: Array) -> None:
         columns = np.arange(self._count, dtype=np.int32)

@@ -115,7 +115,7 @@ class Cutter:
         worst = order[np.sort(np.unique(facet[order], return_index=True)[1])]
         if len(worst):
             self._cut(outflow, points[point[worst]], facet[worst])
-        return (excess > 0).reshape(facets.shape).any(1)
+        return excess.reshape(facets.shape).max(1) > 0
 
     def _cut(self, outflow: Outflow, points: Array, facets: Array) -> None:
         n, normals, arms = self._frame.n, self._normals[facets], points - self.anchor

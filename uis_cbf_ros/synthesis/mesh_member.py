@@ -1,4 +1,4 @@
-"""Fits a mesh member to a backup law: the largest barrier that the LP allows, mended until proven."""
+"""Fits a mesh to a backup law: the largest barrier that the LP allows, mended until proven."""
 
 import itertools
 from collections.abc import Callable
@@ -102,7 +102,7 @@ def _refined(partition: Partition, sizes: Array) -> tuple[Partition, Array]:
 
 
 class MeshFit:
-    """The LP for one law, partition and slope. `ceiling` caps h, and shows where the edge may be."""
+    """The LP for one law, partition and slope. `ceiling` caps h."""
 
     def __init__(
         self, frame: Frame, law: Law, partition: Partition, ceiling: Array, slope: Slope

@@ -45,8 +45,8 @@ def synthesize(
     with open_executor(jobs, scheduler) as executor, np.errstate(all="ignore"):
         search = Search(Frame(problem), executor, deadline, settings.seed)
         stopped = _run(grow, search)
-        if not search.proven:
-            raise NoProofError(explain_failure(search, stopped))
+    if not search.proven:
+        raise NoProofError(explain_failure(search, stopped))
     attempts = search.useful()
     members = [attempt.member for attempt in attempts if attempt.member]
     if not (outcome := prove_initial(members)):

@@ -97,7 +97,7 @@ def _like_a_distance(grid: Grid, values: Array) -> Array:
         return values
     cells = ndimage.distance_transform_edt(safe) + ndimage.distance_transform_edt(~safe)
     distance = (cells.ravel() - 0.5) * grid.cell
-    size = abs(values).clip((distance - grid.cell) / STEEPEST, distance * STEEPEST)
+    size = abs(values).clip(distance - 1.5 * grid.cell, distance * STEEPEST)
     return np.where(safe.ravel(), size, -size)
 
 

@@ -30,7 +30,7 @@ def survivors(frame: Frame, regulators: Sequence[Regulator], room: Room, states:
         for normal, offset in zip(room.normals[walls:], room.offsets[walls:], strict=True):
             safe &= x @ normal <= offset
         running = safe & (abs(x).max(-1) <= 1) if walls else safe
-    return safe.all(1)
+    return np.asarray(safe.all(1))
 
 
 def simulated_share(regulator: Regulator) -> float:

@@ -63,7 +63,8 @@ class Search:
     ) -> list[Any]:
         """As `run`, but each call is drawn once all but the last `window` results are in."""
         pending: deque[Any] = deque()
-        results, calls = [], iter(calls)
+        results: list[Any] = []
+        calls = iter(calls)
         try:
             while True:
                 for call in islice(calls, window and window - len(pending)):

@@ -1,6 +1,5 @@
 """One slope's member: solve, refine, look for counterexamples, update, and at last prove."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from .bounds import OUTSIDE
 from .counterexamples import errors_at, examine, with_neighbours
 from .farkas import Lows
 from .refinement import cells_to_refine, refine
-from .slack_lp import Candidate, P, SlackLp
+from .slack_lp import Candidate, SlackLp
 from .surrogate import Surrogate
 from .uncertainty import Uncertainty
 
@@ -59,25 +58,14 @@ class SlopeLoop:
         label = f"slope {self._slope:g}"
         outcome = Outcome(Verdict.UNDECIDED, f"counterexamples remain after {ROUNDS} rounds")
         for _ in range(ROUNDS):
-            t = time.process_time()
             if (candidate := self.solve(deadline)) is None:
                 outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
                 break
-            if P("V", 0):
-                c, mesh, t = candidate, candidate.mesh, time.process_time() - t
-                X = np.random.default_rng(0).uniform(-1, 1, (8000, self._frame.n))
-                print(
-                    f"r{_} cells {len(mesh)} lp {t:.2f} share {(mesh.values(X) > 0).mean():.3f} top {mesh.heights.max():.3g} crossed {len(mesh.crossed)} strained {c.strained.sum()} {c.strained[mesh.crossed].sum()} delta {len(self.uncertainty.cells)}",
-                    self.tally,
-                    flush=True,
-                )
             if self.answer_counterexamples(candidate):
                 continue
             member = Member(self._frame, candidate.mesh, self._surrogate.law, self._slope)
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
             self.tally.proofs += 1
-            if P("V", 0):
-                print(outcome, outcome.cells)
             if outcome:
                 return Attempt(member, outcome, label)
             if self.tally.proofs == PROOFS or not self._mend(candidate, outcome):

@@ -16,15 +16,14 @@ from .loop import fit_slope
 from .network import cut_into_regions
 from .reference import Reference, reference_laws
 from .seeds import fan, grid
-from .slack_lp import P
 from .surrogate import Surrogate
 
 SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
 NEURONS_PER_STATE = 6
 GRID_CELLS = 288  # in the plane
-FAN_CELLS = int(P("FAN", 1800))
-REGION_CELLS = int(P("CUT", 5000))
-MOST_CELLS = int(P("MOST", 9000))
+FAN_CELLS = 1800
+REGION_CELLS = 5000
+MOST_CELLS = 9000
 FANS = 3
 THRIFT = 0.2
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...model.arrays import Array
 from ..partition import Partition
-from .slack_lp import Candidate, P
+from .slack_lp import Candidate
 
-FINEST = P("FINE", 0.05)  # diameter, in a domain of width 2
+FINEST = 0.05  # diameter, in a domain of width 2
 FEW = 0.1  # of the patches; for fewer cells a new LP is not worth its time
 
 

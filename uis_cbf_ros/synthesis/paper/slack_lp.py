@@ -1,6 +1,5 @@
 """The paper's LP for one slope and one partition."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,11 @@ from .bounds import OUTSIDE, ceilings, initial_vertices
 from .network import Network
 from .uncertainty import Uncertainty
 
-P = lambda k, d: float(os.environ.get(k, d))
-
-INSIDE = P("INS", 0.05)  # epsilon_2: an interior vertex has slack unless h >= INSIDE
-TIE_BREAK = P("TIE", 0.05)  # of the solutions with equal slack, take a high one
+INSIDE = 0.05  # epsilon_2: an interior vertex has slack unless h >= INSIDE
+TIE_BREAK = 0.05  # of the solutions with equal slack, take a high one
 PENALTY = 1e4
-INSISTENCE = 100.0
+INSISTENCE = 100.0  # on a vertex of an initial region, against the mean weight
+REST_INSISTENCE = 10.0  # on the equilibrium, against all the weights together
 LEAST_HEIGHT = 1e-7
 EXCLUSION = 0.02  # of a cell's range of heights
 
@@ -71,7 +69,7 @@ class SlackLp:
         cells, errors = uncertainty.cells[kept], uncertainty.errors[kept]
         fading = (1 - heights / max(heights.max(), INSIDE)).clip(0, 1.25)
         deltas = fading[self._partition.simplices[cells], None] * errors[:, None]
-        for sign in (1, -1)[: int(P("PM", 2))]:
+        for sign in (1, -1):
             self._add_rows(cells, sign * deltas)
 
     def give_up(self, cells: Array) -> None:
@@ -102,9 +100,9 @@ class SlackLp:
 
 def _weights(frame: Frame, partition: Partition, rest: Array | None) -> Array:
     """The volume around each vertex, and much more for those that the set has to hold."""
-    weights = np.bincount(partition.simplices.ravel(), np.repeat(partition.volumes, frame.n + 1))
-    weights /= weights.mean()
+    volumes = np.bincount(partition.simplices.ravel(), np.repeat(partition.volumes, frame.n + 1))
+    weights: Array = volumes / volumes.mean()
     weights[initial_vertices(frame, partition)] += INSISTENCE
     if rest is not None:
-        weights[abs(partition.vertices - rest).max(1).argmin()] += len(weights) * P("REST", 10)
+        weights[abs(partition.vertices - rest).max(1).argmin()] += len(weights) * REST_INSISTENCE
     return weights
