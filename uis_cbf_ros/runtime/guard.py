@@ -15,7 +15,7 @@ from ..barrier.mesh import Mesh
 from ..model.arrays import Array
 from .rates import DISTANCE, DRIFT, DRIFT_AHEAD, ERROR, GAINS, HORIZON, rate_table
 
-STANDOFF = 1.5  # the QP aims this many times farther from the edge than the check needs
+STANDOFF = 1.25  # the QP aims this many times farther from the edge than the check needs
 LEAST_STANDOFF = 1e-3
 BUCKETS = 4096
 

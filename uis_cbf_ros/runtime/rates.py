@@ -35,6 +35,7 @@ class RateTable:
         with np.errstate(all="ignore"):
             moves = travel(frame, cells, inputs, duration * (1 + ROUNDING))
             model, error = _linear_models(frame, cells, moves, inputs)
+            prompt_error = _linear_models(frame, cells, moves * 0.0, inputs)[1]
             ahead = _mean_flow(model[..., :n], HORIZON * frame.problem.timing.age) @ model
         self._reaches = (moves.magnitude.max(0) + GUARD).tolist()
         self.longest_reach = max(self._reaches)
@@ -42,7 +43,8 @@ class RateTable:
         minus_state = np.broadcast_to(-np.eye(n, n + 1), (len(model), n, n + 1))
         self._moving = np.stack([model[..., affine], ahead[..., affine], minus_state], 1)
         self._fixed = np.zeros((len(model), GAINS + 2 * frame.m, 2 * n + 1))
-        self._fixed[:, [DRIFT, DRIFT_AHEAD, ERROR], n:-1] = error[:, None]
+        self._fixed[:, [DRIFT, ERROR], n:-1] = error[:, None]
+        self._fixed[:, DRIFT_AHEAD, n:-1] = prompt_error
         self._fixed[:, DISTANCE, -1] = 1
         gains = np.concatenate([model[..., n:-1], ahead[..., n:-1]], 2)
         self._fixed[:, GAINS:, :n] = gains.transpose(0, 2, 1)
@@ -50,7 +52,7 @@ class RateTable:
     def terms(self, x: list[float], planes: Array) -> tuple[Array, float]:
         """The terms for planes given as columns [normal, |normal|, offset], and the state's reach.
 
-        Both drifts include the error, so DRIFT + u @ gains bounds the outward rate from above.
+        The drift includes the error, so DRIFT + u @ gains bounds the outward rate from above.
         """
         cell, count = 0, self._count
         for axis in self._axes:

@@ -113,14 +113,17 @@ class SafetyFilter:
                 return wanted
         elif (u := self._checked(around, answer)) is not None:
             return u
+        gains, limits = around.check_rows()
+        limits = limits - 3 * TOLERANCE * np.hypot.reduce(gains, initial=0.0)
+        limits = np.hstack([rows[1], np.maximum(limits, backup.dot(gains))])
+        target = target.clip(*guard.working.T)
+        answer = self._qp.solve(target, guard.working, np.hstack([rows[0], gains]), limits)
+        if answer is None:
+            return None
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
-        if answer is not None and _is_full_effort(answer, backup, guard.member.law):
+        if _is_full_effort(answer, backup, guard.member.law):
             return self._saturate(axes.real(backup))
-        gains, limits = (np.hstack(pair) for pair in zip(rows, around.check_rows(), strict=True))
-        margins = np.where(np.arange(len(limits)) < len(rows[1]), 0.0, 3 * TOLERANCE)
-        limits = limits - margins * np.hypot.reduce(gains, initial=0.0)
-        answer = self._qp.solve(target.clip(*guard.working.T), guard.working, gains, limits)
-        return self._checked(around, None if answer is None else answer.clip(*guard.working.T))
+        return self._checked(around, answer.clip(*guard.working.T))
 
     def _checked(self, around: Surroundings, answer: Array | None) -> Array | None:
         """The command as it would really go out, if that passes the check."""
