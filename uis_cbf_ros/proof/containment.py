@@ -95,7 +95,7 @@ def _meets_edge(member: Member, boxes: Interval) -> Array:
 
 
 def _holds(region: Scaled, points: Array) -> Array:
-    return (enclose(region, Interval(points.T)).lo >= 0).all(0)
+    return enclose(region, Interval(points.T)).lo.min(0) >= 0
 
 
 def _weights(region: Scaled) -> Array:

@@ -126,6 +126,6 @@ def _where(frame: Frame, failure: Outcome) -> str:
 
 
 def _place(frame: Frame, state: Array | None) -> str:
-    values = [] if state is None else state
-    pairs = zip(frame.problem.state_names, values, strict=False)
+    assert state is not None
+    pairs = zip(frame.problem.state_names, state, strict=True)
     return ", ".join(f"{name} = {value:.4g}" for name, value in pairs)
