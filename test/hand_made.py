@@ -1,6 +1,7 @@
-"""Certificates whose set is a box, so that these tests need no synthesis."""
+"""Certificates of simple shapes, for tests that need no synthesis."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,3 +31,23 @@ def boxed(text, size=0.3):
     working = np.tile([-0.995, 0.995], (m, 1))
     law = Law(-10 * np.eye(m, n), np.zeros(m), np.zeros(0), np.zeros(m), 0.99 * np.eye(m), working)
     return Certificate([Member(frame, box, law, 1.0)])
+
+
+def polygon(angles, offsets):
+    """Facets whose outward normals have these rising angles."""
+    facets = np.arange(len(angles))
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    corners = np.column_stack([facets, np.roll(facets, -1)])
+    return Polytope(normals, np.broadcast_to(offsets, len(angles)).astype(float), corners)
+
+
+def changed(certificate, **parts):
+    """The first member alone, with another shape or law."""
+    return Certificate([replace(certificate.members[0], **parts)])
+
+
+def restated(certificate, old, new):
+    """The same members, as a claim about a problem whose text is edited."""
+    assert old in certificate.problem.text
+    frame = Frame(Problem.parse(certificate.problem.text.replace(old, new)))
+    return Certificate([member.in_frame(frame) for member in certificate.members])

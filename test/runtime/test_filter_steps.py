@@ -1,0 +1,102 @@
+"""What one step of the filter answers."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hand_made import UNSTABLE, boxed
+
+from uis_cbf_ros import Certificate, InputError, SafetyFilter
+from uis_cbf_ros.barrier.description import edge_states
+from uis_cbf_ros.runtime.guard import Surroundings, guard_for
+from uis_cbf_ros.simulation.plant import advance
+
+
+@pytest.fixture(scope="module")
+def certificate(pendulum_file):
+    return Certificate.load(pendulum_file)
+
+
+@pytest.fixture
+def safety(certificate):
+    return SafetyFilter(certificate)
+
+
+@pytest.mark.parametrize(("nominal", "sent"), [(0.123456789, 0.123456789), (1e300, 1.5)])
+def test_a_safe_command_passes_unchanged_but_for_saturation(safety, certificate, nominal, sent):
+    result = safety.step([0.1, -0.2], [nominal])
+    assert (result.u.tolist(), str(result.status)) == ([sent], "passed")
+    assert result.value == pytest.approx(certificate.value([0.1, -0.2]))
+
+
+def test_a_correction_is_the_nearest_command_that_passes(safety):
+    result = safety.step([2.0, 1.1], [1.5])
+    assert str(result.status) == "corrected" and -1.5 < result.u[0] < 1.5
+    assert str(safety.step([2.0, 1.1], result.u - 0.01).status) == "passed"
+    assert safety.step([2.0, 1.1], result.u + 0.01).u == pytest.approx(result.u, abs=1e-3)
+
+
+def test_a_gentler_slope_brakes_earlier(certificate, safety):
+    gentle = SafetyFilter(certificate, slope=1.0)
+    assert gentle.step([1.0, 0.8], [1.5]).u < safety.step([1.0, 0.8], [1.5]).u
+
+
+@pytest.mark.parametrize("nominal", [None, [np.nan], [np.inf], [], [1, 2], ["left"]])
+def test_an_unusable_command_gives_the_backup_law(safety, nominal):
+    result = safety.step([2.0, 1.3], nominal)
+    assert str(result.status) == "fallback" and result.reason
+    assert result.u == pytest.approx([-1.5], abs=1e-4)
+
+
+@pytest.mark.parametrize("state", [[np.nan, 0], [0, np.inf], [0], [0, 0, 0], None, ["a", "b"]])
+def test_an_unusable_state_raises_and_the_next_step_works(safety, state):
+    with pytest.raises(ValueError):
+        safety.step(state, [0.0])
+    assert str(safety.step([0, 0], [0.0]).status) == "passed"
+
+
+@pytest.mark.parametrize("state", [[2.5, 2.0], [3.2, 1.0], [1e300, 1e300]])
+def test_outside_the_set_the_command_steers_back(safety, state):
+    result = safety.step(state, [1.5])
+    assert str(result.status) == "outside" and -np.inf < result.value < 0
+    assert -1.5 <= result.u[0] < 0
+
+
+def test_reset_forgets_earlier_steps(cartpole_file):
+    certificate = Certificate.load(cartpole_file)
+    used = SafetyFilter(certificate)
+    for state in edge_states(certificate, 20, 0):
+        used.reset()
+        again, fresh = used.step(state, [30]), SafetyFilter(certificate).step(state, [30])
+        assert (again.u, again.status) == (fresh.u, fresh.status)
+
+
+def test_the_check_allows_no_command_that_can_cross_the_edge():
+    certificate = boxed(UNSTABLE)
+    guard, problem, allowed = guard_for(certificate.members[0], None), certificate.problem, 0
+    for x in np.linspace(0.4, 0.6, 21):
+        late = advance(problem, [x], [0.995], [0.1], problem.timing.delay)
+        for u in np.linspace(-0.99, 0.99, 23):
+            if Surroundings(guard, [x / 2]).allows(np.array([u])):
+                allowed += 1
+                end = advance(problem, np.minimum(late, 0.6), [u], [0.1], problem.timing.period)
+                assert end <= 0.6
+    assert allowed > 150
+
+
+def test_a_plant_without_input_and_a_wrong_slope_are_refused(certificate):
+    with pytest.raises(InputError, match="no inputs"):
+        SafetyFilter(boxed("states: {x: [-1, 1]}\ndynamics: {x: -x}"))
+    with pytest.raises(InputError, match="positive rate"):
+        SafetyFilter(certificate, slope=-1.0)
+
+
+def test_the_filter_loads_no_code_of_synthesis_and_prints_nothing(pendulum_file):
+    code = (
+        "import sys; from uis_cbf_ros import Certificate, SafetyFilter; "
+        "SafetyFilter(Certificate.load(sys.argv[1])).step([2.0, 1.1], [1.5]); "
+        "print([name for name in ('osqp', 'torch', 'highspy', 'matplotlib') if name in sys.modules])"
+    )
+    done = subprocess.run([sys.executable, "-c", code, pendulum_file], capture_output=True)
+    assert (done.stdout, done.stderr) == (b"['osqp']\n", b"")

@@ -1,0 +1,59 @@
+"""OSQP's known ways to mislead, with the real solver."""
+
+import numpy as np
+import pytest
+from hand_made import UNSTABLE, boxed
+
+from uis_cbf_ros import SafetyFilter
+from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand
+
+BOX = np.array([[-1.0, 1.0], [-1.0, 1.0]])
+TARGET = np.array([1.0, 0.5])
+
+
+@pytest.fixture
+def solve(capfd):
+    """Rows are [gain, gain, limit]. Afterwards the solver must still work, and have been silent."""
+    qp = NearestCommand(np.zeros((0, 2)), np.zeros(0))
+
+    def solution(*rows, target=TARGET):
+        return qp.solve(target, BOX, np.array(rows)[:, :2].T, np.array(rows)[:, 2])
+
+    yield solution
+    assert solution([1.0, 1.0, 0.5]) == pytest.approx([0.5, 0.0], abs=TOLERANCE)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("row", [[np.nan, 1.0, 0.0], [1.0, 1.0, np.nan]])
+def test_nan_in_a_row_does_not_poison_the_warm_start(solve, row):
+    assert solve(row) is None
+
+
+def test_nan_in_the_target_does_not_poison_the_warm_start(solve):
+    assert solve([1.0, 1.0, 0.5], target=np.array([np.nan, 0.0])) is None
+
+
+def test_an_infeasible_problem_gives_no_huge_finite_answer(solve):
+    assert solve([1.0, 0.0, -0.5], [-1.0, 0.0, -0.5]) is None
+
+
+def test_an_upper_bound_below_the_lower_does_not_bring_back_the_old_answer(solve):
+    assert solve([1.0, 0.0, 0.2]) is not None
+    assert solve([1.0, 0.0, -1e9]) is None
+
+
+def test_the_answer_is_the_nearest_point_under_many_rows(solve):
+    angles = np.linspace(0, 2 * np.pi, 500)
+    disc = np.column_stack([np.cos(angles), np.sin(angles), np.full(500, 0.5)])
+    assert solve(*disc) == pytest.approx(0.5 * TARGET / np.linalg.norm(TARGET), abs=5e-3)
+
+
+def test_an_answer_that_oversteps_never_leaves_the_input_set():
+    text = UNSTABLE.replace("u: [-1, 1]", "u: [-1, 1], v: [-1, 1]").replace("+ u", "+ u + v/3")
+    certificate = boxed(text + "input_constraints: [v - u <= 1.99]")
+    safety, random, corrected = SafetyFilter(certificate), np.random.default_rng(0), 0
+    for x in random.uniform(-0.6, 0.6, 400):
+        result = safety.step([x], random.uniform(-3, 3, 2))
+        corrected += str(result.status) == "corrected"
+        assert certificate.problem.input_set.contains(result.u)
+    assert corrected > 100
