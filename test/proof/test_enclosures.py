@@ -16,7 +16,8 @@ from uis_cbf_ros.proof.interval import Interval, contract
 from uis_cbf_ros.proof.linear import solve
 from uis_cbf_ros.simulation.plant import advance
 
-UNARY = {name: getattr(mpmath, name) for name in "sin cos tan atan exp log sqrt tanh".split()}
+FUNCTIONS = ["sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh"]
+UNARY = {name: getattr(mpmath, name) for name in FUNCTIONS}
 UNARY |= {"abs": abs, "neg": operator.neg}
 BINARY = {name: getattr(operator, name) for name in ("add", "sub", "mul")}
 BINARY |= {"div": operator.truediv, "min": min, "max": max, "pow": mpmath.power}
@@ -80,7 +81,7 @@ def test_a_constant_power_is_enclosed(low, width, exponent):
         assert_holds(bounds, mpmath.power, x, exponent)
 
 
-@pytest.mark.parametrize("name", "sin cos tan atan exp log sqrt tanh".split())
+@pytest.mark.parametrize("name", FUNCTIONS)
 def test_numpy_errs_far_less_than_is_allowed_for_and_the_bounds_are_tight(name):
     x = 10 ** np.random.default_rng(0).uniform(-6, 2.5, 400)
     bounds = ON_INTERVALS[name](Interval(x))

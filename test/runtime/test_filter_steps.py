@@ -96,7 +96,7 @@ def test_the_filter_loads_no_code_of_synthesis_and_prints_nothing(pendulum_file)
     code = (
         "import sys; from uis_cbf_ros import Certificate, SafetyFilter; "
         "SafetyFilter(Certificate.load(sys.argv[1])).step([2.0, 1.1], [1.5]); "
-        "print([name for name in ('osqp', 'torch', 'highspy', 'matplotlib') if name in sys.modules])"
+        "print([m for m in ('osqp', 'torch', 'highspy', 'matplotlib') if m in sys.modules])"
     )
     done = subprocess.run([sys.executable, "-c", code, pendulum_file], capture_output=True)
     assert (done.stdout, done.stderr) == (b"['osqp']\n", b"")
