@@ -1,0 +1,93 @@
+"""With no hints, the default method gets near the largest safe set of plants that it never saw."""
+
+import numpy as np
+import pytest
+
+from uis_cbf_ros import Certificate, Problem, synthesize, verify
+
+BRAKING = """
+states: {{p: [{low}, {high}], v: [-2*{unit}, 2*{unit}]}}
+inputs: {{f: [-{force}, {force}]}}
+dynamics: {{p: v, v: f*{unit}/{force}}}
+"""
+
+
+def proven(text):
+    certificate = synthesize(Problem.parse(text), jobs=1)
+    assert verify(certificate)
+    return certificate
+
+
+def samples(certificate):
+    low, high = certificate.problem.domain.T
+    x = np.random.default_rng(1).uniform(low, high, (40_000, len(low)))
+    return x, certificate.value(x) >= 0
+
+
+def assert_near(certificate, largest, share):
+    """`largest` tells which states any input could keep safe."""
+    x, inside = samples(certificate)
+    possible = largest(*x.T)
+    assert not (inside & ~possible).any()
+    assert inside.sum() >= share * possible.sum()
+
+
+@pytest.mark.parametrize(("unit", "force", "centre"), [(1, 1, 0), (1e-3, 1e4, 5), (1e4, 1e-3, -3)])
+def test_units_and_the_origin_do_not_matter(unit, force, centre):
+    low, high = (centre - 1) * unit, (centre + 1) * unit
+    certificate = proven(BRAKING.format(unit=unit, force=force, low=low, high=high))
+    assert_near(
+        certificate, lambda p, v: abs(p / unit - centre + v * abs(v) / unit**2 / 2) <= 1, 0.95
+    )
+
+
+def test_uneven_limits_and_a_rest_that_needs_an_input():
+    text = "states: {z: [0, 2], v: [-3, 3]}\ninputs: {u: [0, 3]}\ndynamics: {z: v, v: u - 1}"
+    assert_near(proven(text), lambda z, v: np.where(v > 0, z + v**2 / 2 <= 2, z >= v**2 / 4), 0.93)
+
+
+def test_one_unstable_state():
+    text = "states: {x: [-4, 4]}\ninputs: {u: [-1, 2]}\ndynamics: {x: x + u}"
+    assert_near(proven(text), lambda x: (x >= -2) & (x <= 1), 0.97)
+
+
+def test_a_flow_without_input():
+    text = "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: y - 0.01*x, y: -x - 0.01*y}"
+    assert_near(proven(text), lambda x, y: np.hypot(x, y) <= 1.02, 0.85)
+
+
+def test_an_obstacle_at_the_origin_with_two_inputs_under_a_polytope():
+    certificate = proven("""
+states: {x: [-2, 2], y: [-2, 2]}
+inputs: {a: [-1, 1], b: [-1, 1]}
+input_constraints: [a + b <= 1.2]
+dynamics: {x: a + 0.2, y: b}
+unsafe: [[x**2 + y**2 <= 1]]
+""")
+    assert_near(certificate, lambda x, y: np.hypot(x, y) >= 1, 0.9)
+
+
+def test_three_states():
+    certificate = proven("""
+states: {p: [-1, 1], v: [-1, 1], a: [-1, 1]}
+inputs: {jerk: [-4, 4]}
+dynamics: {p: v, v: a, a: jerk}
+""")
+    assert_near(certificate, lambda p, v, a: abs(p + v * abs(v) / 2) <= 1, 0.6)
+
+
+def test_an_initial_region_is_held():
+    certificate = proven(Problem.load("darboux").text)
+    x, inside = samples(certificate)
+    initial = certificate.problem.initial[0].depth(x) >= 0
+    assert initial.any() and inside[initial].all()
+
+
+def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
+    certificate = Certificate.load(cartpole_file)
+    members = certificate.members
+    assert len({member.law.gain.tobytes() for member in members}) > 2
+    x = np.random.default_rng(1).uniform(-1, 1, (200_000, 4))
+    holds = np.array([member.values(x) >= 0 for member in members])
+    assert (holds & (holds.sum(0) == 1)).any(1).all()
+    assert holds.any(0).mean() * 16 > 0.55 * 3.6  # the largest safe set has a volume of 3.6
