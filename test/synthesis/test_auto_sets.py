@@ -52,8 +52,12 @@ def test_one_unstable_state():
 
 
 def test_a_flow_without_input():
-    text = "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: y - 0.01*x, y: -x - 0.01*y}"
-    assert_near(proven(text), lambda x, y: np.hypot(x, y) <= 1.02, 0.85)
+    def stays(x, y):
+        path = (x + 1j * y)[:, None] * np.exp((-0.1 - 1j) * np.linspace(0, np.pi, 200))
+        return np.maximum(abs(path.real), abs(path.imag)).max(1) <= 1
+
+    text = "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: y - 0.1*x, y: -x - 0.1*y}"
+    assert_near(proven(text), stays, 0.95)
 
 
 def test_an_obstacle_at_the_origin_with_two_inputs_under_a_polytope():
