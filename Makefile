@@ -14,6 +14,7 @@ ROS_EXTRA := [ros]
 endif
 
 OLDEST := .venv-oldest
+PEERS := .venv-benchmark
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --constraint $(PINS)
 
@@ -40,12 +41,13 @@ lint: $(VENV)/.all
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
 
-benchmark: $(VENV)/.all
-	$(INSTALL) --requirement benchmarks/requirements.txt
-	$(RUN) benchmarks/run.py
+# The peers bring many packages, so they get an environment of their own.
+benchmark:
+	$(MAKE) $(PEERS)/.peers VENV=$(PEERS)
+	$(PEERS)/bin/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) $(OLDEST) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) $(PEERS) build dist *.egg-info
 
 $(VENV)/.base: setup.py $(PINS)
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
@@ -58,4 +60,8 @@ $(VENV)/.dev: $(VENV)/.base
 
 $(VENV)/.all: $(VENV)/.dev
 	$(INSTALL) --use-pep517 --editable '.[relu,dask]'
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.all benchmarks/requirements.txt
+	$(INSTALL) --requirement benchmarks/requirements.txt
 	touch $@
