@@ -63,3 +63,12 @@ def test_the_demo_launch_ends_by_itself_with_a_verdict(rig, pendulum_file, filte
     )
     assert rig.exit_status(process) == 0
     assert verdict in rig.output(process)
+
+
+def test_ros2_run_starts_the_filter(rig, pendulum_file):
+    commands = rig.listen(Float64MultiArray, "/command", read=lambda message: list(message.data))
+    words = ["--ros-args", "-p", f"certificate:={pendulum_file}", "-p", "stop_command:=[0.25]"]
+    process = rig.run(["ros2", "run", "uis_cbf_ros", "safety_filter", *words])
+    assert rig.until(lambda: commands)[0] == [0.25]
+    os.killpg(process.pid, signal.SIGINT)  # `ros2 run` counts on the terminal to signal the node
+    assert rig.exit_status(process) == 0
