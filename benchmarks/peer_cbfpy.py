@@ -4,7 +4,10 @@ import os
 from collections.abc import Callable
 
 os.environ.update(
-    JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false"
+    JAX_ENABLE_X64="1",
+    JAX_PLATFORMS="cpu",
+    OPENBLAS_NUM_THREADS="1",
+    XLA_FLAGS="--xla_cpu_multi_thread_eigen=false",
 )
 
 import jax.numpy as jnp

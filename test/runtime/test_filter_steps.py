@@ -9,7 +9,10 @@ from hand_made import UNSTABLE, boxed
 
 from uis_cbf_ros import Certificate, InputError, SafetyFilter
 from uis_cbf_ros.barrier.description import edge_states
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.runtime.backup import Backup
 from uis_cbf_ros.runtime.guard import Surroundings, guard_for
+from uis_cbf_ros.runtime.member_values import MemberValues
 from uis_cbf_ros.simulation.plant import advance
 
 
@@ -63,6 +66,27 @@ def test_outside_the_set_the_command_steers_back(safety, state):
     assert -1.5 <= result.u[0] < 0
 
 
+@pytest.mark.parametrize("file", ["pendulum_file", "cartpole_file"])
+def test_the_quick_law_and_values_are_those_that_were_proven(request, file):
+    members = Certificate.load(request.getfixturevalue(file)).members
+    random, values_at = np.random.default_rng(0), MemberValues(members)
+    walk = np.sin(random.normal(0, 0.01, (2000, members[0].frame.n)).cumsum(0) * 5)
+    x = np.vstack([walk, random.uniform(-1.2, 1.2, walk.shape).clip(-1, 1)])
+    values = np.array([values_at(state) for state in x.tolist()])
+    for member, quick in zip(members, values.T, strict=True):
+        assert quick == pytest.approx(member.values(x), abs=1e-12)
+        commands = np.array(list(map(Backup(member.law), x.tolist())))
+        assert commands == pytest.approx(member.law(x), abs=1e-12)
+
+
+def test_a_table_of_two_inputs_is_read_alike_in_any_memory_order():
+    random = np.random.default_rng(0)
+    gain, offset, centre, spread = (random.normal(0, 0.3, s) for s in [(2, 3), 2, 2, (2, 2)])
+    table, x = random.normal(size=(2, 5, 4, 3)).T, random.uniform(-1, 1, (50, 3))
+    law = Law(gain, offset, table, centre, spread, np.zeros((2, 2)))
+    assert np.array(list(map(Backup(law), x.tolist()))) == pytest.approx(law(x), abs=1e-12)
+
+
 def test_reset_forgets_earlier_steps(cartpole_file):
     certificate = Certificate.load(cartpole_file)
     used = SafetyFilter(certificate)
@@ -78,7 +102,7 @@ def test_the_check_allows_no_command_that_can_cross_the_edge():
     for x in np.linspace(0.4, 0.6, 21):
         late = advance(problem, [x], [0.995], [0.1], problem.timing.delay)
         for u in np.linspace(-0.99, 0.99, 23):
-            if Surroundings(guard, [x / 2]).allows(np.array([u])):
+            if Surroundings(guard, [x / 2], guard.sight([x / 2])).allows([u]):
                 allowed += 1
                 end = advance(problem, np.minimum(late, 0.6), [u], [0.1], problem.timing.period)
                 assert end <= 0.6

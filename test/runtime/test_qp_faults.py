@@ -17,7 +17,7 @@ def solve(capfd):
     qp = NearestCommand(np.zeros((0, 2)), np.zeros(0))
 
     def solution(*rows, target=TARGET):
-        return qp.solve(target, BOX, np.array(rows)[:, :2].T, np.array(rows)[:, 2])
+        return qp.solve(list(target), BOX, np.array(rows)[:, :2].T, np.array(rows)[:, 2])
 
     yield solution
     assert solution([1.0, 1.0, 0.5]) == pytest.approx([0.5, 0.0], abs=TOLERANCE)

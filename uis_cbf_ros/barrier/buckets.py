@@ -26,12 +26,15 @@ class Buckets:
         self._starts = np.concatenate([[0], counts.cumsum()])
         self.fullest = int(counts.max())
 
-    def near(self, x: list[float]) -> Array:
-        """The candidates for one point of the cube."""
+    def find(self, x: list[float]) -> int:
+        """The bucket of one point of the cube."""
         bucket, resolution = 0, self._resolution
         for coordinate in x:
             place = int((coordinate + 1) * (resolution / 2))
-            bucket = bucket * resolution + min(place, resolution - 1)
+            bucket = bucket * resolution + (place if place < resolution else resolution - 1)
+        return bucket
+
+    def boxes(self, bucket: int) -> Array:
         return self._boxes[self._starts[bucket] : self._starts[bucket + 1]]
 
     def pairs(self, points: Array) -> tuple[Array, Array]:

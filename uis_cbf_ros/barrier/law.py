@@ -40,19 +40,6 @@ class Law:
     def command(self, demand: Array) -> Array:
         return self.centre + np.minimum(np.maximum(demand, -1.0), 1.0) @ self.spread.T
 
-    def at(self, x: list[float]) -> Array:
-        """The law at one state of the cube, several times quicker than a batch of one."""
-        demand = self.gain.dot(x) + self.offset
-        if self.table.size:
-            window, weights = [], [1.0]
-            for coordinate, nodes in zip(x, self.table.shape, strict=False):
-                place = (coordinate + 1) * (nodes - 1) / 2
-                node = min(int(place), nodes - 2)
-                window.append(slice(node, node + 2))
-                weights = [w * part for w in weights for part in (node + 1 - place, place - node)]
-            demand += np.dot(weights, self.table[tuple(window)].reshape(len(weights), -1))
-        return self.command(demand)
-
     def _interpolate(self, x: Array) -> Array:
         gaps = np.array(self.table.shape[:-1]) - 1
         place = (np.clip(x, -1, 1) + 1) * gaps / 2

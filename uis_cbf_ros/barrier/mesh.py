@@ -25,13 +25,8 @@ class Mesh:
         return len(self.simplices)
 
     def values(self, x: Array) -> Array:
-        batches = np.array_split(x, 1 + len(x) * self._buckets.fullest // 1_000_000)
+        batches = np.array_split(x, 1 + len(x) * self.buckets.fullest // 1_000_000)
         return np.concatenate([self._values(batch) for batch in batches])
-
-    def at(self, x: list[float]) -> float:
-        near = self._buckets.near(x)
-        rows = self._forms.take(near, 0).dot([*x, 1.0]).tolist()
-        return max([row.pop() for row in rows if min(row[:-1]) >= -SEAM], default=self.floor)
 
     @cached_property
     def floor(self) -> float:
@@ -50,31 +45,31 @@ class Mesh:
 
     @cached_property
     def patches(self) -> Patches:
-        planes = self._forms[self.crossed, -1]
+        planes = self.forms[self.crossed, -1]
         planes = planes / np.linalg.norm(planes[:, :-1], axis=1, keepdims=True)
         points = self.vertices[self.simplices[self.crossed]]
         return Patches(-planes[:, :-1], planes[:, -1], points.min(1), points.max(1))
 
     @cached_property
-    def _forms(self) -> Array:
+    def forms(self) -> Array:
         """Each simplex's barycentric rows, then the row of h."""
         piece = np.einsum("sv,svk->sk", self.heights[self.simplices], self.barycentric)
         return np.concatenate([self.barycentric, piece[:, None]], 1)
 
     @cached_property
-    def _buckets(self) -> Buckets:
+    def buckets(self) -> Buckets:
         points = self.vertices[self.simplices]
         resolution = int((4 * len(self)) ** (1 / self.vertices.shape[1]))
         return Buckets(points.min(1), points.max(1), resolution)
 
     def _values(self, x: Array) -> Array:
-        point, simplex = self._buckets.pairs(x)
+        point, simplex = self.buckets.pairs(x)
         lifted = np.column_stack([x, np.ones(len(x))])[point]
         for row in range(self.simplices.shape[1]):
-            inside = np.einsum("pk,pk->p", self._forms[simplex, row], lifted) >= -SEAM
+            inside = np.einsum("pk,pk->p", self.forms[simplex, row], lifted) >= -SEAM
             point, simplex, lifted = point[inside], simplex[inside], lifted[inside]
         values = np.full(len(x), self.floor)
-        np.maximum.at(values, point, np.einsum("pk,pk->p", self._forms[simplex, -1], lifted))
+        np.maximum.at(values, point, np.einsum("pk,pk->p", self.forms[simplex, -1], lifted))
         return values
 
 

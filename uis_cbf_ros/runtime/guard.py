@@ -5,53 +5,85 @@ the member. T is the period and D the delay.
 """
 
 from functools import lru_cache
+from operator import le
 
 import numpy as np
 
-from ..barrier.buckets import Buckets
-from ..barrier.frame import GUARD
 from ..barrier.member import Member
-from ..barrier.mesh import Mesh
 from ..model.arrays import Array
+from .backup import Backup
 from .rates import DISTANCE, DRIFT, DRIFT_AHEAD, ERROR, GAINS, HORIZON, rate_table
+from .sight import InSight, Sight
 
 STANDOFF = 1.25  # the QP aims this many times farther from the edge than the check needs
 LEAST_STANDOFF = 1e-3
-BUCKETS = 4096
+
+# Terms that follow those of the rate table and the gains' magnitudes.
+FASTEST, CLEARANCE, ONE = range(-3, 0)
 
 
 class Guard:
-    """What a filter needs to know of one member. It holds no state."""
+    """What a filter needs to know of one member. It holds no state. Commands are scaled."""
 
     def __init__(self, member: Member, slope: float) -> None:
-        frame, self.member, self.slope = member.frame, member, slope
+        frame, self.member, self.backup = member.frame, member, Backup(member.law)
         self.timing, self.working = frame.problem.timing, member.law.working
         self.whole = np.tile([-1.0, 1.0], (frame.m, 1))
-        self.middle, self.radius = self.working.mean(1), np.diff(self.working)[:, 0] / 2
         slack = frame.inputs.tolerance[:, None] * [-1, 1]
-        self._working_bounds = (self.working + slack).tolist()
+        self._lowest, self._highest = (self.working + slack).T.tolist()
         self.near = rate_table(frame, self.working, self.timing.age)
-        self.far = rate_table(frame, self.whole, 2 * self.timing.age)
-        normals, offsets, low, high = member.shape.patches
-        self._columns = np.vstack([normals.T, abs(normals.T), offsets - GUARD])
-        self._buckets = None
-        if isinstance(member.shape, Mesh):
-            self._columns = np.vstack([self._columns, low.T, -high.T])
-            ahead = self.near.longest_reach * (STANDOFF + 1 / (slope * self.timing.age))
-            sight = max(self.far.longest_reach, ahead)
-            self._buckets = Buckets(low - sight, high + sight, int(BUCKETS ** (1 / frame.n)))
+        self._far = rate_table(frame, self.whole, 2 * self.timing.age)
+        self.gains, self.gains_ahead, self._magnitudes = (
+            slice(GAINS + block * frame.m, GAINS + (block + 1) * frame.m) for block in range(3)
+        )
+        self._fastest, self.limits = self._formulas(slope)
+        ahead = self.near.longest_reach * (STANDOFF + 1 / (slope * self.timing.age))
+        self.sight = Sight(member.shape, max(self._far.longest_reach, ahead))
 
-    def is_working(self, u: Array) -> bool:
-        pairs = zip(u.tolist(), self._working_bounds, strict=True)
-        return all(low <= value <= high for value, (low, high) in pairs)
+    def is_working(self, u: list[float]) -> bool:
+        return all(map(le, self._lowest, u)) and all(map(le, u, self._highest))
 
-    def patches_near(self, x: list[float]) -> tuple[Array, Array | float]:
-        """The planes of the patches in sight, and how far each patch's box is along some axis."""
-        if self._buckets is None:
-            return self._columns, -np.inf
-        columns = self._columns.take(self._buckets.near(x), 1)
-        gaps = columns[2 * len(x) + 1 :].T - [*x, *(-coordinate for coordinate in x)]
-        return columns[: 2 * len(x) + 1], np.maximum.reduce(gaps.T)
+    def can_enter(self, x: list[float]) -> bool:
+        """Whether the member is safe to adopt while another member's commands are under way."""
+        patches = self.sight(x)
+        return patches is None or self.is_far(x, patches, None)
+
+    def is_far(self, x: list[float], patches: InSight, u: list[float] | None) -> bool:
+        """No patch can be reached in D on any input, T on u, then T + D in the working box."""
+        (planes, gaps), (matrix, reach), timing = patches, self._far.at(x), self.timing
+        terms = self.terms(matrix, planes)
+        travelled = timing.delay * np.maximum(terms[DRIFT] + terms[self._magnitudes].sum(0), 0.0)
+        travelled += timing.age * terms[FASTEST]
+        if u is not None:
+            travelled += timing.period * np.maximum(
+                terms[DRIFT] + np.dot(u, terms[self.gains]), 0.0
+            )
+        return bool(((travelled < terms[DISTANCE]) | (gaps > reach)).all())
+
+    def terms(self, matrix: Array, planes: Array) -> Array:
+        """Each patch's terms, up to FASTEST: its greatest outward rate in the working box, or 0."""
+        terms = np.zeros((len(self._fastest), planes.shape[1]))
+        matrix.dot(planes, terms[: len(matrix)])
+        np.absolute(terms[self.gains], terms[self._magnitudes])
+        zeros = terms[FASTEST]
+        np.maximum(self._fastest.dot(terms), zeros, out=zeros)
+        return terms
+
+    def _formulas(self, slope: float) -> tuple[Array, Array]:
+        """Formulas that are linear in a patch's terms, as weights: one product gives them all."""
+        term = np.eye(self._magnitudes.stop - FASTEST)
+        middle, radius = self.working.mean(1), np.diff(self.working)[:, 0] / 2
+        fastest = term[DRIFT] + middle @ term[self.gains] + radius @ term[self._magnitudes]
+        # How much nearer older commands can bring the state, within the delay.
+        lost = self.timing.delay * term[FASTEST]
+        standoff = STANDOFF * (lost + self.timing.period * term[ERROR]) + LEAST_STANDOFF * term[ONE]
+        height = term[CLEARANCE] - standoff
+        # A limit on u @ gains is the greater of two: of the check's, and of the barrier's.
+        inward = -term[DRIFT]
+        out_of_reach = (term[DISTANCE] - lost) / self.timing.period - term[DRIFT]
+        steep = slope * height - term[DRIFT_AHEAD]
+        gentle = min(slope, self.member.slope) * height - term[DRIFT_AHEAD]
+        return fastest, np.array([inward, steep, out_of_reach, gentle])
 
 
 @lru_cache(maxsize=256)
@@ -62,63 +94,37 @@ def guard_for(member: Member, slope: float | None) -> Guard:
 
 
 class Surroundings:
-    """A member's patches as seen from one state. Commands are scaled."""
+    """A member's patches as seen from one state."""
 
-    def __init__(self, guard: Guard, x: list[float]) -> None:
-        self.guard, self._x = guard, x
-        self._planes, self._gaps = guard.patches_near(x)
-        self._terms, reach = guard.near.terms(x, self._planes)
-        self._gains = self._terms[GAINS : GAINS + len(guard.middle)]
-        # How much nearer each patch older commands can bring the state, within the delay.
-        self._lost = guard.timing.delay * self._fastest(self._terms)
-        room = np.maximum(self._terms[DISTANCE] - self._lost, 0.0)
-        self._limits = room / guard.timing.period - self._terms[DRIFT]
-        if not isinstance(self._gaps, float):
-            self._limits[self._gaps > reach] = np.inf
+    def __init__(self, guard: Guard, x: list[float], patches: InSight) -> None:
+        self.guard, self._x, self._patches = guard, x, patches
+        (planes, gaps), (matrix, reach) = patches, guard.near.at(x)
+        self._terms = terms = guard.terms(matrix, planes)
+        np.maximum(terms[DISTANCE], gaps, out=terms[CLEARANCE])
+        terms[ONE].fill(1.0)
+        limits = guard.limits.dot(terms)
+        limits = np.maximum(limits[:2], limits[2:])
+        self._check_limits, self._barrier_limits = limits[0], limits[1]
+        self._check_limits[gaps > reach] = np.inf
 
-    def allows(self, u: Array) -> bool:
+    def allows(self, u: list[float]) -> bool:
         """Whether the backup law can safely take over after this command.
 
         In the working box, each patch must be out of reach, or have u point strictly inward.
         """
         if self.guard.is_working(u):
-            return np.count_nonzero(u.dot(self._gains) < self._limits) == len(self._limits)
-        return self._is_far(u)
-
-    def can_enter(self) -> bool:
-        """Whether the member is safe to adopt while another member's commands are under way."""
-        return self._is_far(None)
+            gains, limits = self.check_rows()
+            return np.count_nonzero(np.array(u).dot(gains) < limits) == len(limits)
+        return self.guard.is_far(self._x, self._patches, u)
 
     def check_rows(self) -> tuple[Array, Array]:
         """The check within the working box, as u @ gains < limits."""
-        return self._gains, self._limits
+        return self._terms[self.guard.gains], self._check_limits
 
-    def barrier_rows(self, backup: Array) -> tuple[Array, Array]:
+    def barrier_rows(self, backup: list[float]) -> tuple[Array, Array]:
         """h' >= -alpha(h) for each patch, as u @ gains <= limits, with alpha of two slopes.
 
         A row never rules out the backup command, so the rows always have a solution.
         """
-        guard, terms = self.guard, self._terms
-        gains = terms[GAINS + len(backup) :]
-        needed = self._lost + guard.timing.period * terms[ERROR]
-        height = np.maximum(terms[DISTANCE], self._gaps) - (STANDOFF * needed + LEAST_STANDOFF)
-        alpha = np.maximum(guard.slope * height, min(guard.slope, guard.member.slope) * height)
-        return gains, np.maximum(alpha - terms[DRIFT_AHEAD], backup.dot(gains))
-
-    def _is_far(self, u: Array | None) -> bool:
-        """No patch can be reached in D on any input, T on u, then T + D in the working box."""
-        timing = self.guard.timing
-        terms, reach = self.guard.far.terms(self._x, self._planes)
-        gains = terms[GAINS : GAINS + len(self._gains)]
-        travelled = timing.delay * np.maximum(terms[DRIFT] + abs(gains).sum(0), 0.0)
-        travelled += timing.age * self._fastest(terms)
-        if u is not None:
-            travelled += timing.period * np.maximum(terms[DRIFT] + u.dot(gains), 0.0)
-        return bool(((travelled < terms[DISTANCE]) | (self._gaps > reach)).all())
-
-    def _fastest(self, terms: Array) -> Array:
-        """The greatest outward rates in the working box, or zero."""
-        guard = self.guard
-        gains = terms[GAINS : GAINS + len(guard.middle)]
-        rates = terms[DRIFT] + guard.middle.dot(gains) + guard.radius.dot(abs(gains))
-        return np.maximum(rates, 0.0)
+        gains = self._terms[self.guard.gains_ahead]
+        return gains, np.maximum(self._barrier_limits, np.array(backup).dot(gains))

@@ -15,7 +15,7 @@ UNKNOWN = 1e30  # an error so large that no check passes
 HORIZON = 4.0  # how far the QP's rows look ahead, in periods plus delays
 HORIZON_STEPS = 8
 
-# What `RateTable.terms` gives for a patch, row by row. Two blocks of m gains follow.
+# The terms that `RateTable.at` gives for a patch, row by row. Two blocks of m gains follow.
 DRIFT, DRIFT_AHEAD, DISTANCE, ERROR, GAINS = range(5)
 
 
@@ -41,7 +41,8 @@ class RateTable:
         self.longest_reach = max(self._reaches)
         affine = [*range(n), -1]
         minus_state = np.broadcast_to(-np.eye(n, n + 1), (len(model), n, n + 1))
-        self._moving = np.stack([model[..., affine], ahead[..., affine], minus_state], 1)
+        self._moving = np.hstack([model[..., affine], ahead[..., affine], minus_state])
+        self._moving_places = np.add.outer(np.arange(ERROR) * (2 * n + 1), np.arange(n)).ravel()
         self._fixed = np.zeros((len(model), GAINS + 2 * frame.m, 2 * n + 1))
         self._fixed[:, [DRIFT, ERROR], n:-1] = error[:, None]
         self._fixed[:, DRIFT_AHEAD, n:-1] = prompt_error
@@ -49,17 +50,18 @@ class RateTable:
         gains = np.concatenate([model[..., n:-1], ahead[..., n:-1]], 2)
         self._fixed[:, GAINS:, :n] = gains.transpose(0, 2, 1)
 
-    def terms(self, x: list[float], planes: Array) -> tuple[Array, float]:
-        """The terms for planes given as columns [normal, |normal|, offset], and the state's reach.
+    def at(self, x: list[float]) -> tuple[Array, float]:
+        """A matrix that turns planes [normal, |normal|, offset] into terms, and the state's reach.
 
         The drift includes the error, so DRIFT + u @ gains bounds the outward rate from above.
         """
         cell, count = 0, self._count
         for axis in self._axes:
-            cell = cell * count + min(int((x[axis] + 1) * (count / 2)), count - 1)
+            place = int((x[axis] + 1) * (count / 2))
+            cell = cell * count + (place if place < count else count - 1)
         matrix = self._fixed[cell].copy()
-        matrix[:ERROR, : self._n] = self._moving[cell].dot([*x, 1.0])
-        return matrix.dot(planes), self._reaches[cell]
+        matrix.put(self._moving_places, self._moving[cell].dot([*x, 1.0]))
+        return matrix, self._reaches[cell]
 
     def _cells(self) -> Interval:
         total = self._count ** len(self._axes)

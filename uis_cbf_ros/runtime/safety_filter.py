@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..barrier.certificate import Certificate
 from ..barrier.frame import GUARD
-from ..barrier.law import Law
 from ..barrier.member import FARTHEST
 from ..model.arrays import Array
 from ..model.errors import InputError
-from .guard import Surroundings, guard_for
+from .guard import Guard, Surroundings, guard_for
 from .member_values import MemberValues
 from .qp import TOLERANCE, NearestCommand
 
@@ -58,7 +57,11 @@ class SafetyFilter:
         self._axes = np.column_stack(
             [certificate.problem.domain, states.centre, states.half]
         ).tolist()
-        self._low, self._high = self._inputs.bounds.T.copy()
+        # States and commands are lists here: for so few numbers, NumPy's overhead would dominate.
+        inputs = np.column_stack([self._frame.inputs.centre, self._frame.inputs.half])
+        self._input_axes = [(i, *pair) for i, pair in enumerate(inputs.tolist())]
+        self._bounds = [(i, *pair) for i, pair in enumerate(self._inputs.bounds.tolist())]
+        self._has_input_rows = bool(len(self._inputs.limits))
         self._active: int | None = None
         self._values_at = MemberValues(certificate.members)
 
@@ -80,79 +83,92 @@ class SafetyFilter:
             self._active = None
             u = self._frame.inputs.real(self._guards[best].member.law(np.array(x)))
             value = self._certificate.value(np.ravel(state))
-            return Result(self._saturate(u), Status.OUTSIDE, value, "the state is outside the set")
-        if best != self._active:
-            rival = Surroundings(self._guards[best], x)
-            if rival.can_enter():
-                self._active = best
-                return self._filter(rival, x, nominal, value)
-        return self._filter(Surroundings(self._guards[self._active], x), x, nominal, value)
+            return Result(
+                self._inputs.saturate(u), Status.OUTSIDE, value, "the state is outside the set"
+            )
+        if best != self._active and self._guards[best].can_enter(x):
+            self._active = best
+        return self._filter(self._guards[self._active], x, nominal, value)
 
     def _filter(
-        self, around: Surroundings, x: list[float], nominal: ArrayLike | None, value: float
+        self, guard: Guard, x: list[float], nominal: ArrayLike | None, value: float
     ) -> Result:
-        backup = around.guard.member.law.at(x)
         wanted, reason = self._read(nominal)
         if wanted is not None:
-            u = self._nearest_safe(around, wanted, backup)
+            u = self._nearest_safe(guard, x, wanted)
             if u is not None:
-                return Result(u, Status.PASSED if u is wanted else Status.CORRECTED, value)
+                return Result(
+                    np.array(u), Status.PASSED if u is wanted else Status.CORRECTED, value
+                )
             reason = "no answer of the QP passed the check"
-        return Result(
-            self._saturate(self._frame.inputs.real(backup)), Status.FALLBACK, value, reason
-        )
+        return Result(np.array(self._real(guard.backup(x))), Status.FALLBACK, value, reason)
 
-    def _nearest_safe(self, around: Surroundings, wanted: Array, backup: Array) -> Array | None:
+    def _nearest_safe(
+        self, guard: Guard, x: list[float], wanted: list[float]
+    ) -> list[float] | None:
         """Try the barrier's rows alone; if that fails the check, add the check's own rows."""
-        guard, axes = around.guard, self._frame.inputs
-        target = axes.scaled(wanted)
+        if (patches := guard.sight(x)) is None:
+            return wanted
+        around, target, backup = (
+            Surroundings(guard, x, patches),
+            self._scaled(wanted),
+            guard.backup(x),
+        )
         rows = around.barrier_rows(backup)
         answer = self._qp.solve(target, guard.whole, *rows)
         if answer is target:
             if around.allows(target):
                 return wanted
-        elif (u := self._checked(around, answer)) is not None:
+        elif answer is not None and (u := self._checked(around, answer)) is not None:
             return u
         gains, limits = around.check_rows()
-        limits = limits - 3 * TOLERANCE * np.hypot.reduce(gains, initial=0.0)
-        limits = np.hstack([rows[1], np.maximum(limits, backup.dot(gains))])
-        target = target.clip(*guard.working.T)
+        limits = limits - 3 * TOLERANCE * np.sqrt((gains * gains).sum(0))
+        limits = np.concatenate([rows[1], np.maximum(limits, np.dot(backup, gains))])
+        target = np.clip(target, *guard.working.T).tolist()
         answer = self._qp.solve(target, guard.working, np.hstack([rows[0], gains]), limits)
         if answer is None:
             return None
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
-        if _is_full_effort(answer, backup, guard.member.law):
-            return self._saturate(axes.real(backup))
-        return self._checked(around, answer.clip(*guard.working.T))
+        if math.dist(answer, backup) <= 3 * TOLERANCE and guard.backup.is_full_effort(backup):
+            return self._real(backup)
+        return self._checked(around, np.clip(answer, *guard.working.T).tolist())
 
-    def _checked(self, around: Surroundings, answer: Array | None) -> Array | None:
+    def _checked(self, around: Surroundings, answer: list[float]) -> list[float] | None:
         """The command as it would really go out, if that passes the check."""
-        if answer is None:
-            return None
-        u = self._saturate(self._frame.inputs.real(answer))
-        return u if around.allows(self._frame.inputs.scaled(u)) else None
+        u = self._real(answer)
+        return u if around.allows(self._scaled(u)) else None
 
-    def _saturate(self, u: Array) -> Array:
-        if len(self._inputs.limits):
-            return self._inputs.saturate(u)
-        return np.minimum(np.maximum(u, self._low), self._high)
+    def _scaled(self, u: list[float]) -> list[float]:
+        return [(u[axis] - centre) / half for axis, centre, half in self._input_axes]
 
-    def _read(self, nominal: ArrayLike | None) -> tuple[Array | None, str]:
+    def _real(self, scaled: list[float]) -> list[float]:
+        return self._saturate(
+            [centre + half * scaled[axis] for axis, centre, half in self._input_axes]
+        )
+
+    def _saturate(self, u: list[float]) -> list[float]:
+        if self._has_input_rows:
+            return self._inputs.saturate(u).tolist()
+        return [
+            high if u[i] > high else u[i] if u[i] >= low else low for i, low, high in self._bounds
+        ]
+
+    def _read(self, nominal: ArrayLike | None) -> tuple[list[float] | None, str]:
         """The saturated nominal command, or why there is none."""
         if nominal is None:
             return None, "there is no nominal command"
         try:
-            u = np.asarray(nominal, float).ravel()
+            u = np.asarray(nominal, float).ravel().tolist()
         except (TypeError, ValueError, OverflowError):
             return None, "the nominal command is not made of numbers"
         if len(u) != self._frame.m:
             return None, f"the nominal command has {len(u)} numbers instead of {self._frame.m}"
-        if not all(map(math.isfinite, u.tolist())):
+        if not all(map(math.isfinite, u)):
             return None, "the nominal command is not finite"
         return self._saturate(u), ""
 
     def _scale(self, state: ArrayLike) -> tuple[list[float], bool]:
-        """The scaled state, in plain floats for speed, and whether it is in the domain."""
+        """The scaled state, and whether it is in the domain."""
         try:
             real = np.asarray(state, float).ravel().tolist()
         except (TypeError, OverflowError):
@@ -161,16 +177,9 @@ class SafetyFilter:
             names = ", ".join(self._certificate.problem.state_names)
             raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state!s}")
         x, in_domain = [], True
-        for value, (low, high, centre, half) in zip(real, self._axes, strict=True):
-            bound = 1.0
-            if not low <= value <= high:
+        for axis, (low, high, centre, half) in enumerate(self._axes):
+            value, bound = (real[axis] - centre) / half, 1.0
+            if not low <= real[axis] <= high:
                 bound, in_domain = FARTHEST, False
-            x.append(min(max((value - centre) / half, -bound), bound))
+            x.append(bound if value > bound else -bound if value < -bound else value)
         return x, in_domain
-
-
-def _is_full_effort(answer: Array, backup: Array, law: Law) -> bool:
-    """Whether the QP's answer is the backup command, with the law at a corner of its range."""
-    if abs(answer - backup).max() > 3 * TOLERANCE:
-        return False
-    return bool(abs(np.linalg.lstsq(law.spread, backup - law.centre, None)[0]).min() > 1 - GUARD)

@@ -1,0 +1,46 @@
+"""The patches of a member that matter from a state."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..barrier.buckets import Buckets
+from ..barrier.frame import GUARD
+from ..barrier.mesh import Mesh
+from ..barrier.polytope import Polytope
+from ..model.arrays import Array
+
+BUCKETS = 4096
+REMEMBERED_BUCKETS = 256
+
+# Planes as columns [normal, |normal|, offset], and how far each patch's box is along some axis.
+InSight = tuple[Array, Array | float]
+
+
+class Sight:
+    """Leaves out only patches that are farther than `distance` along some axis."""
+
+    def __init__(self, shape: Mesh | Polytope, distance: float) -> None:
+        normals, offsets, low, high = shape.patches
+        n = normals.shape[1]
+        self._planes = np.vstack([normals.T, abs(normals.T), offsets - GUARD])
+        self._is_convex = isinstance(shape, Polytope)
+        if not self._is_convex:
+            self._buckets = Buckets(low - distance, high + distance, int(BUCKETS ** (1 / n)))
+            self._sides = np.vstack([low.T, -high.T, np.ones(len(low))])
+            self._shift = np.eye(2 * n, 2 * n + 1)
+            self._patches_of = lru_cache(REMEMBERED_BUCKETS)(self._gather)
+
+    def __call__(self, x: list[float]) -> InSight | None:
+        if self._is_convex:
+            return self._planes, -np.inf
+        planes, sides = self._patches_of(self._buckets.find(x))
+        if not planes.size:
+            return None
+        shift = self._shift.copy()
+        shift[:, -1] = [-coordinate for coordinate in x] + x
+        return planes, np.maximum.reduce(shift.dot(sides))
+
+    def _gather(self, bucket: int) -> tuple[Array, Array]:
+        patches = self._buckets.boxes(bucket)
+        return self._planes.take(patches, 1), self._sides.take(patches, 1)
