@@ -95,11 +95,9 @@ class SafetyFilter:
     ) -> Result:
         wanted, reason = self._read(nominal)
         if wanted is not None:
-            u = self._nearest_safe(guard, x, wanted)
-            if u is not None:
-                return Result(
-                    np.array(u), Status.PASSED if u is wanted else Status.CORRECTED, value
-                )
+            if (u := self._nearest_safe(guard, x, wanted)) is not None:
+                status = Status.PASSED if u is wanted else Status.CORRECTED
+                return Result(np.array(u), status, value)
             reason = "no answer of the QP passed the check"
         return Result(np.array(self._real(guard.backup(x))), Status.FALLBACK, value, reason)
 
@@ -109,11 +107,8 @@ class SafetyFilter:
         """Try the barrier's rows alone; if that fails the check, add the check's own rows."""
         if (patches := guard.sight(x)) is None:
             return wanted
-        around, target, backup = (
-            Surroundings(guard, x, patches),
-            self._scaled(wanted),
-            guard.backup(x),
-        )
+        around = Surroundings(guard, x, patches)
+        target, backup = self._scaled(wanted), guard.backup(x)
         rows = around.barrier_rows(backup)
         answer = self._qp.solve(target, guard.whole, *rows)
         if answer is target:
