@@ -42,6 +42,7 @@ setup(
         "pyyaml",
         "matplotlib",
         "threadpoolctl",
+        "typing_extensions; python_version < '3.11'",  # highspy needs it there, but does not say so
     ],
     extras_require={
         "relu": ["torch"],
