@@ -14,6 +14,7 @@ from .partition import Partition
 MARGIN = 1e-6
 MOST_SIMPLEX_ROWS = 30_000  # above two states, even a warm start then loses to interior points
 INTERIOR_POINT_WORK = 5000  # about as long as that many simplex iterations
+DEVEX = 1  # pricing; a third quicker on hard meshes than the default
 LONGEST_SOLVE = 120.0  # seconds; HiGHS can stall on an LP that should be easy
 
 
@@ -29,6 +30,7 @@ class BarrierLp:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")
         highs.setOptionValue("run_crossover", "off")
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         cells = len(partition.simplices)
         costs = np.concatenate([-weights, np.full(cells, penalty)])
         lower = np.concatenate([np.full(self._count, -1.0), np.zeros(cells)])

@@ -1,8 +1,10 @@
 """One executor interface over this process, this machine's cores and a Dask cluster."""
 
 import concurrent.futures as futures
+import ctypes
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -17,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from ..model.errors import InputError
 
 CONNECT_SECONDS = 10
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def open_executor(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
@@ -72,7 +75,7 @@ class _Pool(futures.ProcessPoolExecutor):
 @contextmanager
 def _processes(jobs: int) -> Iterator[futures.Executor]:
     others = set(multiprocessing.active_children())
-    pool = _Pool(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
+    pool = _Pool(jobs, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
     finally:
@@ -82,6 +85,19 @@ def _processes(jobs: int) -> Iterator[futures.Executor]:
             worker.kill()
         for worker in workers:
             worker.join()
+
+
+def _start_worker() -> None:
+    _keep_freed_memory()
+    _end_with_parent()
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand NumPy's temporaries back to the kernel, only to fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_TRIM_THRESHOLD, 2**28)
+        mallopt(M_MMAP_THRESHOLD, 2**25)
 
 
 def _end_with_parent() -> None:
