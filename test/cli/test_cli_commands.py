@@ -60,3 +60,4 @@ def test_a_plant_without_input_goes_through_every_command(capsys):
         assert main([command, "~/a b.npz"]) == 0
     printed = capsys.readouterr().out
     assert "timing plays no part" in printed and "all kept every constraint" in printed
+    assert "to within 1e-8" in printed

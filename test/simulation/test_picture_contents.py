@@ -56,3 +56,8 @@ def test_names_stay_text_whatever_the_user_has_set_for_matplotlib(tmp_path):
     with matplotlib.rc_context({"text.usetex": True}):
         draw_runs(certificate, unfiltered, filtered, path := tmp_path / "runs.svg")
     assert "$\\bad{$: hostile commands" in path.read_text("utf-8")
+
+
+def test_a_long_legend_is_not_cut_off(tmp_path):
+    draw_set(boxed(chain(2, 1)), ["W" * 60], path := tmp_path / "set.png")
+    assert (imread(path)[:, -3:, :3] == 1).all()

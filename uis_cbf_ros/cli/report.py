@@ -33,6 +33,8 @@ def _claim(summary: Summary) -> list[str]:
     between = ", between samples too" if summary["inputs"] else ""
     domain = f"the domain: {_box(summary['states'])}"
     promises = ["the state stays in the set h >= 0", f"that set is within {domain}"]
+    if summary["sealed"]:
+        promises[0] += ", to within 1e-8 beside a limit that the flow runs along and cannot reach"
     promises += [_kept(label) for label in summary["forbidden"]]
     promises += [f"that set holds the {label}" for label in summary["initial"]]
     if summary["inputs"]:

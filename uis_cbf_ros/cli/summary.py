@@ -10,6 +10,7 @@ from ..barrier.mesh import Mesh
 from ..model.arrays import Array
 from ..model.messages import printable, shorten
 from ..model.problem import Problem
+from ..proof.seals import sealed_facets
 
 _STOPS = ("finished", "time limit", "interrupt", "lost worker")
 
@@ -29,6 +30,7 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),
         "initial": [region.label for region in problem.initial],
         "leave_domain": problem.leave_domain,
+        "sealed": any(map(sealed_facets, certificate.members)),
         "timing": _timing(problem),
         "members": members,
         "pieces": sum(member["pieces"] for member in members),

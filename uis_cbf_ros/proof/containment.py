@@ -17,10 +17,15 @@ SMALLEST = 1e-9
 BATCH_ENTRIES = 2_000_000
 
 
-def prove_in_domain(frame: Frame, geometry: Geometry) -> Outcome:
+def prove_in_domain(
+    frame: Frame, geometry: Geometry, sealed_walls: Sequence[tuple[int, int]]
+) -> Outcome:
     points = geometry.parts.reshape(-1, frame.n)
     real = Interval.around(points, geometry.error) * frame.states.half + frame.states.centre
-    low, high = frame.problem.domain.T
+    bounds = frame.problem.domain.copy()
+    for axis, side in sealed_walls:
+        bounds[axis, side] = np.inf if side else -np.inf
+    low, high = bounds.T
     doubtful = ~((real.lo >= low) & (real.hi <= high)).all(1)
     if frame.problem.leave_domain or not doubtful.any():
         return Outcome(Verdict.PROVEN)

@@ -17,6 +17,7 @@ from .interval import Interval, contract
 from .mesh_geometry import mesh_geometry
 from .outcome import MalformedError, Outcome, Verdict
 from .polytope_geometry import polytope_geometry
+from .seals import Seal, sealed_facets
 
 FULL_BUDGET = Budget()
 
@@ -51,12 +52,11 @@ def prove_member(
         geometry = geometry_of(member)
         if not (outcome := _prove_admissible(member)):
             return outcome
-        if not (outcome := prove_in_domain(frame, geometry)):
+        sealed = sealed_facets(member)
+        if not (outcome := _prove_contained(member, geometry, [seal for _, seal in sealed])):
             return outcome
-        for region, stated in zip(frame.forbidden, frame.problem.forbidden, strict=True):
-            if not (outcome := prove_clear_of(member, geometry, region, stated.label)):
-                return outcome
-        return EdgeProof(member, geometry).run(geometry.edge_pieces[share[0] :: share[1]], budget)
+        pieces = np.setdiff1d(geometry.edge_pieces, np.array([facet for facet, _ in sealed], int))
+        return EdgeProof(member, geometry).run(pieces[share[0] :: share[1]], budget)
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
 
@@ -74,6 +74,16 @@ def geometry_of(member: Member) -> Geometry:
     if isinstance(member.shape, Mesh):
         return mesh_geometry(member.shape, member.frame.problem.leave_domain)
     return polytope_geometry(member.shape)
+
+
+def _prove_contained(member: Member, geometry: Geometry, seals: Sequence[Seal]) -> Outcome:
+    frame, shut_out = member.frame, {seal.region for seal in seals}
+    outcome = prove_in_domain(frame, geometry, [seal.wall for seal in seals if seal.wall])
+    for number, region in enumerate(frame.forbidden):
+        if outcome and number not in shut_out:
+            label = frame.problem.forbidden[number].label
+            outcome = prove_clear_of(member, geometry, region, label)
+    return outcome
 
 
 def _prove_admissible(member: Member) -> Outcome:

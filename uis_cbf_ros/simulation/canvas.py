@@ -50,7 +50,8 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
         figure = Figure((width, height), layout="constrained")
         yield figure
         content = io.BytesIO()
-        figure.savefig(content, format=path.suffix.lower()[1:], dpi=130)
+        # A tight box grows the picture around a legend that would stick out.
+        figure.savefig(content, format=path.suffix.lower()[1:], dpi=130, bbox_inches="tight")
     write_atomically(path, content.getvalue())
 
 

@@ -13,6 +13,7 @@ from .meshes import grow_meshes, largest_share
 from .polytopes import grow_polytopes
 from .regulator import Tuning, design
 from .saturation import Range, widest_range
+from .sealed_rooms import grow_sealed_rooms
 from .search import Search, log
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
@@ -31,6 +32,7 @@ def grow_in_stages(search: Search) -> float:
     frame = search.frame
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
+    grow_sealed_rooms(search)
     if frame.n not in ENOUGH:
         grow_polytopes(search, limits, equilibria)
         return 0.0

@@ -165,7 +165,7 @@ class Cutter:
         depths = self._offsets - self._normals @ self.anchor
         if not depths.min() > STANDOFF / 4:
             raise CollapseError("the set shrank to nothing")
-        arms, corners = _dual_hull(self._normals / depths[:, None])
+        arms, corners = dual_hull(self._normals / depths[:, None])
         kept = np.union1d(corners, np.arange(self._kept))
         self._normals, self._offsets = self._normals[kept], self._offsets[kept]
         self._names = self._names[kept]
@@ -174,7 +174,7 @@ class Cutter:
         return self.anchor + arms, np.searchsorted(kept, corners).astype(np.int32)
 
 
-def _dual_hull(rows: Array) -> tuple[Array, Array]:
+def dual_hull(rows: Array) -> tuple[Array, Array]:
     """The vertices of {rows @ x <= 1}, and the rows that meet in each."""
     if rows.shape[1] == 1:
         corners = np.array([[rows.argmin()], [rows.argmax()]])

@@ -22,12 +22,15 @@ class Room(NamedTuple):
         return (self.offsets - x @ self.normals.T).min(-1)
 
 
-def room_around(frame: Frame, anchor: Array) -> Room:
+def domain_room(frame: Frame) -> Room:
     walls = np.vstack([np.eye(frame.n), -np.eye(frame.n)])
     reach = 1 + STANDOFF if frame.problem.leave_domain else 1 - STANDOFF
-    room = Room(walls, np.full(len(walls), reach))
+    return Room(walls, np.full(len(walls), reach))
+
+
+def room_around(frame: Frame, anchor: Array) -> Room:
     probes = np.random.default_rng(0).uniform(-1, 1, (PROBES, frame.n))
-    return fenced(frame, room, anchor, probes, tolerance=0.02)
+    return fenced(frame, domain_room(frame), anchor, probes, tolerance=0.02)
 
 
 def fenced(frame: Frame, room: Room, anchor: Array, near: Array, tolerance: float = 0.0) -> Room:
