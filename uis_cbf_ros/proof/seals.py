@@ -61,7 +61,7 @@ def _flat_limits(frame: Frame) -> Iterator[tuple[Polynomial, int | None, tuple[i
             if max(map(len, margin), default=0) == 1:
                 yield margin, number, None
     for axis, side in [] if problem.leave_domain else np.ndindex(frame.n, 2):
-        sign, bound = Fraction(2 * side - 1), Fraction(problem.domain[axis, side])
+        sign, bound = Fraction(2 * side - 1), Fraction(problem.domain.item(axis, side))
         yield collect([((axis,), sign), ((), -sign * bound)]), None, (axis, side)
 
 

@@ -45,7 +45,6 @@ def prove_member(
 
     With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
     """
-    frame = member.frame
     try:
         if fault := find_fault(member):
             raise MalformedError(fault)
