@@ -32,10 +32,10 @@ class InputSet:
                 "the input set has no interior. Make each low bound less than its high."
             )
         # Room for any order of summing a row, so that callers' own products agree with `contains`.
-        self._rounding = 2 * (len(self.bounds) + 1) * _EPSILON * reach
+        self.rounding = 2 * (len(self.bounds) + 1) * _EPSILON * reach
         vertices = cut_box(self.bounds, self.rows, self.limits)
         self.center = np.clip(vertices.mean(axis=0), self._low, self._high)
-        if not (self._slacks(self.center) > 100 * self._rounding).all():
+        if not (self._slacks(self.center) > 100 * self.rounding).all():
             raise InputError("the input set has almost no interior. Loosen the input constraints.")
         admissible = self.contains(vertices)[:, None]
         self.vertices = np.where(admissible, vertices, self._pull_inside(vertices))
@@ -83,7 +83,7 @@ class InputSet:
         """Move points that rounding left on or just past a row toward the centre."""
         u = np.clip(u, self._low, self._high)
         room = self._slacks(self.center)
-        lack = np.maximum(2 * self._rounding - self._slacks(u), 0)
-        share = (lack / (room - 2 * self._rounding + lack)).max(axis=1, initial=0)[:, None]
+        lack = np.maximum(2 * self.rounding - self._slacks(u), 0)
+        share = (lack / (room - 2 * self.rounding + lack)).max(axis=1, initial=0)[:, None]
         u = np.clip(u + share * (self.center - u), self._low, self._high)
         return np.where(self.contains(u)[:, None], u, self.center)

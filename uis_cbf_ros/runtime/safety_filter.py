@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,8 @@ class SafetyFilter:
         inputs = np.column_stack([self._frame.inputs.centre, self._frame.inputs.half])
         self._input_axes = [(i, *pair) for i, pair in enumerate(inputs.tolist())]
         self._bounds = [(i, *pair) for i, pair in enumerate(self._inputs.bounds.tolist())]
-        self._has_input_rows = bool(len(self._inputs.limits))
+        sure_limits = self._inputs.limits - self._inputs.rounding
+        self._input_rows = list(zip(self._inputs.rows.tolist(), sure_limits.tolist(), strict=True))
         self._active: int | None = None
         self._values_at = MemberValues(certificate.members)
 
@@ -142,11 +144,13 @@ class SafetyFilter:
         )
 
     def _saturate(self, u: list[float]) -> list[float]:
-        if self._has_input_rows:
-            return self._inputs.saturate(u).tolist()
-        return [
+        clipped = [
             high if u[i] > high else u[i] if u[i] >= low else low for i, low, high in self._bounds
         ]
+        for row, limit in self._input_rows:
+            if sum(map(mul, row, clipped)) > limit:
+                return self._inputs.saturate(u).tolist()
+        return clipped
 
     def _read(self, nominal: ArrayLike | None) -> tuple[list[float] | None, str]:
         """The saturated nominal command, or why there is none."""
