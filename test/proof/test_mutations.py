@@ -13,7 +13,7 @@ from uis_cbf_ros import Certificate, verify
 from uis_cbf_ros.barrier.description import edge_states
 from uis_cbf_ros.barrier.polytope import Polytope
 from uis_cbf_ros.cli import main
-from uis_cbf_ros.synthesis.cuts import _dual_hull
+from uis_cbf_ros.synthesis.cuts import dual_hull
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def leaks(certificate, starts, periods=1):
 def rebuilt(certificate, normals, offsets):
     """A well-formed polytope, so that only the flow can give it away."""
     inside = certificate.frame.states.scaled(edge_states(certificate, 200, 0).mean(0))
-    arms, corners = _dual_hull(normals / (offsets - normals @ inside)[:, None])
+    arms, corners = dual_hull(normals / (offsets - normals @ inside)[:, None])
     mutant = changed(certificate, shape=Polytope(normals, offsets, corners))
     return mutant, certificate.frame.states.real(inside + arms * (1 - 1e-6))
 
