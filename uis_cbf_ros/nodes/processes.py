@@ -62,12 +62,20 @@ def running(
     command: Sequence[str], variables: Mapping[str, str], **options: Any
 ) -> Iterator[subprocess.Popen[Any]]:
     """A process that ends with this context, or with its parent if that is killed."""
-    prctl = ctypes.CDLL(None).prctl
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def end_with_parent() -> None:
+        # Until exec, a handler inherited from the parent would swallow the signal.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if os.getppid() != parent:  # it died before we asked to be told
+            os._exit(1)
+
     process = subprocess.Popen(
         command,
         env={**os.environ, **variables},
         stdin=subprocess.DEVNULL,
-        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        preexec_fn=end_with_parent,
         start_new_session=True,  # Ctrl-C reaches only us, and we end it in order
         **options,
     )
