@@ -1,4 +1,4 @@
-"""A process that we start never outlives us."""
+"""A process that we start never outlives us, and starting it loses no Ctrl-C."""
 
 import signal
 import sys
@@ -6,32 +6,38 @@ import sys
 import pytest
 from ros_rig import is_running
 
-# Like the CLI, the parent handles SIGTERM. Its child kills it between fork and exec, on entering
-# or leaving the code that prepares the child.
-KILLED_WHILE_STARTING = """
-import os, signal, sys, time
-from uis_cbf_ros.nodes import processes
+KILLED = """
+import os, pathlib, signal, sys
+from uis_cbf_ros.nodes.processes import running
 
-parent = os.getpid()
+with running(["sleep", "120"], {}) as child:
+    print(child.pid, flush=True)
+    name = pathlib.Path(f"/proc/{child.pid}/comm")
+    while sys.argv[1] == "later" and name.read_text().strip() != "sleep":
+        pass
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
 
-def kill_parent(frame, event, _):
-    if event == sys.argv[1] and frame.f_code.co_filename == processes.__file__:
-        sys.setprofile(None)
-        print(os.getpid(), flush=True)
-        os.kill(parent, signal.SIGKILL)
-        while os.getppid() == parent:
-            time.sleep(0.01)
+FORK_HOOKS = """
+import os
+from uis_cbf_ros.nodes.processes import running
 
-signal.signal(signal.SIGTERM, lambda *_: None)
-os.register_at_fork(after_in_child=lambda: sys.setprofile(kill_parent))
-with processes.running(["sleep", "120"], {}):
-    pass
+hooks_run = []
+os.register_at_fork(after_in_parent=lambda: hooks_run.append(1))
+with running(["true"], {}) as child:
+    print(child.wait(), len(hooks_run))
 """
 
 
-@pytest.mark.parametrize("moment", ["call", "return"])
-def test_a_child_ends_with_a_parent_killed_while_starting_it(rig, moment):
-    parent = rig.run([sys.executable, "-c", KILLED_WHILE_STARTING, moment])
+@pytest.mark.parametrize("moment", ["at once", "later"])
+def test_a_child_ends_when_its_parent_is_killed(rig, moment):
+    parent = rig.run([sys.executable, "-c", KILLED, moment])
     assert rig.exit_status(parent) == -signal.SIGKILL
     child = int(rig.output(parent).split()[0])
     rig.until(lambda: not is_running(child))
+
+
+def test_starting_a_child_runs_no_fork_hook_that_could_swallow_an_interrupt(rig):
+    parent = rig.run([sys.executable, "-c", FORK_HOOKS])
+    assert rig.exit_status(parent) == 0
+    assert rig.output(parent).split() == ["0", "0"]

@@ -1,14 +1,13 @@
 """Starting nodes as processes, apart from any other ROS 2 system. Importing it needs no ROS."""
 
 import contextlib
-import ctypes
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from uis_cbf_ros.model.errors import UisError
@@ -16,7 +15,7 @@ from uis_cbf_ros.model.errors import UisError
 # Above 101, DDS ports fall among the ones that Linux hands out.
 _DOMAINS = range(101, 59, -1)
 _WAYS_OFF_THE_MACHINE = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
-_PR_SET_PDEATHSIG = 1
+_TETHER = Path(__file__).with_name("tether.py")
 _SECONDS_TO_END = 15
 
 
@@ -62,20 +61,10 @@ def running(
     command: Sequence[str], variables: Mapping[str, str], **options: Any
 ) -> Iterator[subprocess.Popen[Any]]:
     """A process that ends with this context, or with its parent if that is killed."""
-    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
-
-    def end_with_parent() -> None:
-        # Until exec, a handler inherited from the parent would swallow the signal.
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-        if os.getppid() != parent:  # it died before we asked to be told
-            os._exit(1)
-
     process = subprocess.Popen(
-        command,
+        [sys.executable, "-I", "-S", str(_TETHER), str(os.getpid()), *command],
         env={**os.environ, **variables},
         stdin=subprocess.DEVNULL,
-        preexec_fn=end_with_parent,
         start_new_session=True,  # Ctrl-C reaches only us, and we end it in order
         **options,
     )
