@@ -33,6 +33,17 @@ def test_a_safe_command_passes_unchanged_but_for_saturation(safety, certificate,
     assert result.value == pytest.approx(certificate.value([0.1, -0.2]))
 
 
+@pytest.mark.parametrize("excess", [-1e-9, -1e-15, 0, 4e-16, 1e-15, 1e-13, 1e-9])
+def test_a_command_on_an_input_constraint_is_saturated_as_the_input_set_does(excess):
+    text = UNSTABLE.replace("u: [-1, 1]", "u: [-1, 1], v: [-1, 1]")
+    certificate = boxed(text + "input_constraints: [0.7*v - 0.3*u <= 0.9]")
+    safety, inputs = SafetyFilter(certificate), certificate.problem.input_set
+    for u in np.linspace(-1, -0.7, 50):
+        nominal = [u, (0.9 + excess + 0.3 * u) / 0.7]
+        sent = safety.step([0.0], nominal).u
+        assert inputs.contains(sent) and sent.tolist() == inputs.saturate(nominal).tolist()
+
+
 def test_a_correction_is_the_nearest_command_that_passes(safety):
     result = safety.step([2.0, 1.1], [1.5])
     assert str(result.status) == "corrected" and -1.5 < result.u[0] < 1.5
