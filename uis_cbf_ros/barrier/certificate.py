@@ -22,7 +22,8 @@ from .member import Member, evaluate
 from .mesh import Mesh
 from .polytope import Polytope
 
-FORMAT = 1
+FORMAT = 2
+SINCE_FORMAT_2 = ("floors", "ceilings")
 LONGEST_TEXT = 2**20  # characters
 
 
@@ -43,8 +44,9 @@ class Certificate:
         return evaluate(self.frame, self._values, states)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        version = format_for(self.members)
         arrays = {
-            "format": np.array(FORMAT),
+            "format": np.array(version),
             "problem": np.array(self.problem.text),
             "name": np.array(self.problem.name),
             "record": np.array(json.dumps(self.record)),
@@ -52,20 +54,23 @@ class Certificate:
         }
         for index, member in enumerate(self.members):
             for part in (member.shape, member.law):
-                arrays |= {f"member{index}_{f.name}": getattr(part, f.name) for f in fields(part)}
+                for name in _stored(type(part), version):
+                    arrays[f"member{index}_{name}"] = getattr(part, name)
         write_arrays(Path(os.path.expanduser(path)), arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Certificate":
         path = Path(os.path.expanduser(path))
-        _check_version(path)
+        version = _read_version(path)
         arrays = read_arrays(path)
         try:
             if _text(arrays, "checksum") != checksum(arrays):
                 raise damaged(path, "its checksum is wrong, so it was altered or damaged")
             text, name = _text(arrays, "problem"), _text(arrays, "name")
             frame = Frame(Problem.parse(text, f"{path} (its problem)", name))
-            members = [_read_member(frame, arrays, *each) for each in enumerate(_slopes(arrays))]
+            members = [
+                _read_member(frame, arrays, version, *each) for each in enumerate(_slopes(arrays))
+            ]
             certificate = cls(members, _read_record(path, _text(arrays, "record")))
         except KeyError as error:
             raise damaged(path, f"its array {error} is missing or of the wrong kind") from None
@@ -80,7 +85,16 @@ class Certificate:
         return np.max([member.values(x) for member in self.members], 0)
 
 
-def _check_version(path: Path) -> None:
+def format_for(members: Sequence[Member]) -> int:
+    """The oldest format that holds these members, so that older releases read what they can."""
+    return 2 if any(member.law.floors.size or member.law.ceilings.size for member in members) else 1
+
+
+def _stored(kind: Any, version: int) -> list[str]:
+    return [f.name for f in fields(kind) if version >= 2 or f.name not in SINCE_FORMAT_2]
+
+
+def _read_version(path: Path) -> int:
     """Reads nothing else, since a newer format may hold arrays of any kind."""
     stated = read_arrays(path, only="format").get("format")
     if stated is None:
@@ -91,8 +105,9 @@ def _check_version(path: Path) -> None:
             f"{path}: its format ({version}) is newer than this release reads ({FORMAT}). "
             "Upgrade uis_cbf_ros, or synthesize the certificate with this release."
         )
-    if version != FORMAT:
+    if version < 1:
         raise damaged(path, "its format version is unknown")
+    return version
 
 
 def _text(arrays: Mapping[str, Array], name: str) -> str:
@@ -116,9 +131,11 @@ def _read_record(path: Path, text: str) -> dict[str, Any]:
     raise damaged(path, "its record is not a JSON object")
 
 
-def _read_member(frame: Frame, arrays: Mapping[str, Array], index: int, slope: float) -> Member:
+def _read_member(
+    frame: Frame, arrays: Mapping[str, Array], version: int, index: int, slope: float
+) -> Member:
     def read(kind: Any) -> Any:
-        return kind(*(arrays[f"member{index}_{field.name}"] for field in fields(kind)))
+        return kind(*(arrays[f"member{index}_{name}"] for name in _stored(kind, version)))
 
     shape = read(Mesh if f"member{index}_heights" in arrays else Polytope)
     return Member(frame, shape, read(Law), slope)

@@ -1,6 +1,6 @@
 """A member's backup law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,13 @@ from ..model.arrays import Array, corners
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """u = centre + spread @ clip(gain @ x + offset + table(x), -1, 1), in scaled coordinates.
+    """u = centre + spread @ clip(demand, -1, 1), in scaled coordinates, where
+
+    demand = min(max(gain @ x + offset + table(x), floors @ [x, 1]), ceilings @ [x, 1]).
 
     `table` holds values on an even grid over the cube, interpolated multilinearly; it may be
-    empty. `working` is a box that holds every command of the law. Near the member's edge the
+    empty. So may `floors` and `ceilings`, the overrides, which let a harsh law ease off in front of
+    a limit. `working` is a box that holds every command of the law. Near the member's edge the
     filter stays within it, which bounds what a late command can do there.
     """
 
@@ -23,6 +26,8 @@ class Law:
     centre: Array  # (m,)
     spread: Array  # (m, m)
     working: Array  # (m, 2)
+    floors: Array = field(default_factory=lambda: np.zeros(0))  # (k, m, n + 1), or of size zero
+    ceilings: Array = field(default_factory=lambda: np.zeros(0))  # of the same shape
 
     @staticmethod
     def without_inputs(n: int) -> "Law":
@@ -34,11 +39,22 @@ class Law:
 
     def demand(self, x: Array) -> Array:
         """What the law asks for, before it saturates."""
-        affine = x @ self.gain.T + self.offset
-        return affine + self._interpolate(x) if self.table.size else affine
+        demand = x @ self.gain.T + self.offset
+        if self.table.size:
+            demand = demand + self._interpolate(x)
+        for floor in self.floors:
+            demand = np.maximum(demand, x @ floor[:, :-1].T + floor[:, -1])
+        for ceiling in self.ceilings:
+            demand = np.minimum(demand, x @ ceiling[:, :-1].T + ceiling[:, -1])
+        return demand
 
     def command(self, demand: Array) -> Array:
         return self.centre + np.minimum(np.maximum(demand, -1.0), 1.0) @ self.spread.T
+
+    @property
+    def rows(self) -> Array:
+        """(1 + 2 k, m, n + 1): the affine part of the demand, the floors, then the ceilings."""
+        return np.array([np.column_stack([self.gain, self.offset]), *self.floors, *self.ceilings])
 
     def _interpolate(self, x: Array) -> Array:
         gaps = np.array(self.table.shape[:-1]) - 1

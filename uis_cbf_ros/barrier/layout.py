@@ -14,6 +14,7 @@ from .polytope import Polytope
 LARGEST_GAIN = 1e5
 LARGEST_TABLE_VALUE = 100.0
 MOST_TABLE_NODES = 1025  # along one axis
+MOST_OVERRIDES = 16  # of each kind; the proof bounds every one on every cell
 # A small file can list many pieces, and each takes a matrix in memory.
 LARGEST_WORKING_SIZE = 2**26
 
@@ -68,6 +69,8 @@ def _polytope_checks(polytope: Polytope, n: int) -> dict[str, bool]:
 def _law_checks(law: Law, n: int, m: int) -> dict[str, bool]:
     nodes = law.table.shape[:-1]
     gridded = len(nodes) == n and all(2 <= count <= MOST_TABLE_NODES for count in nodes)
+    count = len(law.floors) if law.floors.ndim else 0
+    overrides = (min(count, MOST_OVERRIDES), m, n + 1) if count and m else (0,)
     return {
         "gain": _numbers(law.gain, (m, n), LARGEST_GAIN),
         "offset": _numbers(law.offset, (m,), LARGEST_GAIN),
@@ -75,6 +78,8 @@ def _law_checks(law: Law, n: int, m: int) -> dict[str, bool]:
         "centre": _numbers(law.centre, (m,), 1.0),
         "spread": _numbers(law.spread, (m, m), 1.0),
         "working": _numbers(law.working, (m, 2), 1.0),
+        "floors": _numbers(law.floors, overrides, LARGEST_GAIN),
+        "ceilings": _numbers(law.ceilings, overrides, LARGEST_GAIN),
     }
 
 

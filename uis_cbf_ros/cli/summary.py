@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..barrier.certificate import FORMAT, Certificate
+from ..barrier.certificate import Certificate, format_for
 from ..barrier.description import VOLUME_SAMPLES, volumes
 from ..barrier.member import Member
 from ..barrier.mesh import Mesh
@@ -22,7 +22,7 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
     members = list(map(_member, certificate.members, member_labels(certificate), parts))
     return {
         "name": problem.name,
-        "format": FORMAT,
+        "format": format_for(certificate.members),
         "states": _bounds(problem.state_names, problem.domain),
         "inputs": _bounds(problem.input_names, problem.input_set.bounds),
         "input_constraints": _input_constraints(problem),

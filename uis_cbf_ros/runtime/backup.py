@@ -13,6 +13,7 @@ class Backup:
         self._law = law
         self._demands = list(zip(law.gain.tolist(), law.offset.tolist(), strict=True))
         self._commands = list(zip(law.spread.tolist(), law.centre.tolist(), strict=True))
+        self._floors, self._ceilings = law.floors.tolist(), law.ceilings.tolist()
         table = np.ascontiguousarray(law.table)
         self._table = table.ravel().data
         strides = (stride // table.itemsize for stride in table.strides)
@@ -25,6 +26,10 @@ class Backup:
             demand = sum(map(mul, gain, x), offset)
             for start, weight in nodes:
                 demand += weight * self._table[start + column]
+            for floor in self._floors:
+                demand = max(demand, sum(map(mul, floor[column], x), floor[column][-1]))
+            for ceiling in self._ceilings:
+                demand = min(demand, sum(map(mul, ceiling[column], x), ceiling[column][-1]))
             demands.append(1.0 if demand > 1 else -1.0 if demand < -1 else demand)
         return [sum(map(mul, spread, demands), centre) for spread, centre in self._commands]
 
