@@ -91,7 +91,7 @@ class HeldCommands:
         pushes = pushes + k[:, None] * own
         gain = (Interval(1.0) / (1.0 - Interval(k) * period))[:, None]
         levels = Interval(-np.ones((m, 1, 1)), np.ones((m, 1, 1)))
-        for _ in range(min(m, TIGHTENINGS)):
+        for _ in range(min(m + 1, TIGHTENINGS)):
             rest = drift + contract("ikn,kvn->ivn", pushes, levels)
             last = (rows - rest * period) * gain
             either = Interval(np.minimum(rows.lo, last.lo), np.maximum(rows.hi, last.hi))
@@ -119,7 +119,7 @@ def _within(duration: float, rate: Interval) -> Interval:
 
 def _lesser(first: Interval, second: Interval) -> Interval:
     """The kink of a minimum is concave, so each cell picks one side for the upper bound."""
-    picks_first = first.hi.mean(1, keepdims=True) <= second.hi.mean(1, keepdims=True)
+    picks_first = first.hi.max(1, keepdims=True) <= second.hi.max(1, keepdims=True)
     return Interval(np.minimum(first.lo, second.lo), np.where(picks_first, first.hi, second.hi))
 
 

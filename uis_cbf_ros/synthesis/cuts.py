@@ -61,9 +61,13 @@ class Cutter:
 
     def fit(self, deadline: Deadline) -> Polytope:
         """The result for the linearised plant is the start, since first cuts would be too deep."""
-        self._converge(linear_outflow(self._frame, self._law, self.anchor), deadline, -1.0)
+        self.sketch(deadline)
         self._passed = self._passed[:0]
         return self._converge(self._outflow, deadline, NEEDED)
+
+    def sketch(self, deadline: Deadline) -> Polytope:
+        """A polytope that is about invariant for the linearised plant, with prompt commands."""
+        return self._converge(linear_outflow(self._frame, self._law, self.anchor), deadline, -1.0)
 
     def prove(self, deadline: Deadline) -> Attempt:
         """Cut where the proof fails, until it holds."""
@@ -188,8 +192,13 @@ def dual_hull(rows: Array) -> tuple[Array, Array]:
     return -hull.equations[:, :-1] / hull.equations[:, -1:], hull.simplices
 
 
-def _midpoints(vertices: Array, corners: Array) -> tuple[Array, Array]:
-    """The middle of each edge, and the facets that it lies on."""
+def edges_of(corners: Array) -> tuple[Array, Array]:
+    """The two vertices of each edge, and the facets that it lies on."""
     faces = faces_of(np.sort(corners, 1))
     ends = np.argsort(group_rows(faces), kind="stable").reshape(-1, 2)
-    return vertices[ends // corners.shape[1]].mean(1), faces[ends[:, 0]]
+    return ends // corners.shape[1], faces[ends[:, 0]]
+
+
+def _midpoints(vertices: Array, corners: Array) -> tuple[Array, Array]:
+    ends, facets = edges_of(corners)
+    return vertices[ends].mean(1), facets

@@ -1,17 +1,20 @@
 """Grows the union by polytopes, each with a law tuned for states that the others miss."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ..model.arrays import Array
 from .clearance import is_forbidden, is_initial
+from .inflation.rounds import grow_inflated
 from .polytope_member import Quest, find_polytope
 from .regulator import Tuning
 from .saturation import Range
 from .search import LEAST_GAIN, Search
 
-MOST_TASKS = 24
+FIRST_TASKS, MOST_TASKS = 8, 24
+OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little
 PATIENCE = 8  # tasks
 STALLED = 0.008  # growth of the union over that many tasks
 MOST_TARGETS = 8192
@@ -19,7 +22,10 @@ MOST_TARGETS = 8192
 
 def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
     if len(equilibria):
-        search.stream(find_polytope, _quests(search, limits, equilibria))
+        quests = _quests(search, limits, equilibria)
+        search.stream(find_polytope, islice(quests, FIRST_TASKS))
+        if grow_inflated(search, limits) < OUTGROWN:
+            search.stream(find_polytope, quests)
 
 
 def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Quest]]:

@@ -1,0 +1,62 @@
+"""Grows the union by pairs of inflated polytopes, one toward each side of it."""
+
+import numpy as np
+
+from ...barrier.member import Member
+from ...model.arrays import Array
+from ..flows import gusts
+from ..regulator import Tuning
+from ..saturation import Range
+from ..search import Search
+from .inflater import Start
+from .task import Goal, inflate
+
+ROUNDS = 2
+WORTHWHILE = 0.03  # growth of the union, for another round
+MOST_CASES = 32  # of gusts and extreme inputs
+SHARPNESS = 3.0  # of the change from one side to the other, per standard deviation
+
+
+def grow_inflated(search: Search, limits: Range | None) -> float:
+    """Returns the share of the union that the inflated members hold."""
+    frame = search.frame
+    if frame.problem.leave_domain or len(gusts(frame)) * 2**frame.m > MOST_CASES:
+        return 0.0
+    limits = limits or Range(np.zeros(0), np.zeros((0, 0)))
+    for number in range(ROUNDS):
+        share = search.share
+        if search.covered.sum() <= 2 * frame.n or not _origins(search):
+            return 0.0
+        side = _side(search.samples[search.covered], number % frame.n)
+        search.run(inflate, [(limits, *_quest(search, sign * side)) for sign in (1, -1)])
+        if search.share < (1 + WORTHWHILE) * share:
+            break
+    holds = [member.values(search.samples[search.covered]) >= 0 for member in _inflated(search)]
+    return float(np.any(holds, 0).mean())
+
+
+def _side(held: Array, rank: int) -> Array:
+    """A plane across one axis of the union. A slab bends across its thinnest, so that is first."""
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(held.T)))
+    direction = axes[:, rank] * np.sign(axes[abs(axes[:, rank]).argmax(), rank])
+    direction *= SHARPNESS / np.sqrt(variances[rank])
+    return np.append(direction, -direction @ held.mean(0))
+
+
+def _quest(search: Search, side: Array) -> tuple[Tuning | Start, float, Goal]:
+    """Start from the member that holds the most on that side."""
+    wanted = search.samples[search.samples @ side[:-1] + side[-1] > 0]
+    member, origin = max(_origins(search), key=lambda each: (each[0].values(wanted) >= 0).sum())
+    return origin, member.slope, Goal(side, [other.shape for other in _inflated(search)])
+
+
+def _origins(search: Search) -> list[tuple[Member, Tuning | Start]]:
+    return [
+        (attempt.member, attempt.recipe)
+        for attempt in search.proven
+        if attempt.member and isinstance(attempt.recipe, Tuning | Start)
+    ]
+
+
+def _inflated(search: Search) -> list[Member]:
+    return [member for member, origin in _origins(search) if isinstance(origin, Start)]
