@@ -13,7 +13,7 @@ from .regulator import Tuning
 from .saturation import Range
 from .search import LEAST_GAIN, Search
 
-FIRST_TASKS, MOST_TASKS = 8, 24
+FIRST_TASKS, MOST_TASKS = 6, 24
 OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little
 PATIENCE = 8  # tasks
 STALLED = 0.008  # growth of the union over that many tasks
@@ -23,7 +23,9 @@ MOST_TARGETS = 8192
 def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
     if len(equilibria):
         quests = _quests(search, limits, equilibria)
-        search.stream(find_polytope, islice(quests, FIRST_TASKS))
+        while found := search.stream(find_polytope, islice(quests, FIRST_TASKS)):
+            if any(attempt.member for attempt in found):
+                break
         if grow_inflated(search, limits) < OUTGROWN:
             search.stream(find_polytope, quests)
 

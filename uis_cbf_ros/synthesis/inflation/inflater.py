@@ -21,12 +21,13 @@ from .selector import Selector
 from .subproblem import conditions, intrusions, step_metric
 from .survey import worst_rates
 
-RAYS = 4096
+RAYS = 8192
 MARGIN = 0.008  # of a facet's speed
 PUSH_MARGIN = 0.008  # of what the inputs can add to it; this costs little, and speeds the proof
 LEAST_SPEED = 0.3  # of the facets' median
 FIRST_DAMPING, MOST_DAMPING = 10.0, 300.0
-SETBACK = 0.015  # of the volume; a step may lose this much, as the next one mends its errors
+SETBACK = 0.005  # of the volume; a step may lose this much, as the next one mends its errors
+WIDEST_BREACH = 0.3  # past this the penalty rises, since the way back can cost the whole set
 RETRIES = 3
 MENDING_PENALTY, MENDING_STEPS = 1000.0, 8
 TOLERANCE = MARGIN / 4
@@ -70,7 +71,8 @@ class Inflater:
         self._rescale(*self.draft[:3])
         self._damping = min(self._damping, 3 * FIRST_DAMPING)
         for _ in range(steps):
-            self._step(penalty, 1 / self.draft.worth.mean())
+            overdrawn = max(1.0, self.draft.breaches.max() / WIDEST_BREACH) ** 2
+            self._step(penalty * overdrawn, 1 / self.draft.worth.mean())
 
     def mend(self) -> bool:
         """Move as little as it takes to meet the conditions. Tells whether they are met."""

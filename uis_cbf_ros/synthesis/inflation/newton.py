@@ -6,7 +6,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ...model.arrays import Array
 
-MOST_SOLVES = 8
+MOST_SOLVES = 5
 SETTLED = 0.03  # of the step's gain
 RIDGE = 1e-9  # makes up for what rounding takes when a steep condition is dropped
 NEARLY_BROKEN = -0.005

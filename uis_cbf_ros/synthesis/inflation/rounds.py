@@ -11,8 +11,8 @@ from ..search import Search
 from .inflater import Start
 from .task import Goal, inflate
 
-ROUNDS = 2
-WORTHWHILE = 0.03  # growth of the union, for another round
+ROUNDS = 3
+WORTHWHILE = 0.04  # growth of the union, for another round
 MOST_CASES = 32  # of gusts and extreme inputs
 SHARPNESS = 3.0  # of the change from one side to the other, per standard deviation
 
@@ -23,11 +23,11 @@ def grow_inflated(search: Search, limits: Range | None) -> float:
     if frame.problem.leave_domain or len(gusts(frame)) * 2**frame.m > MOST_CASES:
         return 0.0
     limits = limits or Range(np.zeros(0), np.zeros((0, 0)))
-    for number in range(ROUNDS):
+    for _ in range(ROUNDS):
         share = search.share
         if search.covered.sum() <= 2 * frame.n or not _origins(search):
             return 0.0
-        side = _side(search.samples[search.covered], number % frame.n)
+        side = _side(search.samples[search.covered])
         search.run(inflate, [(limits, *_quest(search, sign * side)) for sign in (1, -1)])
         if search.share < (1 + WORTHWHILE) * share:
             break
@@ -35,11 +35,11 @@ def grow_inflated(search: Search, limits: Range | None) -> float:
     return float(np.any(holds, 0).mean())
 
 
-def _side(held: Array, rank: int) -> Array:
-    """A plane across one axis of the union. A slab bends across its thinnest, so that is first."""
+def _side(held: Array) -> Array:
+    """A plane across the union's thinnest axis, since that is how a slab bends out of convexity."""
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(held.T)))
-    direction = axes[:, rank] * np.sign(axes[abs(axes[:, rank]).argmax(), rank])
-    direction *= SHARPNESS / np.sqrt(variances[rank])
+    direction = axes[:, 0] * np.sign(axes[abs(axes[:, 0]).argmax(), 0])
+    direction *= SHARPNESS / np.sqrt(variances[0])
     return np.append(direction, -direction @ held.mean(0))
 
 
@@ -47,7 +47,8 @@ def _quest(search: Search, side: Array) -> tuple[Tuning | Start, float, Goal]:
     """Start from the member that holds the most on that side."""
     wanted = search.samples[search.samples @ side[:-1] + side[-1] > 0]
     member, origin = max(_origins(search), key=lambda each: (each[0].values(wanted) >= 0).sum())
-    return origin, member.slope, Goal(side, [other.shape for other in _inflated(search)])
+    others = [other.shape for other in _inflated(search) if other is not member]
+    return origin, member.slope, Goal(side, others)
 
 
 def _origins(search: Search) -> list[tuple[Member, Tuning | Start]]:
