@@ -13,6 +13,7 @@ from uis_cbf_ros.barrier.archive import checksum
 from uis_cbf_ros.cli import main
 
 STORED = Path(__file__).with_name("format1.npz")
+WITH_OVERRIDES = STORED.with_name("format2.npz")
 
 _NUMBERS = [0, 1, -1, 0.5, 1e-300, 1e-29, 1e-12, 99, 1e5, 1e300, np.inf, np.nan]
 _TYPES = ["f4", ">f8", "f2", "i1", "i4", ">i8", "u1", "U3", "S3", "?", "c16"]
@@ -22,8 +23,8 @@ _JSON = [None, True, -1, 10**400, 1e308, np.nan, "", "$\\x{$", "\x1b[2J\ud800", 
 _KEYS = ["method", "seed", "seconds", "stopped", "labels", "proof_cells", "claim"]
 
 
-def stored_arrays():
-    with np.load(STORED) as file:
+def stored_arrays(path=STORED):
+    with np.load(path) as file:
         return dict(file)
 
 
@@ -58,9 +59,9 @@ def with_entry(path, name, content):
     return path
 
 
-def mutant(path, seed):
+def mutant(path, seed, original):
     """A random forgery with one or two changes."""
-    random, arrays = np.random.default_rng(seed), stored_arrays()
+    random, arrays = np.random.default_rng(seed), stored_arrays(original)
     for _ in range(random.integers(1, 3)):
         name = _pick(random, ["problem"] * 5 + ["record"] * 2 + sorted(arrays))
         if name in ("problem", "record") and arrays[name].dtype.kind == "U" and seed % 8:

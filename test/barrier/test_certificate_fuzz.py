@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from forgery import STORED, forge, mutant, use, with_problem
+from forgery import STORED, WITH_OVERRIDES, forge, mutant, use, with_problem
 
 from uis_cbf_ros import Certificate, InputError
 from uis_cbf_ros.cli import main
@@ -30,11 +30,12 @@ def test_changed_bytes_are_refused_or_change_nothing(tmp_path):
     assert 150 * LENGTH < refused < 300 * LENGTH
 
 
-def test_whatever_loads_can_be_used(tmp_path, capsys):
+@pytest.mark.parametrize("original", [STORED, WITH_OVERRIDES], ids=["format 1", "format 2"])
+def test_whatever_loads_can_be_used(tmp_path, capsys, original):
     loaded = 0
     for seed in range(60 * LENGTH):
         slow = ["plot", "simulate"] if loaded % 8 == 0 else []
-        loaded += use(mutant(tmp_path / "mutant.npz", seed), ["info", "verify", *slow])
+        loaded += use(mutant(tmp_path / "mutant.npz", seed, original), ["info", "verify", *slow])
         assert "".join(capsys.readouterr()).replace("\n", "").isprintable()
     assert 10 * LENGTH < loaded < 50 * LENGTH
 

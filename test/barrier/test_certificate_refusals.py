@@ -5,7 +5,15 @@ import zipfile
 
 import numpy as np
 import pytest
-from forgery import STORED, forge, npy_header, stored_arrays, with_entry, with_problem
+from forgery import (
+    STORED,
+    WITH_OVERRIDES,
+    forge,
+    npy_header,
+    stored_arrays,
+    with_entry,
+    with_problem,
+)
 
 from uis_cbf_ros import Certificate, InputError
 from uis_cbf_ros.barrier import archive, certificate
@@ -82,6 +90,23 @@ def test_other_things_are_told_from_certificates(path):
 )
 def test_a_right_checksum_does_not_excuse_wrong_arrays(path, changes, cause):
     assert cause in refusal(forge(path, **changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"member1_floors": None}, "'member1_floors' is missing"),
+        ({"member1_floors": np.zeros(0)}, "'ceilings'"),
+        ({"member1_ceilings": np.zeros(0)}, "'ceilings'"),
+        ({"member1_floors": np.zeros((1, 1, 2))}, "'floors'"),
+        ({"member1_floors": np.zeros((17, 1, 3))}, "'floors'"),
+        ({"member1_floors": np.zeros((2**40, 0))}, "'floors'"),
+        ({"member1_floors": 1.0}, "'floors'"),
+        ({"member1_ceilings": [[[0.0, np.nan, 1.0]]]}, "'ceilings'"),
+    ],
+)
+def test_a_right_checksum_does_not_excuse_wrong_overrides(path, changes, cause):
+    assert cause in refusal(forge(path, stored_arrays(WITH_OVERRIDES), **changes))
 
 
 @pytest.mark.parametrize(

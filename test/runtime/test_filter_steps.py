@@ -90,11 +90,12 @@ def test_the_quick_law_and_values_are_those_that_were_proven(request, file):
         assert commands == pytest.approx(member.law(x), abs=1e-12)
 
 
-def test_a_table_of_two_inputs_is_read_alike_in_any_memory_order():
+def test_a_table_and_overrides_of_two_inputs_are_read_alike_in_any_memory_order():
     random = np.random.default_rng(0)
     gain, offset, centre, spread = (random.normal(0, 0.3, s) for s in [(2, 3), 2, 2, (2, 2)])
     table, x = random.normal(size=(2, 5, 4, 3)).T, random.uniform(-1, 1, (50, 3))
-    law = Law(gain, offset, table, centre, spread, np.zeros((2, 2)))
+    overrides = random.normal([[[[0, 0, 0, -1]]], [[[0, 0, 0, 1]]]], 0.5, (2, 2, 2, 4))
+    law = Law(gain, offset, table, centre, spread, np.zeros((2, 2)), *overrides)
     assert np.array(list(map(Backup(law), x.tolist()))) == pytest.approx(law(x), abs=1e-12)
 
 
