@@ -55,7 +55,7 @@ def inflate(
     deadline: Deadline,
 ) -> Attempt:
     try:
-        start = _sketch(frame, limits, origin, deadline) if isinstance(origin, Tuning) else origin
+        start = sketch(frame, limits, origin, deadline) if isinstance(origin, Tuning) else origin
         inflater = Inflater(frame, start, goal.worth, deadline)
         _grow(inflater, REFINEMENTS if isinstance(origin, Tuning) else REFINEMENTS // 2)
         attempt = _prove(frame, inflater, slope, deadline)
@@ -64,7 +64,7 @@ def inflate(
     return attempt._replace(label="inflated polytope")
 
 
-def _sketch(frame: Frame, limits: Range, tuning: Tuning, deadline: Deadline) -> Start:
+def sketch(frame: Frame, limits: Range, tuning: Tuning, deadline: Deadline) -> Start:
     """A member from cuts has too many facets to move, so its law gets a rougher polytope."""
     if (regulator := design(frame, limits if frame.m else None, tuning)) is None:
         raise CollapseError("its law could not be designed again")
