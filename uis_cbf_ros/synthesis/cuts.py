@@ -26,6 +26,7 @@ PROOFS = 12
 MOST_VERTICES = 40_000
 PROOF_CELLS = 3_000_000
 TILT = 0.13  # between a facet and its cut, in radians of the set made round
+DAMPED_TILT, LEAST_TILT = 1.0, 1e-3
 MARGIN = 0.06  # of the slowest rate of decay
 NEEDED = 0.3  # of the margin, for a point to pass
 JITTER = 1e-5  # keeps more than n facets from meeting in a point
@@ -50,7 +51,9 @@ class Cutter:
         self._frame, self._law, self.anchor = frame, regulator.law, regulator.anchor
         self._outflow = true_outflow(frame, regulator.law)
         self._rng = np.random.default_rng(0)
-        self._tilt, self._slowest = TILT * coarseness, regulator.slowest
+        self._slowest = regulator.slowest
+        # An Euler step that turns by twice the damping ratio spirals outward, and cuts all away.
+        self._tilt = min(TILT * coarseness, max(DAMPED_TILT * regulator.damping, LEAST_TILT))
         self.margin = MARGIN * coarseness * regulator.slowest
         self._normals, self._offsets = np.zeros((0, frame.n)), np.zeros(0)
         self._names = np.zeros(0, np.int64)  # a vertex is known by the sum of its facets' names

@@ -35,6 +35,12 @@ class Regulator(NamedTuple):
         """The least rate of decay, ignoring modes that hardly move."""
         return max(float(-self.poles.real.max()), 0.01 * self.fastest)
 
+    @property
+    def damping(self) -> float:
+        """The least damping ratio, likewise."""
+        moving = self.poles[abs(self.poles) >= 0.01 * self.fastest]
+        return float((-moving.real / abs(moving)).min(initial=1.0))
+
 
 def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | None:
     """None if the Riccati equation has no solution, or the equilibrium's input is out of range."""
