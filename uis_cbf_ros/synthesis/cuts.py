@@ -22,11 +22,12 @@ from .regulator import Regulator
 from .room import STANDOFF, Room, fenced, room_around
 
 ROUNDS = 200
+LEAST_TURN = 4.0  # radians that the rounds must be able to turn a facet by
 PROOFS = 12
 MOST_VERTICES = 40_000
 PROOF_CELLS = 3_000_000
 TILT = 0.13  # between a facet and its cut, in radians of the set made round
-DAMPED_TILT, LEAST_TILT = 1.0, 1e-3
+LEAST_TILT = 1e-3
 MARGIN = 0.06  # of the slowest rate of decay
 NEEDED = 0.3  # of the margin, for a point to pass
 JITTER = 1e-5  # keeps more than n facets from meeting in a point
@@ -53,7 +54,9 @@ class Cutter:
         self._rng = np.random.default_rng(0)
         self._slowest = regulator.slowest
         # An Euler step that turns by twice the damping ratio spirals outward, and cuts all away.
-        self._tilt = min(TILT * coarseness, max(DAMPED_TILT * regulator.damping, LEAST_TILT))
+        stable = 2 * regulator.damping * coarseness / (1 + coarseness)
+        self._tilt = min(TILT * coarseness, max(stable, LEAST_TILT))
+        self._jitter = JITTER * min(1.0, self._tilt / TILT) ** 2  # or it would drown the bends
         self.margin = MARGIN * coarseness * regulator.slowest
         self._normals, self._offsets = np.zeros((0, frame.n)), np.zeros(0)
         self._names = np.zeros(0, np.int64)  # a vertex is known by the sum of its facets' names
@@ -83,14 +86,16 @@ class Cutter:
                 first = np.unique(outcome.pieces, return_index=True)[1]
                 self._cut(self._outflow, outcome.points[first], outcome.pieces[first])
             elif outcome.check != "forbidden" or not self._avoid(outcome.points[:256]):
-                self._offsets = self._offsets - 10 * JITTER * self._rng.random(len(self._offsets))
+                self._offsets = self._offsets - 10 * self._jitter * self._rng.random(
+                    len(self._offsets)
+                )
             if outcome.cells > PROOF_CELLS:
                 break
         return Attempt(None, outcome)
 
     def _converge(self, outflow: Outflow, deadline: Deadline, needed: float) -> Polytope:
         """Cut until every facet has `needed` of the margin at its vertices, and between them."""
-        for _ in range(ROUNDS):
+        for _ in range(max(ROUNDS, int(LEAST_TURN / self._tilt))):
             deadline.check()
             vertices, corners = self._vertices()
             names = self._names[corners].sum(1)
@@ -162,7 +167,7 @@ class Cutter:
 
     def _add(self, normals: Array, offsets: Array) -> None:
         lengths = np.linalg.norm(normals, axis=1)
-        offsets = offsets / lengths - JITTER * self._rng.random(len(lengths))
+        offsets = offsets / lengths - self._jitter * self._rng.random(len(lengths))
         self._normals = np.vstack([self._normals, (normals / lengths[:, None]).clip(-1, 1)])
         self._offsets = np.append(self._offsets, offsets)
         self._names = np.append(self._names, self._rng.integers(2**58, size=len(lengths)))

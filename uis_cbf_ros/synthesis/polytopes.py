@@ -26,7 +26,7 @@ def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> N
         while found := search.stream(find_polytope, islice(quests, FIRST_TASKS)):
             if any(attempt.member for attempt in found):
                 break
-        if grow_inflated(search, limits) < OUTGROWN:
+        if grow_inflated(search, limits) < OUTGROWN or not search.holds_initial():
             search.stream(find_polytope, quests)
 
 

@@ -17,6 +17,7 @@ GENERATIONS = 8
 BROOD = 12
 TARGETS = 192
 LEAST_SHARE = 0.01
+LEAST_DAMPING = 0.15  # as a ratio, in four states
 
 
 class Tuner:
@@ -67,9 +68,16 @@ class Tuner:
         if not usable:
             return [], np.zeros((0, len(states)))
         regulators = [regulator for _, regulator in usable]
-        trust = np.array([simulated_share(r) * (r.slowest / r.fastest) ** 0.05 for r in regulators])
+        trust = np.array([self._trust(regulator) for regulator in regulators])
         kept = survivors(self._frame, regulators, self._room, states)
         return [tuning for tuning, _ in usable], kept * trust[:, None]
+
+    def _trust(self, regulator: Regulator) -> float:
+        """Cuts need more facets the less the damping, and all the more so in many states."""
+        needed = LEAST_DAMPING ** (3 / max(self._frame.n - 1, 1))
+        damped = np.clip(regulator.damping / needed, 0.01, 1.0) ** 6
+        stiffness = (regulator.slowest / regulator.fastest) ** 0.05
+        return float(simulated_share(regulator) * stiffness * damped)
 
     def _can_hold(self, regulator: Regulator) -> bool:
         """Stable, and slow enough for the timing."""

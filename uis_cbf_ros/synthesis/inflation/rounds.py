@@ -14,25 +14,33 @@ from .task import Goal, inflate
 ROUNDS = 3
 WORTHWHILE = 0.04  # growth of the union, for another round
 MOST_CASES = 32  # of gusts and extreme inputs
+ONE_ROOM = 0.7  # of the union, in one polytope
 SHARPNESS = 3.0  # of the change from one side to the other, per standard deviation
 
 
 def grow_inflated(search: Search, limits: Range | None) -> float:
     """Returns the share of the union that the inflated members hold."""
-    frame = search.frame
-    if frame.problem.leave_domain or len(gusts(frame)) * 2**frame.m > MOST_CASES:
+    if not _is_promising(search):
         return 0.0
     limits = limits or Range(np.zeros(0), np.zeros((0, 0)))
     for _ in range(ROUNDS):
         share = search.share
-        if search.covered.sum() <= 2 * frame.n or not _origins(search):
-            return 0.0
         side = _side(search.samples[search.covered])
         search.run(inflate, [(limits, *_quest(search, sign * side)) for sign in (1, -1)])
         if search.share < (1 + WORTHWHILE) * share:
             break
     holds = [member.values(search.samples[search.covered]) >= 0 for member in _inflated(search)]
     return float(np.any(holds, 0).mean())
+
+
+def _is_promising(search: Search) -> bool:
+    """A union of many rooms, as around an obstacle, gains more from further rooms."""
+    frame, held = search.frame, search.samples[search.covered]
+    if frame.problem.leave_domain or len(gusts(frame)) * 2**frame.m > MOST_CASES:
+        return False
+    return len(held) > 2 * frame.n and any(
+        (member.values(held) >= 0).mean() > ONE_ROOM for member, _ in _origins(search)
+    )
 
 
 def _side(held: Array) -> Array:

@@ -29,6 +29,7 @@ REFINEMENTS, NEW_FACETS = 4, 25
 MOST_FACETS, MOST_VERTICES = 200, 1400
 LEAST_WORTH = 0.15
 BLUR = 0.02  # of the edge of the union, in scaled states
+HOPELESS = 0.05  # a breach that mending has left
 CALIBRATIONS, PROOFS, PROOF_CELLS = 5, 4, 2_000_000
 
 
@@ -104,6 +105,8 @@ def _prove(frame: Frame, inflater: Inflater, slope: float, deadline: Deadline) -
         for _ in range(CALIBRATIONS):
             if inflater.mend() & inflater.calibrate():
                 break
+        if inflater.draft.breaches.max() > HOPELESS:
+            raise CollapseError("its conditions could not be met")
         result = inflater.result()
         member = Member(frame, result.polytope, result.selector.law(), slope)
         if outcome := prove_member(member, Budget(PROOF_CELLS, deadline.expired)):
