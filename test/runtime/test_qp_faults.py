@@ -48,6 +48,22 @@ def test_the_answer_is_the_nearest_point_under_many_rows(solve):
     assert solve(*disc) == pytest.approx(0.5 * TARGET / np.linalg.norm(TARGET), abs=5e-3)
 
 
+def test_rows_that_bound_an_earlier_answer_do_not_bind_a_later_one(solve):
+    assert solve([1.0, 0.0, 0.2], [0.0, 1.0, 0.1]) == pytest.approx([0.2, 0.1], abs=TOLERANCE)
+    assert solve([1.0, 0.0, np.inf], [0.0, 1.0, 0.3]) == pytest.approx([1, 0.3], abs=TOLERANCE)
+    assert solve([1.0, 0.0, 0.4]) == pytest.approx([0.4, 0.5], abs=TOLERANCE)
+
+
+def test_a_sequence_of_problems_gets_the_answers_of_fresh_solvers(solve):
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        rows = random.normal(size=(random.integers(1, 12), 3))
+        rows[:, 2] = abs(rows[:, 2])
+        fresh = NearestCommand(np.zeros((0, 2)), np.zeros(0))
+        expected = fresh.solve(list(TARGET), BOX, rows[:, :2].T, rows[:, 2])
+        assert solve(*rows) == pytest.approx(expected, abs=20 * TOLERANCE)
+
+
 def test_an_answer_that_oversteps_never_leaves_the_input_set():
     text = UNSTABLE.replace("u: [-1, 1]", "u: [-1, 1], v: [-1, 1]").replace("+ u", "+ u + v/3")
     certificate = boxed(text + "input_constraints: [v - u <= 1.99]")

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Certificate, Problem, synthesize, verify
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.synthesis.cuts import Cutter
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.regulator import Tuning, design
 
 BRAKING = """
 states: {{p: [{low}, {high}], v: [-2*{unit}, 2*{unit}]}}
@@ -60,6 +64,16 @@ def test_a_flow_without_input():
     assert_near(proven(text), stays, 0.95)
 
 
+def test_a_flow_with_almost_no_damping_gets_a_polygon_of_many_facets():
+    text = "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: y, y: -x - 0.02*y}"
+    frame = Frame(Problem.parse(text))
+    regulator = design(frame, None, Tuning(np.zeros(2), np.zeros(2)))
+    certificate = Certificate([Cutter(frame, regulator).prove(Deadline(600)).member])
+    assert verify(certificate)
+    # The radius shrinks by under 2 % in the quarter turn to a wall.
+    assert_near(certificate, lambda x, y: np.hypot(x, y) <= 1.02, 0.95)
+
+
 def test_an_obstacle_at_the_origin_with_two_inputs_under_a_polytope():
     certificate = proven("""
 states: {x: [-2, 2], y: [-2, 2]}
@@ -77,7 +91,7 @@ states: {p: [-1, 1], v: [-1, 1], a: [-1, 1]}
 inputs: {jerk: [-4, 4]}
 dynamics: {p: v, v: a, a: jerk}
 """)
-    assert_near(certificate, lambda p, v, a: abs(p + v * abs(v) / 2) <= 1, 0.6)
+    assert_near(certificate, lambda p, v, a: abs(p + v * abs(v) / 2) <= 1, 0.8)
 
 
 def test_an_initial_region_is_held():
@@ -91,7 +105,7 @@ def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     certificate = Certificate.load(cartpole_file)
     members = certificate.members
     assert len({member.law.gain.tobytes() for member in members}) > 2
-    x = np.random.default_rng(1).uniform(-1, 1, (200_000, 4))
+    x = np.random.default_rng(1).uniform(-1, 1, (500_000, 4))
     holds = np.array([member.values(x) >= 0 for member in members])
     assert (holds & (holds.sum(0) == 1)).any(1).all()
-    assert holds.any(0).mean() * 16 > 0.55 * 3.6  # the largest safe set has a volume of 3.6
+    assert holds.any(0).mean() * 16 > 0.72 * 3.6  # the largest safe set has a volume of 3.6

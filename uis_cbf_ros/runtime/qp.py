@@ -25,7 +25,7 @@ class NearestCommand:
         self._slots = 1 if m == 1 else 3 * m + 2
         self._first_slot = m + len(input_limits)
         self._matrix = np.asfortranarray(
-            np.vstack([np.eye(m), input_rows, np.ones((self._slots, m))])
+            np.vstack([np.eye(m), input_rows, np.zeros((self._slots, m))])
         )
         self._entries = self._matrix.ravel("F")
         # An answer that overstepped an input constraint would need a slow projection.
@@ -34,11 +34,14 @@ class NearestCommand:
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
         self._solved = int(osqp.SolverStatus.OSQP_SOLVED)
         self._box: Array | None = None
-        self._normals: list[list[float]] = [[]] * self._slots
         self.reset()
 
     def reset(self) -> None:
         """Start afresh: a failed solve leaves iterates that would spoil the next."""
+        self._rows: dict[int, int] = {}  # by slot
+        self._normals = [[0.0] * self._m] * self._slots
+        self._matrix[self._first_slot :], self._upper[self._first_slot :] = 0.0, UNUSED
+        self._is_stale = False
         pattern = sparse.csc_matrix(np.ones_like(self._matrix))
         pattern.data = self._entries.copy()
         self._problem = osqp.OSQP()
@@ -51,9 +54,9 @@ class NearestCommand:
             verbose=False,
             polishing=False,  # it prints, whatever `verbose` says
             scaling=0,
-            rho=1.0,
+            rho=1.0 if self._m == 1 else 3.0,  # rows that are nearly parallel need more
             adaptive_rho=0,
-            alpha=1.4,
+            alpha=1.4 if self._m == 1 else 1.6,
             eps_abs=TOLERANCE / 10,
             eps_rel=0.0,
             check_termination=5,
@@ -69,41 +72,60 @@ class NearestCommand:
         """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
         m, u = self._m, target
         lengths = (abs(gains[0]) if m == 1 else np.sqrt((gains * gains).sum(0))) + _TINY
-        for slot in range(self._slots + 1):
+        for solves in range(self._slots + 1):
             excess = (np.array(u).dot(gains) - limits) / lengths
             row = int(excess.argmax())
             worst = excess.item(row)
-            if worst <= (TOLERANCE if slot else 0.0):
+            if worst <= (TOLERANCE if solves else 0.0):
                 return u
             # OSQP does not refuse NaN, or a lower bound above an upper one.
-            if slot == self._slots or not worst < 2 * math.sqrt(m):
+            if solves == self._slots or not worst < 2 * math.sqrt(m):
                 return None
-            if not slot:
-                self._empty_slots(box)
-            length = lengths.item(row)
-            normal = [gain / length for gain in gains[:, row].tolist()]
-            answer = self._solve_with(slot, normal, limits.item(row) / length, target)
-            # On a line, the most violated row is the one that binds.
-            if answer is None or m == 1:
-                return answer
+            if m == 1:  # on a line, the most violated row is the one that binds
+                self._fill(0, row, gains, limits, lengths)
+                return self._solve(target, box)
+            if not solves:
+                self._keep_binding(gains, limits, lengths)
+            if solves or not self._rows:
+                if len(self._rows) == self._slots:
+                    return None
+                slot = next(slot for slot in range(self._slots) if slot not in self._rows)
+                self._fill(slot, row, gains, limits, lengths)
+            if (answer := self._solve(target, box)) is None:
+                return None
             u = answer
         return None
 
-    def _empty_slots(self, box: Array) -> None:
+    def _keep_binding(self, gains: Array, limits: Array, lengths: Array) -> None:
+        """Rows that bound the last answer mostly bind this one. If not, they do no harm."""
+        forces = self._solver.solution.y[self._first_slot :].tolist()
+        for slot, row in list(self._rows.items()):
+            if row < len(limits) and forces[slot] > TOLERANCE:
+                self._fill(slot, row, gains, limits, lengths)
+            else:
+                # A row of zeros, since any other would slow the solver down.
+                self._set(slot, [0.0] * self._m, UNUSED)
+                del self._rows[slot]
+
+    def _fill(self, slot: int, row: int, gains: Array, limits: Array, lengths: Array) -> None:
+        self._rows[slot], length = row, lengths.item(row)
+        normal = [gain / length for gain in gains[:, row].tolist()]
+        self._set(slot, normal, min(limits.item(row) / length, UNUSED))
+
+    def _set(self, slot: int, normal: list[float], limit: float) -> None:
+        self._upper[self._first_slot + slot] = limit
+        if normal != self._normals[slot]:
+            self._matrix[self._first_slot + slot] = self._normals[slot] = normal
+            self._is_stale = True
+
+    def _solve(self, target: list[float], box: Array) -> list[float] | None:
+        solver = self._solver
         if box is not self._box:
             self._lower[: self._m], self._upper[: self._m] = box.T
             self._box = box
-        if self._slots > 1:
-            self._upper[self._first_slot :] = UNUSED
-
-    def _solve_with(
-        self, slot: int, normal: list[float], limit: float, target: list[float]
-    ) -> list[float] | None:
-        solver = self._solver
-        if normal != self._normals[slot]:  # a new matrix costs a factorisation
-            self._matrix[self._first_slot + slot] = self._normals[slot] = normal
+        if self._is_stale:  # a new matrix costs a factorisation
             solver.update_data_mat(None, None, self._entries, None)
-        self._upper[self._first_slot + slot] = limit
+            self._is_stale = False
         solver.update_data_vec(np.array([-value for value in target]), self._lower, self._upper)
         solver.solve()
         if solver.info.status_val == self._solved:

@@ -53,7 +53,8 @@ class SafetyFilter:
         self._certificate, self._frame = certificate, certificate.frame
         self._inputs = certificate.problem.input_set
         self._guards = [guard_for(member, slope) for member in certificate.members]
-        self._qp = NearestCommand(*self._frame.input_rows())
+        # One solver for each of a step's two problems keeps the warm starts apart.
+        self._qp, self._strict_qp = (NearestCommand(*self._frame.input_rows()) for _ in range(2))
         states = self._frame.states
         self._axes = np.column_stack(
             [certificate.problem.domain, states.centre, states.half]
@@ -71,6 +72,7 @@ class SafetyFilter:
         """Forget earlier steps. The next command is taken to act at once."""
         self._active = None
         self._qp.reset()
+        self._strict_qp.reset()
 
     def step(self, state: ArrayLike, nominal: ArrayLike | None) -> Result:
         """The command to send for this state. `nominal` is None when there is none."""
@@ -122,7 +124,7 @@ class SafetyFilter:
         limits = limits - 3 * TOLERANCE * np.sqrt((gains * gains).sum(0))
         limits = np.concatenate([rows[1], np.maximum(limits, np.dot(backup, gains))])
         target = np.clip(target, *guard.working.T).tolist()
-        answer = self._qp.solve(target, guard.working, np.hstack([rows[0], gains]), limits)
+        answer = self._strict_qp.solve(target, guard.working, np.hstack([rows[0], gains]), limits)
         if answer is None:
             return None
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
