@@ -15,6 +15,7 @@ from uis_cbf_ros.synthesis.inflation.inward import Inward
 from uis_cbf_ros.synthesis.inflation.late_flows import LateFlows
 from uis_cbf_ros.synthesis.inflation.outline import Outline
 from uis_cbf_ros.synthesis.inflation.task import Goal, inflate, sketch
+from uis_cbf_ros.synthesis.inflation.wireframe import Witnesses, wireframe
 from uis_cbf_ros.synthesis.regulator import Tuning, design
 from uis_cbf_ros.synthesis.saturation import widest_range
 from uis_cbf_ros.synthesis.workers import run_task
@@ -62,7 +63,8 @@ def test_the_conditions_change_as_their_derivatives_say(sketched):
     def conditions(step):
         moved = Outline(outline.rows + step[:size].reshape(-1, frame.n), start.anchor)
         selector = start.selector.moved(step[size:])
-        return Inward(model, moved, selector, np.eye(frame.n), 5 * ones, 0.01 * ones)
+        wires = wireframe(moved, np.eye(frame.n), Witnesses(*np.zeros((2, 0, frame.n))))
+        return Inward(model, moved, selector, wires, 5 * ones, 0.01 * ones)
 
     for part in slice(size), slice(size, None):
         step = 0 * uneven

@@ -20,16 +20,18 @@ from .outline import Outline
 from .selector import Selector
 from .subproblem import conditions, intrusions, step_metric
 from .survey import worst_rates
+from .wireframe import Witnesses, wireframe
 
 RAYS = 8192
-MARGIN = 0.008  # of a facet's speed
-PUSH_MARGIN = 0.008  # of what the inputs can add to it; this costs little, and speeds the proof
+MARGIN = 0.006  # of a facet's speed
+PUSH_MARGIN = 0.007  # of what the inputs can add to it; this costs little, and speeds the proof
 LEAST_SPEED = 0.3  # of the facets' median
 FIRST_DAMPING, MOST_DAMPING = 10.0, 300.0
 SETBACK = 0.005  # of the volume; a step may lose this much, as the next one mends its errors
 WIDEST_BREACH = 0.3  # past this the penalty rises, since the way back can cost the whole set
 RETRIES = 3
 MENDING_PENALTY, MENDING_STEPS = 1000.0, 8
+MOST_WITNESSES = 80
 TOLERANCE = MARGIN / 4
 
 Worth = Callable[[Array], Array]  # how much it is worth to hold each of some states
@@ -64,6 +66,7 @@ class Inflater:
         self._model, self._damping = LateFlows(frame, start.anchor), FIRST_DAMPING
         self._pushes = input_gains(frame, start.anchor) @ selector.widest.spread
         self._rng = np.random.default_rng(0)
+        self._witnesses = Witnesses(*np.zeros((2, 0, frame.n)))
         self._rescale(Outline.of(polytope, start.anchor), selector, np.zeros(len(polytope)))
 
     def grow(self, penalty: float, steps: int) -> None:
@@ -94,17 +97,22 @@ class Inflater:
         """Allow for what the conditions miss. Tells whether each facet has most of its margin."""
         outline, selector, misses, inward, *_ = self.draft
         speeds, margins = self._scales(outline, selector)
-        rates = worst_rates(self._frame, self._model, outline, selector, self._rng)
+        rates, points = worst_rates(self._frame, self._model, outline, selector, self._rng)
         excess = rates / speeds + margins
-        seen = np.maximum(excess - inward.worst + misses, misses)
+        missed = np.flatnonzero((excess > -MARGIN) & (excess + misses > inward.worst + TOLERANCE))
+        self._watch(points[missed], missed)
+        seen = np.maximum(excess - self.draft.inward.worst + misses, misses)
         self.draft = self._draft(outline, selector, np.where(excess > -MARGIN, seen, misses))
         return bool((excess < 0.6 * margins).all())
 
-    def distrust(self, facets: Array) -> None:
-        outline, selector, misses, *_ = self.draft
-        failed = np.isin(np.arange(len(misses)), facets)
-        room = np.maximum(-self.draft.inward.worst, 0)
-        self.draft = self._draft(outline, selector, misses + failed * (room + misses + MARGIN))
+    def distrust(self, points: Array, facets: Array) -> None:
+        """Heed the places where the proof failed."""
+        facets, first = np.unique(facets, return_index=True)
+        self._watch(points[first], facets)
+        outline, selector, misses, inward, *_ = self.draft
+        unseen = np.isin(np.arange(len(misses)), facets) & (inward.worst < MARGIN / 2)
+        more = np.maximum(-inward.worst, 0) + MARGIN
+        self.draft = self._draft(outline, selector, misses + unseen * more)
 
     def avoid(self, points: Array) -> None:
         """Fence the room off from what is forbidden near these points."""
@@ -120,6 +128,11 @@ class Inflater:
         outline = Outline(rows, outline.centre)
         self.draft = self._draft(outline, selector, misses[outline.kept])
         return Start(outline.polytope(), selector, self._room, self._anchor)
+
+    def _watch(self, points: Array, facets: Array) -> None:
+        pairs = zip((points, self.draft.outline.rows[facets]), self._witnesses, strict=True)
+        self._witnesses = Witnesses(*(np.vstack(pair)[:MOST_WITNESSES] for pair in pairs))
+        self.draft = self._draft(*self.draft[:3])
 
     def _rescale(self, outline: Outline, selector: Selector, misses: Array) -> None:
         """Measure everything against the set as it is now."""
@@ -141,7 +154,8 @@ class Inflater:
 
     def _draft(self, outline: Outline, selector: Selector, misses: Array) -> Draft:
         speeds, margins = self._scales(outline, selector)
-        inward = Inward(self._model, outline, selector, self._spread, speeds, margins + misses)
+        wires = wireframe(outline, self._spread, self._witnesses)
+        inward = Inward(self._model, outline, selector, wires, speeds, margins + misses)
         nearness = self._rays @ outline.rows.T
         struck = nearness.argmax(1)
         reaches = 1 / nearness[np.arange(RAYS), struck]

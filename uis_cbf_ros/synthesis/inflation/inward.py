@@ -12,6 +12,7 @@ from ...model.arrays import Array
 from .late_flows import LateFlows, Plant
 from .outline import Outline, sparse_rows
 from .selector import Selector
+from .wireframe import Wireframe
 
 STOPS = 6  # gaps between the points that are tried along an edge
 ZOOM = np.arange(-5, 6) / 4  # more points around the worst one, in gaps
@@ -39,13 +40,13 @@ class Inward:
         model: LateFlows,
         outline: Outline,
         selector: Selector,
-        spread: Array,
+        wires: Wireframe,
         speeds: Array,
         margins: Array,
     ) -> None:
         self._model, self._outline, self._selector = model, outline, selector
         self._speeds, self._margins = speeds, margins
-        self._wires = outline.wireframe(spread)
+        self._wires, self._nodes = wires, wires.blend @ outline.vertices
         self._normals = outline.rows / speeds[:, None]
         at_vertices, vertex_probes = self._at_vertices()
         on_edges, edge_probes = self._on_edges(len(at_vertices))
@@ -58,7 +59,7 @@ class Inward:
         """Like the outline's corners: by how much each vertex breaks each facet's conditions."""
         (ends, along, facets, _, weights, conditions), corners = self._probes, self._outline.corners
         strain, excess = np.zeros(corners.shape), np.maximum(self.excess, 0)[conditions] * weights
-        # The hub of a spoke passes its share on to the vertex.
+        # An end that is no vertex passes its share on to the start.
         ends = np.where(ends < len(corners), ends, ends[:, :1])
         for vertex, share in zip(ends.T, [1 - along, along], strict=True):
             slot = (corners[vertex] == facets[:, None]).argmax(1)
@@ -69,7 +70,7 @@ class Inward:
         """The derivative of `excess` in the outline's rows, then in the selector."""
         (ends, along, facets, cases, weights, conditions), outline = self._probes, self._outline
         n, size = outline.rows.shape[1], outline.rows.size
-        keys = (ends @ [len(self._wires.nodes), 1]) * 2.0 + along
+        keys = (ends @ [len(self._nodes), 1]) * 2.0 + along
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         points = self._between(ends[first], along[first, None])[:, 0]
         normals = self._normals[facets] * weights[:, None]
@@ -81,7 +82,7 @@ class Inward:
         by_state = np.einsum("pki,pi->pk", flows[:, 1:] - flows[:, :1], normals) / NUDGE
         by_ends = by_state[:, None] * np.column_stack([1 - along, along])[..., None]
         by_ends = sparse_rows(
-            by_ends.reshape(-1, 2 * n), ends[..., None] * n + np.arange(n), self._wires.nodes.size
+            by_ends.reshape(-1, 2 * n), ends[..., None] * n + np.arange(n), self._nodes.size
         )
         direct = flows[:, 0] * (weights / self._speeds[facets])[:, None]
         direct = sparse_rows(direct, facets[:, None] * n + np.arange(n), size)
@@ -176,7 +177,7 @@ class Inward:
         return (rates + self._margins[facets, None]).reshape(*facets.shape, cases, stops)
 
     def _between(self, ends: Array, along: Array) -> Array:
-        start, end = self._wires.nodes[ends.T, None]
+        start, end = self._nodes[ends.T, None]
         return start + along[..., None] * (end - start)
 
     def _flows(self, points: Array, both: bool = False) -> Array:

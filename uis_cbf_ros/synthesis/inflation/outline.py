@@ -1,29 +1,16 @@
 """A polytope as the unknown of an optimisation: its vertices, and how they follow its facets."""
 
-import itertools
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...barrier.polytope import Polytope
 from ...model.arrays import Array
-from ...proof.linear import group_rows
-from ..cuts import CollapseError, dual_hull, edges_of
+from ..cuts import CollapseError, dual_hull
 
 SHARP = 0.3
 SHAVE = 0.02
-SPOKES = 1.0  # for each vertex
-
-
-class Wireframe(NamedTuple):
-    """Segments on a polytope's facets. The first nodes are its vertices."""
-
-    nodes: Array
-    blend: sparse.csr_array  # nodes = blend @ vertices
-    ends: Array  # (segments, 2): nodes
-    facets: Array  # (segments, n - 1), or -1 for none
 
 
 class Outline:
@@ -55,25 +42,6 @@ class Outline:
         columns = np.broadcast_to(self.corners[:, None, :, None] * n + np.arange(n), slopes.shape)
         return sparse_rows(slopes.reshape(count * n, -1), columns, self.rows.size)
 
-    def wireframe(self, spread: Array) -> "Wireframe":
-        """The edges, and the longest spokes from the middles of two-dimensional faces."""
-        (count, n), (ends, facets) = self.corners.shape, edges_of(self.corners)
-        blend = sparse.identity(count, format="csr")
-        if n < 3:
-            return Wireframe(self.vertices, blend, ends, facets)
-        subsets = list(itertools.combinations(range(n), n - 2))
-        faces = np.sort(self.corners, 1)[:, subsets].reshape(-1, n - 2)
-        face, vertex = group_rows(faces), np.repeat(np.arange(count), len(subsets))
-        means = sparse.csr_array((1 / np.bincount(face)[face], (face, vertex)))
-        spokes = (means @ self.arms)[face] - self.arms[vertex]
-        lengths = (spokes @ np.linalg.inv(spread) * spokes).sum(1)
-        long = np.argsort(-lengths, kind="stable")[: int(SPOKES * count)]
-        hubs, hub = np.unique(face[long], return_inverse=True)
-        blend = sparse.vstack([blend, means[hubs]], "csr")
-        ends = np.vstack([ends, np.column_stack([vertex[long], count + hub])])
-        facets = np.vstack([facets, np.pad(faces[long], ((0, 0), (0, 1)), constant_values=-1)])
-        return Wireframe(blend @ self.vertices, blend, ends, facets)
-
     def bevels(self, strain: Array, spread: Array, count: int) -> Array:
         """Rows that shave the sharpest and most strained ridges.
 
@@ -87,7 +55,7 @@ class Outline:
         lengths = np.sqrt(((sides @ spread) * sides).sum(-1))
         bends = 1 - ((sides[0] @ spread) * sides[1]).sum(-1) / lengths.prod(0)
         scores = loads * np.minimum(bends, SHARP) ** 0.25
-        best = np.argsort(-scores, kind="stable")[: min(count, np.count_nonzero(scores > 0))]
+        best = np.argsort(-scores, kind="stable")[: np.clip(count, 0, np.count_nonzero(scores > 0))]
         return sides[:, best].mean(0) * (1 + SHAVE * np.sqrt(bends[best, None]))
 
 

@@ -17,8 +17,8 @@ ROUNDS, TRIES = 12, 8
 
 def worst_rates(
     frame: Frame, model: LateFlows, outline: Outline, selector: Selector, rng: np.random.Generator
-) -> Array:
-    """(facets,): the greatest outward rate that is found, along each of the outline's rows."""
+) -> tuple[Array, Array]:
+    """The greatest outward rate that is found along each of the outline's rows, and where."""
     count, n = outline.rows.shape
     sizes = np.bincount(outline.corners.ravel())[:, None, None]
     on_facets, starts = np.argsort(outline.corners.ravel()) // n, sizes.cumsum(0) - sizes
@@ -45,9 +45,10 @@ def worst_rates(
         heights = np.take_along_axis(heights, pick, 2)
     points = np.vstack([best.reshape(-1, n), np.repeat(outline.vertices, n, 0)])
     facets = np.append(np.repeat(np.arange(count), CLIMBERS), outline.corners)
-    worst = np.full(count, -np.inf)
-    np.maximum.at(worst, facets, _proof_rates(frame, selector, points, outline.rows[facets]))
-    return worst
+    found = _proof_rates(frame, selector, points, outline.rows[facets])
+    order = np.argsort(-found, kind="stable")
+    worst = order[np.unique(facets[order], return_index=True)[1]]
+    return found[worst], points[worst]
 
 
 def _proof_rates(frame: Frame, selector: Selector, points: Array, normals: Array) -> Array:

@@ -24,8 +24,8 @@ from .selector import Selector, boosted, with_overrides
 
 COARSENESS, COARSENINGS = 1.5, 3
 PENALTY, LATER_PENALTIES = 0.2, (1.0, 5.0)
-FIRST_STEPS, STEPS, LATER_STEPS = 12, 8, 5
-REFINEMENTS, NEW_FACETS = 4, 25
+STEPS, LATER_STEPS = 7, 4
+FIRST_FACETS, LATER_FACETS = (70, 80, 100, 120, 140, 160), (175, 195)
 MOST_FACETS, MOST_VERTICES = 200, 1400
 LEAST_WORTH = 0.15
 BLUR = 0.02  # of the edge of the union, in scaled states
@@ -58,7 +58,7 @@ def inflate(
     try:
         start = sketch(frame, limits, origin, deadline) if isinstance(origin, Tuning) else origin
         inflater = Inflater(frame, start, goal.worth, deadline)
-        _grow(inflater, REFINEMENTS if isinstance(origin, Tuning) else REFINEMENTS // 2)
+        _grow(inflater, FIRST_FACETS if isinstance(origin, Tuning) else LATER_FACETS)
         attempt = _prove(frame, inflater, slope, deadline)
     except (CollapseError, np.linalg.LinAlgError) as error:
         attempt = Attempt(None, Outcome(Verdict.UNDECIDED, str(error)))
@@ -84,10 +84,11 @@ def sketch(frame: Frame, limits: Range, tuning: Tuning, deadline: Deadline) -> S
     return Start(polytope, selector, room, regulator.anchor)
 
 
-def _grow(inflater: Inflater, refinements: int) -> None:
-    inflater.grow(PENALTY, FIRST_STEPS)
-    for _ in range(refinements):
-        inflater.refine(min(NEW_FACETS, _spare_facets(inflater.draft.outline.corners)))
+def _grow(inflater: Inflater, facet_counts: Sequence[int]) -> None:
+    """With too few facets, the steps would make the law gentle to suit them."""
+    for count in facet_counts:
+        corners = inflater.draft.outline.corners
+        inflater.refine(min(count - len(inflater.draft.misses), _spare_facets(corners)))
         inflater.grow(PENALTY, STEPS)
     for penalty in LATER_PENALTIES:
         inflater.grow(penalty, LATER_STEPS)
@@ -114,7 +115,7 @@ def _prove(frame: Frame, inflater: Inflater, slope: float, deadline: Deadline) -
         if outcome.cells > PROOF_CELLS:
             break
         if outcome.check == "edge":
-            inflater.distrust(outcome.pieces)
+            inflater.distrust(outcome.points, outcome.pieces)
         elif outcome.check == "forbidden":
             inflater.avoid(outcome.points[:256])
     return Attempt(None, outcome)
