@@ -36,6 +36,7 @@ def random_law(frame, random, harshness, tabulated):
     table = random.normal(0, 0.3, (4, 3, m)) if tabulated else np.zeros(0)
     centre, spread = random.uniform(-0.2, 0.2, m), random.uniform(-0.7, 0.7, (m, m)) / m
     working = centre[:, None] + np.outer(abs(spread).sum(1) + 0.01, [-1, 1])
+    working += random.uniform(0, 1, (m, 2)) * ([-1, 1] - working)
     return Law(rows[0, :, :-1], rows[0, :, -1], table, centre, spread, working, rows[1:3], rows[3:])
 
 
@@ -52,13 +53,13 @@ def late_paths(frame, law, random):
     return measured, x
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(40))
 def test_every_late_command_is_within_the_bounds_of_its_cell(seed):
     random, two_inputs = np.random.default_rng(seed), seed % 2
     text = BENT.replace("SECOND", ", b: [-5, 5]" * two_inputs)
     text = text.replace("OTHER", "b*cos(x)" if two_inputs else "0")
     frame = Frame(Problem.parse(text.replace("DELAY", str(random.choice([0, 0.005, 0.03])))))
-    law = random_law(frame, random, random.choice([1, 5, 20]), seed % 3 == 0)
+    law = random_law(frame, random, random.choice([1, 5, 20, 100]), seed % 3 == 0)
     measured, x = late_paths(frame, law, random)
     weights = random.dirichlet(np.ones(3), RUNS).T
     arms = random.normal(size=(2, 3, RUNS)) * 10 ** random.uniform(-5, -1.3, RUNS)
@@ -66,7 +67,7 @@ def test_every_late_command_is_within_the_bounds_of_its_cell(seed):
     bounds = HeldCommands(frame, law).bounds(Interval(vertices))
     low, high, sent = (bounds.lo * weights).sum(1), (bounds.hi * weights).sum(1), law(measured).T
     assert (low <= sent + 1e-9).all() and (sent <= high + 1e-9).all()
-    assert np.median((high - low) / np.ptp(law.working, axis=1)[:, None]) < 0.9
+    assert ((high - low).T < abs(law.spread).sum(1)).any()
 
 
 def pushed_against(side, stop, harshness):

@@ -104,7 +104,7 @@ def test_an_initial_region_is_held():
 def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     certificate = Certificate.load(cartpole_file)
     members = certificate.members
-    assert len({member.law.gain.tobytes() for member in members}) > 2
+    assert len({member.law.gain.tobytes() for member in members}) == len(members) > 1
     x = np.random.default_rng(1).uniform(-1, 1, (500_000, 4))
     holds = np.array([member.values(x) >= 0 for member in members])
     assert (holds & (holds.sum(0) == 1)).any(1).all()
