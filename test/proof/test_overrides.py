@@ -67,7 +67,7 @@ def test_every_late_command_is_within_the_bounds_of_its_cell(seed):
     bounds = HeldCommands(frame, law).bounds(Interval(vertices))
     low, high, sent = (bounds.lo * weights).sum(1), (bounds.hi * weights).sum(1), law(measured).T
     assert (low <= sent + 1e-9).all() and (sent <= high + 1e-9).all()
-    assert ((high - low).T < abs(law.spread).sum(1)).any()
+    assert (abs(law.spread).sum(1) > (high - low).T).any()
 
 
 def pushed_against(side, stop, harshness):

@@ -17,7 +17,7 @@ from uis_cbf_ros.synthesis.inflation.outline import Outline
 from uis_cbf_ros.synthesis.inflation.task import Goal, inflate, sketch
 from uis_cbf_ros.synthesis.inflation.wireframe import Witnesses, wireframe
 from uis_cbf_ros.synthesis.regulator import Tuning, design
-from uis_cbf_ros.synthesis.saturation import widest_range
+from uis_cbf_ros.synthesis.saturation import NO_INPUTS, widest_range
 from uis_cbf_ros.synthesis.workers import run_task
 
 JERK = """
@@ -34,7 +34,7 @@ def beginning(problem):
     frame = Frame(problem)
     rest = find_equilibria(frame, np.random.default_rng(0))[0]
     tuning = Tuning(rest, np.append(np.ones(frame.n), np.zeros(frame.m)), 0.7)
-    return frame, widest_range(frame), tuning
+    return frame, widest_range(frame) if frame.m else NO_INPUTS, tuning
 
 
 @pytest.fixture(scope="module", params=["cartpole", "quadrotor"])
@@ -90,6 +90,28 @@ def test_inflation_outgrows_cuts_within_a_curved_limit_and_under_a_disturbance()
     x = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
     assert prove_member(member)
     assert (member.values(x) >= 0).sum() > 1.1 * (cut.values(x) >= 0).sum()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "states: {x: [-1, 1]}\ninputs: {u: [-1, 2]}\ndynamics: {x: 2*x + u}",
+        "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: y - x, y: -3*x - y}",
+        "states: {x: [-1, 1], y: [-1, 1], z: [-1, 1]}\ndynamics: {x: -x, y: -y, z: -z}",
+        "states: {h: [0, 2], q: [0, 2]}\ninputs: {u: [0, 3]}\n"
+        "dynamics: {h: q - sqrt(h), q: u - q}\ntiming: {period: 1.0e-6}",
+        "states: {x: [-1, 1], y: [-1, 1]}\ninputs: {a: [-1, 1], b: [-1, 1], idle: [0, 1]}\n"
+        "input_constraints: [-1 <= a + b <= 1, -1 <= a - b <= 1]\n"
+        "dynamics: {x: x + a + abs(y)/3, y: y + b}",
+    ],
+    ids=["one state", "no input", "nothing binds", "a root and a fast loop", "a turned range"],
+)
+def test_inflation_copes_with_odd_plants(text):
+    frame, limits, tuning = beginning(Problem.parse(text))
+    goal = Goal(np.zeros(frame.n + 1), [])
+    member = run_task(inflate, frame, limits, tuning, 1.0, goal, Deadline(600)).member
+    x = np.random.default_rng(0).uniform(-1, 1, (2000, frame.n))
+    assert prove_member(member) and (member.values(x) >= 0).mean() > 0.25
 
 
 def test_inflation_stops_at_the_time_limit(sketched):

@@ -111,7 +111,7 @@ class Inflater:
         self._watch(points[first], facets)
         outline, selector, misses, inward, *_ = self.draft
         unseen = np.isin(np.arange(len(misses)), facets) & (inward.worst < MARGIN / 2)
-        more = np.maximum(-inward.worst, 0) + MARGIN
+        more = np.maximum(-inward.worst, 0) + misses + MARGIN
         self.draft = self._draft(outline, selector, misses + unseen * more)
 
     def avoid(self, points: Array) -> None:

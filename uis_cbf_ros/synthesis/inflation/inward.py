@@ -133,8 +133,8 @@ class Inward:
         leaders, runners_up = np.split(excess, 2, -1)
         runners_up[runners_up > leaders] = -np.inf  # these bound the level from its other side
         excess = np.where(repeats[:, None], -np.inf, excess)
-        second = np.sort(excess)[..., -3:][..., :1]
-        vertex, slot, case = np.nonzero((excess > NEAR) & (excess >= second))
+        third = np.sort(excess)[..., -3:][..., :1]
+        vertex, slot, case = np.nonzero(excess >= np.maximum(third, min(NEAR, excess.max())))
         ones, numbers = np.ones(len(vertex)), np.arange(len(vertex))
         ends = np.column_stack([vertex, vertex])
         probes = Probes(ends, 0 * ones, corners[vertex, slot], case, ones, numbers)

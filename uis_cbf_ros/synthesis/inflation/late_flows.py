@@ -10,6 +10,8 @@ from ...proof.commands import MOST_FEEDBACK, TIGHTENINGS
 from ..flows import gusts
 from .selector import Selector
 
+FASTEST = 1e12  # a step may take a vertex to where the model has a pole
+
 
 class Plant(NamedTuple):
     """The plant at some states. The batch is the last axis."""
@@ -36,7 +38,7 @@ class LateFlows:
     def plant(self, points: Array) -> Plant:
         inputs = np.eye(self._frame.m + 1, self._frame.m, -1)[:, None]
         rates = self._frame.rate(points, inputs, self._gusts[:, None, None])
-        rates = np.ascontiguousarray(np.nan_to_num(rates, copy=False).swapaxes(2, 3))
+        rates = np.ascontiguousarray(np.nan_to_num(rates).clip(-FASTEST, FASTEST).swapaxes(2, 3))
         return Plant(points.T.copy(), rates[:, 0], rates[:, 1:] - rates[:, :1])
 
     def at(self, points: Array, selector: Selector, both: bool = False) -> Array:

@@ -17,6 +17,8 @@ class Outline:
     """{x: rows @ (x - centre) <= 1}. `kept` tells which of the given rows are facets."""
 
     def __init__(self, rows: Array, centre: Array) -> None:
+        if not np.isfinite(rows).all():
+            raise CollapseError("the polytope came open")
         self.arms, corners = dual_hull(rows)
         if not abs(self.arms).max() < 4 or (rows @ self.arms[:64].T).max() > 1.001:
             raise CollapseError("the polytope came open")

@@ -6,7 +6,7 @@ from ...barrier.member import Member
 from ...model.arrays import Array
 from ..flows import gusts
 from ..regulator import Tuning
-from ..saturation import Range
+from ..saturation import NO_INPUTS, Range
 from ..search import Search
 from .inflater import Start
 from .task import Goal, inflate
@@ -22,7 +22,7 @@ def grow_inflated(search: Search, limits: Range | None) -> float:
     """Returns the share of the union that the inflated members hold."""
     if not _is_promising(search):
         return 0.0
-    limits = limits or Range(np.zeros(0), np.zeros((0, 0)))
+    limits = limits or NO_INPUTS
     for _ in range(ROUNDS):
         share = search.share
         side = _side(search.samples[search.covered])

@@ -30,7 +30,7 @@ MOST_FACETS, MOST_VERTICES = 200, 1400
 LEAST_WORTH = 0.15
 BLUR = 0.02  # of the edge of the union, in scaled states
 HOPELESS = 0.05  # a breach that mending has left
-CALIBRATIONS, PROOFS, PROOF_CELLS = 5, 4, 2_000_000
+CALIBRATIONS, PROOFS, PROOF_CELLS = 5, 7, 2_000_000
 
 
 class Goal(NamedTuple):
