@@ -35,8 +35,9 @@ class RateTable:
         with np.errstate(all="ignore"):
             moves = travel(frame, cells, inputs, duration * (1 + ROUNDING))
             model, error = _linear_models(frame, cells, moves, inputs)
-            prompt_error = _linear_models(frame, cells, moves * 0.0, inputs)[1]
-            ahead = _mean_flow(model[..., :n], HORIZON * frame.problem.timing.age) @ model
+            # `model` is centred on where the inputs can take the state, which skews it at rest.
+            prompt, prompt_error = _linear_models(frame, cells, moves * 0.0, inputs)
+            ahead = _mean_flow(prompt[..., :n], HORIZON * frame.problem.timing.age) @ prompt
         self._reaches = (moves.magnitude.max(0) + GUARD).tolist()
         self.longest_reach = max(self._reaches)
         affine = [*range(n), -1]
