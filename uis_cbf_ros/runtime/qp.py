@@ -1,6 +1,7 @@
 """The CBF-QP, in OSQP. It only proposes: nothing here is trusted."""
 
 import math
+from typing import Any
 
 import numpy as np
 import osqp
@@ -10,6 +11,8 @@ from ..model.arrays import Array
 
 TOLERANCE = 1e-4  # of a unit row, in scaled inputs
 UNUSED = 1e3  # the limit of an empty slot
+INSET = TOLERANCE / 5  # an answer that overstepped an input constraint would need a slow projection
+_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _TINY = np.array(1e-9)  # keeps a row without gains from having no length
 
 
@@ -22,17 +25,14 @@ class NearestCommand:
 
     def __init__(self, input_rows: Array, input_limits: Array) -> None:
         self._m = m = input_rows.shape[1]
-        self._slots = 1 if m == 1 else 3 * m + 2
+        self._slots = 3 * m + 2
         self._first_slot = m + len(input_limits)
         self._matrix = np.asfortranarray(
             np.vstack([np.eye(m), input_rows, np.zeros((self._slots, m))])
         )
         self._entries = self._matrix.ravel("F")
-        # An answer that overstepped an input constraint would need a slow projection.
-        inset = input_limits - TOLERANCE / 5
-        self._upper = np.concatenate([np.ones(m), inset, np.full(self._slots, UNUSED)])
+        self._upper = np.concatenate([np.ones(m), input_limits - INSET, np.full(self._slots, UNUSED)])
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
-        self._solved = int(osqp.SolverStatus.OSQP_SOLVED)
         self._box: Array | None = None
         self.reset()
 
@@ -44,34 +44,15 @@ class NearestCommand:
         self._is_stale = False
         pattern = sparse.csc_matrix(np.ones_like(self._matrix))
         pattern.data = self._entries.copy()
-        self._problem = osqp.OSQP()
-        self._problem.setup(
-            sparse.identity(self._m, format="csc"),
-            np.zeros(self._m),
-            pattern,
-            self._lower,
-            self._upper,
-            verbose=False,
-            polishing=False,  # it prints, whatever `verbose` says
-            scaling=0,
-            rho=1.0 if self._m == 1 else 3.0,  # rows that are nearly parallel need more
-            adaptive_rho=0,
-            alpha=1.4 if self._m == 1 else 1.6,
-            eps_abs=TOLERANCE / 10,
-            eps_rel=0.0,
-            check_termination=5,
-            check_dualgap=False,
-            max_iter=1000,
-        )
-        # The Python wrapper's update and solve take several times as long as the solve itself.
-        self._solver = self._problem._solver
+        # Rows that are nearly parallel need a high rho.
+        self._solver = _osqp(pattern, self._lower, self._upper, rho=3.0, alpha=1.6, batch=5)
 
     def solve(
         self, target: list[float], box: Array, gains: Array, limits: Array
     ) -> list[float] | None:
         """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
         m, u = self._m, target
-        lengths = (abs(gains[0]) if m == 1 else np.sqrt((gains * gains).sum(0))) + _TINY
+        lengths = np.sqrt((gains * gains).sum(0)) + _TINY
         for solves in range(self._slots + 1):
             excess = (np.array(u).dot(gains) - limits) / lengths
             row = int(excess.argmax())
@@ -81,9 +62,6 @@ class NearestCommand:
             # OSQP does not refuse NaN, or a lower bound above an upper one.
             if solves == self._slots or not worst < 2 * math.sqrt(m):
                 return None
-            if m == 1:  # on a line, the most violated row is the one that binds
-                self._fill(0, row, gains, limits, lengths)
-                return self._solve(target, box)
             if not solves:
                 self._keep_binding(gains, limits, lengths)
             if solves or not self._rows:
@@ -128,7 +106,79 @@ class NearestCommand:
             self._is_stale = False
         solver.update_data_vec(np.array([-value for value in target]), self._lower, self._upper)
         solver.solve()
-        if solver.info.status_val == self._solved:
+        if solver.info.status_val == _SOLVED:
             return solver.solution.x.tolist()
         solver.warm_start(np.zeros(self._m), np.zeros(len(self._upper)))
         return None
+
+
+class NearestOnLine:
+    """The same problem with one input, where every row is a bound and one row can hold them all."""
+
+    def __init__(self, input_rows: Array, input_limits: Array) -> None:
+        sides, limits = input_rows[:, 0], input_limits - INSET
+        self._lowest = float(np.max(-limits[sides < 0], initial=-1.0))
+        self._highest = float(np.min(limits[sides > 0], initial=1.0))
+        self._cost, self._lower, self._upper = np.zeros(1), -np.ones(1), np.ones(1)
+        self.reset()
+
+    def reset(self) -> None:
+        row = sparse.identity(1, format="csc")
+        # The answer is always at a bound, where a high rho converges in a few iterations.
+        self._solver = _osqp(row, self._lower, self._upper, rho=5.0, alpha=1.1, batch=3)
+        self._info, self._solution = self._solver.info, self._solver.solution  # both stay current
+
+    def solve(
+        self, target: list[float], box: Array, gains: Array, limits: Array
+    ) -> list[float] | None:
+        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
+        wanted, gains = target[0], gains[0]
+        excess = (gains * wanted - limits) / (abs(gains) + _TINY)
+        row = excess.argmax()
+        worst = excess.item(row)
+        if worst <= 0:
+            return target
+        low, high = max(box.item(0), self._lowest), min(box.item(1), self._highest)
+        if gains.item(row) > 0:
+            high = min(wanted - worst, high)
+        else:
+            low = max(wanted + worst, low)
+        # OSQP does not refuse NaN, or a lower bound above an upper one.
+        if not low <= high + TOLERANCE:
+            return None
+        self._cost[0], self._lower[0], self._upper[0] = -wanted, min(low, high), high
+        self._solver.update_data_vec(self._cost, self._lower, self._upper)
+        self._solver.solve()
+        return self._solution.x.tolist() if self._info.status_val == _SOLVED else None
+
+
+def solver_for(input_rows: Array, input_limits: Array) -> NearestCommand | NearestOnLine:
+    kind = NearestOnLine if input_rows.shape[1] == 1 else NearestCommand
+    return kind(input_rows, input_limits)
+
+
+def _osqp(
+    rows: sparse.csc_matrix, lower: Array, upper: Array, rho: float, alpha: float, batch: int
+) -> Any:
+    """A solver that tests for the end after each batch of iterations."""
+    problem, m = osqp.OSQP(), rows.shape[1]
+    problem.setup(
+        sparse.identity(m, format="csc"),
+        np.zeros(m),
+        rows,
+        lower,
+        upper,
+        verbose=False,
+        polishing=False,  # it prints, whatever `verbose` says
+        scaling=0,
+        rho=rho,
+        adaptive_rho=0,
+        alpha=alpha,
+        eps_abs=TOLERANCE / 10,
+        eps_rel=0.0,
+        check_termination=batch,
+        check_dualgap=False,
+        max_iter=1000,
+    )
+    # The Python wrapper's update and solve take several times as long as the solve itself.
+    return problem._solver

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from functools import lru_cache
 from operator import mul
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from .guard import Guard, Surroundings, guard_for
 from .member_values import MemberValues
-from .qp import TOLERANCE, NearestCommand
+from .qp import TOLERANCE, solver_for
+from .sheet import Sheet
+
+REMEMBERED_SHEETS = 256
 
 
 class Status(str, Enum):
@@ -54,7 +58,7 @@ class SafetyFilter:
         self._inputs = certificate.problem.input_set
         self._guards = [guard_for(member, slope) for member in certificate.members]
         # One solver for each of a step's two problems keeps the warm starts apart.
-        self._qp, self._strict_qp = (NearestCommand(*self._frame.input_rows()) for _ in range(2))
+        self._qp, self._strict_qp = (solver_for(*self._frame.input_rows()) for _ in range(2))
         states = self._frame.states
         self._axes = np.column_stack(
             [certificate.problem.domain, states.centre, states.half]
@@ -66,6 +70,8 @@ class SafetyFilter:
         sure_limits = self._inputs.limits - self._inputs.rounding
         self._input_rows = list(zip(self._inputs.rows.tolist(), sure_limits.tolist(), strict=True))
         self._active: int | None = None
+        # The far check runs while the near one's rows are still needed.
+        self._near_sheets, self._far_sheets = (lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2))
         self._values_at = MemberValues(certificate.members)
 
     def reset(self) -> None:
@@ -90,7 +96,7 @@ class SafetyFilter:
             return Result(
                 self._inputs.saturate(u), Status.OUTSIDE, value, "the state is outside the set"
             )
-        if best != self._active and self._guards[best].can_enter(x):
+        if best != self._active and self._guards[best].can_enter(x, self._far_sheets):
             self._active = best
         return self._filter(self._guards[self._active], x, nominal, value)
 
@@ -111,7 +117,7 @@ class SafetyFilter:
         """Try the barrier's rows alone; if that fails the check, add the check's own rows."""
         if (patches := guard.sight(x)) is None:
             return wanted
-        around = Surroundings(guard, x, patches)
+        around = Surroundings(guard, x, patches, self._near_sheets, self._far_sheets)
         target, backup = self._scaled(wanted), guard.backup(x)
         rows = around.barrier_rows(backup)
         answer = self._qp.solve(target, guard.whole, *rows)

@@ -13,8 +13,9 @@ from ..model.arrays import Array
 BUCKETS = 4096
 REMEMBERED_BUCKETS = 256
 
-# Planes as columns [normal, |normal|, offset], and how far each patch's box is along some axis.
-InSight = tuple[Array, Array | float]
+# Planes as columns [normal, |normal|, offset], and their patches' boxes as [low, -high, 1].
+# A polytope needs no boxes.
+InSight = tuple[Array, Array | None]
 
 
 class Sight:
@@ -28,19 +29,15 @@ class Sight:
         if not self._is_convex:
             self._buckets = Buckets(low - distance, high + distance, int(BUCKETS ** (1 / n)))
             self._sides = np.vstack([low.T, -high.T, np.ones(len(low))])
-            self._shift = np.eye(2 * n, 2 * n + 1)
             self._patches_of = lru_cache(REMEMBERED_BUCKETS)(self._gather)
 
     def __call__(self, x: list[float]) -> InSight | None:
         if self._is_convex:
-            return self._planes, -np.inf
-        planes, sides = self._patches_of(self._buckets.find(x))
-        if not planes.size:
-            return None
-        shift = self._shift.copy()
-        shift[:, -1] = [-coordinate for coordinate in x] + x
-        return planes, np.maximum.reduce(shift.dot(sides))
+            return self._planes, None
+        return self._patches_of(self._buckets.find(x))
 
-    def _gather(self, bucket: int) -> tuple[Array, Array]:
+    def _gather(self, bucket: int) -> InSight | None:
         patches = self._buckets.boxes(bucket)
+        if not patches.size:
+            return None
         return self._planes.take(patches, 1), self._sides.take(patches, 1)
