@@ -31,6 +31,7 @@ class Guard:
         self.timing, self.working = frame.problem.timing, member.law.working
         self.whole = np.tile([-1.0, 1.0], (frame.m, 1))
         slack = frame.inputs.tolerance[:, None] * [-1, 1]
+        self._low, self._high = self.working.T.tolist()
         self._lowest, self._highest = (self.working + slack).T.tolist()
         self.near = rate_table(frame, self.working, self.timing.age)
         self._far = rate_table(frame, self.whole, 2 * self.timing.age)
@@ -40,6 +41,10 @@ class Guard:
 
     def is_working(self, u: list[float]) -> bool:
         return all(map(le, self._lowest, u)) and all(map(le, u, self._highest))
+
+    def clip(self, u: list[float]) -> list[float]:
+        """The nearest command of the working box."""
+        return list(map(min, map(max, u, self._low), self._high))
 
     def can_enter(self, x: list[float], sheet_for: Sheets = Sheet) -> bool:
         """Whether the member is safe to adopt while another member's commands are under way."""
@@ -121,10 +126,6 @@ class Surroundings:
         sheet = self._sheet
         return sheet.gains, np.where(sheet.gaps > self._reach, np.inf, sheet.check_limits)
 
-    def barrier_rows(self, backup: list[float]) -> tuple[Array, Array]:
-        """h' >= -alpha(h) for each patch, as u @ gains <= limits, with alpha of two slopes.
-
-        A row never rules out the backup command, so the rows always have a solution.
-        """
-        gains = self._sheet.gains_ahead
-        return gains, np.maximum(self._sheet.barrier_limits, np.array(backup).dot(gains))
+    def barrier_rows(self) -> tuple[Array, Array]:
+        """h' >= -alpha(h) for each patch, as u @ gains <= limits, with alpha of two slopes."""
+        return self._sheet.gains_ahead, self._sheet.barrier_limits

@@ -31,7 +31,9 @@ class NearestCommand:
             np.vstack([np.eye(m), input_rows, np.zeros((self._slots, m))])
         )
         self._entries = self._matrix.ravel("F")
-        self._upper = np.concatenate([np.ones(m), input_limits - INSET, np.full(self._slots, UNUSED)])
+        self._upper = np.concatenate(
+            [np.ones(m), input_limits - INSET, np.full(self._slots, UNUSED)]
+        )
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
         self._box: Array | None = None
         self.reset()
@@ -48,10 +50,20 @@ class NearestCommand:
         self._solver = _osqp(pattern, self._lower, self._upper, rho=3.0, alpha=1.6, batch=5)
 
     def solve(
-        self, target: list[float], box: Array, gains: Array, limits: Array
+        self,
+        target: list[float],
+        box: Array,
+        gains: Array,
+        limits: Array,
+        anchor: list[float] | None = None,
     ) -> list[float] | None:
-        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
+        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do.
+
+        Rows give way as far as `anchor`, a command of the box, so that there is always an answer.
+        """
         m, u = self._m, target
+        if anchor is not None:
+            limits = np.maximum(limits, np.array(anchor).dot(gains))
         lengths = np.sqrt((gains * gains).sum(0)) + _TINY
         for solves in range(self._slots + 1):
             excess = (np.array(u).dot(gains) - limits) / lengths
@@ -129,24 +141,20 @@ class NearestOnLine:
         self._info, self._solution = self._solver.info, self._solver.solution  # both stay current
 
     def solve(
-        self, target: list[float], box: Array, gains: Array, limits: Array
+        self, target: list[float], box: Array, gains: Array, limits: Array, anchor: list[float]
     ) -> list[float] | None:
-        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
-        wanted, gains = target[0], gains[0]
-        excess = (gains * wanted - limits) / (abs(gains) + _TINY)
-        row = excess.argmax()
-        worst = excess.item(row)
-        if worst <= 0:
+        """As `NearestCommand.solve`. Of the rows, only the first from the anchor can bind."""
+        wanted, start, gains = target[0], anchor[0], gains[0]
+        nearness = gains / np.maximum(limits - gains * start, _TINY)
+        nearest = nearness.item(nearness.argmax() if wanted > start else nearness.argmin())
+        if nearest * (wanted - start) <= 1:
             return target
-        low, high = max(box.item(0), self._lowest), min(box.item(1), self._highest)
-        if gains.item(row) > 0:
-            high = min(wanted - worst, high)
-        else:
-            low = max(wanted + worst, low)
-        # OSQP does not refuse NaN, or a lower bound above an upper one.
-        if not low <= high + TOLERANCE:
+        if math.isnan(nearest + wanted):  # OSQP would take it, and keep it in its warm start
             return None
-        self._cost[0], self._lower[0], self._upper[0] = -wanted, min(low, high), high
+        low, high = max(box.item(0), self._lowest), min(box.item(1), self._highest)
+        bound = min(max(start + 1 / nearest, low), high)
+        self._cost[0] = -wanted
+        self._lower[0], self._upper[0] = (low, bound) if wanted > start else (bound, high)
         self._solver.update_data_vec(self._cost, self._lower, self._upper)
         self._solver.solve()
         return self._solution.x.tolist() if self._info.status_val == _SOLVED else None

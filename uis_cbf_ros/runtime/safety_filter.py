@@ -71,7 +71,9 @@ class SafetyFilter:
         self._input_rows = list(zip(self._inputs.rows.tolist(), sure_limits.tolist(), strict=True))
         self._active: int | None = None
         # The far check runs while the near one's rows are still needed.
-        self._near_sheets, self._far_sheets = (lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2))
+        self._near_sheets, self._far_sheets = (
+            lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2)
+        )
         self._values_at = MemberValues(certificate.members)
 
     def reset(self) -> None:
@@ -114,13 +116,16 @@ class SafetyFilter:
     def _nearest_safe(
         self, guard: Guard, x: list[float], wanted: list[float]
     ) -> list[float] | None:
-        """Try the barrier's rows alone; if that fails the check, add the check's own rows."""
+        """Try the barrier's rows alone; if that fails the check, add the check's own rows.
+
+        No row rules out the backup command, so the rows always have a solution.
+        """
         if (patches := guard.sight(x)) is None:
             return wanted
         around = Surroundings(guard, x, patches, self._near_sheets, self._far_sheets)
         target, backup = self._scaled(wanted), guard.backup(x)
-        rows = around.barrier_rows(backup)
-        answer = self._qp.solve(target, guard.whole, *rows)
+        barrier_gains, barrier_limits = around.barrier_rows()
+        answer = self._qp.solve(target, guard.whole, barrier_gains, barrier_limits, backup)
         if answer is target:
             if around.allows(target):
                 return wanted
@@ -128,15 +133,15 @@ class SafetyFilter:
             return u
         gains, limits = around.check_rows()
         limits = limits - 3 * TOLERANCE * np.sqrt((gains * gains).sum(0))
-        limits = np.concatenate([rows[1], np.maximum(limits, np.dot(backup, gains))])
-        target = np.clip(target, *guard.working.T).tolist()
-        answer = self._strict_qp.solve(target, guard.working, np.hstack([rows[0], gains]), limits)
+        gains, limits = np.hstack([barrier_gains, gains]), np.concatenate([barrier_limits, limits])
+        target = guard.clip(target)
+        answer = self._strict_qp.solve(target, guard.working, gains, limits, backup)
         if answer is None:
             return None
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
         if math.dist(answer, backup) <= 3 * TOLERANCE and guard.backup.is_full_effort(backup):
             return self._real(backup)
-        return self._checked(around, np.clip(answer, *guard.working.T).tolist())
+        return self._checked(around, guard.clip(answer))
 
     def _checked(self, around: Surroundings, answer: list[float]) -> list[float] | None:
         """The command as it would really go out, if that passes the check."""
