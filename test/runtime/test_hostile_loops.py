@@ -101,9 +101,9 @@ def test_the_examples_hold_with_little_use_of_the_backup_law(request, file):
 def test_a_steady_push_gets_near_the_edge_and_gives_a_steady_command(request, file):
     certificate = Certificate.load(request.getfixturevalue(file))
     start, extremes = central_state(certificate), certificate.problem.input_set.vertices
-    lowest, _, sent = drive(certificate, np.tile(start, (2, 1)), 1200, lambda *_: extremes)
+    lowest, _, sent = drive(certificate, np.tile(start, (2, 1)), 2500, lambda *_: extremes)
     assert 0 < lowest < 0.25 * certificate.value(start)
-    assert abs(np.diff(sent[-200:], axis=0)).mean() < 0.005 * np.ptp(extremes)
+    assert abs(np.diff(sent[-200:], axis=0)).mean() < 0.001 * np.ptp(extremes)
 
 
 def test_without_commands_the_pendulum_comes_to_rest(pendulum_file):
