@@ -62,6 +62,16 @@ def test_saturation_is_admissible_nearest_and_idle_inside(seed, scale):
     assert (toward * (inputs.vertices - results[..., None, :])).sum(axis=-1).max() < 1e-6
 
 
+@pytest.mark.parametrize("scale", [1.2, 3, 1e3, 1e12])
+@pytest.mark.parametrize("seed", range(12))
+def test_one_command_is_saturated_as_a_batch_is(seed, scale):
+    inputs = random_set(seed)
+    commands = scale * np.random.default_rng(seed).uniform(-1, 1, (40, len(inputs.bounds)))
+    results = np.array([inputs.saturate(command) for command in commands])
+    assert inputs.contains(results).all()
+    assert results == pytest.approx(inputs.saturate(commands), abs=1e-9 if scale < 1e6 else 1e-5)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_saturation_is_nearest_for_inputs_of_very_different_sizes(seed):
     random, sizes = np.random.default_rng(seed), np.array([1e3, 800, 0.007, 400])

@@ -1,15 +1,18 @@
 """The admissible inputs: a box, cut by linear constraints."""
 
+from operator import le, mul
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, half_widths
 from .errors import InputError
-from .projection import project
+from .projection import onto_row, project
 from .vertices import cut_box
 
 _EPSILON = float(np.finfo(float).eps)
 _FAR = 1e9  # in sizes of the set; from farther away only a command's direction counts
+_NEAR = 1e4  # in widths of the box; from farther away `onto_row` would lose digits
 
 
 class InputSet:
@@ -52,6 +55,8 @@ class InputSet:
     def saturate(self, u: ArrayLike) -> Array:
         """The nearest admissible inputs, (..., m) -> (..., m). NaN counts as the centre."""
         u = np.asarray(u, float)
+        if u.shape == self._low.shape and (quick := self._past_one_row(u.tolist())) is not None:
+            return np.array(quick)
         u = np.where(np.isnan(u), self.center, u)
         nearest: Array = np.minimum(np.maximum(u, self._low), self._high)
         if len(self.limits):
@@ -59,6 +64,20 @@ class InputSet:
             if cut_off.any():
                 nearest[cut_off] = self._pull_inside(self._project(u[cut_off]))
         return nearest
+
+    def _past_one_row(self, u: list[float]) -> list[float] | None:
+        """The nearest point if just one constraint binds there, in time for a filter's step."""
+        low, high = self._low.tolist(), self._high.tolist()
+        if not all(abs(x - a) < _NEAR * (b - a) for x, a, b in zip(u, low, high, strict=True)):
+            return None
+        rows, sure = self.rows.tolist(), (self.limits - self.rounding).tolist()
+        clipped = list(map(min, map(max, u, low), high))
+        for row, limit, rounding in zip(rows, sure, self.rounding.tolist(), strict=True):
+            if sum(map(mul, row, clipped)) > limit + 2 * rounding:
+                point = onto_row(u, low, high, row, limit - rounding)
+                if point and all(map(le, (sum(map(mul, each, point)) for each in rows), sure)):
+                    return point
+        return None
 
     def _slacks(self, u: Array) -> Array:
         # Not a matrix product, whose rounding would depend on the shape of the batch.

@@ -1,5 +1,7 @@
 """The nearest points of a small polytope {x: normals @ x <= offsets} that holds the origin."""
 
+from operator import mul
+
 import numpy as np
 
 from .arrays import Array
@@ -9,7 +11,7 @@ _ROUNDING = 1e-14
 
 def project(targets: Array, normals: Array, offsets: Array) -> Array:
     """(N, m) -> (N, m), up to rounding. The normals have unit length."""
-    # Most targets are past one row only, and a filter step has no time for the search.
+    # Most targets are past one row only, and need no search.
     excess = targets @ normals.T - offsets
     nearest = targets - excess.max(axis=1, keepdims=True).clip(0) * normals[excess.argmax(axis=1)]
     lost_digits = excess.max(axis=1) > 1
@@ -26,6 +28,32 @@ def project(targets: Array, normals: Array, offsets: Array) -> Array:
             solved = feasible.all(axis=1) & (multipliers >= 0).all(axis=1)
             nearest[pending[solved]], pending = points[solved], pending[~solved]
     return nearest
+
+
+def onto_row(
+    target: list[float], low: list[float], high: list[float], row: list[float], limit: float
+) -> list[float] | None:
+    """The nearest point of a box with row @ u <= limit, which the clipped target must break.
+
+    The target slides against the row and is clipped. Its path bends only where it meets a bound.
+    """
+    bends = [
+        (t - end) / a
+        for t, a, *ends in zip(target, row, low, high, strict=True)
+        if a
+        for end in ends
+    ]
+    last, last_excess = target, 0.0
+    for slide in [0.0, *sorted(bend for bend in bends if bend > 0)]:
+        slid = [t - slide * a for t, a in zip(target, row, strict=True)]
+        point = list(map(min, map(max, slid, low), high))
+        excess = sum(map(mul, row, point)) - limit
+        if excess <= 0:
+            share = excess / (excess - last_excess)
+            between = [p + share * (q - p) for p, q in zip(point, last, strict=True)]
+            return list(map(min, map(max, between, low), high))
+        last, last_excess = point, excess
+    return None
 
 
 def _search(target: Array, normals: Array, offsets: Array) -> tuple[Array, list[int]]:
