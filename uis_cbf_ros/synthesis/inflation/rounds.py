@@ -12,7 +12,7 @@ from .inflater import Start
 from .task import Goal, inflate
 
 ROUNDS = 3
-WORTHWHILE = 0.04  # growth of the union, for another round
+WORTHWHILE = 0.02  # growth of the union, for another round
 MOST_CASES = 32  # of gusts and extreme inputs
 ONE_ROOM = 0.7  # of the union, in one polytope
 SHARPNESS = 3.0  # of the change from one side to the other, per standard deviation
