@@ -87,7 +87,7 @@ class Certificate:
 
 def format_for(members: Sequence[Member]) -> int:
     """The oldest format that holds these members, so that older releases read what they can."""
-    return 2 if any(member.law.floors.size or member.law.ceilings.size for member in members) else 1
+    return 2 if any(m.law.floors.size or m.law.ceilings.size or m.halts for m in members) else 1
 
 
 def _stored(kind: Any, version: int) -> list[str]:

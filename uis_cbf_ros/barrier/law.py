@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import Array, corners
+from .frame import Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,13 @@ class Law:
     def without_inputs(n: int) -> "Law":
         none = np.zeros(0)
         return Law(np.zeros((0, n)), none, none, none, np.zeros((0, 0)), np.zeros((0, 2)))
+
+    @staticmethod
+    def halting(frame: Frame) -> "Law":
+        """Zero in the problem's units, with the whole box of inputs to work in."""
+        n, m, zero = frame.n, frame.m, frame.inputs.scaled(np.zeros(frame.m))
+        whole = np.tile([-1.0, 1.0], (m, 1))
+        return Law(np.zeros((m, n)), np.zeros(m), np.zeros(0), zero, np.zeros((m, m)), whole)
 
     def __call__(self, x: Array) -> Array:
         return self.command(self.demand(x))

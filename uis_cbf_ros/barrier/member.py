@@ -33,6 +33,14 @@ class Member:
         """h at scaled states of the cube, lowered so that rounding cannot put a state inside."""
         return self.shape.values(x) - GUARD
 
+    @property
+    def halts(self) -> bool:
+        """Whether the law is `Law.halting`. The filter then sends zeros, free of any rounding."""
+        law, halting = self.law, Law.halting(self.frame)
+        parts = (law.centre, halting.centre), (law.working, halting.working)
+        same = all(np.array_equal(*pair) for pair in parts)
+        return bool(self.frame.m) and same and not law.spread.any()
+
     def in_frame(self, frame: Frame) -> "Member":
         return replace(self, frame=frame)
 

@@ -13,6 +13,7 @@ from ..model.arrays import Array
 from .cells import Geometry
 from .containment import prove_clear_of, prove_covers, prove_in_domain
 from .edge import Budget, EdgeProof
+from .halts import can_halt
 from .interval import Interval, contract
 from .mesh_geometry import mesh_geometry
 from .outcome import MalformedError, Outcome, Verdict
@@ -49,6 +50,8 @@ def prove_member(
         if fault := find_fault(member):
             raise MalformedError(fault)
         geometry = geometry_of(member)
+        if member.halts and can_halt(member.frame):
+            return _prove_contained(member, geometry, [])
         if not (outcome := _prove_admissible(member)):
             return outcome
         sealed = sealed_facets(member)

@@ -29,11 +29,12 @@ class Guard:
     def __init__(self, member: Member, slope: float) -> None:
         frame, self.member, self.backup = member.frame, member, Backup(member.law)
         self.timing, self.working = frame.problem.timing, member.law.working
+        self.halts = member.halts
         self.whole = np.tile([-1.0, 1.0], (frame.m, 1))
         slack = frame.inputs.tolerance[:, None] * [-1, 1]
         self._low, self._high = self.working.T.tolist()
         self._lowest, self._highest = (self.working + slack).T.tolist()
-        self.near = rate_table(frame, self.working, self.timing.age)
+        self.near = rate_table(frame, self.working, self.timing.age, self.halts)
         self._far = rate_table(frame, self.whole, 2 * self.timing.age)
         self.fastest, self.limits = self._formulas(slope)
         ahead = self.near.longest_reach * (STANDOFF + 1 / (slope * self.timing.age))
@@ -73,7 +74,8 @@ class Guard:
         fastest = term[DRIFT] + middle @ gains + radius @ magnitudes
         # How much nearer older commands can bring the state, within the delay.
         lost = self.timing.delay * term[FASTEST]
-        standoff = STANDOFF * (lost + self.timing.period * term[ERROR]) + LEAST_STANDOFF * term[ONE]
+        needed = self.timing.period * term[ERROR] + (0 if self.halts else lost)
+        standoff = STANDOFF * needed + LEAST_STANDOFF * term[ONE]
         height = term[CLEARANCE] - standoff
         # A limit on u @ gains is the greater of two: of the check's, and of the barrier's.
         inward = -term[DRIFT]

@@ -24,10 +24,13 @@ class RateTable:
 
     From x in a cell, for `duration`, under any inputs in the box and any disturbance, the rate
     is within `error` of drift(x) + gain @ u, with u the input of the moment. The terms "ahead"
-    estimate the mean rate over the horizon; the check never relies on them.
+    estimate the mean rate over the horizon; the check never relies on them, nor on ERROR.
+
+    A plant that `halts` needs no look ahead. Its ERROR spans its longest reach from any state, so
+    that the QP stops it where the check still lets it turn on the spot.
     """
 
-    def __init__(self, frame: Frame, inputs: Array, duration: float) -> None:
+    def __init__(self, frame: Frame, inputs: Array, duration: float, halts: bool) -> None:
         self._n = n = frame.n
         self._axes = sorted(axis for axis in frame.problem.dynamics.jacobian.columns if axis < n)
         self._count = min(int(MOST_CELLS ** (1 / max(len(self._axes), 1))), MOST_CELLS_PER_AXIS)
@@ -37,7 +40,8 @@ class RateTable:
             model, error = _linear_models(frame, cells, moves, inputs)
             # `model` is centred on where the inputs can take the state, which skews it at rest.
             prompt, prompt_error = _linear_models(frame, cells, moves * 0.0, inputs)
-            ahead = _mean_flow(prompt[..., :n], HORIZON * frame.problem.timing.age) @ prompt
+            horizon = 0.0 if halts else HORIZON * frame.problem.timing.age
+            ahead = _mean_flow(prompt[..., :n], horizon) @ prompt
         self._reaches = (moves.magnitude.max(0) + GUARD).tolist()
         self.longest_reach = max(self._reaches)
         affine = [*range(n), -1]
@@ -46,6 +50,8 @@ class RateTable:
         self._moving_places = np.add.outer(np.arange(ERROR) * (2 * n + 1), np.arange(n)).ravel()
         self._fixed = np.zeros((len(model), GAINS + 2 * frame.m, 2 * n + 1))
         self._fixed[:, [DRIFT, ERROR], n:-1] = error[:, None]
+        if halts:
+            self._fixed[:, ERROR, n:-1] = moves.magnitude.max(1) / frame.problem.timing.period
         self._fixed[:, DRIFT_AHEAD, n:-1] = prompt_error
         self._fixed[:, DISTANCE, -1] = 1
         gains = np.concatenate([model[..., n:-1], ahead[..., n:-1]], 2)
@@ -73,14 +79,16 @@ class RateTable:
         return Interval(low, high).clip(-1.0, 1.0)
 
 
-def rate_table(frame: Frame, inputs: Array, duration: float) -> RateTable:
+def rate_table(frame: Frame, inputs: Array, duration: float, halts: bool = False) -> RateTable:
     """Members and filters of one certificate share their tables."""
-    return _shared_table(frame, tuple(inputs.ravel().tolist()), duration)
+    return _shared_table(frame, tuple(inputs.ravel().tolist()), duration, halts)
 
 
 @lru_cache(maxsize=16)
-def _shared_table(frame: Frame, inputs: tuple[float, ...], duration: float) -> RateTable:
-    return RateTable(frame, np.reshape(inputs, (-1, 2)), duration)
+def _shared_table(
+    frame: Frame, inputs: tuple[float, ...], duration: float, halts: bool
+) -> RateTable:
+    return RateTable(frame, np.reshape(inputs, (-1, 2)), duration, halts)
 
 
 def _linear_models(

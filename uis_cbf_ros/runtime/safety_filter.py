@@ -93,11 +93,9 @@ class SafetyFilter:
             self._active = best if value >= 0 else None
         if self._active is None or not in_domain:
             self._active = None
-            u = self._frame.inputs.real(self._guards[best].member.law(np.array(x)))
-            value = self._certificate.value(np.ravel(state))
-            return Result(
-                self._inputs.saturate(u), Status.OUTSIDE, value, "the state is outside the set"
-            )
+            guard, value = self._guards[best], self._certificate.value(np.ravel(state))
+            u = self._real_backup(guard, guard.member.law(np.array(x)).tolist())
+            return Result(np.array(u), Status.OUTSIDE, value, "the state is outside the set")
         if best != self._active and self._guards[best].can_enter(x, self._far_sheets):
             self._active = best
         return self._filter(self._guards[self._active], x, nominal, value)
@@ -111,7 +109,8 @@ class SafetyFilter:
                 status = Status.PASSED if u is wanted else Status.CORRECTED
                 return Result(np.array(u), status, value)
             reason = "no answer of the QP passed the check"
-        return Result(np.array(self._real(guard.backup(x))), Status.FALLBACK, value, reason)
+        u = self._real_backup(guard, guard.backup(x))
+        return Result(np.array(u), Status.FALLBACK, value, reason)
 
     def _nearest_safe(
         self, guard: Guard, x: list[float], wanted: list[float]
@@ -139,8 +138,9 @@ class SafetyFilter:
         if answer is None:
             return None
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
-        if math.dist(answer, backup) <= 3 * TOLERANCE and guard.backup.is_full_effort(backup):
-            return self._real(backup)
+        at_backup = math.dist(answer, backup) <= 3 * TOLERANCE
+        if at_backup and (guard.halts or guard.backup.is_full_effort(backup)):
+            return self._real_backup(guard, backup)
         return self._checked(around, guard.clip(answer))
 
     def _checked(self, around: Surroundings, answer: list[float]) -> list[float] | None:
@@ -155,6 +155,9 @@ class SafetyFilter:
         return self._saturate(
             [centre + half * scaled[axis] for axis, centre, half in self._input_axes]
         )
+
+    def _real_backup(self, guard: Guard, backup: list[float]) -> list[float]:
+        return [0.0] * len(backup) if guard.halts else self._real(backup)
 
     def _saturate(self, u: list[float]) -> list[float]:
         clipped = [

@@ -7,10 +7,12 @@ import numpy as np
 from ..barrier.frame import Frame
 from ..barrier.law import Law
 from ..model.arrays import Array
+from ..proof.halts import can_halt
 from .equilibria import find_equilibria
 from .flows import typical_speeds
+from .halting_rooms import grow_halting_rooms
 from .meshes import grow_meshes, largest_share
-from .polytopes import grow_polytopes
+from .polytopes import grow_cruising, grow_polytopes
 from .regulator import Tuning, design
 from .saturation import Range, widest_range
 from .sealed_rooms import grow_sealed_rooms
@@ -30,16 +32,22 @@ def grow(search: Search) -> None:
 def grow_in_stages(search: Search) -> float:
     """Returns the share of the domain that would have been enough, or 0 if that is unknown."""
     frame = search.frame
+    # With an input for each state, a law can push inward, and that also withstands a slight drift.
+    if frame.m < frame.n and can_halt(frame):
+        grow_halting_rooms(search)
+        return 0.0
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
     grow_sealed_rooms(search)
     if frame.n not in ENOUGH:
         grow_polytopes(search, limits, equilibria)
+        grow_cruising(search, limits)
         return 0.0
     enough = ENOUGH[frame.n] * largest_share(frame, limits, search.deadline)
     inner = _settling_law(frame, limits, equilibria)
     stages = [
         partial(grow_meshes, search, limits, inner, enough),
+        partial(grow_cruising, search, limits),
         partial(grow_polytopes, search, limits, equilibria),
     ]
     # A mesh in three states takes a minute, and a polytope a second.

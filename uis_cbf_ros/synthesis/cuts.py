@@ -32,6 +32,7 @@ MARGIN = 0.06  # of the slowest rate of decay
 NEEDED = 0.3  # of the margin, for a point to pass
 JITTER = 1e-5  # keeps more than n facets from meeting in a point
 DEEPEST_CUT = 0.3  # of the way to the anchor; a linearisation far out can be very wrong
+SHORTEST_CHORD = 0.1
 NUDGE = 1e-6
 
 
@@ -52,7 +53,7 @@ class Cutter:
         self._frame, self._law, self.anchor = frame, regulator.law, regulator.anchor
         self._outflow = true_outflow(frame, regulator.law)
         self._rng = np.random.default_rng(0)
-        self._slowest = regulator.slowest
+        self._slowest, self._cruises = regulator.slowest, regulator.cruises
         # An Euler step that turns by twice the damping ratio spirals outward, and cuts all away.
         stable = 2 * regulator.damping * coarseness / (1 + coarseness)
         self._tilt = min(TILT * coarseness, max(stable, LEAST_TILT))
@@ -135,6 +136,8 @@ class Cutter:
         rates = outflow(nudged, np.arange(len(nudged)), np.repeat(normals, n + 1, 0))
         rates = rates.reshape(-1, n + 1)
         slopes = ((rates[:, 1:] - rates[:, :1]) / NUDGE).clip(-1e12, 1e12)
+        if self._cruises:
+            slopes = self._chords(outflow, normals, arms, rates[:, 0], slopes)
         steps, depths = self._steps(normals, slopes), (arms * normals).sum(1)
         tilted = normals + steps[:, None] * slopes
         tilted = np.where(((arms * tilted).sum(1) > 0.1 * depths)[:, None], tilted, normals)
@@ -150,6 +153,22 @@ class Cutter:
             if needed[index]:
                 needed[index + 1 :] &= ~removes[index, index + 1 :]
         self._add(tilted[needed], offsets[needed])
+
+    def _chords(
+        self, outflow: Outflow, normals: Array, arms: Array, rates: Array, slopes: Array
+    ) -> Array:
+        """Near a crest of the rate, as of a heading's sine, a tangent would never turn the facet.
+
+        Steepen it along the curved axes, until it does not overstate the rate at the anchor.
+        """
+        at_anchor = outflow(self.anchor[None], np.zeros(len(arms), int), normals)
+        excess = rates - (slopes * arms).sum(1) - at_anchor
+        curved = self._frame.problem.dynamics.jacobian.columns
+        bent = arms * [axis in curved for axis in range(self._frame.n)]
+        return (
+            slopes
+            + bent * (np.maximum(excess, 0) / ((bent**2).sum(1) + SHORTEST_CHORD**2))[:, None]
+        )
 
     def _steps(self, normals: Array, slopes: Array) -> Array:
         """Each facet's Euler step turns it by the same angle, so fast modes cost few facets."""

@@ -12,13 +12,13 @@ NEWTON_STEPS = 25
 LEAST_ROOM = 1e-3
 
 
-def find_equilibria(frame: Frame, rng: np.random.Generator) -> Array:
+def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool = False) -> Array:
     """Rows [x, u] of safe equilibria: the problem's hint first, then the roomiest."""
     size = frame.n + frame.m
     starts = rng.uniform(-1, 1, (STARTS, size)) * rng.choice([0.3, 1.0], (STARTS, 1))
     along_axes = np.eye(size)[: frame.n]
     fixed = [_hint(frame), np.zeros(size), *(s * along_axes for s in (0.55, -0.55))]
-    points, resting = settle(frame, np.vstack([*fixed, starts]))
+    points, resting = settle(frame, np.vstack([*fixed, starts]), free)
     room = np.where(resting, headroom(frame, points), -1.0)
     rank = room.round(2) - 1e-3 * abs(points).sum(1)
     rank[0] += 10 * bool(frame.problem.equilibrium)
@@ -27,9 +27,12 @@ def find_equilibria(frame: Frame, rng: np.random.Generator) -> Array:
     return points[np.sort(np.unique(points.round(3) + 0.0, axis=0, return_index=True)[1])]
 
 
-def settle(frame: Frame, points: Array) -> tuple[Array, Array]:
-    """Gauss-Newton from rows [x, u] towards rest. Also tells which rows got there."""
-    n, speeds = frame.n, typical_speeds(frame)
+def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Array, Array]:
+    """Gauss-Newton from rows [x, u] towards rest. Also tells which rows got there.
+
+    The states that are marked `free` may keep moving.
+    """
+    n, speeds = frame.n, np.where(free, np.inf, typical_speeds(frame))
     for _ in range(NEWTON_STEPS):
         variables = frame.variables(points[:, :n], points[:, n:])
         rates = np.nan_to_num(frame.dynamics(variables) / speeds).clip(-1e6, 1e6)

@@ -8,6 +8,7 @@ from ..barrier.frame import Frame
 from ..model.arrays import Array
 from ..proof.outcome import Outcome, Verdict
 from .attempt import Attempt
+from .cruises import stays_in
 from .cuts import CollapseError, Cutter, IntricacyError
 from .deadline import Deadline
 from .regulator import Regulator, Tuning, design
@@ -25,7 +26,7 @@ class Quest(NamedTuple):
 
     seed: int
     limits: Range | None
-    equilibria: Array
+    equilibria: Array  # or cruises
     proven: list[Tuning]  # of the members so far
     targets: Array  # states outside the union, in random order
     weights: Array
@@ -43,7 +44,8 @@ def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
         starts = _starts(frame, quest, tuner, rest, room, rng)
         tuning = tuner.improve(starts, quest.targets[inside], quest.weights[inside], deadline)
     if tuning is None or (regulator := design(frame, quest.limits, tuning)) is None:
-        return _failure("no linear law holds an equilibrium at this timing")
+        attempt = _failure("no linear law holds the plant steady at this timing")
+        return attempt._replace(label="polytope")
     attempt = _cut_and_prove(frame, regulator, room, quest, deadline)
     where = ", ".join(f"{value:.3g}" for value in frame.states.real(regulator.anchor).round(9) + 0)
     return attempt._replace(label=f"polytope around ({where})", recipe=tuning)
@@ -72,7 +74,9 @@ def _choose_room(frame: Frame, quest: Quest, rng: np.random.Generator) -> tuple[
         picks = np.append(0, picks)
     rests = quest.equilibria[picks]
     rooms = [room_around(frame, rest[: frame.n]) for rest in rests]
-    best = int(np.argmax([quest.weights @ (room.depth(quest.targets) > 0) for room in rooms]))
+    held = [quest.weights @ (room.depth(quest.targets) > 0) for room in rooms]
+    usable = [stays_in(frame, room, rest) for room, rest in zip(rooms, rests, strict=True)]
+    best = int(np.argmax(np.where(usable, held, -1)))
     return rests[best], rooms[best]
 
 

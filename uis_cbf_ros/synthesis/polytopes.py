@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from .clearance import is_forbidden, is_initial
+from .cruises import find_cruises
 from .inflation.rounds import grow_inflated
 from .polytope_member import Quest, find_polytope
 from .regulator import Tuning
@@ -28,6 +29,11 @@ def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> N
                 break
         if grow_inflated(search, limits) < OUTGROWN or not search.holds_initial():
             search.stream(find_polytope, quests)
+
+
+def grow_cruising(search: Search, limits: Range | None) -> None:
+    if len(cruises := find_cruises(search.frame, search.rng)):
+        search.stream(find_polytope, _quests(search, limits, cruises))
 
 
 def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Quest]]:

@@ -1,4 +1,4 @@
-"""Saturated linear backup laws, from LQR at an equilibrium."""
+"""Saturated linear backup laws, from LQR at an equilibrium or a cruise."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from scipy.linalg import solve_continuous_are
 from ..barrier.frame import Frame
 from ..barrier.law import Law
 from ..model.arrays import Array
+from .cruises import course
 from .saturation import Range
 
 LARGEST_GAIN = 1e3
@@ -25,6 +26,7 @@ class Regulator(NamedTuple):
     anchor: Array
     poles: Array  # of the linearised closed loop
     fastest_driven: float = 0.0  # how fast the law reacts to its own commands, in 1/s
+    cruises: bool = False  # whether the anchor moves steadily, instead of resting
 
     @property
     def fastest(self) -> float:
@@ -48,8 +50,10 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     slopes = frame.dynamics.slopes(frame.variables(x, u))
     if not np.isfinite(slopes).all():
         return None
+    ahead = course(frame, tuning.rest)
     if limits is None:
-        return Regulator(Law.without_inputs(n), x, np.linalg.eigvals(slopes[:, :n]) - 1e-9)
+        poles = _poles(slopes[:, :n], ahead)
+        return Regulator(Law.without_inputs(n), x, poles, cruises=bool(ahead.any()))
     # Few distinct ranges let the members of a filter share their tables.
     limits = limits.shrunk(2 ** (round(4 * np.log2(tuning.share)) / 4), np.round(u * 16) / 16)
     level = np.linalg.solve(limits.spread, u - limits.centre)
@@ -57,16 +61,21 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     q, r = np.split(np.exp(tuning.log_weights), [n])
     # The small shift lets modes that no input reaches pass, if they do not grow.
     shifted = plant - 1e-5 * abs(slopes).max() * np.eye(n)
+    across = np.eye(n) - np.outer(ahead, ahead)  # progress along a cruise costs nothing
     try:
-        gain = (
-            -inputs.T @ solve_continuous_are(shifted, inputs, np.diag(q), np.diag(r)) / r[:, None]
-        )
+        costs = solve_continuous_are(shifted, inputs, (across * q) @ across.T, np.diag(r))
     except (np.linalg.LinAlgError, ValueError):
         return None
-    gain = gain * np.exp(tuning.log_tweaks)
+    gain = (-inputs.T @ costs / r[:, None] * np.exp(tuning.log_tweaks)) @ across
     if abs(level).max() >= 1 or not abs(gain).max() < LARGEST_GAIN:
         return None
     gain[abs(gain) < 1e-9] = 0
-    poles = np.linalg.eigvals(plant + inputs @ gain) - 1e-9
+    poles = _poles(plant + inputs @ gain, ahead)
     reaction = float(abs(np.linalg.eigvals(gain @ inputs)).max())
-    return Regulator(limits.law(gain, level - gain @ x), x, poles, reaction)
+    return Regulator(limits.law(gain, level - gain @ x), x, poles, reaction, bool(ahead.any()))
+
+
+def _poles(loop: Array, ahead: Array) -> Array:
+    """Progress along a cruise is no mode that has to settle."""
+    poles = np.linalg.eigvals(loop) - 1e-9
+    return np.delete(poles, abs(poles).argmin()) if ahead.any() and len(poles) > 1 else poles

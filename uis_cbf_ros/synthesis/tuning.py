@@ -6,6 +6,7 @@ import numpy as np
 
 from ..barrier.frame import Frame
 from ..model.arrays import Array
+from .cruises import course, cyclic_states, stays_in
 from .deadline import Deadline
 from .equilibria import headroom, settle
 from .regulator import Regulator, Tuning, design
@@ -49,7 +50,8 @@ class Tuner:
             return spread * size * rng.normal(size=shape) * (rng.random() < 0.6)
 
         moved = [tuning.rest + noise(0.25, len(tuning.rest)) for _ in range(count)]
-        rests, resting = settle(frame, np.clip(moved, -1, 1))
+        free = cyclic_states(frame) & course(frame, tuning.rest).any()
+        rests, resting = settle(frame, np.clip(moved, -1, 1), free)
         depths = np.minimum(headroom(frame, rests), self._room.depth(rests[:, : frame.n]))
         return [
             Tuning(
@@ -63,6 +65,7 @@ class Tuner:
 
     def _trial(self, tunings: Sequence[Tuning], states: Array) -> tuple[list[Tuning], Array]:
         """The usable tunings, and the credit that each earns for each state."""
+        tunings = [each for each in tunings if stays_in(self._frame, self._room, each.rest)]
         designs = [(tuning, design(self._frame, self._limits, tuning)) for tuning in tunings]
         usable = [(tuning, r) for tuning, r in designs if r is not None and self._can_hold(r)]
         if not usable:
