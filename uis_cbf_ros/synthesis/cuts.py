@@ -32,6 +32,7 @@ MARGIN = 0.06  # of the slowest rate of decay
 NEEDED = 0.3  # of the margin, for a point to pass
 JITTER = 1e-5  # keeps more than n facets from meeting in a point
 DEEPEST_CUT = 0.3  # of the way to the anchor; a linearisation far out can be very wrong
+CREST = 0.25  # of a tangent's rise from the anchor; if it is wrong by more, a chord replaces it
 SHORTEST_CHORD = 0.1
 NUDGE = 1e-6
 
@@ -53,7 +54,7 @@ class Cutter:
         self._frame, self._law, self.anchor = frame, regulator.law, regulator.anchor
         self._outflow = true_outflow(frame, regulator.law)
         self._rng = np.random.default_rng(0)
-        self._slowest, self._cruises = regulator.slowest, regulator.cruises
+        self._slowest = regulator.slowest
         # An Euler step that turns by twice the damping ratio spirals outward, and cuts all away.
         stable = 2 * regulator.damping * coarseness / (1 + coarseness)
         self._tilt = min(TILT * coarseness, max(stable, LEAST_TILT))
@@ -136,8 +137,7 @@ class Cutter:
         rates = outflow(nudged, np.arange(len(nudged)), np.repeat(normals, n + 1, 0))
         rates = rates.reshape(-1, n + 1)
         slopes = ((rates[:, 1:] - rates[:, :1]) / NUDGE).clip(-1e12, 1e12)
-        if self._cruises:
-            slopes = self._chords(outflow, normals, arms, rates[:, 0], slopes)
+        slopes = self._chords(outflow, normals, arms, rates[:, 0], slopes)
         steps, depths = self._steps(normals, slopes), (arms * normals).sum(1)
         tilted = normals + steps[:, None] * slopes
         tilted = np.where(((arms * tilted).sum(1) > 0.1 * depths)[:, None], tilted, normals)
@@ -163,12 +163,10 @@ class Cutter:
         """
         at_anchor = outflow(self.anchor[None], np.zeros(len(arms), int), normals)
         excess = rates - (slopes * arms).sum(1) - at_anchor
+        excess *= excess > CREST * abs(slopes * arms).sum(1)
         curved = self._frame.problem.dynamics.jacobian.columns
         bent = arms * [axis in curved for axis in range(self._frame.n)]
-        return (
-            slopes
-            + bent * (np.maximum(excess, 0) / ((bent**2).sum(1) + SHORTEST_CHORD**2))[:, None]
-        )
+        return slopes + bent * (excess / ((bent**2).sum(1) + SHORTEST_CHORD**2))[:, None]
 
     def _steps(self, normals: Array, slopes: Array) -> Array:
         """Each facet's Euler step turns it by the same angle, so fast modes cost few facets."""

@@ -1,5 +1,6 @@
 """One task of the polytope search: pick an equilibrium, tune a law, cut and prove."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,9 @@ class Quest(NamedTuple):
 
 def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
     rng = np.random.default_rng(quest.seed)
-    rest, room = _choose_room(frame, quest, rng)
+    if (chosen := _choose_room(frame, quest, rng)) is None:
+        return _failure("no steady motion keeps clear of what is forbidden")
+    rest, room = chosen
     tuning: Tuning | None = Tuning(rest, np.zeros(frame.n))
     if quest.limits is not None:
         inside = room.depth(quest.targets) > 0
@@ -44,8 +47,7 @@ def find_polytope(frame: Frame, quest: Quest, deadline: Deadline) -> Attempt:
         starts = _starts(frame, quest, tuner, rest, room, rng)
         tuning = tuner.improve(starts, quest.targets[inside], quest.weights[inside], deadline)
     if tuning is None or (regulator := design(frame, quest.limits, tuning)) is None:
-        attempt = _failure("no linear law holds the plant steady at this timing")
-        return attempt._replace(label="polytope")
+        return _failure("no linear law holds the plant steady at this timing")
     attempt = _cut_and_prove(frame, regulator, room, quest, deadline)
     where = ", ".join(f"{value:.3g}" for value in frame.states.real(regulator.anchor).round(9) + 0)
     return attempt._replace(label=f"polytope around ({where})", recipe=tuning)
@@ -67,17 +69,19 @@ def _cut_and_prove(
     return _failure(reason)
 
 
-def _choose_room(frame: Frame, quest: Quest, rng: np.random.Generator) -> tuple[Array, Room]:
+def _choose_room(frame: Frame, quest: Quest, rng: np.random.Generator) -> tuple[Array, Room] | None:
     """Of a few equilibria, the one whose room holds the most targets."""
-    picks = rng.permutation(len(quest.equilibria))[: ROOMS if frame.m else 1]
+    picks = rng.permutation(len(quest.equilibria))
+    count = ROOMS if frame.m else 1
     if not quest.proven and quest.seed % 2 == 0:
-        picks = np.append(0, picks)
-    rests = quest.equilibria[picks]
-    rooms = [room_around(frame, rest[: frame.n]) for rest in rests]
-    held = [quest.weights @ (room.depth(quest.targets) > 0) for room in rooms]
-    usable = [stays_in(frame, room, rest) for room, rest in zip(rooms, rests, strict=True)]
-    best = int(np.argmax(np.where(usable, held, -1)))
-    return rests[best], rooms[best]
+        picks, count = np.append(0, picks), count + 1
+    pairs = ((rest, room_around(frame, rest[: frame.n])) for rest in quest.equilibria[picks])
+    usable = ((rest, room) for rest, room in pairs if stays_in(frame, room, rest))
+    return max(
+        islice(usable, count),
+        key=lambda pair: quest.weights @ (pair[1].depth(quest.targets) > 0),
+        default=None,
+    )
 
 
 def _starts(
@@ -97,4 +101,4 @@ def _starts(
 
 
 def _failure(reason: str) -> Attempt:
-    return Attempt(None, Outcome(Verdict.UNDECIDED, reason))
+    return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "polytope")

@@ -26,7 +26,6 @@ class Regulator(NamedTuple):
     anchor: Array
     poles: Array  # of the linearised closed loop
     fastest_driven: float = 0.0  # how fast the law reacts to its own commands, in 1/s
-    cruises: bool = False  # whether the anchor moves steadily, instead of resting
 
     @property
     def fastest(self) -> float:
@@ -52,8 +51,7 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
         return None
     ahead = course(frame, tuning.rest)
     if limits is None:
-        poles = _poles(slopes[:, :n], ahead)
-        return Regulator(Law.without_inputs(n), x, poles, cruises=bool(ahead.any()))
+        return Regulator(Law.without_inputs(n), x, _poles(slopes[:, :n], ahead))
     # Few distinct ranges let the members of a filter share their tables.
     limits = limits.shrunk(2 ** (round(4 * np.log2(tuning.share)) / 4), np.round(u * 16) / 16)
     level = np.linalg.solve(limits.spread, u - limits.centre)
@@ -72,7 +70,7 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     gain[abs(gain) < 1e-9] = 0
     poles = _poles(plant + inputs @ gain, ahead)
     reaction = float(abs(np.linalg.eigvals(gain @ inputs)).max())
-    return Regulator(limits.law(gain, level - gain @ x), x, poles, reaction, bool(ahead.any()))
+    return Regulator(limits.law(gain, level - gain @ x), x, poles, reaction)
 
 
 def _poles(loop: Array, ahead: Array) -> Array:
