@@ -15,8 +15,13 @@ SETTLING = 1.5  # time constants of the slowest mode
 CAUTION = 1.2  # the proof lets lateness and disturbances switch; here they stay put
 
 
-def survivors(frame: Frame, regulators: Sequence[Regulator], room: Room, states: Array) -> Array:
-    """(regulators, states): whether each run stays in the room, pushed one way and the other."""
+def survivors(
+    frame: Frame, regulators: Sequence[Regulator], room: Room, states: Array, shut: Array
+) -> Array:
+    """(regulators, states): whether each run stays in the room, pushed one way and the other.
+
+    Even if the domain may be left, a run fails at the walls of the states that are marked `shut`.
+    """
     shape = (len(regulators), 2, len(states))
     loops = _Loops(frame, regulators, len(states))
     x = np.broadcast_to(states, (*shape, frame.n)).copy()
@@ -29,6 +34,8 @@ def survivors(frame: Frame, regulators: Sequence[Regulator], room: Room, states:
         x = np.where(running[..., None], x + loops.steps * rate, x)
         for normal, offset in zip(room.normals[walls:], room.offsets[walls:], strict=True):
             safe &= x @ normal <= offset
+        if shut.any():
+            safe &= abs(x[..., shut]).max(-1) <= 1
         running = safe & (abs(x).max(-1) <= 1) if walls else safe
     return np.asarray(safe.all(1))
 

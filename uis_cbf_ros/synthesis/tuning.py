@@ -72,7 +72,9 @@ class Tuner:
             return [], np.zeros((0, len(states)))
         regulators = [regulator for _, regulator in usable]
         trust = np.array([self._trust(regulator) for regulator in regulators])
-        kept = survivors(self._frame, regulators, self._room, states)
+        # A convex set around a cruise cannot also hold the runs that get out by another way.
+        shut = ~cyclic_states(self._frame) & course(self._frame, tunings[0].rest).any()
+        kept = survivors(self._frame, regulators, self._room, states, shut)
         return [tuning for tuning, _ in usable], kept * trust[:, None]
 
     def _trust(self, regulator: Regulator) -> float:
