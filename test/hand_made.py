@@ -20,6 +20,21 @@ dynamics: {x: x + u + w}
 constraints: [x <= 0.7]
 timing: {period: 0.02, delay: 0.05}
 """
+UNICYCLE = """
+states: {x: [-2, 2], y: [-2, 2], th: [-3.2, 3.2]}
+inputs: {v: [-0.3, 1], w: [-2, 2]}
+dynamics: {x: v*cos(th), y: v*sin(th), th: w}
+constraints: [(x - 1.2)**2 + y**2 >= 0.25]
+timing: {period: 0.02, delay: 0.04}
+"""
+DUBINS = """
+states: {x: [-3, 3], y: [-2, 2], th: [-1.5, 1.5]}
+inputs: {w: [-1, 1]}
+dynamics: {x: cos(th), y: sin(th), th: w}
+constraints: [x**2 + y**2 >= 0.25]
+leave_domain: true
+timing: {period: 0.02, delay: 0.01}
+"""
 
 
 def boxed(text, size=0.3):

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hand_made import UNSTABLE, boxed
+from hand_made import UNICYCLE, UNSTABLE, boxed
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 from uis_cbf_ros.barrier.description import central_state, edge_states
@@ -77,8 +77,9 @@ def hostile(certificate):
         lambda: retimed("windy_pendulum", "period: 0.02, delay: 0.05"),
         lambda: retimed("pendulum", "period: 0.1, delay: 0.1"),
         lambda: synthesize(Problem.parse(TWO_INPUTS), jobs=1),
+        lambda: synthesize(Problem.parse(UNICYCLE), jobs=1),
     ],
-    ids=["one state", "gusts and a long delay", "slow loop", "two inputs"],
+    ids=["one state", "gusts and a long delay", "slow loop", "two inputs", "halting"],
 )
 def test_no_run_leaves_the_set(make):
     certificate = make()

@@ -8,6 +8,7 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.synthesis.cuts import Cutter
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.regulator import Tuning, design
+from uis_cbf_ros.synthesis.saturation import widest_range
 
 BRAKING = """
 states: {{p: [{low}, {high}], v: [-2*{unit}, 2*{unit}]}}
@@ -109,3 +110,15 @@ def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     holds = np.array([member.values(x) >= 0 for member in members])
     assert (holds & (holds.sum(0) == 1)).any(1).all()
     assert holds.any(0).mean() * 16 > 0.72 * 3.6  # the largest safe set has a volume of 3.6
+
+
+def test_cuts_get_past_the_crest_of_a_sine():
+    text = """
+states: {x: [-3, 3], v: [-4, 4], th: [-3.2, 3.2], om: [-8, 8]}
+inputs: {a: [-10, 10]}
+dynamics: {x: v, v: a, th: om, om: -9.81*sin(th) - a*cos(th)}
+"""
+    frame = Frame(Problem.parse(text))
+    tuning = Tuning(np.zeros(5), np.array([1.0, 1.0, 3.0, 3.0, 0.0]))
+    polytope = Cutter(frame, design(frame, widest_range(frame), tuning), 2.0).fit(Deadline(600))
+    assert (polytope.values(np.random.default_rng(1).uniform(-1, 1, (20_000, 4))) > 0).mean() > 0.05

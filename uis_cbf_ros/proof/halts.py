@@ -8,14 +8,10 @@ from collections import defaultdict
 from functools import lru_cache
 from operator import and_, or_
 
-import numpy as np
-
 from ..barrier.frame import Frame
 from ..model.graph import Operations
-from .enclosure import enclose
-from .interval import Interval
 
-# A value is True if it is surely zero. Any other operation is taken not to be.
+# A value is True if it is zero wherever it is defined. Any other operation is taken not to be.
 _IS_ZERO: Operations = defaultdict(
     lambda: lambda *_: False,
     constant=lambda value: value == 0,
@@ -34,10 +30,4 @@ def can_halt(frame: Frame) -> bool:
     low, high = inputs.bounds.T
     if not (frame.m and (low <= 0).all() and (high >= 0).all() and (inputs.limits >= 0).all()):
         return False
-    if not all(frame.problem.dynamics.evaluate(_IS_ZERO, is_input + [False] * frame.d)):
-        return False
-    # Zero times a factor is zero only where that factor is finite.
-    ones = np.ones((frame.problem.dynamics.arity, 1))
-    with np.errstate(all="ignore"):
-        rates = enclose(frame.dynamics, Interval(-ones, ones))
-    return bool(np.isfinite([rates.lo, rates.hi]).all())
+    return all(frame.problem.dynamics.evaluate(_IS_ZERO, is_input + [False] * frame.d))
