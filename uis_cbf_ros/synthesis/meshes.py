@@ -50,6 +50,11 @@ ROUNDS = {
         ],
     ],
     3: [
+        # Refining for slack can make the LP too large, so the first round does without.
+        [
+            Plan(33, 0.25, 1.0, blur=2, caution=0.05, finest=1, wake=0),
+            Plan(33, 0.32, 3.0, blur=2, caution=0.15, finest=1, wake=0),
+        ],
         [Plan(33, 0.25, 0.5, 30, caution=0.05, wake=1.5), Plan(33, 0.25, 1.5, caution=0.1, wake=2)],
     ],
 }
