@@ -17,6 +17,7 @@ from uis_cbf_ros.nodes.gazebo_launch import state_sources
 from uis_cbf_ros.nodes.lifetime import require_ros
 from uis_cbf_ros.nodes.processes import node_command, private_domain, running
 from uis_cbf_ros.simulation.gazebo_classic import find_classic
+from uis_cbf_ros.simulation.gazebo_models import check_shape
 from uis_cbf_ros.simulation.run import Run
 
 _LOG = logging.getLogger("uis_cbf_ros")
@@ -46,6 +47,8 @@ def run_demo(
         proven = Certificate.load(path)
         if not proven.problem.input_names:
             raise InputError(f"{proven.problem.name} has no input to filter; try pendulum")
+        if simulator == "gazebo":
+            check_shape(system, proven.problem)  # before the nodes race to give their reasons
         steps = duration / proven.problem.timing.period
         allowance = _START_ALLOWANCE + duration + steps * _STEP_ALLOWANCE
         trial = _Trial(system, simulator, path, window, duration, folder, allowance)
