@@ -76,6 +76,7 @@ def test_the_conditions_change_as_their_derivatives_say(sketched):
         error = abs((before.slopes() @ step)[worst] - true)
         close = error <= 0.1 * abs(true) + 1e-13
         at_vertex = np.array(worst) < len(before._at_vertices()[0])
+        assert np.mean(abs(true) > 1e-12) > 0.3
         assert close[at_vertex].all() and np.mean(abs(true[at_vertex]) > 1e-12) > 0.2
         assert close[~at_vertex].mean() > 0.5  # the place of a peak on an edge is only estimated
 
