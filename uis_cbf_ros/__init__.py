@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .barrier.certificate import Certificate
-    from .model.errors import InputError, NoProofError
-    from .model.problem import Problem
-    from .proof.verifier import verify
-    from .runtime.safety_filter import SafetyFilter
-    from .synthesis.pipeline import synthesize
+    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.model.errors import InputError, NoProofError
+    from uis_cbf_ros.model.problem import Problem
+    from uis_cbf_ros.proof.verifier import verify
+    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
+    from uis_cbf_ros.synthesis.pipeline import synthesize
 
 __all__ = [
     "Certificate",
@@ -23,20 +23,20 @@ __all__ = [
 
 # Imported on first use, so that a robot never loads the code of synthesis.
 _HOMES = {
-    "Certificate": ".barrier.certificate",
-    "InputError": ".model.errors",
-    "NoProofError": ".model.errors",
-    "Problem": ".model.problem",
-    "SafetyFilter": ".runtime.safety_filter",
-    "synthesize": ".synthesis.pipeline",
-    "verify": ".proof.verifier",
+    "Certificate": "uis_cbf_ros.barrier.certificate",
+    "InputError": "uis_cbf_ros.model.errors",
+    "NoProofError": "uis_cbf_ros.model.errors",
+    "Problem": "uis_cbf_ros.model.problem",
+    "SafetyFilter": "uis_cbf_ros.runtime.safety_filter",
+    "synthesize": "uis_cbf_ros.synthesis.pipeline",
+    "verify": "uis_cbf_ros.proof.verifier",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

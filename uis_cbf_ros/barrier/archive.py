@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import InputError
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
 
 LARGEST_UNPACKED = 256 * 2**20
 MOST_ARRAYS = 4096

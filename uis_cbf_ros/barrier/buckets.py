@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 MOST_ENTRIES = 2_000_000
 

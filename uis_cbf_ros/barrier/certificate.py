@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Array
-from ..model.errors import InputError
-from ..model.problem import Problem
-from .archive import checksum, damaged, read_arrays, write_arrays
-from .frame import Frame
-from .law import Law
-from .layout import LARGEST_WORKING_SIZE, find_fault, working_size
-from .member import Member, evaluate
-from .mesh import Mesh
-from .polytope import Polytope
+from uis_cbf_ros.barrier.archive import checksum, damaged, read_arrays, write_arrays
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.layout import LARGEST_WORKING_SIZE, find_fault, working_size
+from uis_cbf_ros.barrier.member import Member, evaluate
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.problem import Problem
 
 FORMAT = 2
 SINCE_FORMAT_2 = ("floors", "ceilings")

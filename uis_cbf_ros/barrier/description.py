@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.arrays import Array, corners
-from .certificate import Certificate
-from .member import Member
-from .mesh import Mesh
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.model.arrays import Array, corners
 
 VOLUME_SAMPLES = 2**16
 

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.graph import Function
-from ..model.problem import Problem
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.model.problem import Problem
 
 # Covers the rounding of plain floating point in `value`, the backup law and the filter's check.
 GUARD = 1e-8

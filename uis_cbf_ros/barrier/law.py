@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array, corners
-from .frame import Frame
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array, corners
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.arrays import Array
-from .law import Law
-from .member import Member
-from .mesh import Mesh
-from .polytope import Polytope
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
 
 # These keep the rounding of the law's plain evaluation below the guard.
 LARGEST_GAIN = 1e5

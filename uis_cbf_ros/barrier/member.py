@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Array
-from .frame import GUARD, Frame
-from .law import Law
-from .mesh import Mesh
-from .polytope import Polytope
+from uis_cbf_ros.barrier.frame import GUARD, Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
 
 FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from .buckets import Buckets
-from .frame import GUARD
-from .patches import Patches
+from uis_cbf_ros.barrier.buckets import Buckets
+from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.patches import Patches
+from uis_cbf_ros.model.arrays import Array
 
 SEAM = 1e-10  # a point on a face may round to the outside of both its simplices
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 
 class Patches(NamedTuple):

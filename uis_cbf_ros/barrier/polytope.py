@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from .patches import Patches
+from uis_cbf_ros.barrier.patches import Patches
+from uis_cbf_ros.model.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

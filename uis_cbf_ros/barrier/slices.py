@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 
 def plane(domain: Array, axes: tuple[int, int], through: Array, nodes: int) -> Array:

@@ -1,5 +1,5 @@
 """The command line, `uis-cbf`."""
 
-from .program import main
+from uis_cbf_ros.cli.program import main
 
 __all__ = ["main"]

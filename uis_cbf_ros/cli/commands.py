@@ -6,12 +6,12 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from ..model.errors import InputError, NoProofError
-from .terminal import say
+from uis_cbf_ros.cli.terminal import say
+from uis_cbf_ros.model.errors import InputError, NoProofError
 
 
 def synthesize(options: Namespace) -> int:
-    from ..synthesis.command import synthesize_to_file
+    from uis_cbf_ros.synthesis.command import synthesize_to_file
 
     synthesize_to_file(
         options.problem,
@@ -25,8 +25,8 @@ def synthesize(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    from ..barrier.certificate import Certificate
-    from ..synthesis.command import verify_in_parallel
+    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.synthesis.command import verify_in_parallel
 
     outcome = verify_in_parallel(Certificate.load(options.certificate), options.jobs)
     if not outcome:
@@ -36,9 +36,9 @@ def verify(options: Namespace) -> int:
 
 
 def info(options: Namespace) -> int:
-    from ..barrier.certificate import Certificate
-    from .report import report
-    from .summary import summarize
+    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.cli.report import report
+    from uis_cbf_ros.cli.summary import summarize
 
     summary = summarize(Certificate.load(options.certificate))
     say(json.dumps(summary, indent=2) if options.json else report(summary))
@@ -46,9 +46,9 @@ def info(options: Namespace) -> int:
 
 
 def plot(options: Namespace) -> int:
-    from ..barrier.certificate import Certificate
-    from ..simulation.set_picture import draw_set
-    from .summary import member_labels
+    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.cli.summary import member_labels
+    from uis_cbf_ros.simulation.set_picture import draw_set
 
     source = options.certificate
     certificate = Certificate.load(source)
@@ -59,8 +59,8 @@ def plot(options: Namespace) -> int:
 
 
 def simulate(options: Namespace) -> int:
-    from ..barrier.certificate import Certificate
-    from ..simulation import closed_loop, pictures, verdict
+    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.simulation import closed_loop, pictures, verdict
 
     source = options.certificate
     certificate = Certificate.load(source)
@@ -81,7 +81,7 @@ def simulate(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
-    from ..nodes.demo import run_demo
+    from uis_cbf_ros.nodes.demo import run_demo
 
     default = f"{Path(options.system).stem}_demo.png"
     picture = _picture(options.output or Path(default), options.certificate, options.system)
@@ -101,7 +101,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 
 
 def _picture(path: Path, *sources: str | Path | None) -> Path:
-    from ..simulation.canvas import check_picture
+    from uis_cbf_ros.simulation.canvas import check_picture
 
     for source in filter(None, sources):
         _refuse_to_overwrite(path, source)

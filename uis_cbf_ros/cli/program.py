@@ -5,10 +5,10 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..model.errors import InputError, UisError
-from .arguments import parser
-from .commands import COMMANDS
-from .terminal import complain, reporting
+from uis_cbf_ros.cli.arguments import parser
+from uis_cbf_ros.cli.commands import COMMANDS
+from uis_cbf_ros.cli.terminal import complain, reporting
+from uis_cbf_ros.model.errors import InputError, UisError
 
 _EXTRAS = {"torch": "relu", "dask": "dask", "distributed": "dask", "rclpy": "ros"}
 

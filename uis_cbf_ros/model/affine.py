@@ -5,7 +5,7 @@ The proof relies on the answer, so nothing is sampled or simplified: `u*u - u*u`
 
 from collections.abc import Collection
 
-from .graph import Function
+from uis_cbf_ros.model.graph import Function
 
 
 def first_nonaffine_node(function: Function, columns: Collection[int]) -> int | None:

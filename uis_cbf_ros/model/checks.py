@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from .arrays import Array, corners
-from .entry import Entry
-from .graph import ON_NUMBERS, Function, Graph
-from .regions import Region
-from .scope import Scope
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.model.entry import Entry
+from uis_cbf_ros.model.graph import ON_NUMBERS, Function, Graph
+from uis_cbf_ros.model.regions import Region
+from uis_cbf_ros.model.scope import Scope
 
 _SAMPLES = 512
 _CAUSES = {

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from . import limits
-from .entry import Entry
-from .messages import mistake, quote, shorten
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.entry import Entry
+from uis_cbf_ros.model.messages import mistake, quote, shorten
 
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")

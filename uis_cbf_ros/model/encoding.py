@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from . import limits
-from .messages import mistake
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.messages import mistake
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKED = {

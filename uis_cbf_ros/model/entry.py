@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
-from .errors import InputError
-from .messages import mistake, quote, shorten, suggest
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.messages import mistake, quote, shorten, suggest
 
 DECIMAL_COMMA = "Write decimals with a point (0.5), not a comma."
 

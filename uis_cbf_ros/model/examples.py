@@ -4,7 +4,7 @@ import site
 import sysconfig
 from pathlib import Path
 
-from .errors import InputError
+from uis_cbf_ros.model.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
 

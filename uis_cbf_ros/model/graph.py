@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 Operations = Mapping[str, Callable[..., Any]]
 

@@ -5,10 +5,10 @@ from operator import le, mul
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, half_widths
-from .errors import InputError
-from .projection import onto_row, project
-from .vertices import cut_box
+from uis_cbf_ros.model.arrays import Array, half_widths
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.projection import onto_row, project
+from uis_cbf_ros.model.vertices import cut_box
 
 _EPSILON = float(np.finfo(float).eps)
 _FAR = 1e9  # in sizes of the set; from farther away only a command's direction counts

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from .errors import InputError
+from uis_cbf_ros.model.errors import InputError
 
 
 def printable(text: str) -> str:

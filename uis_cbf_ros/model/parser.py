@@ -11,12 +11,12 @@ import math
 from collections.abc import Callable
 from functools import partial, reduce
 
-from . import limits
-from .entry import DECIMAL_COMMA, Entry
-from .errors import InputError
-from .graph import Graph
-from .messages import quote, shorten, suggest
-from .tokens import Token, tokenize
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.entry import DECIMAL_COMMA, Entry
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.graph import Graph
+from uis_cbf_ros.model.messages import quote, shorten, suggest
+from uis_cbf_ros.model.tokens import Token, tokenize
 
 FUNCTIONS = ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
 _OTHER_NAMES = {"ln": "log", "arctan": "atan", "fabs": "abs"}

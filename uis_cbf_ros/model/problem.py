@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
-from .checks import check_defined, check_disjoint
-from .encoding import check_size, plain_text, read_text
-from .examples import data_directory, example_names
-from .messages import mistake, suggest
-from .reader import Reader
-from .settings import read_settings, read_timing
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.checks import check_defined, check_disjoint
+from uis_cbf_ros.model.encoding import check_size, plain_text, read_text
+from uis_cbf_ros.model.examples import data_directory, example_names
+from uis_cbf_ros.model.messages import mistake, suggest
+from uis_cbf_ros.model.reader import Reader
+from uis_cbf_ros.model.settings import read_settings, read_timing
 
 
 class Problem:

@@ -4,7 +4,7 @@ from operator import mul
 
 import numpy as np
 
-from .arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 _ROUNDING = 1e-14
 

@@ -4,17 +4,17 @@ from collections.abc import Collection
 
 import numpy as np
 
-from . import limits
-from .affine import first_nonaffine_node
-from .arrays import Array
-from .document import read_document
-from .entry import DECIMAL_COMMA, Entry
-from .errors import InputError
-from .graph import Function
-from .inputs import InputSet
-from .messages import printable, quote, shorten, suggest
-from .regions import Region
-from .scope import Scope
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.affine import first_nonaffine_node
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.document import read_document
+from uis_cbf_ros.model.entry import DECIMAL_COMMA, Entry
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.model.inputs import InputSet
+from uis_cbf_ros.model.messages import printable, quote, shorten, suggest
+from uis_cbf_ros.model.regions import Region
+from uis_cbf_ros.model.scope import Scope
 
 _SECTIONS = (
     *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),

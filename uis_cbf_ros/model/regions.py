@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
-from .graph import Function
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.graph import Function
 
 
 @dataclass(frozen=True)

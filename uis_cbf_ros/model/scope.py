@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection, Sequence
 from functools import partial
 
-from . import limits
-from .entry import Entry
-from .graph import Function, Graph
-from .messages import quote, suggest
-from .parser import FUNCTIONS, Parser
-from .tokens import is_name
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.entry import Entry
+from uis_cbf_ros.model.graph import Function, Graph
+from uis_cbf_ros.model.messages import quote, suggest
+from uis_cbf_ros.model.parser import FUNCTIONS, Parser
+from uis_cbf_ros.model.tokens import is_name
 
 _NOT_FINITE = ("inf", "infinity", "nan")
 

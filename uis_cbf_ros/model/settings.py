@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from . import limits
-from .entry import DECIMAL_COMMA, Entry
-from .scope import Scope
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.entry import DECIMAL_COMMA, Entry
+from uis_cbf_ros.model.scope import Scope
 
 METHODS = ("auto", "paper")
 

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from . import limits
-from .entry import Entry
-from .messages import quote
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.entry import Entry
+from uis_cbf_ros.model.messages import quote
 
 _SPELLINGS = str.maketrans(
     {"^": "**", "\u00d7": "*", "·": "*", "⋅": "*", "\u2217": "*", "÷": "/"}

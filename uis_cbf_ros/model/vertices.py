@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError
-from .limits import INPUT_VERTICES
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.limits import INPUT_VERTICES
 
 
 class _Vertex(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
-from .interval import Interval, choose
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.interval import Interval, choose
 
 DEEPEST = 160
 MIDPOINT_ERROR = DEEPEST * 2.0**-50  # all the rounding of repeated midpoints, for |x| <= 4

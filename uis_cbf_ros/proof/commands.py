@@ -10,12 +10,12 @@ what is bounded once for the whole cell, keep that meaning under plain interval 
 
 import numpy as np
 
-from ..barrier.frame import GUARD, Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
-from .enclosure import linearize_plant, travel, with_inputs
-from .interval import ROUNDING, Interval, concatenate, contract
-from .table_ranges import TableRanges
+from uis_cbf_ros.barrier.frame import GUARD, Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.enclosure import linearize_plant, travel, with_inputs
+from uis_cbf_ros.proof.interval import ROUNDING, Interval, concatenate, contract
+from uis_cbf_ros.proof.table_ranges import TableRanges
 
 TIGHTENINGS = 3
 MOST_FEEDBACK = 0.9  # any number below 1 is sound

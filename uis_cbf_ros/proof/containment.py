@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..barrier.frame import GUARD, Frame, Scaled
-from ..barrier.member import Member
-from ..model.arrays import Array
-from .cells import Geometry
-from .enclosure import enclose, linearize
-from .interval import Interval, contract
-from .outcome import Outcome, Verdict
+from uis_cbf_ros.barrier.frame import GUARD, Frame, Scaled
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.cells import Geometry
+from uis_cbf_ros.proof.enclosure import enclose, linearize
+from uis_cbf_ros.proof.interval import Interval, contract
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
 
 MOST_BOXES = 2_000_000
 SMALLEST = 1e-9

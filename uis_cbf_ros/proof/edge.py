@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..barrier.member import Member
-from ..model.arrays import Array
-from .cells import DEEPEST, MIDPOINT_ERROR, Cells, Geometry
-from .commands import HeldCommands
-from .enclosure import linearize_plant
-from .interval import Interval, concatenate, contract
-from .outcome import Outcome, Verdict
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.cells import DEEPEST, MIDPOINT_ERROR, Cells, Geometry
+from uis_cbf_ros.proof.commands import HeldCommands
+from uis_cbf_ros.proof.enclosure import linearize_plant
+from uis_cbf_ros.proof.interval import Interval, concatenate, contract
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
 
 BATCH = 2048  # cells at once: enough to hide Python, few enough to stay in cache
 PROBED = 64  # the worst cells of a batch are tested at a single point

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame, Scaled
-from ..model.arrays import Array
-from ..model.graph import Function
-from .functions import ON_INTERVALS
-from .interval import Interval, choose, concatenate
+from uis_cbf_ros.barrier.frame import Frame, Scaled
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.proof.functions import ON_INTERVALS
+from uis_cbf_ros.proof.interval import Interval, choose, concatenate
 
 PICARD_ROUNDS = 8
 

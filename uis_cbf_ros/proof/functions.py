@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.graph import Operations
-from .interval import Interval, choose
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.graph import Operations
+from uis_cbf_ros.proof.interval import Interval, choose
 
 # NumPy's elementary functions are not correctly rounded. They err by up to about four units in
 # the last place; this allows 256.

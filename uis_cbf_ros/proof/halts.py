@@ -8,8 +8,8 @@ from collections import defaultdict
 from functools import lru_cache
 from operator import and_, or_
 
-from ..barrier.frame import Frame
-from ..model.graph import Operations
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.graph import Operations
 
 # A value is True if it is zero wherever it is defined. Any other operation is taken not to be.
 _IS_ZERO: Operations = defaultdict(

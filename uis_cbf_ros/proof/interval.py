@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 ROUNDING = 2.0**-51  # at least two units in the last place; + - * / err by half of one
 SUMMATION = 2.0**-44  # covers a sum of up to 256 products, in any order

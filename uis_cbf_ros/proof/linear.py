@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Array
-from .interval import SUMMATION, Interval, contract, exact
-from .outcome import MalformedError
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.interval import SUMMATION, Interval, contract, exact
+from uis_cbf_ros.proof.outcome import MalformedError
 
 
 def solve(matrices: Interval | Array, sides: Interval | Array, defect: float = 0.5) -> Interval:

@@ -8,12 +8,12 @@ import itertools
 
 import numpy as np
 
-from ..barrier.mesh import SEAM, Mesh
-from ..model.arrays import Array
-from .cells import Geometry
-from .interval import Interval
-from .linear import faces_of, group_rows, solve
-from .outcome import MalformedError
+from uis_cbf_ros.barrier.mesh import SEAM, Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.cells import Geometry
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.proof.linear import faces_of, group_rows, solve
+from uis_cbf_ros.proof.outcome import MalformedError
 
 CROSSING_ERROR = 2.0**-48  # a few roundings of numbers within [-2, 2]
 

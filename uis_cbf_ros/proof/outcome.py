@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 
 class Verdict(str, Enum):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import reduce
 
-from ..model.graph import Function, Operations
+from uis_cbf_ros.model.graph import Function, Operations
 
 Monomial = tuple[int, ...]  # its variables, sorted, with repeats
 Polynomial = dict[Monomial, Fraction]  # without zero terms

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
-from .cells import Geometry
-from .interval import SUMMATION, Interval
-from .linear import faces_of, group_rows, solve
-from .outcome import MalformedError
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.cells import Geometry
+from uis_cbf_ros.proof.interval import SUMMATION, Interval
+from uis_cbf_ros.proof.linear import faces_of, group_rows, solve
+from uis_cbf_ros.proof.outcome import MalformedError
 
 MOST_SIMPLICES = 5_000_000
 

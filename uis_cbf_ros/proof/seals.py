@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import GUARD, Frame
-from ..barrier.member import Member
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
-from ..model.graph import Function
-from .polynomials import Polynomial, collect, expand
+from uis_cbf_ros.barrier.frame import GUARD, Frame
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.proof.polynomials import Polynomial, collect, expand
 
 MOST_MARGINS = 64
 

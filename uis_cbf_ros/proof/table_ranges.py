@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..model.arrays import Array
-from .interval import Interval
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.interval import Interval
 
 
 class TableRanges:

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..barrier.certificate import Certificate
-from ..barrier.layout import find_fault
-from ..barrier.member import Member
-from ..barrier.mesh import Mesh
-from ..model.arrays import Array
-from .cells import Geometry
-from .containment import prove_clear_of, prove_covers, prove_in_domain
-from .edge import Budget, EdgeProof
-from .halts import can_halt
-from .interval import Interval, contract
-from .mesh_geometry import mesh_geometry
-from .outcome import MalformedError, Outcome, Verdict
-from .polytope_geometry import polytope_geometry
-from .seals import Seal, sealed_facets
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.layout import find_fault
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.cells import Geometry
+from uis_cbf_ros.proof.containment import prove_clear_of, prove_covers, prove_in_domain
+from uis_cbf_ros.proof.edge import Budget, EdgeProof
+from uis_cbf_ros.proof.halts import can_halt
+from uis_cbf_ros.proof.interval import Interval, contract
+from uis_cbf_ros.proof.mesh_geometry import mesh_geometry
+from uis_cbf_ros.proof.outcome import MalformedError, Outcome, Verdict
+from uis_cbf_ros.proof.polytope_geometry import polytope_geometry
+from uis_cbf_ros.proof.seals import Seal, sealed_facets
 
 FULL_BUDGET = Budget()
 

@@ -4,8 +4,8 @@ from operator import mul
 
 import numpy as np
 
-from ..barrier.frame import GUARD
-from ..barrier.law import Law
+from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.law import Law
 
 
 class Backup:

@@ -10,12 +10,20 @@ from operator import le
 
 import numpy as np
 
-from ..barrier.member import Member
-from ..model.arrays import Array
-from .backup import Backup
-from .rates import DISTANCE, DRIFT, DRIFT_AHEAD, ERROR, GAINS, HORIZON, rate_table
-from .sheet import CLEARANCE, FASTEST, ONE, Sheet
-from .sight import InSight, Sight
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.backup import Backup
+from uis_cbf_ros.runtime.rates import (
+    DISTANCE,
+    DRIFT,
+    DRIFT_AHEAD,
+    ERROR,
+    GAINS,
+    HORIZON,
+    rate_table,
+)
+from uis_cbf_ros.runtime.sheet import CLEARANCE, FASTEST, ONE, Sheet
+from uis_cbf_ros.runtime.sight import InSight, Sight
 
 STANDOFF = 1.25  # the QP aims this many times farther from the edge than the check needs
 LEAST_STANDOFF = 1e-3

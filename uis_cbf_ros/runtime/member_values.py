@@ -5,11 +5,11 @@ from operator import mul
 
 import numpy as np
 
-from ..barrier.frame import GUARD
-from ..barrier.member import Member
-from ..barrier.mesh import SEAM, Mesh
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
+from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import SEAM, Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
 
 LONGEST_WALK = 4
 

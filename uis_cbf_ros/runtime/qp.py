@@ -7,7 +7,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from ..model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 TOLERANCE = 1e-4  # of a unit row, in scaled inputs
 UNUSED = 1e3  # the limit of an empty slot

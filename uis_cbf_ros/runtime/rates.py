@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..barrier.frame import GUARD, Frame
-from ..model.arrays import Array
-from ..proof.enclosure import linearize_plant, travel, with_inputs
-from ..proof.interval import ROUNDING, Interval, concatenate, contract
+from uis_cbf_ros.barrier.frame import GUARD, Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.enclosure import linearize_plant, travel, with_inputs
+from uis_cbf_ros.proof.interval import ROUNDING, Interval, concatenate, contract
 
 MOST_CELLS = 10_000
 MOST_CELLS_PER_AXIS = 256

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..barrier.certificate import Certificate
-from ..barrier.frame import GUARD
-from ..barrier.member import FARTHEST
-from ..model.arrays import Array
-from ..model.errors import InputError
-from .guard import Guard, Surroundings, guard_for
-from .member_values import MemberValues
-from .qp import TOLERANCE, solver_for
-from .sheet import Sheet
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.member import FARTHEST
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.runtime.guard import Guard, Surroundings, guard_for
+from uis_cbf_ros.runtime.member_values import MemberValues
+from uis_cbf_ros.runtime.qp import TOLERANCE, solver_for
+from uis_cbf_ros.runtime.sheet import Sheet
 
 REMEMBERED_SHEETS = 256
 

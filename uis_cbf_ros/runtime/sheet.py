@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Array
-from .rates import DISTANCE, DRIFT, GAINS
-from .sight import InSight
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.rates import DISTANCE, DRIFT, GAINS
+from uis_cbf_ros.runtime.sight import InSight
 
 # Terms that follow those of the rate table and the gains' magnitudes.
 FASTEST, CLEARANCE, ONE = range(-3, 0)

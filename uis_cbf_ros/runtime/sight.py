@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..barrier.buckets import Buckets
-from ..barrier.frame import GUARD
-from ..barrier.mesh import Mesh
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
+from uis_cbf_ros.barrier.buckets import Buckets
+from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
 
 BUCKETS = 4096
 REMEMBERED_BUCKETS = 256

@@ -10,9 +10,9 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from ..barrier.archive import check_writable, write_atomically
-from ..model.errors import InputError
-from ..model.messages import printable, shorten
+from uis_cbf_ros.barrier.archive import check_writable, write_atomically
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.messages import printable, shorten
 
 FORMATS = ("png", "svg", "pdf")
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -6,13 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..barrier.certificate import Certificate
-from ..barrier.description import edge_states
-from ..model.arrays import Array
-from ..model.errors import InputError
-from .hostile import TACTICS, HostileCommander, bout_duration, start_state, worst_disturbance
-from .plant import advance
-from .run import Run
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import edge_states
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.simulation.hostile import (
+    TACTICS,
+    HostileCommander,
+    bout_duration,
+    start_state,
+    worst_disturbance,
+)
+from uis_cbf_ros.simulation.plant import advance
+from uis_cbf_ros.simulation.run import Run
 
 # (state, time) -> (nominal command, sent command)
 Controller = Callable[[Array, float], tuple[Array, Array]]
@@ -28,7 +34,7 @@ def hostile_runs(
     certificate: Certificate, duration: float | None, seed: int
 ) -> tuple[Run, Run, Counter[str]]:
     """The run without the filter, the run with it, and how often the filter gave each status."""
-    from ..runtime.safety_filter import SafetyFilter
+    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
 
     commander, safety = HostileCommander(certificate, seed), SafetyFilter(certificate)
     statuses: Counter[str] = Counter()

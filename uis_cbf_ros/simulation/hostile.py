@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..barrier.certificate import Certificate
-from ..barrier.description import bounding_box, central_state, spread_over
-from ..model.arrays import Array, corners, half_widths
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import bounding_box, central_state, spread_over
+from uis_cbf_ros.model.arrays import Array, corners, half_widths
 
 TACTICS = ("push", "reverse", "descend", "pump", "shake")
 _SHAKES = 8  # in one bout

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 
-from ..barrier.certificate import Certificate
-from ..barrier.description import central_state
-from ..model.problem import Problem
-from .canvas import BLUE, GREY, INK, ORANGE, RED, label, picture
-from .run import Run
-from .set_picture import draw_bands, draw_slice, padded, set_legend
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import central_state
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.simulation.canvas import BLUE, GREY, INK, ORANGE, RED, label, picture
+from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.set_picture import draw_bands, draw_slice, padded, set_legend
 
 _MOST_PLANES = 4
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.problem import Problem
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

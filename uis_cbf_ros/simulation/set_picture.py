@@ -11,12 +11,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from ..barrier.certificate import Certificate
-from ..barrier.description import central_state
-from ..barrier.slices import plane
-from ..model.arrays import Array
-from ..model.regions import Region
-from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE_BLUE, PALE_RED, RED, label, picture
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import central_state
+from uis_cbf_ros.barrier.slices import plane
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.regions import Region
+from uis_cbf_ros.simulation.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    PALE_RED,
+    RED,
+    label,
+    picture,
+)
 
 _MEMBER_COLOURS = (INK, "#7b3fb5", ORANGE, "#e7298a", BLUE, "#8c6d31", "#8a9a00", "#00a0b0")
 _HALO = "#8fc3e6"  # the union's edge, wide enough to show beneath the members' own

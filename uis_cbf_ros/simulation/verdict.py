@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..barrier.certificate import Certificate
-from .run import Run
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.simulation.run import Run
 
 _ROUNDING = 1e-6  # of h; far above the integrator's error
 

@@ -7,9 +7,9 @@ because cells share their vertices. Each cell has a slack, which keeps the LP fe
 import highspy
 import numpy as np
 
-from ..model.arrays import Array
-from .deadline import Deadline
-from .partition import Partition
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.partition import Partition
 
 MARGIN = 1e-6
 MOST_SIMPLEX_ROWS = 30_000  # above two states, even a warm start then loses to interior points

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..barrier.frame import Frame, Scaled
-from ..model.arrays import Array
+from uis_cbf_ros.barrier.frame import Frame, Scaled
+from uis_cbf_ros.model.arrays import Array
 
 FAR = 2.0
 

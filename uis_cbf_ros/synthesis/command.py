@@ -3,15 +3,15 @@
 import os
 from pathlib import Path
 
-from ..barrier.archive import check_writable
-from ..barrier.certificate import Certificate
-from ..model.errors import InputError
-from ..model.problem import Problem
-from ..proof.outcome import Outcome
-from ..proof.verifier import conclude, prove_member
-from .pipeline import synthesize
-from .search import log
-from .workers import available_cores, open_executor, run_task
+from uis_cbf_ros.barrier.archive import check_writable
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.proof.verifier import conclude, prove_member
+from uis_cbf_ros.synthesis.pipeline import synthesize
+from uis_cbf_ros.synthesis.search import log
+from uis_cbf_ros.synthesis.workers import available_cores, open_executor, run_task
 
 LEAST_PARALLEL_PIECES = 20_000  # a smaller proof ends before the workers have started
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from .clearance import clearance
-from .equilibria import LEAST_ROOM, find_equilibria
-from .flows import typical_speeds
-from .room import Room
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.clearance import clearance
+from uis_cbf_ros.synthesis.equilibria import LEAST_ROOM, find_equilibria
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.room import Room
 
 SLOWEST = 1e-6  # of a state's typical speed; any less is rest
 STOPS = 64

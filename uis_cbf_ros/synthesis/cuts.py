@@ -7,19 +7,19 @@ p of: one Euler step from x stays within that facet, less a margin. Facets so fo
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ..barrier.frame import Frame
-from ..barrier.member import Member
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
-from ..proof.edge import Budget
-from ..proof.linear import faces_of, group_rows
-from ..proof.verifier import prove_member
-from .attempt import Attempt
-from .clearance import clearance
-from .deadline import Deadline
-from .outflow import Outflow, linear_outflow, true_outflow
-from .regulator import Regulator
-from .room import STANDOFF, Room, fenced, room_around
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.linear import faces_of, group_rows
+from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.clearance import clearance
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.outflow import Outflow, linear_outflow, true_outflow
+from uis_cbf_ros.synthesis.regulator import Regulator
+from uis_cbf_ros.synthesis.room import STANDOFF, Room, fenced, room_around
 
 ROUNDS = 200
 LEAST_TURN = 4.0  # radians that the rounds must be able to turn a facet by

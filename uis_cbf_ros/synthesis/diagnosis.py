@@ -5,20 +5,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from ..model.problem import Problem
-from ..model.settings import Timing
-from ..proof.outcome import Outcome
-from .auto import ENOUGH, grow_in_stages
-from .clearance import is_forbidden
-from .deadline import Deadline, OutOfTimeError
-from .equilibria import find_equilibria
-from .flows import typical_speeds
-from .meshes import largest_share
-from .saturation import widest_range
-from .search import Search, log
-from .workers import open_executor, run_task
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.synthesis.auto import ENOUGH, grow_in_stages
+from uis_cbf_ros.synthesis.clearance import is_forbidden
+from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
+from uis_cbf_ros.synthesis.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.meshes import largest_share
+from uis_cbf_ros.synthesis.saturation import widest_range
+from uis_cbf_ros.synthesis.search import Search, log
+from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
 TRIAL_SECONDS = 20.0
 PROMPT = 1e-3  # how far the state typically moves on one command, in a domain of width 2

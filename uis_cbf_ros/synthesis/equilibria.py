@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from .clearance import clearance
-from .flows import typical_speeds
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.clearance import clearance
+from uis_cbf_ros.synthesis.flows import typical_speeds
 
 STARTS = 192
 NEWTON_STEPS = 25

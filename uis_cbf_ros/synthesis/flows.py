@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array, corners
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array, corners
 
 MOST_GUSTS = 8
 

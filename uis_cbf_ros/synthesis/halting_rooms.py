@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..barrier.member import Member
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
-from ..proof.edge import Budget
-from ..proof.outcome import Outcome, Verdict
-from ..proof.verifier import prove_initial, prove_member
-from .attempt import Attempt
-from .clearance import clearance, is_initial
-from .cuts import JITTER, PROOF_CELLS, CollapseError, dual_hull
-from .deadline import Deadline
-from .flows import typical_speeds
-from .room import STANDOFF, Room, fenced, room_around
-from .search import LEAST_GAIN, Search
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.verifier import prove_initial, prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.clearance import clearance, is_initial
+from uis_cbf_ros.synthesis.cuts import JITTER, PROOF_CELLS, CollapseError, dual_hull
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.room import STANDOFF, Room, fenced, room_around
+from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
 
 MOST_ROOMS = 48
 ANCHORS = 12

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..barrier.member import Member
-from ..barrier.mesh import Mesh
-from ..model.arrays import Array
-from ..proof.commands import HeldCommands
-from ..proof.edge import Budget
-from ..proof.interval import Interval
-from ..proof.mesh_geometry import zero_level
-from ..proof.outcome import Outcome, Verdict
-from ..proof.verifier import prove_member
-from .attempt import Attempt
-from .barrier_lp import MARGIN, BarrierLp
-from .clearance import clearance, is_initial
-from .deadline import Deadline
-from .flows import worst_flows
-from .partition import Partition
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.commands import HeldCommands
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.proof.mesh_geometry import zero_level
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.barrier_lp import MARGIN, BarrierLp
+from uis_cbf_ros.synthesis.clearance import clearance, is_initial
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import worst_flows
+from uis_cbf_ros.synthesis.partition import Partition
 
 Field = Callable[[Array], Array]
 

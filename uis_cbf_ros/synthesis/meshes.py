@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array, corners
-from ..proof.outcome import Outcome, Verdict
-from .attempt import Attempt
-from .deadline import Deadline
-from .flows import typical_speeds
-from .mesh_member import Sizes, Slope, fit_mesh
-from .policy import handed_over, tabulated_law
-from .reachability import HIGHEST, Grid, safety_values, uncontrolled_values
-from .saturation import Range
-from .search import Search
-from .wakes import forks, wake_distances
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.mesh_member import Sizes, Slope, fit_mesh
+from uis_cbf_ros.synthesis.policy import handed_over, tabulated_law
+from uis_cbf_ros.synthesis.reachability import HIGHEST, Grid, safety_values, uncontrolled_values
+from uis_cbf_ros.synthesis.saturation import Range
+from uis_cbf_ros.synthesis.search import Search
+from uis_cbf_ros.synthesis.wakes import forks, wake_distances
 
 WAKES = 2
 

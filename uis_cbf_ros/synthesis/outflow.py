@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
-from ..proof.commands import HeldCommands
-from ..proof.interval import Interval
-from .flows import gusts, input_gains
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.commands import HeldCommands
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.synthesis.flows import gusts, input_gains
 
 # (points, which point, outward normals) -> the rate along each normal at its point
 Outflow = Callable[[Array, Array, Array], Array]

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..barrier.mesh import Mesh, barycentric_maps
-from ..model.arrays import Array
+from uis_cbf_ros.barrier.mesh import Mesh, barycentric_maps
+from uis_cbf_ros.model.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from importlib import import_module
 
 import numpy as np
 
-from ..barrier.certificate import Certificate
-from ..barrier.frame import Frame
-from ..model.errors import InputError, NoProofError
-from ..model.problem import Problem
-from ..model.settings import METHODS
-from ..proof.verifier import prove_initial
-from .deadline import Deadline, OutOfTimeError
-from .diagnosis import explain_failure, explain_uncovered
-from .search import Search, log
-from .workers import open_executor, run_task
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.errors import InputError, NoProofError
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.model.settings import METHODS
+from uis_cbf_ros.proof.verifier import prove_initial
+from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
+from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered
+from uis_cbf_ros.synthesis.search import Search, log
+from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
 TIME_LIMIT = 540.0  # seconds; most searches end by themselves long before
 
@@ -83,7 +83,7 @@ def _run(grow: Callable[[Search], None], search: Search) -> str:
 def _preset(method: str) -> Callable[[Search], None]:
     if method not in METHODS:
         raise InputError(f"the method '{method}' is unknown. Use {' or '.join(METHODS)}.")
-    return import_module(f".{method}", __package__).grow
+    return import_module(f"uis_cbf_ros.synthesis.{method}").grow
 
 
 def _seconds(time_limit: float | None) -> float:

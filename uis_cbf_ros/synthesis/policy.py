@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
-from .flows import input_gains, typical_speeds
-from .reachability import Grid
-from .saturation import Range
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.flows import input_gains, typical_speeds
+from uis_cbf_ros.synthesis.reachability import Grid
+from uis_cbf_ros.synthesis.saturation import Range
 
 OVERDRIVE = 1.6  # saturates the law before every neighbour agrees
 INTERIOR_WEIGHT = 0.02

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from ..proof.outcome import Outcome, Verdict
-from .attempt import Attempt
-from .cruises import stays_in
-from .cuts import CollapseError, Cutter, IntricacyError
-from .deadline import Deadline
-from .regulator import Regulator, Tuning, design
-from .room import Room, room_around
-from .saturation import Range
-from .tuning import Tuner
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.cruises import stays_in
+from uis_cbf_ros.synthesis.cuts import CollapseError, Cutter, IntricacyError
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.regulator import Regulator, Tuning, design
+from uis_cbf_ros.synthesis.room import Room, room_around
+from uis_cbf_ros.synthesis.saturation import Range
+from uis_cbf_ros.synthesis.tuning import Tuner
 
 ROOMS = 6
 STARTS = 10

@@ -5,14 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..model.arrays import Array
-from .clearance import is_forbidden, is_initial
-from .cruises import find_cruises
-from .inflation.rounds import grow_inflated
-from .polytope_member import Quest, find_polytope
-from .regulator import Tuning
-from .saturation import Range
-from .search import LEAST_GAIN, Search
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.clearance import is_forbidden, is_initial
+from uis_cbf_ros.synthesis.cruises import find_cruises
+from uis_cbf_ros.synthesis.inflation.rounds import grow_inflated
+from uis_cbf_ros.synthesis.polytope_member import Quest, find_polytope
+from uis_cbf_ros.synthesis.regulator import Tuning
+from uis_cbf_ros.synthesis.saturation import Range
+from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
 
 FIRST_TASKS, MOST_TASKS = 6, 24
 OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, sparse
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array, corners
-from .clearance import clearance
-from .deadline import Deadline
-from .flows import gusts, typical_speeds
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.synthesis.clearance import clearance
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import gusts, typical_speeds
 
 STRIDE = 3.0  # of one step, in grid cells
 LONGEST_PATH = 12.0

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
-from .cruises import course
-from .saturation import Range
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.cruises import course
+from uis_cbf_ros.synthesis.saturation import Range
 
 LARGEST_GAIN = 1e3
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from .flows import gusts, input_gains
-from .regulator import Regulator
-from .room import Room
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.flows import gusts, input_gains
+from uis_cbf_ros.synthesis.regulator import Regulator
+from uis_cbf_ros.synthesis.room import Room
 
 MOST_STEPS = 100
 SETTLING = 1.5  # time constants of the slowest mode

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from .clearance import separating_planes
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.clearance import separating_planes
 
 STANDOFF = 2e-3  # from walls and forbidden regions
 PROBES = 256

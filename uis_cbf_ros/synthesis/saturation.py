@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
 
 
 class Range(NamedTuple):

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..barrier.member import Member
-from ..barrier.polytope import Polytope
-from ..model.arrays import Array
-from ..proof.edge import Budget
-from ..proof.seals import Seal, find_seals
-from ..proof.verifier import prove_member
-from .attempt import Attempt
-from .cuts import JITTER, PROOF_CELLS, CollapseError, dual_hull
-from .deadline import Deadline
-from .flows import typical_speeds
-from .room import Room, domain_room
-from .search import Search
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.seals import Seal, find_seals
+from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.cuts import JITTER, PROOF_CELLS, CollapseError, dual_hull
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.room import Room, domain_room
+from uis_cbf_ros.synthesis.search import Search
 
 MOST_ROOMS = 16
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from ..proof.outcome import Outcome
-from ..proof.verifier import prove_initial
-from .attempt import Attempt
-from .clearance import is_initial
-from .deadline import Deadline, OutOfTimeError
-from .workers import run_task
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.proof.verifier import prove_initial
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.clearance import is_initial
+from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
+from uis_cbf_ros.synthesis.workers import run_task
 
 SAMPLES = 2**15
 WINDOW = 4

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..barrier.frame import Frame
-from ..model.arrays import Array
-from .cruises import course, cyclic_states, stays_in
-from .deadline import Deadline
-from .equilibria import headroom, settle
-from .regulator import Regulator, Tuning, design
-from .rollouts import simulated_share, survivors
-from .room import Room
-from .saturation import Range
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.cruises import course, cyclic_states, stays_in
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.equilibria import headroom, settle
+from uis_cbf_ros.synthesis.regulator import Regulator, Tuning, design
+from uis_cbf_ros.synthesis.rollouts import simulated_share, survivors
+from uis_cbf_ros.synthesis.room import Room
+from uis_cbf_ros.synthesis.saturation import Range
 
 GENERATIONS = 8
 BROOD = 12

@@ -8,11 +8,11 @@ set beforehand, as a thin wall that the law steers away from. Another member cov
 import numpy as np
 from scipy import ndimage
 
-from ..barrier.frame import Frame
-from ..barrier.law import Law
-from ..model.arrays import Array
-from .flows import input_gains
-from .reachability import Grid, step_along
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.flows import input_gains
+from uis_cbf_ros.synthesis.reachability import Grid, step_along
 
 LONGEST = 8.0  # in a domain of width 2
 SHARP = 0.25  # change of the demand from one node to the next

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.polytope import Polytope
-from ...model.arrays import Array
-from ..clearance import clearance
-from ..cuts import JITTER, CollapseError
-from ..deadline import Deadline
-from ..flows import input_gains
-from ..room import STANDOFF, Room, fenced
-from .inward import Inward
-from .late_flows import LateFlows
-from .newton import penalised_step
-from .outline import Outline
-from .selector import Selector
-from .subproblem import conditions, intrusions, step_metric
-from .survey import worst_rates
-from .wireframe import Witnesses, wireframe
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.clearance import clearance
+from uis_cbf_ros.synthesis.cuts import JITTER, CollapseError
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.flows import input_gains
+from uis_cbf_ros.synthesis.inflation.inward import Inward
+from uis_cbf_ros.synthesis.inflation.late_flows import LateFlows
+from uis_cbf_ros.synthesis.inflation.newton import penalised_step
+from uis_cbf_ros.synthesis.inflation.outline import Outline
+from uis_cbf_ros.synthesis.inflation.selector import Selector
+from uis_cbf_ros.synthesis.inflation.subproblem import conditions, intrusions, step_metric
+from uis_cbf_ros.synthesis.inflation.survey import worst_rates
+from uis_cbf_ros.synthesis.inflation.wireframe import Witnesses, wireframe
+from uis_cbf_ros.synthesis.room import STANDOFF, Room, fenced
 
 RAYS = 8192
 MARGIN = 0.006  # of a facet's speed

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...model.arrays import Array
-from .late_flows import LateFlows, Plant
-from .outline import Outline, sparse_rows
-from .selector import Selector
-from .wireframe import Wireframe
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.inflation.late_flows import LateFlows, Plant
+from uis_cbf_ros.synthesis.inflation.outline import Outline, sparse_rows
+from uis_cbf_ros.synthesis.inflation.selector import Selector
+from uis_cbf_ros.synthesis.inflation.wireframe import Wireframe
 
 STOPS = 6  # gaps between the points that are tried along an edge
 ZOOM = np.arange(-5, 6) / 4  # more points around the worst one, in gaps

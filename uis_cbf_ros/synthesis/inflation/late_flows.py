@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...model.arrays import Array, corners
-from ...proof.commands import MOST_FEEDBACK, TIGHTENINGS
-from ..flows import gusts
-from .selector import Selector
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.proof.commands import MOST_FEEDBACK, TIGHTENINGS
+from uis_cbf_ros.synthesis.flows import gusts
+from uis_cbf_ros.synthesis.inflation.selector import Selector
 
 FASTEST = 1e12  # a step may take a vertex to where the model has a pole
 

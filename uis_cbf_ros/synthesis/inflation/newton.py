@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from ...model.arrays import Array
+from uis_cbf_ros.model.arrays import Array
 
 MOST_SOLVES = 5
 SETTLED = 0.03  # of the step's gain

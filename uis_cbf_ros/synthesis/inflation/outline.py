@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...barrier.polytope import Polytope
-from ...model.arrays import Array
-from ..cuts import CollapseError, dual_hull
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.cuts import CollapseError, dual_hull
 
 SHARP = 0.3
 SHAVE = 0.02

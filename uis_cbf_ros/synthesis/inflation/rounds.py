@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...barrier.member import Member
-from ...model.arrays import Array
-from ..flows import gusts
-from ..regulator import Tuning
-from ..saturation import NO_INPUTS, Range
-from ..search import Search
-from .inflater import Start
-from .task import Goal, inflate
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.flows import gusts
+from uis_cbf_ros.synthesis.inflation.inflater import Start
+from uis_cbf_ros.synthesis.inflation.task import Goal, inflate
+from uis_cbf_ros.synthesis.regulator import Tuning
+from uis_cbf_ros.synthesis.saturation import NO_INPUTS, Range
+from uis_cbf_ros.synthesis.search import Search
 
 ROUNDS = 3
 WORTHWHILE = 0.02  # growth of the union, for another round

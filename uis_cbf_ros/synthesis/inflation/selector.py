@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.law import Law
-from ...model.arrays import Array
-from ..cuts import CollapseError
-from ..flows import input_gains
-from ..regulator import LARGEST_GAIN
-from ..room import Room
-from ..saturation import Range
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.cuts import CollapseError
+from uis_cbf_ros.synthesis.flows import input_gains
+from uis_cbf_ros.synthesis.regulator import LARGEST_GAIN
+from uis_cbf_ros.synthesis.room import Room
+from uis_cbf_ros.synthesis.saturation import Range
 
 FEEDBACK = 0.5  # a row's first rate of reaction to its own command, times the command's age
 MOST_BOOST = 3.0

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from ...model.arrays import Array
-from ..room import Room
-from .inward import NEAR, Inward
-from .outline import Outline, sparse_rows
-from .selector import Selector
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.inflation.inward import NEAR, Inward
+from uis_cbf_ros.synthesis.inflation.outline import Outline, sparse_rows
+from uis_cbf_ros.synthesis.inflation.selector import Selector
+from uis_cbf_ros.synthesis.room import Room
 
 ROOM_WEIGHT, RANGE_WEIGHT = 4.0, 100.0
 MOST_FEEDBACK = 0.7  # a row's rate of reaction to its own command, times the period

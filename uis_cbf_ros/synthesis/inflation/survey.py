@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...model.arrays import Array
-from ...proof.commands import HeldCommands
-from ...proof.interval import Interval
-from ..flows import worst_flows
-from .late_flows import LateFlows
-from .outline import Outline
-from .selector import Selector
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.commands import HeldCommands
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.synthesis.flows import worst_flows
+from uis_cbf_ros.synthesis.inflation.late_flows import LateFlows
+from uis_cbf_ros.synthesis.inflation.outline import Outline
+from uis_cbf_ros.synthesis.inflation.selector import Selector
 
 CLIMBERS = 8  # on each facet
 ROUNDS, TRIES = 12, 8

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.member import Member
-from ...barrier.mesh import Mesh
-from ...barrier.polytope import Polytope
-from ...model.arrays import Array
-from ...proof.edge import Budget
-from ...proof.outcome import Outcome, Verdict
-from ...proof.verifier import prove_member
-from ..attempt import Attempt
-from ..cuts import CollapseError, Cutter, IntricacyError
-from ..deadline import Deadline
-from ..regulator import Tuning, design
-from ..room import room_around
-from ..saturation import Range
-from .inflater import Inflater, Start
-from .selector import Selector, boosted, with_overrides
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.cuts import CollapseError, Cutter, IntricacyError
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.inflation.inflater import Inflater, Start
+from uis_cbf_ros.synthesis.inflation.selector import Selector, boosted, with_overrides
+from uis_cbf_ros.synthesis.regulator import Tuning, design
+from uis_cbf_ros.synthesis.room import room_around
+from uis_cbf_ros.synthesis.saturation import Range
 
 COARSENESS, COARSENINGS = 1.5, 3
 PENALTY, LATER_PENALTIES = 0.2, (1.0, 5.0)

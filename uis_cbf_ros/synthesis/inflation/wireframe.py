@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
 
-from ...model.arrays import Array
-from ...proof.linear import group_rows
-from ..cuts import edges_of
-from .outline import Outline
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.linear import group_rows
+from uis_cbf_ros.synthesis.cuts import edges_of
+from uis_cbf_ros.synthesis.inflation.outline import Outline
 
 LEAST_WEIGHT = 0.02
 

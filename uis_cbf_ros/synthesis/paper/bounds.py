@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...model.arrays import Array
-from ...proof.linear import faces_of, group_rows
-from ..clearance import clearance, depths
-from ..partition import Partition
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.linear import faces_of, group_rows
+from uis_cbf_ros.synthesis.clearance import clearance, depths
+from uis_cbf_ros.synthesis.partition import Partition
 
 OUTSIDE = 2e-4  # epsilon_1: h <= -OUTSIDE on the boundary
 

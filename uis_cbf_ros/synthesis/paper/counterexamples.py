@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.law import Law
-from ...model.arrays import Array
-from .farkas import ANGLE, Lows, held_flows, held_margin, minimise, phi
-from .slack_lp import Candidate
-from .surrogate import Surrogate
-from .uncertainty import Uncertainty
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.paper.farkas import ANGLE, Lows, held_flows, held_margin, minimise, phi
+from uis_cbf_ros.synthesis.paper.slack_lp import Candidate
+from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
+from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
 
 OVERSHOOT = 1.2  # of an error, as the next candidate's edge lies a little elsewhere
 

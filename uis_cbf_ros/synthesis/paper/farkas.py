@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.law import Law
-from ...barrier.mesh import Mesh
-from ...model.arrays import Array
-from ...proof.commands import HeldCommands
-from ...proof.interval import Interval
-from ...proof.mesh_geometry import zero_level
-from ..flows import gusts, worst_flows
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.commands import HeldCommands
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.proof.mesh_geometry import zero_level
+from uis_cbf_ros.synthesis.flows import gusts, worst_flows
 
 # (states, unit gradients of h) -> how fast h can be made to grow at each state
 Margin = Callable[[Array, Array], Array]

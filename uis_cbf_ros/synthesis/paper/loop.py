@@ -4,22 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...barrier.member import Member
-from ...barrier.mesh import Mesh
-from ...model.arrays import Array
-from ...proof.edge import Budget
-from ...proof.outcome import Outcome, Verdict
-from ...proof.verifier import prove_member
-from ..attempt import Attempt
-from ..deadline import Deadline
-from .bounds import OUTSIDE
-from .counterexamples import errors_at, examine, with_neighbours
-from .farkas import Lows
-from .refinement import cells_to_refine, refine
-from .slack_lp import Candidate, SlackLp
-from .surrogate import Surrogate
-from .uncertainty import Uncertainty
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.edge import Budget
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.paper.bounds import OUTSIDE
+from uis_cbf_ros.synthesis.paper.counterexamples import errors_at, examine, with_neighbours
+from uis_cbf_ros.synthesis.paper.farkas import Lows
+from uis_cbf_ros.synthesis.paper.refinement import cells_to_refine, refine
+from uis_cbf_ros.synthesis.paper.slack_lp import Candidate, SlackLp
+from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
+from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
 
 ROUNDS = 150
 PROOFS = 20

@@ -5,18 +5,18 @@ from importlib import import_module
 
 import numpy as np
 
-from ...barrier.frame import Frame
-from ...model.errors import InputError
-from ...proof.outcome import Outcome, Verdict
-from ..attempt import Attempt
-from ..flows import typical_speeds
-from ..partition import Partition
-from ..search import Search
-from .loop import fit_slope
-from .network import cut_into_regions
-from .reference import Reference, reference_laws
-from .seeds import fan, grid
-from .surrogate import Surrogate
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.paper.loop import fit_slope
+from uis_cbf_ros.synthesis.paper.network import cut_into_regions
+from uis_cbf_ros.synthesis.paper.reference import Reference, reference_laws
+from uis_cbf_ros.synthesis.paper.seeds import fan, grid
+from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
+from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.search import Search
 
 SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
 NEURONS_PER_STATE = 6
@@ -49,7 +49,7 @@ def slopes_of(frame: Frame) -> tuple[float, ...]:
 
 
 def build_surrogate(search: Search, reference: Reference, seed: Partition) -> Surrogate:
-    from .training import train
+    from uis_cbf_ros.synthesis.paper.training import train
 
     frame, (law, regulator, _) = search.frame, reference
     rest = regulator.anchor if regulator else None

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.spatial import ConvexHull
 
-from ...barrier.frame import Frame
-from ...model.arrays import Array
-from ..partition import Partition
-from ..regulator import Regulator
-from .paths import stays_safe
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.paper.paths import stays_safe
+from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.regulator import Regulator
 
 DISCOUNT = 0.6  # of the slowest decay; with none the ellipsoid is needlessly thin
 SPREADINGS = 60

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
-from ...barrier.frame import Frame
-from ...barrier.law import Law
-from ...model.arrays import Array
-from ..deadline import Deadline
-from ..partition import Partition
-from .network import Network
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.paper.network import Network
+from uis_cbf_ros.synthesis.partition import Partition
 
 SAMPLES = 2048
 STEPS = 250

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...barrier.buckets import expand
-from ...model.arrays import Array
+from uis_cbf_ros.barrier.buckets import expand
+from uis_cbf_ros.model.arrays import Array
 
 
 class Uncertainty(NamedTuple):
