@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.mesh import Mesh
-from uis_cbf_ros.barrier.polytope import Polytope
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.polytope import Polytope
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 
 def multiplied(certificate: Certificate, factor: int) -> Certificate:

@@ -17,8 +17,8 @@ import rclpy
 from std_msgs.msg import Float64MultiArray
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.nodes.inbox import Inbox
-from uis_cbf_ros.nodes.processes import node_command, private_domain, running
+from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
 from uis_cbf_ros.simulation.hostile import HostileCommander, start_state
 from uis_cbf_ros.simulation.plant import advance
 

@@ -7,9 +7,16 @@ import tempfile
 from launch.actions import LogInfo, SetEnvironmentVariable, TimerAction
 
 from launch import Action, LaunchDescription
-from uis_cbf_ros.nodes.gazebo_launch import harmonic_actions, installed_gazebo, state_sources
-from uis_cbf_ros.nodes.launching import argument, describe, end_of_launch, node, number, rviz_window
-from uis_cbf_ros.nodes.processes import loopback_variables
+from uis_cbf_ros.nodes.common.launching import (
+    argument,
+    describe,
+    end_of_launch,
+    node,
+    number,
+    rviz_window,
+)
+from uis_cbf_ros.nodes.demo.gazebo_launch import harmonic_actions, installed_gazebo, state_sources
+from uis_cbf_ros.nodes.demo.processes import loopback_variables
 
 # Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
 _LOCKSTEP_TIMEOUTS = {"state_timeout": 30.0, "command_timeout": 30.0}

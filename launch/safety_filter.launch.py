@@ -1,7 +1,7 @@
 """Run the safety filter between a source of nominal commands and a robot."""
 
 from launch import Action, LaunchDescription
-from uis_cbf_ros.nodes.launching import argument, describe, node, node_file, rviz_window
+from uis_cbf_ros.nodes.common.launching import argument, describe, node, node_file, rviz_window
 
 
 def _actions(

@@ -1,7 +1,7 @@
 """Prove a safe set for a problem and write its certificate."""
 
 from launch import Action, LaunchDescription
-from uis_cbf_ros.nodes.launching import argument, describe, node, node_file, number
+from uis_cbf_ros.nodes.common.launching import argument, describe, node, node_file, number
 
 
 def _actions(

@@ -7,9 +7,9 @@ import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 
 # The delay spans several periods.
 UNSTABLE = """

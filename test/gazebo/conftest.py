@@ -12,8 +12,8 @@ from gazebo_probes import MARK, Descendants, Screen
 from gazebo_session import Session
 
 from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.nodes.processes import private_domain
-from uis_cbf_ros.simulation.gazebo_classic import find_classic
+from uis_cbf_ros.nodes.demo.processes import private_domain
+from uis_cbf_ros.simulation.gazebo.classic import find_classic
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from uis_cbf_ros.nodes.processes import node_command, running
+from uis_cbf_ros.nodes.demo.processes import node_command, running
 
 # Wall-clock seconds, far beyond what a busy machine takes.
 LONGEST_RUN = 900

@@ -5,7 +5,7 @@ import pytest
 from gazebo_probes import eventually
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.nodes.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 from uis_cbf_ros.simulation.run import Run
 
 pytestmark = pytest.mark.usefixtures("classic")

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from uis_cbf_ros.model.examples import data_directory
-from uis_cbf_ros.nodes.gazebo_launch import installed_gazebo, state_sources
-from uis_cbf_ros.simulation.gazebo_models import joint_names
+from uis_cbf_ros.nodes.demo.gazebo_launch import installed_gazebo, state_sources
+from uis_cbf_ros.simulation.gazebo.models import joint_names
 
 FILES = data_directory("gazebo")
 CHECKER = '"$UIS_CBF_PLUGIN_DIRECTORY/check_sdf"'

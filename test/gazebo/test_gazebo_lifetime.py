@@ -9,13 +9,13 @@ from contextlib import closing
 import pytest
 from gazebo_probes import eventually, routed_interfaces, shares_our_network
 
-from uis_cbf_ros.simulation.gazebo_world import GazeboEndedError, GazeboWorld, WindowClosedError
+from uis_cbf_ros.simulation.gazebo.world import GazeboEndedError, GazeboWorld, WindowClosedError
 
 pytestmark = pytest.mark.usefixtures("classic")
 
 REST = {"pendulum": [0, 0], "cartpole": [0, 0, 0, 0]}
 OWNER = """
-from uis_cbf_ros.simulation.gazebo_world import GazeboWorld
+from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 world = GazeboWorld("pendulum", [0, 0])
 print("running", flush=True)
 world.advance(0.0, 1e6)

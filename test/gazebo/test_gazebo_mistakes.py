@@ -7,8 +7,8 @@ import pytest
 
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.simulation.gazebo_models import check_shape, has_model_dynamics
-from uis_cbf_ros.simulation.gazebo_world import GazeboWorld
+from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
+from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 
 
 def refusal(*arguments, **options):

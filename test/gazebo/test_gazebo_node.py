@@ -6,7 +6,7 @@ import signal
 import pytest
 from gazebo_probes import eventually
 
-from uis_cbf_ros.nodes.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 
 pytestmark = pytest.mark.usefixtures("classic")
 

@@ -10,8 +10,8 @@ from scipy.integrate import solve_ivp
 
 from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.simulation import gazebo_classic
-from uis_cbf_ros.simulation.gazebo_world import GazeboWorld
+from uis_cbf_ros.simulation.gazebo import classic as gazebo_classic
+from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 
 pytestmark = pytest.mark.usefixtures("classic")
 

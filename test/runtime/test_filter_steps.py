@@ -9,10 +9,10 @@ from hand_made import UNSTABLE, boxed
 
 from uis_cbf_ros import Certificate, InputError, SafetyFilter
 from uis_cbf_ros.barrier.description import edge_states
-from uis_cbf_ros.barrier.law import Law
-from uis_cbf_ros.runtime.backup import Backup
-from uis_cbf_ros.runtime.guard import Surroundings, guard_for
-from uis_cbf_ros.runtime.member_values import MemberValues
+from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.runtime.piecewise.backup import Backup
+from uis_cbf_ros.runtime.piecewise.command_check import Surroundings, guard_for
+from uis_cbf_ros.runtime.piecewise.member_values import MemberValues
 from uis_cbf_ros.simulation.plant import advance
 
 

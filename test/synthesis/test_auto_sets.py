@@ -5,10 +5,10 @@ import pytest
 
 from uis_cbf_ros import Certificate, Problem, synthesize, verify
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.synthesis.cuts import Cutter
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.regulator import Tuning, design
-from uis_cbf_ros.synthesis.saturation import widest_range
+from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
+from uis_cbf_ros.synthesis.laws.saturation import widest_range
+from uis_cbf_ros.synthesis.polytopes.cuts import Cutter
 
 BRAKING = """
 states: {{p: [{low}, {high}], v: [-2*{unit}, 2*{unit}]}}

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.archive import checksum, damaged, read_arrays, write_arrays
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
-from uis_cbf_ros.barrier.layout import LARGEST_WORKING_SIZE, find_fault, working_size
-from uis_cbf_ros.barrier.member import Member, evaluate
-from uis_cbf_ros.barrier.mesh import Mesh
-from uis_cbf_ros.barrier.polytope import Polytope
+from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.barrier.piecewise.member import Member, evaluate
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.polytope import Polytope
+from uis_cbf_ros.barrier.piecewise.validation import LARGEST_WORKING_SIZE, find_fault, working_size
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem

@@ -3,8 +3,8 @@
 import numpy as np
 
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array, corners
 
 VOLUME_SAMPLES = 2**16

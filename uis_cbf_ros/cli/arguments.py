@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, NoReturn
 
-from uis_cbf_ros.model.messages import printable, quote
+from uis_cbf_ros.model.reading.messages import printable, quote
 
 _MOST_JOBS = 1024
 

@@ -48,7 +48,7 @@ def info(options: Namespace) -> int:
 def plot(options: Namespace) -> int:
     from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.cli.summary import member_labels
-    from uis_cbf_ros.simulation.set_picture import draw_set
+    from uis_cbf_ros.pictures.sets import draw_set
 
     source = options.certificate
     certificate = Certificate.load(source)
@@ -60,7 +60,8 @@ def plot(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     from uis_cbf_ros.barrier.certificate import Certificate
-    from uis_cbf_ros.simulation import closed_loop, pictures, verdict
+    from uis_cbf_ros.pictures import runs
+    from uis_cbf_ros.simulation import closed_loop, verdict
 
     source = options.certificate
     certificate = Certificate.load(source)
@@ -68,12 +69,12 @@ def simulate(options: Namespace) -> int:
     if certificate.problem.input_names:
         without, run, steps = closed_loop.hostile_runs(certificate, options.duration, options.seed)
         say(verdict.compare(certificate, without, run, steps))
-        pictures.draw_runs(certificate, without, run, picture)
+        runs.draw_runs(certificate, without, run, picture)
         claimed = [run]
     else:
         claimed = closed_loop.free_runs(certificate, options.duration, options.seed)
         say(verdict.summarize_free(certificate, claimed))
-        pictures.draw_free_runs(certificate, claimed, picture)
+        runs.draw_free_runs(certificate, claimed, picture)
     say(f"Picture: {picture}")
     if any(verdict.fault(certificate, run) for run in claimed):
         raise NoProofError(f"{source}: the claim did not hold. Check it with `uis-cbf verify`.")
@@ -81,7 +82,7 @@ def simulate(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
-    from uis_cbf_ros.nodes.demo import run_demo
+    from uis_cbf_ros.nodes.demo.trial import run_demo
 
     default = f"{Path(options.system).stem}_demo.png"
     picture = _picture(options.output or Path(default), options.certificate, options.system)
@@ -101,7 +102,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 
 
 def _picture(path: Path, *sources: str | Path | None) -> Path:
-    from uis_cbf_ros.simulation.canvas import check_picture
+    from uis_cbf_ros.pictures.canvas import check_picture
 
     for source in filter(None, sources):
         _refuse_to_overwrite(path, source)

@@ -5,12 +5,12 @@ from typing import Any
 
 from uis_cbf_ros.barrier.certificate import Certificate, format_for
 from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, volumes
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.messages import printable, shorten
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.proof.seals import sealed_facets
+from uis_cbf_ros.model.reading.messages import printable, shorten
+from uis_cbf_ros.proof.piecewise.seals import sealed_facets
 
 _STOPS = ("finished", "time limit", "interrupt", "lost worker")
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.checks import check_defined, check_disjoint
-from uis_cbf_ros.model.encoding import check_size, plain_text, read_text
 from uis_cbf_ros.model.examples import data_directory, example_names
-from uis_cbf_ros.model.messages import mistake, suggest
-from uis_cbf_ros.model.reader import Reader
+from uis_cbf_ros.model.reading.checks import check_defined, check_disjoint
+from uis_cbf_ros.model.reading.encoding import check_size, plain_text, read_text
+from uis_cbf_ros.model.reading.messages import mistake, suggest
+from uis_cbf_ros.model.reading.reader import Reader
 from uis_cbf_ros.model.settings import read_settings, read_timing
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.entry import DECIMAL_COMMA, Entry
-from uis_cbf_ros.model.scope import Scope
+from uis_cbf_ros.model.reading.entry import DECIMAL_COMMA, Entry
+from uis_cbf_ros.model.reading.scope import Scope
 
 METHODS = ("auto", "paper")
 

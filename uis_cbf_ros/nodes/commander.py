@@ -3,17 +3,17 @@
 import contextlib
 import sys
 
-from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 
 _REQUEST_INTERVAL = 0.05
 
 
 def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros import Certificate
-    from uis_cbf_ros.nodes.clock import read_clock
-    from uis_cbf_ros.nodes.command_topic import CommandTopic
-    from uis_cbf_ros.nodes.parameters import Parameters
-    from uis_cbf_ros.nodes.state_topic import StateTopic, UnusableStateError
+    from uis_cbf_ros.nodes.common.clock import read_clock
+    from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+    from uis_cbf_ros.nodes.common.parameters import Parameters
+    from uis_cbf_ros.nodes.common.state_topic import StateTopic, UnusableStateError
     from uis_cbf_ros.simulation.hostile import HostileCommander
 
     node = lifetime.node

@@ -4,16 +4,16 @@ import sys
 from contextlib import closing, suppress
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.nodes.gazebo_launch import state_sources
-from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
-from uis_cbf_ros.simulation.gazebo_models import check_shape, has_model_dynamics
-from uis_cbf_ros.simulation.gazebo_world import AbandonedError, GazeboWorld
+from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
+from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
+from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
+from uis_cbf_ros.simulation.gazebo.world import AbandonedError, GazeboWorld
 
 
 def _simulate(lifetime: Lifetime) -> None:
-    from uis_cbf_ros.nodes.parameters import Parameters
-    from uis_cbf_ros.nodes.plant_loop import PlantLoop
-    from uis_cbf_ros.nodes.state_topic import StateTopic
+    from uis_cbf_ros.nodes.common.parameters import Parameters
+    from uis_cbf_ros.nodes.common.state_topic import StateTopic
+    from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
 
     parameters = Parameters(lifetime.node)
     certificate = Certificate.load(parameters.path("certificate", "the certificate file"))

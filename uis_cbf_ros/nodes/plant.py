@@ -6,7 +6,7 @@ import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.model.arrays import Array, corners
-from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 from uis_cbf_ros.simulation.plant import advance
 
 
@@ -25,9 +25,9 @@ class ModelWorld:
 
 
 def _simulate(lifetime: Lifetime) -> None:
-    from uis_cbf_ros.nodes.parameters import Parameters
-    from uis_cbf_ros.nodes.plant_loop import PlantLoop
-    from uis_cbf_ros.nodes.state_topic import StateTopic
+    from uis_cbf_ros.nodes.common.parameters import Parameters
+    from uis_cbf_ros.nodes.common.state_topic import StateTopic
+    from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
 
     parameters = Parameters(lifetime.node)
     certificate = Certificate.load(parameters.path("certificate", "the certificate file"))

@@ -2,11 +2,11 @@
 
 import sys
 
-from uis_cbf_ros.nodes.lifetime import Lifetime, run_node
+from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 
 
 def _filter(lifetime: Lifetime) -> None:
-    from uis_cbf_ros.nodes.filter_loop import FilterLoop
+    from uis_cbf_ros.nodes.filter.loop import FilterLoop
 
     FilterLoop(lifetime).run()
 

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from uis_cbf_ros.model.errors import InputError, NoProofError
-from uis_cbf_ros.nodes.lifetime import STOP_SIGNALS, Lifetime, run_node
+from uis_cbf_ros.nodes.common.lifetime import STOP_SIGNALS, Lifetime, run_node
 
 
 class _ToRosLog(logging.Handler):
@@ -23,7 +23,7 @@ class _ToRosLog(logging.Handler):
 
 
 def _synthesize(lifetime: Lifetime) -> None:
-    from uis_cbf_ros.nodes.parameters import Parameters
+    from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.synthesis.command import synthesize_to_file
 
     parameters = Parameters(lifetime.node)

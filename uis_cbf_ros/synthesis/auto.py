@@ -5,17 +5,17 @@ from functools import partial
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.halts import can_halt
-from uis_cbf_ros.synthesis.equilibria import find_equilibria
-from uis_cbf_ros.synthesis.flows import typical_speeds
-from uis_cbf_ros.synthesis.halting_rooms import grow_halting_rooms
-from uis_cbf_ros.synthesis.meshes import grow_meshes, largest_share
-from uis_cbf_ros.synthesis.polytopes import grow_cruising, grow_polytopes
-from uis_cbf_ros.synthesis.regulator import Tuning, design
-from uis_cbf_ros.synthesis.saturation import Range, widest_range
-from uis_cbf_ros.synthesis.sealed_rooms import grow_sealed_rooms
+from uis_cbf_ros.proof.piecewise.halts import can_halt
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
+from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
+from uis_cbf_ros.synthesis.meshes.growth import grow_meshes, largest_share
+from uis_cbf_ros.synthesis.polytopes.growth import grow_cruising, grow_polytopes
+from uis_cbf_ros.synthesis.polytopes.halting import grow_halting_rooms
+from uis_cbf_ros.synthesis.polytopes.sealed import grow_sealed_rooms
 from uis_cbf_ros.synthesis.search import Search, log
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states

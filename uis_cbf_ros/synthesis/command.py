@@ -8,7 +8,7 @@ from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.proof.verifier import conclude, prove_member
+from uis_cbf_ros.proof.piecewise.prover import conclude, prove_member
 from uis_cbf_ros.synthesis.pipeline import synthesize
 from uis_cbf_ros.synthesis.search import log
 from uis_cbf_ros.synthesis.workers import available_cores, open_executor, run_task

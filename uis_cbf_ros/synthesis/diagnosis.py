@@ -11,12 +11,12 @@ from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.proof.outcome import Outcome
 from uis_cbf_ros.synthesis.auto import ENOUGH, grow_in_stages
-from uis_cbf_ros.synthesis.clearance import is_forbidden
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
-from uis_cbf_ros.synthesis.equilibria import find_equilibria
-from uis_cbf_ros.synthesis.flows import typical_speeds
-from uis_cbf_ros.synthesis.meshes import largest_share
-from uis_cbf_ros.synthesis.saturation import widest_range
+from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.laws.saturation import widest_range
+from uis_cbf_ros.synthesis.meshes.growth import largest_share
 from uis_cbf_ros.synthesis.search import Search, log
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
 

@@ -13,10 +13,10 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.proof.verifier import prove_initial
+from uis_cbf_ros.proof.piecewise.prover import prove_initial
 from uis_cbf_ros.synthesis.attempt import Attempt
-from uis_cbf_ros.synthesis.clearance import is_initial
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
+from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.workers import run_task
 
 SAMPLES = 2**15

@@ -7,8 +7,8 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.linear import faces_of, group_rows
-from uis_cbf_ros.synthesis.clearance import clearance, depths
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.estimates.clearance import clearance, depths
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 OUTSIDE = 2e-4  # epsilon_1: h <= -OUTSIDE on the boundary
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.paper.farkas import ANGLE, Lows, held_flows, held_margin, minimise, phi
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate

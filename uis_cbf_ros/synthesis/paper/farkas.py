@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
-from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.commands import HeldCommands
 from uis_cbf_ros.proof.interval import Interval
-from uis_cbf_ros.proof.mesh_geometry import zero_level
-from uis_cbf_ros.synthesis.flows import gusts, worst_flows
+from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
+from uis_cbf_ros.proof.piecewise.mesh_geometry import zero_level
+from uis_cbf_ros.synthesis.estimates.flows import gusts, worst_flows
 
 # (states, unit gradients of h) -> how fast h can be made to grow at each state
 Margin = Callable[[Array, Array], Array]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.edge import Budget
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.proof.piecewise.edge import Budget
+from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper.bounds import OUTSIDE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 NEAREST_CUT = 0.02  # of an edge; a plane that near to a vertex counts as passing through it
 THINNEST = 2e3  # a cell's length over its width; the proof refuses cells that are much thinner

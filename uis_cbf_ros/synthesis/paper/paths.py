@@ -4,9 +4,9 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.clearance import is_forbidden
-from uis_cbf_ros.synthesis.flows import gusts, input_gains
-from uis_cbf_ros.synthesis.regulator import Regulator
+from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
+from uis_cbf_ros.synthesis.estimates.flows import gusts, input_gains
+from uis_cbf_ros.synthesis.laws.regulator import Regulator
 
 MOST_STEPS = 200
 SETTLING = 2.0  # time constants of the slowest mode

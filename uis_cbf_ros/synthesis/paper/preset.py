@@ -9,14 +9,14 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
-from uis_cbf_ros.synthesis.flows import typical_speeds
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.paper.loop import fit_slope
 from uis_cbf_ros.synthesis.paper.network import cut_into_regions
 from uis_cbf_ros.synthesis.paper.reference import Reference, reference_laws
 from uis_cbf_ros.synthesis.paper.seeds import fan, grid
 from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
-from uis_cbf_ros.synthesis.partition import Partition
 from uis_cbf_ros.synthesis.search import Search
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
 NEURONS_PER_STATE = 6

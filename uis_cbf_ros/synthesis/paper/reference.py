@@ -6,15 +6,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from uis_cbf_ros.barrier.frame import Frame, Scaled
-from uis_cbf_ros.barrier.law import Law
-from uis_cbf_ros.barrier.layout import LARGEST_GAIN, LARGEST_TABLE_VALUE
+from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.barrier.piecewise.validation import LARGEST_GAIN, LARGEST_TABLE_VALUE
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.clearance import clearance
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.estimates.clearance import clearance
+from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.laws.regulator import Regulator, Tuning, design
+from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
 from uis_cbf_ros.synthesis.paper.paths import stays_safe
-from uis_cbf_ros.synthesis.regulator import Regulator, Tuning, design
-from uis_cbf_ros.synthesis.saturation import Range, widest_range
 
 SHARES = (1.0, 0.5, 0.25, 0.125)  # of the input range; less of it makes late commands harm less
 EFFORTS = (0.02, 0.2, 2.0)  # LQR weights of the inputs

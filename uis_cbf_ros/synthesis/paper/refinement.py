@@ -4,7 +4,7 @@ import numpy as np
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 FINEST = 0.05  # diameter, in a domain of width 2
 FEW = 0.1  # of the patches; for fewer cells a new LP is not worth its time

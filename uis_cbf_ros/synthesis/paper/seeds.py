@@ -8,9 +8,9 @@ from scipy.spatial import ConvexHull
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.laws.regulator import Regulator
 from uis_cbf_ros.synthesis.paper.paths import stays_safe
-from uis_cbf_ros.synthesis.partition import Partition
-from uis_cbf_ros.synthesis.regulator import Regulator
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 DISCOUNT = 0.6  # of the slowest decay; with none the ellipsoid is needlessly thin
 SPREADINGS = 60

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.barrier_lp import MARGIN, BarrierLp
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper.bounds import OUTSIDE, ceilings, initial_vertices
 from uis_cbf_ros.synthesis.paper.network import Network
 from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.simplicial.barrier_lp import MARGIN, BarrierLp
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 INSIDE = 0.05  # epsilon_2: an interior vertex has slack unless h >= INSIDE
 TIE_BREAK = 0.05  # of the solutions with equal slack, take a high one

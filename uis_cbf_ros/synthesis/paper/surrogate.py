@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.paper.network import Network
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 
 class Surrogate(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.law import Law
+from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper.network import Network
-from uis_cbf_ros.synthesis.partition import Partition
+from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 SAMPLES = 2048
 STEPS = 250

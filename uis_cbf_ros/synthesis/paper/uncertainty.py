@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.buckets import expand
+from uis_cbf_ros.barrier.piecewise.buckets import expand
 from uis_cbf_ros.model.arrays import Array
 
 

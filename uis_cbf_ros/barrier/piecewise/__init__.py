@@ -1,0 +1,1 @@
+"""Piecewise-affine members: a mesh or a polytope, with a backup law."""

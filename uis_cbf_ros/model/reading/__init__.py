@@ -1,0 +1,1 @@
+"""From a problem file's text to its parts, and the messages about its mistakes."""

@@ -1,0 +1,139 @@
+"""Quick searches for mistakes that only values reveal. They may miss one; the proof does not."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.model.graph import ON_NUMBERS, Function, Graph
+from uis_cbf_ros.model.reading.entry import Entry
+from uis_cbf_ros.model.reading.scope import Scope
+from uis_cbf_ros.model.regions import Region
+
+_SAMPLES = 512
+_CAUSES = {
+    "div": "a division by zero",
+    "log": "the log of a number that is not positive",
+    "sqrt": "the square root of a negative number",
+    "pow": "a power that is undefined or too large",
+    "tan": "a pole of tan",
+}
+
+
+def check_defined(scope: Scope, outputs: Sequence[int], box: Array) -> None:
+    """Refuse expressions that have no finite value somewhere in the box of all variables."""
+    graph, points = scope.graph, _sample(box)
+    nodes = graph.ancestry(outputs)
+    results = scope.function(nodes).evaluate(ON_NUMBERS, list(points.T))
+    values = dict(zip(nodes, results, strict=True))
+    cleared: set[int] = set()
+    for node in nodes:
+        finite = np.isfinite(values[node])
+        witness = None if finite.all() else points[finite.argmin()]
+        if witness is None and graph.nodes[node].operation == "tan":
+            (angle,) = graph.nodes[node].arguments
+            witness = _zero(scope, angle, points, values[angle], _cosine)
+        for factor in _factors(graph, _divisors(graph, node), cleared):
+            if witness is None:
+                witness = _zero(scope, factor, points, values[factor], np.asarray)
+        if witness is not None:
+            cause = _CAUSES.get(graph.nodes[node].operation, "an overflow")
+            names = scope.variables_of(node)
+            place = _describe(names, witness[[scope.variables.index(name) for name in names]])
+            raise scope.origins[node].error(
+                f"this is undefined at {place}: {cause}."
+                " Narrow the bounds, or rewrite it so that it has a value everywhere within them."
+            )
+
+
+def check_disjoint(
+    initial: Region, entry: Entry, forbidden: Sequence[Region], names: Sequence[str], domain: Array
+) -> None:
+    """Refuse an initial region with a point in a forbidden one, by closing in on the best tries."""
+    if not forbidden:
+        return
+    regions = [initial, *forbidden]
+    outputs = [output for region in regions for output in region.margins.outputs]
+    margins = Function(initial.margins.graph, outputs, len(domain))
+    starts = np.cumsum([0, *(len(region.margins) for region in regions[:-1])])
+    random, points = np.random.default_rng(0), _sample(domain)
+    for _ in range(12):
+        depths = np.minimum.reduceat(margins(points), starts, axis=1)
+        inside, intrusion = depths[:, 0], depths[:, 1:].max(axis=1)
+        # The threshold keeps rounding from turning regions that only touch into an overlap.
+        if (shared := (inside >= 0) & (intrusion > 1e-12)).any():
+            found = shared.argmax()
+            region = forbidden[int(depths[found, 1:].argmax())]
+            raise entry.error(
+                f"this region meets the {region.label} at {_describe(names, points[found])},"
+                " so no safe set can hold it. Shrink or move one of the two."
+            )
+        best = points[np.argsort(-np.minimum(inside, intrusion))[:16]]
+        first, second, third = best[random.integers(len(best), size=(3, _SAMPLES // 2))]
+        tries = first + random.random((len(first), 1)) * (second - third)
+        points = np.vstack([best, np.clip(tries, domain[:, 0], domain[:, 1])])
+
+
+def _sample(box: Array) -> Array:
+    """The centre, corners, random points, and points with coordinates at a bound, 0 or midway."""
+    random = np.random.default_rng(0)
+    low, high = box.T
+    center = (low + high) / 2
+    landmarks = np.array([low, high, center, np.clip(0, low, high)])
+    shape, columns = (_SAMPLES, len(box)), np.arange(len(box))
+    anywhere = np.clip(random.uniform(low, high, shape), low, high)
+    marked = landmarks[random.integers(4, size=shape), columns]
+    mixed = np.where(random.random(shape) < 0.5, marked, anywhere)
+    few = 2 ** len(box) <= _SAMPLES
+    extremes = corners(box) if few else landmarks[random.integers(2, size=shape), columns]
+    return np.vstack([center, landmarks, extremes, marked, mixed, anywhere])
+
+
+def _zero(
+    scope: Scope, node: int, points: Array, values: Array, measure: Callable[[Array], Array]
+) -> Array | None:
+    """A point at which the measure of a node is zero, if the samples show a change of sign."""
+    signs = np.sign(measure(values))
+    if not signs.all():
+        return points[np.abs(signs).argmin()]
+    if signs.min() == signs.max():
+        return None
+    function = scope.function([node])
+    below, above = points[signs.argmin()], points[signs.argmax()]
+    for _ in range(60):
+        middle = (below + above) / 2
+        below, above = (middle, above) if measure(function(middle))[0] < 0 else (below, middle)
+    return above
+
+
+def _cosine(angles: Array) -> Array:
+    """Zero at the float nearest pi/2 too, where tan is finite only by rounding."""
+    return np.round(np.cos(angles), 14)
+
+
+def _divisors(graph: Graph, node: int) -> set[int]:
+    """The arguments of a node that must not be zero."""
+    operation, arguments, _ = graph.nodes[node]
+    if operation in ("div", "log"):
+        return {arguments[-1]}
+    is_reciprocal = operation == "pow" and (graph.value_of(arguments[1]) or 0) < 0
+    return {arguments[0]} if is_reciprocal else set()
+
+
+def _factors(graph: Graph, nodes: set[int], seen: set[int]) -> Iterator[int]:
+    """Nodes whose zeros are zeros of the given ones: `(x - 1)**2` keeps its sign, `x - 1` not."""
+    pending = sorted(nodes - seen)
+    seen |= nodes
+    while pending:
+        yield (node := pending.pop())
+        operation, arguments, _ = graph.nodes[node]
+        if operation == "pow" and (graph.value_of(arguments[1]) or 0) <= 0:
+            continue
+        if operation in ("mul", "div", "pow", "neg", "abs", "sqrt"):
+            fresh = set(arguments if operation == "mul" else arguments[:1]) - seen
+            seen |= fresh
+            pending.extend(sorted(fresh))
+
+
+def _describe(names: Sequence[str], point: Array) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point, strict=True))

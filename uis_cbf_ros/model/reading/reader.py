@@ -1,0 +1,208 @@
+"""The sections of a problem file, turned into boxes, functions and regions."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.affine import first_nonaffine_node
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.model.inputs import InputSet
+from uis_cbf_ros.model.reading.document import read_document
+from uis_cbf_ros.model.reading.entry import DECIMAL_COMMA, Entry
+from uis_cbf_ros.model.reading.messages import printable, quote, shorten, suggest
+from uis_cbf_ros.model.reading.scope import Scope
+from uis_cbf_ros.model.regions import Region
+
+_SECTIONS = (
+    *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),
+    *("input_constraints", "constraints", "unsafe", "initial", "leave_domain"),
+    *("controller", "equilibrium", "timing", "synthesis"),
+)
+
+
+class Reader:
+    """Declares the file's names on construction; each method then reads one section."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self._sections = read_document(text, source).fields(_SECTIONS)
+        self._source = source
+        self.scope = scope = Scope()
+        self.states = self._variables("state", limits.STATES)
+        self.inputs = self._variables("input", limits.INPUTS)
+        self.disturbances = self._variables("disturbance", limits.DISTURBANCES)
+        if not self.states:
+            raise self.section("states").error("none is given. Add 'states: {x: [low, high]}'.")
+        parameters = scope.declare(self.section("parameters"), "parameter")
+        definitions = scope.declare(self.section("definitions"), "definition")
+        for name, entry in parameters.items():
+            scope.constant(entry)
+            scope.define(name, scope.expression(entry))
+        for name, entry in definitions.items():
+            scope.define(name, scope.expression(entry))
+
+    def section(self, key: str) -> Entry:
+        return self._sections.get(key, Entry(self._source, 1, scalar="", path=key))
+
+    def name(self, default: str) -> str:
+        entry = self.section("name")
+        name = default if entry.is_blank else " ".join(entry.text("a label").split())
+        return shorten(printable(name), limits.NAME_LENGTH)
+
+    def flag(self, key: str) -> bool:
+        return key in self._sections and self._sections[key].flag()
+
+    def box(self, variables: dict[str, Entry], *, may_be_flat: bool = False) -> Array:
+        bounds = [self._bounds(entry, may_be_flat) for entry in variables.values()]
+        return np.array(bounds, float).reshape(-1, 2)
+
+    def dynamics(self) -> Function:
+        entries = self._one_for_each(self.section("dynamics"), self.states, "state")
+        dynamics = self.scope.function([self.scope.expression(entry) for entry in entries])
+        if (node := first_nonaffine_node(dynamics, self._input_columns())) is not None:
+            names = ", ".join(quote(n) for n in self.scope.variables_of(node) if n in self.inputs)
+            raise self.scope.origins[node].error(
+                f"the dynamics are not affine in the input {names}. Write them as f + g*input,"
+                " with no input in f or g, or make the input a state and command its rate."
+            )
+        return dynamics
+
+    def input_set(self) -> InputSet:
+        section, bounds = self.section("input_constraints"), self.box(self.inputs)
+        entries = section.items("a list of inequalities")
+        section.check_count(len(entries), limits.INPUT_CONSTRAINTS, "inequalities")
+        margins = [margin for entry in entries for margin in self._linear_margins(entry)]
+        section.check_count(len(margins), limits.INPUT_CONSTRAINTS, "inequalities")
+        function, origin = self.scope.function(margins), np.zeros(len(self.scope.variables))
+        slopes = function.jacobian(origin).reshape(len(margins), len(origin))
+        try:
+            return InputSet(bounds, 0 - slopes[:, self._input_columns()], function(origin))
+        except InputError as error:
+            raise section.error(str(error)) from None
+
+    def broken_constraints(self) -> list[Region]:
+        """For each constraint, or link of a chain, the region in which it fails."""
+        section = self.section("constraints")
+        regions = []
+        for entry in section.items("a list of inequalities"):
+            label = f"constraint {printable(quote(entry.scalar or ''))}"
+            for margin in self._state_margins(entry, negated=True):
+                regions.append(Region(self._of_states([margin]), label))
+                section.check_count(len(regions), limits.REGIONS, "inequalities")
+        return regions
+
+    def regions(self, key: str) -> list[tuple[Region, Entry]]:
+        section = self.section(key)
+        entries = section.items("a list of regions, each like [x >= 0, x <= 1]")
+        section.check_count(len(entries), limits.REGIONS, "regions")
+        if len(entries) > 1 and all(entry.scalar for entry in entries):
+            raise section.error(
+                "these inequalities could be one region or several."
+                " Give each region its own line and brackets: '- [x >= 0, x <= 1]'."
+            )
+        return [(self._region(entry, key), entry) for entry in entries]
+
+    def controller(self) -> Function | None:
+        section = self.section("controller")
+        if not _by_name(section, self.inputs, "input"):
+            return None
+        outputs = []
+        for entry in self._one_for_each(section, self.inputs, "input"):
+            outputs.append(self.scope.expression(entry))
+            self.scope.restrict(entry, outputs[-1], self.states, "states and parameters")
+        return self._of_states(outputs)
+
+    def equilibrium(self) -> dict[str, float]:
+        variables = self.states | self.inputs
+        values = {}
+        for name, entry in _by_name(
+            self.section("equilibrium"), variables, "state or input"
+        ).items():
+            values[name] = self.scope.constant(entry)
+            low, high = self._bounds(variables[name], may_be_flat=False)
+            if not low <= values[name] <= high:
+                raise entry.error(
+                    f"{values[name]:g} is outside [{low:g}, {high:g}]. Move it inside."
+                )
+        return values
+
+    def _variables(self, kind: str, limit: int) -> dict[str, Entry]:
+        section = self.section(f"{kind}s")
+        variables = self.scope.declare(section, kind)
+        section.check_count(len(variables), limit, f"{kind}s")
+        for name, entry in variables.items():
+            self.scope.add_variable(name, entry)
+        return variables
+
+    def _input_columns(self) -> list[int]:
+        return list(range(len(self.states), len(self.states) + len(self.inputs)))
+
+    def _bounds(self, entry: Entry, may_be_flat: bool) -> tuple[float, float]:
+        items = entry.items("[low, high]")
+        if len(items) != 2:
+            found = quote(entry.scalar) if entry.scalar else f"{len(items)} values"
+            hint = f" {DECIMAL_COMMA}" if len(items) > 2 else ""
+            raise entry.error(f"found {found} for the bounds. Write [low, high].{hint}")
+        low, high = map(self.scope.constant, items)
+        shown = f"the bounds [{low:g}, {high:g}]"
+        if low > high:
+            raise entry.error(f"{shown} are reversed. Put the lower one first.")
+        if low == high and not may_be_flat:
+            raise entry.error(f"{shown} leave no interior. Widen them, or make it a parameter.")
+        if max(-low, high) > limits.BOUND:
+            raise entry.error(f"{shown} are over the limit of {limits.BOUND:g}. Narrow them.")
+        return low, high
+
+    def _one_for_each(self, section: Entry, variables: dict[str, Entry], kind: str) -> list[Entry]:
+        entries = _by_name(section, variables, kind)
+        for name, declaration in variables.items():
+            if name not in entries:
+                cause = f"the {kind} {quote(name)} has no entry in '{section.path}'"
+                raise declaration.error(f"{cause}. Add '{name}: EXPRESSION' there.")
+        return [entries[name] for name in variables]
+
+    def _linear_margins(self, entry: Entry) -> list[int]:
+        margins = self.scope.margins(entry)
+        entry.check_count(len(margins), limits.INPUT_CONSTRAINTS, "inequalities")
+        for margin in margins:
+            self.scope.restrict(entry, margin, self.inputs, "inputs and parameters")
+        if first_nonaffine_node(self.scope.function(margins), self._input_columns()) is not None:
+            cause = f"{quote(entry.scalar or '')} is not linear in the inputs"
+            raise entry.error(f"{cause}. Replace it with inequalities such as a + 2*b <= 1.")
+        return margins
+
+    def _state_margins(self, entry: Entry, *, negated: bool = False) -> list[int]:
+        margins = self.scope.margins(entry, negated=negated)
+        entry.check_count(len(margins), limits.INEQUALITIES, "inequalities")
+        for margin in margins:
+            self.scope.restrict(entry, margin, self.states, "states and parameters")
+        return margins
+
+    def _region(self, entry: Entry, kind: str) -> Region:
+        items = entry.items("a list of inequalities such as [x >= 0, x <= 1]")
+        if not items:
+            raise entry.error("this region has no inequality. Add one, or remove the region.")
+        margins: list[int] = []
+        for item in items:
+            margins += self._state_margins(item)
+            entry.check_count(len(margins), limits.INEQUALITIES, "inequalities")
+        text = shorten(", ".join(item.scalar or "" for item in items), 100)
+        return Region(self._of_states(margins), printable(f"{kind} region [{text}]"))
+
+    def _of_states(self, outputs: list[int]) -> Function:
+        return Function(self.scope.graph, outputs, len(self.states))
+
+
+def _by_name(section: Entry, names: Collection[str], kind: str) -> dict[str, Entry]:
+    """A section's values by declared name; a key's letter case counts only where it must."""
+
+    def spell(key: Entry) -> str:
+        word = key.text("a name")
+        matches = [word] if word in names else [n for n in names if n.casefold() == word.casefold()]
+        if len(matches) != 1:
+            raise key.error(f"unknown {kind} {quote(word)}. {suggest(word, names)}")
+        return matches[0]
+
+    return section.mapping(spell)

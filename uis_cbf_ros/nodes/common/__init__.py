@@ -1,0 +1,1 @@
+"""What every node needs: its lifetime, parameters, clock and topics."""

@@ -1,0 +1,184 @@
+"""A simulated plant on ROS 2 topics: the loop that the built-in and the Gazebo plant share."""
+
+import time
+from collections import deque
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from rosgraph_msgs.msg import Clock
+
+from uis_cbf_ros import Certificate
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.lifetime import Lifetime
+from uis_cbf_ros.nodes.common.parameters import Parameters
+from uis_cbf_ros.nodes.common.state_topic import StateTopic
+from uis_cbf_ros.simulation.hostile import start_state
+
+# Wall-clock seconds.
+_GREETING_INTERVAL = 0.2
+_PATIENCE = 2.0
+_REQUEST_INTERVAL = 0.05
+
+
+class World(Protocol):
+    def advance(self, command: Array, duration: float) -> Array:
+        """Hold `command` for `duration` seconds and return the state after that."""
+
+
+class PlantLoop:
+    """Publishes the state and /clock once every period of the certificate, and obeys `command`.
+
+    The world stands still until the first command. In lockstep it waits for every command, which
+    then takes effect after the certificate's whole delay. Otherwise a command acts as it arrives.
+    """
+
+    def __init__(self, lifetime: Lifetime, certificate: Certificate, states: StateTopic) -> None:
+        node, self._problem = lifetime.node, certificate.problem
+        parameters = Parameters(node)
+        given = parameters.numbers("initial_state", "where to start", self._problem.state_names)
+        self.initial_state = start_state(certificate) if given is None else np.array(given)
+        self._duration = parameters.optional("duration", "simulated seconds to run; 0 for ever")
+        self._lockstep = parameters.flag("lockstep", "wait for an answer to every state", True)
+        self._pace = parameters.optional("real_time_factor", "the top speed; 0 for none", 1.0)
+        self._record = parameters.text("record", "a .npz file for the run", "")
+        if not (self._lockstep or self._pace):
+            raise InputError("without lockstep, the parameter real_time_factor must be positive")
+        self._lifetime, self._states, self._commands = lifetime, states, CommandTopic()
+        self._state_publisher = states.publisher(node)
+        self._clock_publisher = node.create_publisher(Clock, "/clock", 1)
+        topics = ["command", "nominal_command"] if self._record else ["command"]
+        self._inboxes = [self._commands.inbox(node, topic, depth=4) for topic in topics]
+        self._state, self._time = self.initial_state, 0.0
+        self._next_requests, self._broken = 0.0, False
+
+    def run(self, world: World) -> None:
+        """Drive a world that is in `initial_state`, until `duration` is over or a signal comes."""
+        timing = self._problem.timing
+        answers = self._greet()
+        if answers is None:
+            return
+        held, due = answers[0], deque[tuple[float, Array]]()
+        rows: list[tuple[float, Array, Array, Array]] = []
+        began = time.monotonic()
+        while answers is not None:
+            if self._record:
+                rows.append((self._time, self._state, answers[-1], answers[0]))
+            end = self._time + timing.period
+            if self._duration is not None and end > self._duration + 1e-9:
+                break
+            while due and due[0][0] < end:
+                self._advance(world, held, due[0][0])
+                held = due.popleft()[1]
+            self._advance(world, held, end)
+            if not np.isfinite(self._state).all():
+                self._lifetime.node.get_logger().warning("the state overflowed, so the run ends")
+                break
+            self._watch_constraints()
+            began = self._keep_pace(began)
+            if self._lockstep:
+                answers = self._exchange()
+                latency = timing.delay
+            else:
+                answers, latency = self._listen(answers, began)
+            if answers is not None:
+                due.append((self._time + latency, answers[0]))
+        if not self._broken:
+            self._lifetime.node.get_logger().info(f"every constraint held for {self._time:.3g} s")
+        if self._record:
+            _save(Path(self._record).expanduser(), rows)
+
+    def _watch_constraints(self) -> None:
+        if not self._broken and self._problem.violates(self._state):
+            self._broken = True
+            log = self._lifetime.node.get_logger()
+            log.warning(f"a constraint was broken after {self._time:.3g} s")
+
+    def _advance(self, world: World, command: Array, until: float) -> None:
+        if until > self._time:
+            self._state = world.advance(
+                self._problem.input_set.saturate(command), until - self._time
+            )
+            self._time = until
+
+    def _keep_pace(self, began: float) -> float:
+        """Sleep out the period that began at the wall time `began`; the time the next begins."""
+        if self._pace:
+            end = began + self._problem.timing.period / self._pace
+            while self._lifetime.running and (left := end - time.monotonic()) > 0:
+                time.sleep(min(left, _REQUEST_INTERVAL))
+        return time.monotonic()
+
+    def _greet(self) -> list[Array] | None:
+        """Repeat the state until, twice running, it draws one answer on each topic.
+
+        Commands carry no stamp, so only their count shows that discovery is over and that no late
+        answer or stop command is still on its way. None if the node is told to end.
+        """
+        streak = 0
+        while self._lifetime.running:
+            self._publish()
+            time.sleep(_GREETING_INTERVAL)
+            heard = [self._take(inbox) for inbox in self._inboxes]
+            if not self._lockstep and all(heard):
+                return [commands[-1] for commands in heard]
+            streak = streak + 1 if all(len(commands) == 1 for commands in heard) else 0
+            if streak == 2:
+                return [commands[0] for commands in heard]
+        return None
+
+    def _exchange(self) -> list[Array] | None:
+        self._publish()
+        deadline = time.monotonic() + _PATIENCE
+        heard = [self._await(inbox, deadline) for inbox in self._inboxes]
+        if all(heard) and self._lifetime.running:
+            return [commands[-1] for commands in heard]
+        return self._greet()
+
+    def _listen(self, earlier: list[Array], began: float) -> tuple[list[Array] | None, float]:
+        """The answers that come within a period, or else the earlier ones, and the time taken."""
+        assert self._pace is not None
+        self._publish()
+        deadline = began + self._problem.timing.period / self._pace
+        heard = [self._await(self._inboxes[0], deadline), *map(self._take, self._inboxes[1:])]
+        answers = [(new or [old])[-1] for new, old in zip(heard, earlier, strict=True)]
+        latency = min((time.monotonic() - began) * self._pace, self._problem.timing.period)
+        return answers if self._lifetime.running else None, latency
+
+    def _publish(self) -> None:
+        if time.monotonic() >= self._next_requests:
+            self._lifetime.serve_requests()
+            self._next_requests = time.monotonic() + _REQUEST_INTERVAL
+        if self._lockstep:
+            for inbox in self._inboxes:
+                inbox.take()  # what came before this state does not answer it
+        seconds, nanoseconds = divmod(round(self._time * 1e9), 10**9)
+        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        self._clock_publisher.publish(Clock(clock=stamp))
+        self._state_publisher.publish(self._states.message(self._state, stamp))
+
+    def _await(self, inbox: Inbox, deadline: float) -> list[Array]:
+        while not (commands := self._take(inbox)):
+            left = deadline - time.monotonic()
+            if left <= 0 or not self._lifetime.running:
+                break
+            inbox.wait(min(left, _REQUEST_INTERVAL))
+        return commands
+
+    def _take(self, inbox: Inbox) -> list[Array]:
+        size = len(self._problem.input_names)
+        commands = map(self._commands.read, inbox.take())
+        return [each for each in commands if len(each) == size and np.isfinite(each).all()]
+
+
+def _save(path: Path, rows: list[tuple[float, Array, Array, Array]]) -> None:
+    times, states, nominals, commands = map(np.array, zip(*rows, strict=True))
+    try:
+        with path.open("wb") as file:
+            np.savez(file, times=times, states=states, nominals=nominals, commands=commands)
+    except OSError as error:
+        raise InputError(f"cannot write the record {path}: {error.strerror}") from None

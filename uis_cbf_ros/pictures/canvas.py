@@ -1,0 +1,59 @@
+"""The look of every picture, and how it gets into its file."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from uis_cbf_ros.barrier.archive import check_writable, write_atomically
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.reading.messages import printable, shorten
+
+FORMATS = ("png", "svg", "pdf")
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, RED, GREEN = "#0072b2", "#e69f00", "#d55e00", "#009e73"
+PALE_BLUE, PALE_RED, GREY, INK = "#d6e9f5", "#f7dccb", "#8a8a8a", "#1a1a1a"
+
+_STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # names come from the user's file
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "uis_cbf_ros",
+}
+
+
+def check_picture(path: Path) -> None:
+    """Fail now if the picture could not be saved later."""
+    if path.suffix.lower()[1:] not in FORMATS:
+        endings = ", ".join(f".{ending}" for ending in FORMATS)
+        raise InputError(f"{path}: a picture's name must end in one of {endings}.")
+    check_writable(path)
+
+
+@contextmanager
+def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure, sized in inches, that is saved atomically once it is drawn."""
+    check_picture(path)
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # Such as a name in a script that the font lacks: the picture is still of use.
+        warnings.simplefilter("ignore")
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        content = io.BytesIO()
+        # A tight box grows the picture around a legend that would stick out.
+        figure.savefig(content, format=path.suffix.lower()[1:], dpi=130, bbox_inches="tight")
+    write_atomically(path, content.getvalue())
+
+
+def label(text: str, length: int = 40) -> str:
+    return shorten(printable(text), length)

@@ -1,0 +1,138 @@
+"""Pictures of runs: their paths through the set, their commands and h over time."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.lines import Line2D
+
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import central_state
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.pictures.canvas import BLUE, GREY, INK, ORANGE, RED, label, picture
+from uis_cbf_ros.pictures.sets import draw_bands, draw_slice, padded, set_legend
+from uis_cbf_ros.simulation.run import Run
+
+_MOST_PLANES = 4
+
+
+class _Track(NamedTuple):
+    run: Run
+    colour: str
+    name: str
+
+
+def draw_runs(
+    certificate: Certificate, unfiltered: Run, filtered: Run, path: str | os.PathLike[str]
+) -> None:
+    """The same commander without and with the filter."""
+    tracks = [_Track(filtered, INK, "with the filter"), _Track(unfiltered, RED, "without it")]
+    _draw(certificate, tracks, "hostile commands, with and without the filter", Path(path))
+
+
+def draw_free_runs(certificate: Certificate, runs: Sequence[Run], path: Path) -> None:
+    """Runs of a plant that has no input."""
+    tracks = [_Track(run, INK, "path") for run in runs]
+    _draw(certificate, tracks, "paths from the edge of the proven set", path)
+
+
+def _draw(certificate: Certificate, tracks: list[_Track], title: str, path: Path) -> None:
+    problem, m = certificate.problem, certificate.frame.m
+    tracks = [track._replace(run=_while_claimed(problem, track.run)) for track in tracks]
+    width = 10.5 if certificate.frame.n <= 4 else 13
+    with picture(path, width, max(5.0, 1.3 * (m + 1) + 1)) as figure:
+        sides = figure.add_gridspec(1, 2, width_ratios=[width - 6, 6])
+        _draw_paths(figure, sides[0], certificate, tracks)
+        rows = sides[1].subgridspec(m + 1, 1)
+        barrier = figure.add_subplot(rows[m])
+        _draw_barrier(barrier, certificate, tracks)
+        for axis in range(m):
+            _draw_commands(figure.add_subplot(rows[axis], sharex=barrier), problem, tracks[0], axis)
+        figure.suptitle(f"{label(problem.name)}: {title}")
+        _legend_below(figure, [*set_legend(certificate), *_track_legend(problem, tracks)])
+
+
+def _while_claimed(problem: Problem, run: Run) -> Run:
+    """What follows a broken constraint, or an exit from the domain, would only be clutter."""
+    ends = [run.first_violation(problem), run.first_exit(problem), math.inf]
+    return run.until(min(end for end in ends if end is not None))
+
+
+def _draw_paths(
+    figure: Figure, place: SubplotSpec, certificate: Certificate, tracks: list[_Track]
+) -> None:
+    problem, n = certificate.problem, certificate.frame.n
+    if n == 1:
+        axes = figure.add_subplot(place)
+        draw_bands(axes, certificate, upright=False)
+        axes.set(xlabel="time (s)", ylabel=label(problem.state_names[0]))
+        axes.set_ylim(padded(problem.domain[0]))
+        for track in tracks:
+            _draw_track(axes, problem, track, track.run.times, track.run.states[:, 0])
+        return
+    firsts = sorted({min(first, n - 2) for first in range(0, n, 2)})[:_MOST_PLANES]
+    grid = place.subgridspec(min(len(firsts), 2), math.ceil(len(firsts) / 2))
+    through = central_state(certificate)
+    for index, first in enumerate(firsts):
+        axes = figure.add_subplot(grid[index])
+        draw_slice(axes, certificate, (first, first + 1), through, 301 if n == 2 else 161)
+        for track in tracks:
+            _draw_track(axes, problem, track, *track.run.states[:, first : first + 2].T)
+        if n > 2 and not index:
+            axes.set_title("Projected paths, on slices of the set", fontsize=9, color=GREY)
+
+
+def _draw_track(axes: Axes, problem: Problem, track: _Track, across: Any, up: Any) -> None:
+    broken = track.run.first_violation(problem) is not None
+    dashes = "--" if track.colour == RED else "-"
+    axes.plot(across, up, color=track.colour, linewidth=1.3, linestyle=dashes)
+    axes.plot(across[:1], up[:1], "o", color=INK, markersize=4, zorder=3)
+    if broken:
+        axes.plot(across[-1:], up[-1:], "X", color=RED, markersize=9, zorder=3)
+
+
+def _draw_barrier(axes: Axes, certificate: Certificate, tracks: list[_Track]) -> None:
+    axes.axhline(0, color=BLUE, linewidth=1)
+    for track in tracks:
+        values = certificate.value(track.run.states)
+        if certificate.problem.leave_domain:  # h is negative out there, but nothing is wrong
+            values[~certificate.problem.in_domain(track.run.states)] = np.nan
+        _draw_track(axes, certificate.problem, track, track.run.times, values)
+    axes.set(xlabel="time (s)", ylabel="barrier h")
+    axes.margins(x=0.01, y=0.08)
+
+
+def _draw_commands(axes: Axes, problem: Problem, track: _Track, axis: int) -> None:
+    run = track.run
+    axes.step(run.times, run.nominals[:, axis], where="post", color=ORANGE, linewidth=3, alpha=0.8)
+    axes.step(run.times, run.commands[:, axis], where="post", color=track.colour, linewidth=0.9)
+    axes.set(
+        ylabel=label(problem.input_names[axis], 16), ylim=padded(problem.input_set.bounds[axis])
+    )
+    axes.tick_params(labelbottom=False)
+
+
+def _track_legend(problem: Problem, tracks: list[_Track]) -> list[Line2D]:
+    handles = [
+        Line2D([], [], color=colour, linestyle="--" if colour == RED else "-", label=name)
+        for name, colour in {track.name: track.colour for track in tracks}.items()
+    ]
+    if problem.input_names:
+        handles.append(Line2D([], [], color=ORANGE, linewidth=3, label="nominal command"))
+    handles.append(Line2D([], [], color=INK, marker="o", markersize=4, ls="", label="start"))
+    if any(track.run.first_violation(problem) is not None for track in tracks):
+        handles.append(Line2D([], [], color=RED, marker="X", ls="", label="constraint broken"))
+    return handles
+
+
+def _legend_below(figure: Figure, handles: list[Any]) -> None:
+    columns = len(handles) if len(handles) <= 7 else math.ceil(len(handles) / 2)
+    share = (0.35 if columns == len(handles) else 0.55) / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    figure.legend(handles=handles, loc="lower center", ncol=columns, columnspacing=1.4)

@@ -1,0 +1,1 @@
+"""The proof of a piecewise-affine member: its edge, patch by patch."""

@@ -1,0 +1,90 @@
+"""Checks that a mesh's simplices join up around {h >= 0}, and covers its zero level.
+
+Every face that has a positive vertex must have exactly one simplex on each side, or lie in a wall
+that the state may leave through. A path can then only get out where h = 0.
+"""
+
+import itertools
+
+import numpy as np
+
+from uis_cbf_ros.barrier.piecewise.mesh import SEAM, Mesh
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.proof.linear import faces_of, group_rows, solve
+from uis_cbf_ros.proof.outcome import MalformedError
+from uis_cbf_ros.proof.piecewise.cells import Geometry
+
+CROSSING_ERROR = 2.0**-48  # a few roundings of numbers within [-2, 2]
+
+
+def mesh_geometry(mesh: Mesh, open_walls: bool) -> Geometry:
+    simplices = np.sort(mesh.simplices, 1)
+    points, heights = mesh.vertices[simplices], mesh.heights[simplices]
+    edges = Interval(points[:, 1:]) - points[:, :1]
+    # The tight defect also keeps the floating-point weights of `Mesh.values` within the guard.
+    gradients = solve(edges, Interval(heights[:, 1:]) - heights[:, :1], defect=10 * SEAM)
+    _check_faces(mesh, simplices, np.linalg.slogdet(edges.middle)[0], open_walls)
+    lengths = np.maximum(np.linalg.norm(gradients.middle, axis=1, keepdims=True), 1e-100)
+    normals = gradients * (-1 / lengths)
+    kept = np.flatnonzero(heights.max(1) > 0)
+    faces = -mesh.barycentric[kept, :, :-1]
+    directions = np.concatenate([faces, normals.middle[kept, None]], 1)
+    return Geometry(
+        CROSSING_ERROR,
+        Interval(normals.lo.T.copy(), normals.hi.T.copy()),
+        lambda: iter(()),
+        lambda pieces: zero_level(mesh, pieces),
+        mesh.crossed,
+        _positive_parts(points[kept], heights[kept]),
+        directions,
+    )
+
+
+def zero_level(mesh: Mesh, pieces: Array) -> tuple[Array, Array]:
+    """Simplices (N, n, n) that cover h = 0 in the pieces, and the piece of each.
+
+    A patch is a product of two simplices, of the positive and of the negative vertices. The
+    staircases through that grid triangulate it.
+    """
+    n = mesh.vertices.shape[1]
+    simplices = mesh.simplices[pieces]
+    simplices = np.take_along_axis(simplices, np.argsort(-mesh.heights[simplices], 1), 1)
+    positives = (mesh.heights[simplices] > 0).sum(1)
+    cells, owners = [np.zeros((0, n, n))], [np.zeros(0, int)]
+    for steps in itertools.product((0, 1), repeat=n - 1):
+        rows = np.concatenate([[0], np.cumsum(steps)]).astype(int)
+        chosen = positives == rows[-1] + 1
+        above = simplices[chosen][:, rows]
+        below = simplices[chosen][:, rows[-1] + 1 + np.arange(n) - rows]
+        ends = mesh.vertices[above], mesh.vertices[below]
+        cells.append(_crossings(*ends, mesh.heights[above], mesh.heights[below]))
+        owners.append(pieces[chosen])
+    return np.concatenate(cells), np.concatenate(owners)
+
+
+def _crossings(start: Array, end: Array, above: Array, below: Array) -> Array:
+    return start + (above / (above - below))[..., None] * (end - start)
+
+
+def _positive_parts(points: Array, heights: Array) -> Array:
+    """The vertices of h >= 0 in each simplex: one for each pair of its vertices, with repeats."""
+    first, second = np.triu_indices(points.shape[1])
+    order = np.argsort(-heights, 1)
+    points = np.take_along_axis(points, order[..., None], 1)
+    heights = np.take_along_axis(heights, order, 1)
+    above, below = heights[:, first, None], heights[:, second, None]
+    crossings = _crossings(points[:, first], points[:, second], above[..., 0], below[..., 0])
+    return np.where(above > 0, np.where(below < 0, crossings, points[:, first]), points[:, :1])
+
+
+def _check_faces(mesh: Mesh, simplices: Array, orientations: Array, open_walls: bool) -> None:
+    faces = faces_of(simplices)
+    sides = (orientations[:, None] * (-1) ** np.arange(simplices.shape[1])).ravel()
+    labels = group_rows(faces)
+    joined = ((np.bincount(labels) == 2) & (np.bincount(labels, sides) == 0))[labels]
+    loose = faces[~joined & (mesh.heights[faces].max(1) > 0)]
+    points = mesh.vertices[loose]
+    in_wall = ((points == 1).all(1) | (points == -1).all(1)).any(1)
+    if not (in_wall & open_walls).all():
+        raise MalformedError("the set reaches the rim of its mesh, or its simplices do not join")

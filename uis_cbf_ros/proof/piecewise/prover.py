@@ -1,0 +1,114 @@
+"""The whole proof of a certificate. It trusts nothing that synthesis recorded."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.validation import find_fault
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.interval import Interval, contract
+from uis_cbf_ros.proof.outcome import MalformedError, Outcome, Verdict
+from uis_cbf_ros.proof.piecewise.cells import Geometry
+from uis_cbf_ros.proof.piecewise.containment import prove_clear_of, prove_covers, prove_in_domain
+from uis_cbf_ros.proof.piecewise.edge import Budget, EdgeProof
+from uis_cbf_ros.proof.piecewise.halts import can_halt
+from uis_cbf_ros.proof.piecewise.mesh_geometry import mesh_geometry
+from uis_cbf_ros.proof.piecewise.polytope_geometry import polytope_geometry
+from uis_cbf_ros.proof.piecewise.seals import Seal, sealed_facets
+
+FULL_BUDGET = Budget()
+
+
+def verify(certificate: Certificate) -> Outcome:
+    """Prove a certificate again. The outcome is true only if its verdict is "proven"."""
+    return conclude(certificate, enumerate(map(prove_member, certificate.members), 1))
+
+
+def conclude(certificate: Certificate, proofs: Iterable[tuple[int, Outcome]]) -> Outcome:
+    """The verdict on a certificate, given the proofs of all its members by number."""
+    cells = 0
+    for number, outcome in proofs:
+        if not outcome:
+            return replace(outcome, reason=f"member {number}: {outcome.reason}")
+        cells += outcome.cells
+    return replace(prove_initial(certificate.members), cells=cells)
+
+
+@np.errstate(all="ignore")
+def prove_member(
+    member: Member, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+) -> Outcome:
+    """Prove that a member is within the constraints, and invariant under its backup law.
+
+    With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
+    """
+    try:
+        if fault := find_fault(member):
+            raise MalformedError(fault)
+        geometry = geometry_of(member)
+        if member.halts and can_halt(member.frame):
+            return _prove_contained(member, geometry, [])
+        if not (outcome := _prove_admissible(member)):
+            return outcome
+        sealed = sealed_facets(member)
+        if not (outcome := _prove_contained(member, geometry, [seal for _, seal in sealed])):
+            return outcome
+        pieces = np.setdiff1d(geometry.edge_pieces, np.array([facet for facet, _ in sealed], int))
+        return EdgeProof(member, geometry).run(pieces[share[0] :: share[1]], budget)
+    except MalformedError as error:
+        return Outcome(Verdict.UNDECIDED, str(error), check="shape")
+
+
+@np.errstate(all="ignore")
+def prove_initial(members: Sequence[Member]) -> Outcome:
+    frame = members[0].frame
+    for region, stated in zip(frame.initial, frame.problem.initial, strict=True):
+        if not (outcome := prove_covers(members, region, stated.label)):
+            return outcome
+    return Outcome(Verdict.PROVEN)
+
+
+def geometry_of(member: Member) -> Geometry:
+    if isinstance(member.shape, Mesh):
+        return mesh_geometry(member.shape, member.frame.problem.leave_domain)
+    return polytope_geometry(member.shape)
+
+
+def _prove_contained(member: Member, geometry: Geometry, seals: Sequence[Seal]) -> Outcome:
+    frame, shut_out = member.frame, {seal.region for seal in seals}
+    outcome = prove_in_domain(frame, geometry, [seal.wall for seal in seals if seal.wall])
+    for number, region in enumerate(frame.forbidden):
+        if outcome and number not in shut_out:
+            label = frame.problem.forbidden[number].label
+            outcome = prove_clear_of(member, geometry, region, label)
+    return outcome
+
+
+def _prove_admissible(member: Member) -> Outcome:
+    """Every command of the law, rounding included, is in its working box and the input set."""
+    frame, law = member.frame, member.law
+    inputs = frame.problem.input_set
+    scaled = _law_range(member, np.eye(frame.m))
+    real = scaled * frame.inputs.half + frame.inputs.centre
+    rows = _law_range(member, Interval(inputs.rows) * frame.inputs.half)
+    sums = rows + contract("ij,j->i", inputs.rows, frame.inputs.centre)
+    if (
+        ((scaled.lo >= law.working[:, 0]) & (scaled.hi <= law.working[:, 1])).all()
+        and ((real.lo >= inputs.bounds[:, 0]) & (real.hi <= inputs.bounds[:, 1])).all()
+        and (sums.hi <= inputs.limits).all()
+    ):
+        return Outcome(Verdict.PROVEN)
+    reason = "the backup law's range is not inside the input set"
+    return Outcome(Verdict.UNDECIDED, reason, check="inputs")
+
+
+def _law_range(member: Member, rows: Interval | Array) -> Interval:
+    """Bounds on rows @ u over all scaled commands of the law."""
+    law, ones = member.law, np.ones(member.frame.m)
+    centre = Interval.around(law.centre, member.frame.inputs.tolerance)
+    spread = contract("ij,jk->ik", rows, law.spread)
+    return contract("ij,j->i", rows, centre) + contract("ik,k->i", spread, Interval(-ones, ones))

@@ -1,0 +1,1 @@
+"""The filter of piecewise-affine members."""

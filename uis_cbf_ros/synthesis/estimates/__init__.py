@@ -1,0 +1,1 @@
+"""Rough figures on a plant and its limits, in plain floating point."""

@@ -1,0 +1,1 @@
+"""Equilibria and saturated regulators, which several methods start from."""

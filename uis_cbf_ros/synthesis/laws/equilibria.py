@@ -1,0 +1,61 @@
+"""Finds states at which the plant can rest, with the inputs that hold it there."""
+
+import numpy as np
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.estimates.clearance import clearance
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+
+STARTS = 192
+NEWTON_STEPS = 25
+LEAST_ROOM = 1e-3
+
+
+def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool = False) -> Array:
+    """Rows [x, u] of safe equilibria: the problem's hint first, then the roomiest."""
+    size = frame.n + frame.m
+    starts = rng.uniform(-1, 1, (STARTS, size)) * rng.choice([0.3, 1.0], (STARTS, 1))
+    along_axes = np.eye(size)[: frame.n]
+    fixed = [_hint(frame), np.zeros(size), *(s * along_axes for s in (0.55, -0.55))]
+    points, resting = settle(frame, np.vstack([*fixed, starts]), free)
+    room = np.where(resting, headroom(frame, points), -1.0)
+    rank = room.round(2) - 1e-3 * abs(points).sum(1)
+    rank[0] += 10 * bool(frame.problem.equilibrium)
+    order = np.argsort(-rank, kind="stable")
+    points = points[order[room[order] > LEAST_ROOM]]
+    return points[np.sort(np.unique(points.round(3) + 0.0, axis=0, return_index=True)[1])]
+
+
+def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Array, Array]:
+    """Gauss-Newton from rows [x, u] towards rest. Also tells which rows got there.
+
+    The states that are marked `free` may keep moving.
+    """
+    n, speeds = frame.n, np.where(free, np.inf, typical_speeds(frame))
+    for _ in range(NEWTON_STEPS):
+        variables = frame.variables(points[:, :n], points[:, n:])
+        rates = np.nan_to_num(frame.dynamics(variables) / speeds).clip(-1e6, 1e6)
+        if abs(rates).max() < 1e-12:
+            break
+        slopes = frame.dynamics.slopes(variables)[..., : n + frame.m] / speeds[:, None]
+        inverses = np.linalg.pinv(np.nan_to_num(slopes).clip(-1e6, 1e6), 1e-8)
+        steps = (inverses @ rates[..., None])[..., 0]
+        points = (points - steps / np.maximum(1, 2 * abs(steps).max(1, keepdims=True))).clip(-1, 1)
+    return points, abs(frame.rate(points[:, :n], points[:, n:]) / speeds).max(1) < 1e-7
+
+
+def headroom(frame: Frame, points: Array) -> Array:
+    """The least of the state's clearance and the input's room within its limits."""
+    x, u = points[:, : frame.n], points[:, frame.n :]
+    rows, limits = frame.input_rows()
+    rooms = np.column_stack([clearance(frame, x), 1 - abs(points), limits - u @ rows.T])
+    return rooms.min(1)
+
+
+def _hint(frame: Frame) -> Array:
+    problem = frame.problem
+    centre = np.concatenate([frame.states.centre, frame.inputs.centre])
+    half = np.concatenate([frame.states.half, frame.inputs.half])
+    names = zip((*problem.state_names, *problem.input_names), centre, strict=True)
+    return (np.array([problem.equilibrium.get(*name) for name in names]) - centre) / half

@@ -1,0 +1,1 @@
+"""Finds mesh members, for one to three states."""

@@ -1,0 +1,1 @@
+"""Finds polytope members."""

@@ -1,0 +1,68 @@
+"""Grows the union by polytopes, each with a law tuned for states that the others miss."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden, is_initial
+from uis_cbf_ros.synthesis.laws.regulator import Tuning
+from uis_cbf_ros.synthesis.laws.saturation import Range
+from uis_cbf_ros.synthesis.laws.steady_motions import find_cruises
+from uis_cbf_ros.synthesis.polytopes.inflation.rounds import grow_inflated
+from uis_cbf_ros.synthesis.polytopes.task import Quest, find_polytope
+from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
+
+FIRST_TASKS, MOST_TASKS = 6, 24
+OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little
+PATIENCE = 8  # tasks
+STALLED = 0.008  # growth of the union over that many tasks
+MOST_TARGETS = 8192
+
+
+def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
+    if len(equilibria):
+        quests = _quests(search, limits, equilibria)
+        while found := search.stream(find_polytope, islice(quests, FIRST_TASKS)):
+            if any(attempt.member for attempt in found):
+                break
+        if grow_inflated(search, limits) < OUTGROWN or not search.holds_initial():
+            search.stream(find_polytope, quests)
+
+
+def grow_cruising(search: Search, limits: Range | None) -> None:
+    if len(cruises := find_cruises(search.frame, search.rng)):
+        search.stream(find_polytope, _quests(search, limits, cruises))
+
+
+def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Quest]]:
+    frame, shares = search.frame, []
+    allowed = ~is_forbidden(frame, search.samples)
+    for number in range(MOST_TASKS):
+        shares.append(search.share)
+        if number > 1.5 * PATIENCE and shares[-1] <= (1 + STALLED) * shares[-PATIENCE]:
+            return
+        missed = np.flatnonzero(allowed & ~search.covered)
+        if not len(missed):
+            return
+        targets, weights = _targets(search, missed)
+        proven = [a.recipe for a in search.proven if isinstance(a.recipe, Tuning)]
+        least = LEAST_GAIN * search.covered.sum()
+        seed = 2 * int(search.rng.integers(2**30)) + number % 2
+        coarseness = max(1.0, (frame.n - 1) / 3) * (2.0 if number == 0 else 1.0)
+        yield (Quest(seed, limits, equilibria, proven, targets, weights, least, coarseness),)
+
+
+def _targets(search: Search, missed: Array) -> tuple[Array, Array]:
+    """The missed states, those first that lie near the union in a random direction from it."""
+    states, rng = search.samples[missed], search.rng
+    rank = rng.random(len(missed))
+    if search.proven:
+        direction = rng.normal(size=search.frame.n)
+        centre = search.samples[search.covered].sum(0) / max(search.covered.sum(), 1)
+        behind = (states - centre) @ direction < 0
+        rank = rank * (0.02 - search.values[missed]) + behind
+    initial = is_initial(search.frame, states)
+    order = np.argsort(rank * ~initial, kind="stable")
+    return states[order], np.where(initial, 10.0, 1.0)[order]

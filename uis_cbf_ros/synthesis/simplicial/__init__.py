@@ -1,0 +1,1 @@
+"""The partition into simplices and the barrier LP on it."""
