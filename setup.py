@@ -39,6 +39,8 @@ setup(
         "scipy>=1.11",
         "osqp>=1.0,<2",
         "highspy>=1.8",
+        "numba>=0.61",
+        "pillow>=10",
         "pyyaml",
         "matplotlib",
         "threadpoolctl",
@@ -48,6 +50,7 @@ setup(
         "relu": ["torch"],
         "ros": [
             "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-jazzy-nav-msgs==5.3.6",
             "ros-jazzy-sensor-msgs==5.3.6",
             "ros-jazzy-diagnostic-msgs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
