@@ -8,7 +8,7 @@ import numpy as np
 from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 
 # The delay spans several periods.
@@ -45,7 +45,7 @@ def boxed(text, size=0.3):
     box = Polytope(np.vstack([np.eye(n), -np.eye(n)]), np.full(2 * n, size), corners)
     working = np.tile([-0.995, 0.995], (m, 1))
     law = Law(-10 * np.eye(m, n), np.zeros(m), np.zeros(0), np.zeros(m), 0.99 * np.eye(m), working)
-    return Certificate([Member(frame, box, law, 1.0)])
+    return Certificate([PiecewiseMember(frame, box, law, 1.0)])
 
 
 def polygon(angles, offsets):

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.model.errors import InputError, NoProofError
     from uis_cbf_ros.model.problem import Problem
-    from uis_cbf_ros.proof.piecewise.prover import verify
-    from uis_cbf_ros.runtime.piecewise.filter import SafetyFilter
+    from uis_cbf_ros.proof.verifier import verify
+    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
     from uis_cbf_ros.synthesis.pipeline import synthesize
 
 __all__ = [
@@ -27,9 +27,9 @@ _HOMES = {
     "InputError": "uis_cbf_ros.model.errors",
     "NoProofError": "uis_cbf_ros.model.errors",
     "Problem": "uis_cbf_ros.model.problem",
-    "SafetyFilter": "uis_cbf_ros.runtime.piecewise.filter",
+    "SafetyFilter": "uis_cbf_ros.runtime.safety_filter",
     "synthesize": "uis_cbf_ros.synthesis.pipeline",
-    "verify": "uis_cbf_ros.proof.piecewise.prover",
+    "verify": "uis_cbf_ros.proof.verifier",
 }
 
 

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,13 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.archive import checksum, damaged, read_arrays, write_arrays
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member, evaluate
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
-from uis_cbf_ros.barrier.piecewise.validation import LARGEST_WORKING_SIZE, find_fault, working_size
+from uis_cbf_ros.barrier.member import Member, evaluate, read_member
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
 
 FORMAT = 2
-SINCE_FORMAT_2 = ("floors", "ceilings")
+LARGEST_WORKING_SIZE = 2**26
 LONGEST_TEXT = 2**20  # characters
 
 
@@ -53,9 +48,8 @@ class Certificate:
             "slopes": np.array([member.slope for member in self.members], float),
         }
         for index, member in enumerate(self.members):
-            for part in (member.shape, member.law):
-                for name in _stored(type(part), version):
-                    arrays[f"member{index}_{name}"] = getattr(part, name)
+            for name, array in member.arrays(version).items():
+                arrays[f"member{index}_{name}"] = array
         write_arrays(Path(os.path.expanduser(path)), arrays)
 
     @classmethod
@@ -74,10 +68,10 @@ class Certificate:
             certificate = cls(members, _read_record(path, _text(arrays, "record")))
         except KeyError as error:
             raise damaged(path, f"its array {error} is missing or of the wrong kind") from None
-        if working_size(members) > LARGEST_WORKING_SIZE:
+        if sum(member.working_size for member in members) > LARGEST_WORKING_SIZE:
             raise damaged(path, "it has more pieces than any certificate does")
         for number, member in enumerate(members, 1):
-            if fault := find_fault(member):
+            if fault := member.fault():
                 raise damaged(path, f"in member {number}, {fault}")
         return certificate
 
@@ -87,11 +81,7 @@ class Certificate:
 
 def format_for(members: Sequence[Member]) -> int:
     """The oldest format that holds these members, so that older releases read what they can."""
-    return 2 if any(m.law.floors.size or m.law.ceilings.size or m.halts for m in members) else 1
-
-
-def _stored(kind: Any, version: int) -> list[str]:
-    return [f.name for f in fields(kind) if version >= 2 or f.name not in SINCE_FORMAT_2]
+    return max(member.oldest_format for member in members)
 
 
 def _read_version(path: Path) -> int:
@@ -134,8 +124,9 @@ def _read_record(path: Path, text: str) -> dict[str, Any]:
 def _read_member(
     frame: Frame, arrays: Mapping[str, Array], version: int, index: int, slope: float
 ) -> Member:
-    def read(kind: Any) -> Any:
-        return kind(*(arrays[f"member{index}_{name}"] for name in _stored(kind, version)))
-
-    shape = read(Mesh if f"member{index}_heights" in arrays else Polytope)
-    return Member(frame, shape, read(Law), slope)
+    prefix = f"member{index}_"
+    own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+    try:
+        return read_member("piecewise", frame, own, version, slope)
+    except KeyError as error:
+        raise KeyError(f"{prefix}{error.args[0]}") from None

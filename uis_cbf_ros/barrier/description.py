@@ -3,8 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.piecewise.member import Member
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.model.arrays import Array, corners
 
 VOLUME_SAMPLES = 2**16
@@ -70,11 +69,4 @@ def spread_over(box: Array, count: int) -> Array:
 
 def _hull_points(member: Member) -> Array:
     """States whose convex hull holds the member."""
-    shape = member.shape
-    if isinstance(shape, Mesh):
-        touched = shape.simplices[(shape.heights[shape.simplices] > 0).any(1)]
-        points = shape.vertices[np.unique(touched)]
-    else:
-        inverses = np.linalg.pinv(shape.normals[shape.corners])
-        points = np.einsum("vij,vj->vi", inverses, shape.offsets[shape.corners])
-    return member.frame.states.real(points).clip(*member.frame.problem.domain.T)
+    return member.frame.states.real(member.hull_points()).clip(*member.frame.problem.domain.T)

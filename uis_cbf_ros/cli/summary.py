@@ -5,8 +5,7 @@ from typing import Any
 
 from uis_cbf_ros.barrier.certificate import Certificate, format_for
 from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, volumes
-from uis_cbf_ros.barrier.piecewise.member import Member
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.reading.messages import printable, shorten
@@ -52,8 +51,8 @@ def member_labels(certificate: Certificate) -> list[str]:
 def _member(member: Member, label: str, volume: float) -> dict[str, Any]:
     return {
         "label": label,
-        "shape": "mesh" if isinstance(member.shape, Mesh) else "polytope",
-        "pieces": len(member.shape),
+        "shape": member.shape_name,
+        "pieces": member.pieces,
         "slope": member.slope,
         "volume": volume,
     }

@@ -34,7 +34,7 @@ def hostile_runs(
     certificate: Certificate, duration: float | None, seed: int
 ) -> tuple[Run, Run, Counter[str]]:
     """The run without the filter, the run with it, and how often the filter gave each status."""
-    from uis_cbf_ros.runtime.piecewise.filter import SafetyFilter
+    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
 
     commander, safety = HostileCommander(certificate, seed), SafetyFilter(certificate)
     statuses: Counter[str] = Counter()

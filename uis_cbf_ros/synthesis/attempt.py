@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.proof.outcome import Outcome
 
 

@@ -8,7 +8,7 @@ from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.proof.piecewise.prover import conclude, prove_member
+from uis_cbf_ros.proof.verifier import conclude, prove_member
 from uis_cbf_ros.synthesis.pipeline import synthesize
 from uis_cbf_ros.synthesis.search import log
 from uis_cbf_ros.synthesis.workers import available_cores, open_executor, run_task
@@ -41,7 +41,7 @@ def synthesize_to_file(
 def verify_in_parallel(certificate: Certificate, jobs: int | None = None) -> Outcome:
     """`verify`, with each member's edge shared out among the cores."""
     members = certificate.members
-    size = sum(len(member.shape) for member in members) * 10 ** (certificate.frame.n - 2)
+    size = sum(member.pieces for member in members) * 10 ** (certificate.frame.n - 2)
     if jobs is None:
         jobs = available_cores() if size >= LEAST_PARALLEL_PIECES else 1
     shares = -(-jobs // len(members))

@@ -13,7 +13,7 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.errors import InputError, NoProofError
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.settings import METHODS
-from uis_cbf_ros.proof.piecewise.prover import prove_initial
+from uis_cbf_ros.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered
 from uis_cbf_ros.synthesis.search import Search, log

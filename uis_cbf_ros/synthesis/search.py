@@ -13,7 +13,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.proof.piecewise.prover import prove_initial
+from uis_cbf_ros.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
@@ -96,7 +96,7 @@ class Search:
         self.proven.append(attempt)
         self.values = np.maximum(self.values, values)
         self.report(
-            f"{attempt.label}: proven, {len(attempt.member.shape)} pieces, "
+            f"{attempt.label}: proven, {attempt.member.pieces} pieces, "
             f"{holds.mean():.1%} of the domain; the union has {self.share:.1%}"
         )
 

@@ -7,8 +7,8 @@ import pytest
 from hand_made import UNSTABLE, boxed, changed, polygon, restated
 
 from uis_cbf_ros import Certificate, verify
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.outcome import Verdict
-from uis_cbf_ros.proof.piecewise.edge import Budget
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from uis_cbf_ros import Problem, synthesize, verify
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.proof.outcome import Verdict
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.deadline import Deadline
@@ -51,7 +51,10 @@ def test_a_counterexample_is_found_and_after_the_update_the_set_is_proven():
     loop, deadline = SlopeLoop(frame, surrogate, 0.05), Deadline(600)
     first = loop.solve(deadline)
     assert loop.tally.refinements and not len(loop.uncertainty.cells)
-    assert prove_member(Member(frame, first.mesh, surrogate.law, 0.05)).verdict is Verdict.REFUTED
+    assert (
+        prove_member(PiecewiseMember(frame, first.mesh, surrogate.law, 0.05)).verdict
+        is Verdict.REFUTED
+    )
 
     assert loop.answer_counterexamples(first)
     assert loop.tally.hopeless, "on some patch, no admissible input points inward"

@@ -1,24 +1,28 @@
-"""One invariant set of the union."""
+"""A member whose h is piecewise affine."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.frame import GUARD, Frame
+from uis_cbf_ros.barrier.member import evaluate
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
+from uis_cbf_ros.barrier.piecewise.validation import find_fault
 from uis_cbf_ros.model.arrays import Array
 
-FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
+SINCE_FORMAT_2 = ("floors", "ceilings")
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class PiecewiseMember:
     """A set {h >= 0}, the law that keeps it invariant and the slope it was made for, in 1/s."""
+
+    kind: ClassVar[str] = "piecewise"
 
     frame: Frame
     shape: Mesh | Polytope
@@ -41,21 +45,50 @@ class Member:
         same = all(np.array_equal(*pair) for pair in parts)
         return bool(self.frame.m) and same and not law.spread.any()
 
-    def in_frame(self, frame: Frame) -> "Member":
+    @property
+    def shape_name(self) -> str:
+        return "mesh" if isinstance(self.shape, Mesh) else "polytope"
+
+    @property
+    def pieces(self) -> int:
+        return len(self.shape)
+
+    @property
+    def oldest_format(self) -> int:
+        return 2 if self.law.floors.size or self.law.ceilings.size or self.halts else 1
+
+    @property
+    def working_size(self) -> int:
+        indices = self.shape.simplices if isinstance(self.shape, Mesh) else self.shape.corners
+        return indices.size * (self.frame.n + 1)
+
+    def hull_points(self) -> Array:
+        shape = self.shape
+        if isinstance(shape, Mesh):
+            touched = shape.simplices[(shape.heights[shape.simplices] > 0).any(1)]
+            return shape.vertices[np.unique(touched)]
+        inverses = np.linalg.pinv(shape.normals[shape.corners])
+        return np.einsum("vij,vj->vi", inverses, shape.offsets[shape.corners])
+
+    def arrays(self, version: int) -> dict[str, Array]:
+        parts = self.shape, self.law
+        return {name: getattr(p, name) for p in parts for name in _stored(type(p), version)}
+
+    def fault(self) -> str | None:
+        return find_fault(self.shape, self.law, self.slope, self.frame.n, self.frame.m)
+
+    def in_frame(self, frame: Frame) -> "PiecewiseMember":
         return replace(self, frame=frame)
 
 
-def evaluate(frame: Frame, values: Callable[[Array], Array], states: ArrayLike) -> Any:
-    """Extend a function on the cube to any states. It is negative outside the domain."""
-    real = np.asarray(states, float)
-    if real.shape[-1:] != (frame.n,):
-        names = ", ".join(frame.problem.state_names)
-        raise ValueError(f"a state has {frame.n} numbers ({names}), but the shape is {real.shape}")
-    rows = real.reshape(-1, frame.n)
-    low, high = frame.problem.domain.T
-    with np.errstate(over="ignore"):
-        x = np.nan_to_num(frame.states.scaled(rows), nan=FARTHEST).clip(-FARTHEST, FARTHEST)
-    inside = values(x.clip(-1, 1))
-    outside = np.minimum(inside, -GUARD) - np.maximum(abs(x).max(1) - 1, 0)
-    result = np.where(((rows >= low) & (rows <= high)).all(1), inside, outside)
-    return float(result[0]) if real.ndim == 1 else result.reshape(real.shape[:-1])
+def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> PiecewiseMember:
+    def build(part: Any) -> Any:
+        return part(*(arrays[name] for name in _stored(part, version)))
+
+    return PiecewiseMember(
+        frame, build(Mesh if "heights" in arrays else Polytope), build(Law), slope
+    )
+
+
+def _stored(part: Any, version: int) -> list[str]:
+    return [f.name for f in fields(part) if version >= 2 or f.name not in SINCE_FORMAT_2]

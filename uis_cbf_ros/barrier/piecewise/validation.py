@@ -1,11 +1,8 @@
 """The shapes and ranges that a member's arrays must have. The proof and the filter assume them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
@@ -15,22 +12,12 @@ LARGEST_GAIN = 1e5
 LARGEST_TABLE_VALUE = 100.0
 MOST_TABLE_NODES = 1025  # along one axis
 MOST_OVERRIDES = 16  # of each kind; the proof bounds every one on every cell
-# A small file can list many pieces, and each takes a matrix in memory.
-LARGEST_WORKING_SIZE = 2**26
 
 
-def working_size(members: Sequence[Member]) -> int:
-    """About how many numbers the matrices of all simplices and corners hold."""
-    shapes = [member.shape for member in members]
-    lists = [shape.simplices if isinstance(shape, Mesh) else shape.corners for shape in shapes]
-    return sum(indices.size for indices in lists) * (members[0].frame.n + 1)
-
-
-def find_fault(member: Member) -> str | None:
-    """What is wrong with the member's arrays, if anything."""
-    n, m, shape = member.frame.n, member.frame.m, member.shape
+def find_fault(shape: Mesh | Polytope, law: Law, slope: float, n: int, m: int) -> str | None:
+    """What is wrong with a member's arrays, if anything."""
     checks = _mesh_checks(shape, n) if isinstance(shape, Mesh) else _polytope_checks(shape, n)
-    checks |= _law_checks(member.law, n, m) | {"slope": 0 < member.slope < np.inf}
+    checks |= _law_checks(law, n, m) | {"slope": 0 < slope < np.inf}
     wrong = next((name for name, holds in checks.items() if not holds), None)
     if wrong:
         return f"the array '{wrong}' has a wrong shape or values out of range"

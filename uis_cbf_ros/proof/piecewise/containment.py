@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import GUARD, Frame, Scaled
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import enclose, linearize
 from uis_cbf_ros.proof.interval import Interval, contract
@@ -33,7 +33,9 @@ def prove_in_domain(
     return _failure(frame, "the set leaves the domain", "domain", points[outside], points[doubtful])
 
 
-def prove_clear_of(member: Member, geometry: Geometry, region: Scaled, label: str) -> Outcome:
+def prove_clear_of(
+    member: PiecewiseMember, geometry: Geometry, region: Scaled, label: str
+) -> Outcome:
     """Branch and bound over pairs of a convex part and a box."""
     frame, reason = member.frame, f"the set meets a forbidden region ({label})"
     parts = Interval.around(geometry.parts, geometry.error)
@@ -59,7 +61,7 @@ def prove_clear_of(member: Member, geometry: Geometry, region: Scaled, label: st
     return Outcome(Verdict.PROVEN, cells=count)
 
 
-def prove_covers(members: Sequence[Member], region: Scaled, label: str) -> Outcome:
+def prove_covers(members: Sequence[PiecewiseMember], region: Scaled, label: str) -> Outcome:
     """Branch and bound over boxes. A box is in a member if its centre is and no patch meets it."""
     frame, reason = members[0].frame, f"part of the {label} is outside the set"
     ones = np.ones((frame.n, 1))
@@ -92,7 +94,7 @@ def _misses(region: Scaled, boxes: Interval, parts: Interval) -> Array:
     return (bound.hi < 0).any(0)
 
 
-def _meets_edge(member: Member, boxes: Interval) -> Array:
+def _meets_edge(member: PiecewiseMember, boxes: Interval) -> Array:
     normals, offsets, low, high = member.shape.patches
     room = offsets[:, None] - contract("pi,in->pn", normals, boxes)
     overlaps = ((low[..., None] <= boxes.hi) & (high[..., None] >= boxes.lo)).all(1)

@@ -1,12 +1,10 @@
 """Proves that the held, late backup law points strictly inward on all of a member's edge."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.enclosure import linearize_plant
 from uis_cbf_ros.proof.interval import Interval, concatenate, contract
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
@@ -18,18 +16,10 @@ PROBED = 64  # the worst cells of a batch are tested at a single point
 PROBE_EVERY = 4
 
 
-@dataclass(frozen=True)
-class Budget:
-    """When to give up. `expired` is asked between batches."""
-
-    cells: int = 50_000_000
-    expired: Callable[[], bool] = bool
-
-
 class EdgeProof:
     """Branch and bound over the cells of one member's edge."""
 
-    def __init__(self, member: Member, geometry: Geometry) -> None:
+    def __init__(self, member: PiecewiseMember, geometry: Geometry) -> None:
         self._member, self._frame, self._geometry = member, member.frame, geometry
         self._commands = HeldCommands(member.frame, member.law)
         self._curved = np.zeros((self._frame.n + self._frame.m + self._frame.d, 1))

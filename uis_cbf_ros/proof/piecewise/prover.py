@@ -1,53 +1,34 @@
-"""The whole proof of a certificate. It trusts nothing that synthesis recorded."""
+"""Proves that a mesh or a polytope keeps the constraints, and that its law keeps it invariant."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.barrier.piecewise.validation import find_fault
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.proof.interval import Interval, contract
 from uis_cbf_ros.proof.outcome import MalformedError, Outcome, Verdict
 from uis_cbf_ros.proof.piecewise.cells import Geometry
 from uis_cbf_ros.proof.piecewise.containment import prove_clear_of, prove_covers, prove_in_domain
-from uis_cbf_ros.proof.piecewise.edge import Budget, EdgeProof
+from uis_cbf_ros.proof.piecewise.edge import EdgeProof
 from uis_cbf_ros.proof.piecewise.halts import can_halt
 from uis_cbf_ros.proof.piecewise.mesh_geometry import mesh_geometry
 from uis_cbf_ros.proof.piecewise.polytope_geometry import polytope_geometry
 from uis_cbf_ros.proof.piecewise.seals import Seal, sealed_facets
 
-FULL_BUDGET = Budget()
-
-
-def verify(certificate: Certificate) -> Outcome:
-    """Prove a certificate again. The outcome is true only if its verdict is "proven"."""
-    return conclude(certificate, enumerate(map(prove_member, certificate.members), 1))
-
-
-def conclude(certificate: Certificate, proofs: Iterable[tuple[int, Outcome]]) -> Outcome:
-    """The verdict on a certificate, given the proofs of all its members by number."""
-    cells = 0
-    for number, outcome in proofs:
-        if not outcome:
-            return replace(outcome, reason=f"member {number}: {outcome.reason}")
-        cells += outcome.cells
-    return replace(prove_initial(certificate.members), cells=cells)
-
 
 @np.errstate(all="ignore")
 def prove_member(
-    member: Member, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+    member: PiecewiseMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
 ) -> Outcome:
     """Prove that a member is within the constraints, and invariant under its backup law.
 
     With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
     """
     try:
-        if fault := find_fault(member):
+        if fault := member.fault():
             raise MalformedError(fault)
         geometry = geometry_of(member)
         if member.halts and can_halt(member.frame):
@@ -64,7 +45,7 @@ def prove_member(
 
 
 @np.errstate(all="ignore")
-def prove_initial(members: Sequence[Member]) -> Outcome:
+def prove_initial(members: Sequence[PiecewiseMember]) -> Outcome:
     frame = members[0].frame
     for region, stated in zip(frame.initial, frame.problem.initial, strict=True):
         if not (outcome := prove_covers(members, region, stated.label)):
@@ -72,13 +53,13 @@ def prove_initial(members: Sequence[Member]) -> Outcome:
     return Outcome(Verdict.PROVEN)
 
 
-def geometry_of(member: Member) -> Geometry:
+def geometry_of(member: PiecewiseMember) -> Geometry:
     if isinstance(member.shape, Mesh):
         return mesh_geometry(member.shape, member.frame.problem.leave_domain)
     return polytope_geometry(member.shape)
 
 
-def _prove_contained(member: Member, geometry: Geometry, seals: Sequence[Seal]) -> Outcome:
+def _prove_contained(member: PiecewiseMember, geometry: Geometry, seals: Sequence[Seal]) -> Outcome:
     frame, shut_out = member.frame, {seal.region for seal in seals}
     outcome = prove_in_domain(frame, geometry, [seal.wall for seal in seals if seal.wall])
     for number, region in enumerate(frame.forbidden):
@@ -88,7 +69,7 @@ def _prove_contained(member: Member, geometry: Geometry, seals: Sequence[Seal]) 
     return outcome
 
 
-def _prove_admissible(member: Member) -> Outcome:
+def _prove_admissible(member: PiecewiseMember) -> Outcome:
     """Every command of the law, rounding included, is in its working box and the input set."""
     frame, law = member.frame, member.law
     inputs = frame.problem.input_set
@@ -106,7 +87,7 @@ def _prove_admissible(member: Member) -> Outcome:
     return Outcome(Verdict.UNDECIDED, reason, check="inputs")
 
 
-def _law_range(member: Member, rows: Interval | Array) -> Interval:
+def _law_range(member: PiecewiseMember, rows: Interval | Array) -> Interval:
     """Bounds on rows @ u over all scaled commands of the law."""
     law, ones = member.law, np.ones(member.frame.m)
     centre = Interval.around(law.centre, member.frame.inputs.tolerance)

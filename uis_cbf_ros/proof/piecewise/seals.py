@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import GUARD, Frame
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.graph import Function
@@ -33,8 +34,8 @@ class Seal(NamedTuple):
 
 def sealed_facets(member: Member) -> list[tuple[int, Seal]]:
     """The facets that are within a quarter guard of a seal, wherever |x| <= 2."""
-    shape, found = member.shape, []
-    if isinstance(shape, Polytope):
+    found = []
+    if isinstance(member, PiecewiseMember) and isinstance(shape := member.shape, Polytope):
         for seal in find_seals(member.frame):
             gaps = 2 * abs(shape.normals - seal.normal).sum(1) + abs(shape.offsets - seal.offset)
             found += [(int(facet), seal) for facet in np.flatnonzero(gaps < GUARD / 4)]

@@ -10,7 +10,7 @@ from operator import le
 
 import numpy as np
 
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.piecewise.backup import Backup
 from uis_cbf_ros.runtime.piecewise.nearby_patches import InSight, Sight
@@ -34,7 +34,7 @@ Sheets = Callable[[int, int, int], Sheet]
 class Guard:
     """What a filter needs to know of one member. It holds no state. Commands are scaled."""
 
-    def __init__(self, member: Member, slope: float) -> None:
+    def __init__(self, member: PiecewiseMember, slope: float) -> None:
         frame, self.member, self.backup = member.frame, member, Backup(member.law)
         self.timing, self.working = frame.problem.timing, member.law.working
         self.halts = member.halts
@@ -94,7 +94,7 @@ class Guard:
 
 
 @lru_cache(maxsize=256)
-def guard_for(member: Member, slope: float | None) -> Guard:
+def guard_for(member: PiecewiseMember, slope: float | None) -> Guard:
     """The default slope is as steep as the timing allows without chatter."""
     steepest = 1 / (HORIZON * member.frame.problem.timing.age)
     return Guard(member, steepest if slope is None else min(slope, steepest))

@@ -1,62 +1,33 @@
 """The online filter: the QP proposes, the guard decides, and the backup law is always there."""
 
 import math
-from enum import Enum
+from collections.abc import Sequence
 from functools import lru_cache
-from operator import mul
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.barrier.frame import GUARD
-from uis_cbf_ros.barrier.piecewise.member import FARTHEST
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.barrier.member import FARTHEST
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.runtime.piecewise.command_check import Guard, Surroundings, guard_for
 from uis_cbf_ros.runtime.piecewise.member_values import MemberValues
 from uis_cbf_ros.runtime.piecewise.patch_terms import Sheet
+from uis_cbf_ros.runtime.protocol import Options, Result, Status
 from uis_cbf_ros.runtime.qp import TOLERANCE, solver_for
+from uis_cbf_ros.runtime.saturation import Saturation
 
 REMEMBERED_SHEETS = 256
 
 
-class Status(str, Enum):
-    PASSED = "passed"
-    CORRECTED = "corrected"
-    FALLBACK = "fallback"
-    OUTSIDE = "outside"
+class Filter:
+    """Keeps the state in one member at a time."""
 
-    def __str__(self) -> str:
-        return self.value
-
-
-class Result(NamedTuple):
-    u: Array
-    status: Status
-    value: float
-    reason: str = ""
-
-
-class SafetyFilter:
-    """Keeps the state in one member of the certificate at a time.
-
-    `slope`, in 1/s, softens the approach to the edge: the distance to it then shrinks no faster
-    than exp(-slope t). It has no bearing on the guarantee.
-    """
-
-    def __init__(self, certificate: Certificate, slope: float | None = None) -> None:
-        if not certificate.frame.m:
-            raise InputError(
-                f"the problem '{certificate.problem.name}' has no inputs, so there is no command "
-                "to filter. Use Certificate.value to tell whether a state is safe."
-            )
-        if slope is not None and not 1e-9 < slope < math.inf:
-            raise InputError(f"slope is {slope}, but must be a positive rate in 1/s.")
+    def __init__(self, members: Sequence[PiecewiseMember], options: Options) -> None:
+        certificate = Certificate(members)
         self._certificate, self._frame = certificate, certificate.frame
-        self._inputs = certificate.problem.input_set
-        self._guards = [guard_for(member, slope) for member in certificate.members]
+        self._saturate = Saturation(certificate.problem.input_set)
+        self._guards = [guard_for(member, options.slope) for member in members]
         # One solver for each of a step's two problems keeps the warm starts apart.
         self._qp, self._strict_qp = (solver_for(*self._frame.input_rows()) for _ in range(2))
         states = self._frame.states
@@ -66,24 +37,19 @@ class SafetyFilter:
         # States and commands are lists here: for so few numbers, NumPy's overhead would dominate.
         inputs = np.column_stack([self._frame.inputs.centre, self._frame.inputs.half])
         self._input_axes = [(i, *pair) for i, pair in enumerate(inputs.tolist())]
-        self._bounds = [(i, *pair) for i, pair in enumerate(self._inputs.bounds.tolist())]
-        sure_limits = self._inputs.limits - self._inputs.rounding
-        self._input_rows = list(zip(self._inputs.rows.tolist(), sure_limits.tolist(), strict=True))
         self._active: int | None = None
         # The far check runs while the near one's rows are still needed.
         self._near_sheets, self._far_sheets = (
             lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2)
         )
-        self._values_at = MemberValues(certificate.members)
+        self._values_at = MemberValues(members)
 
     def reset(self) -> None:
-        """Forget earlier steps. The next command is taken to act at once."""
         self._active = None
         self._qp.reset()
         self._strict_qp.reset()
 
-    def step(self, state: ArrayLike, nominal: ArrayLike | None) -> Result:
-        """The command to send for this state. `nominal` is None when there is none."""
+    def step(self, state: list[float], wanted: list[float] | None) -> Result:
         x, in_domain = self._scale(state)
         values = self._values_at(x if in_domain else np.clip(x, -1, 1).tolist())
         value = max(values)
@@ -93,17 +59,17 @@ class SafetyFilter:
             self._active = best if value >= 0 else None
         if self._active is None or not in_domain:
             self._active = None
-            guard, value = self._guards[best], self._certificate.value(np.ravel(state))
+            guard, value = self._guards[best], self._certificate.value(state)
             u = self._real_backup(guard, guard.member.law(np.array(x)).tolist())
             return Result(np.array(u), Status.OUTSIDE, value, "the state is outside the set")
         if best != self._active and self._guards[best].can_enter(x, self._far_sheets):
             self._active = best
-        return self._filter(self._guards[self._active], x, nominal, value)
+        return self._filter(self._guards[self._active], x, wanted, value)
 
     def _filter(
-        self, guard: Guard, x: list[float], nominal: ArrayLike | None, value: float
+        self, guard: Guard, x: list[float], wanted: list[float] | None, value: float
     ) -> Result:
-        wanted, reason = self._read(nominal)
+        reason = ""
         if wanted is not None:
             if (u := self._nearest_safe(guard, x, wanted)) is not None:
                 status = Status.PASSED if u is wanted else Status.CORRECTED
@@ -159,38 +125,8 @@ class SafetyFilter:
     def _real_backup(self, guard: Guard, backup: list[float]) -> list[float]:
         return [0.0] * len(backup) if guard.halts else self._real(backup)
 
-    def _saturate(self, u: list[float]) -> list[float]:
-        clipped = [
-            high if u[i] > high else u[i] if u[i] >= low else low for i, low, high in self._bounds
-        ]
-        for row, limit in self._input_rows:
-            if sum(map(mul, row, clipped)) > limit:
-                return self._inputs.saturate(u).tolist()
-        return clipped
-
-    def _read(self, nominal: ArrayLike | None) -> tuple[list[float] | None, str]:
-        """The saturated nominal command, or why there is none."""
-        if nominal is None:
-            return None, "there is no nominal command"
-        try:
-            u = np.asarray(nominal, float).ravel().tolist()
-        except (TypeError, ValueError, OverflowError):
-            return None, "the nominal command is not made of numbers"
-        if len(u) != self._frame.m:
-            return None, f"the nominal command has {len(u)} numbers instead of {self._frame.m}"
-        if not all(map(math.isfinite, u)):
-            return None, "the nominal command is not finite"
-        return self._saturate(u), ""
-
-    def _scale(self, state: ArrayLike) -> tuple[list[float], bool]:
+    def _scale(self, real: list[float]) -> tuple[list[float], bool]:
         """The scaled state, and whether it is in the domain."""
-        try:
-            real = np.asarray(state, float).ravel().tolist()
-        except (TypeError, OverflowError):
-            real = []
-        if len(real) != self._frame.n or not all(map(math.isfinite, real)):
-            names = ", ".join(self._certificate.problem.state_names)
-            raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state!s}")
         x, in_domain = [], True
         for axis, (low, high, centre, half) in enumerate(self._axes):
             value, bound = (real[axis] - centre) / half, 1.0

@@ -6,7 +6,7 @@ from operator import mul
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import GUARD
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import SEAM, Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
@@ -17,7 +17,7 @@ LONGEST_WALK = 4
 class MemberValues:
     """The facets of all polytopes are stacked, so that they cost one product together."""
 
-    def __init__(self, members: Sequence[Member]) -> None:
+    def __init__(self, members: Sequence[PiecewiseMember]) -> None:
         shapes = [member.shape for member in members]
         self._meshes = [(i, MeshValue(s)) for i, s in enumerate(shapes) if isinstance(s, Mesh)]
         planes = [np.vstack([-s.normals.T, s.offsets]) for s in shapes if isinstance(s, Polytope)]

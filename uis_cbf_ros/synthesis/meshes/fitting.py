@@ -8,12 +8,12 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.interval import Interval
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.edge import Budget
 from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.proof.piecewise.mesh_geometry import zero_level
 from uis_cbf_ros.proof.piecewise.prover import prove_member
@@ -146,7 +146,7 @@ class MeshFit:
                 self._exclude(np.flatnonzero(strained))
                 self._add_rows(leaking[self._open[leaking]], heights)
                 continue
-            member = Member(self._frame, mesh, self._law, self._slope.at_edge)
+            member = PiecewiseMember(self._frame, mesh, self._law, self._slope.at_edge)
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
             if outcome:
                 return Attempt(member, outcome)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.edge import Budget
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
@@ -63,7 +63,7 @@ class SlopeLoop:
                 break
             if self.answer_counterexamples(candidate):
                 continue
-            member = Member(self._frame, candidate.mesh, self._surrogate.law, self._slope)
+            member = PiecewiseMember(self._frame, candidate.mesh, self._surrogate.law, self._slope)
             outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
             self.tally.proofs += 1
             if outcome:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.linear import faces_of, group_rows
-from uis_cbf_ros.proof.piecewise.edge import Budget
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
@@ -81,7 +81,7 @@ class Cutter:
         """Cut where the proof fails, until it holds."""
         for _ in range(PROOFS):
             polytope = self._converge(self._outflow, deadline, NEEDED)
-            member = Member(self._frame, polytope, self._law, self._slowest)
+            member = PiecewiseMember(self._frame, polytope, self._law, self._slowest)
             if outcome := prove_member(member, Budget(PROOF_CELLS, deadline.expired)):
                 return Attempt(member, outcome)
             if outcome.check == "edge":

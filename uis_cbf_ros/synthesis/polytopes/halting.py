@@ -4,12 +4,13 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.edge import Budget
-from uis_cbf_ros.proof.piecewise.prover import prove_initial, prove_member
+from uis_cbf_ros.proof.piecewise.prover import prove_member
+from uis_cbf_ros.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance, is_initial
@@ -66,7 +67,7 @@ def _fence_and_prove(frame: Frame, room: Room, anchor: Array, deadline: Deadline
         near = (anchor + arms)[clearance(frame, anchor + arms) < STANDOFF / 4]
         room = fenced(frame, room, anchor, near[:512])
         if len(room.offsets) == len(offsets):
-            member = Member(frame, Polytope(normals, offsets, corners), law, slope)
+            member = PiecewiseMember(frame, Polytope(normals, offsets, corners), law, slope)
             if outcome := prove_member(member, Budget(PROOF_CELLS, deadline.expired)):
                 return Attempt(member, outcome)
             if outcome.check == "forbidden":

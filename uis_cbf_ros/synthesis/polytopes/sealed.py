@@ -7,10 +7,10 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.piecewise.edge import Budget
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.proof.piecewise.seals import Seal, find_seals
 from uis_cbf_ros.synthesis.attempt import Attempt
@@ -41,7 +41,7 @@ def prove_room(frame: Frame, room: Room, inside: Array, deadline: Deadline) -> A
     except CollapseError:
         return None
     slope = float(np.linalg.norm(typical_speeds(frame)))
-    member = Member(frame, Polytope(*room, corners), Law.without_inputs(frame.n), slope)
+    member = PiecewiseMember(frame, Polytope(*room, corners), Law.without_inputs(frame.n), slope)
     outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
     return Attempt(member, outcome, "sealed polytope") if outcome else None
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.flows import gusts
 from uis_cbf_ros.synthesis.laws.regulator import Tuning
@@ -59,13 +59,14 @@ def _quest(search: Search, side: Array) -> tuple[Tuning | Start, float, Goal]:
     return origin, member.slope, Goal(side, others)
 
 
-def _origins(search: Search) -> list[tuple[Member, Tuning | Start]]:
+def _origins(search: Search) -> list[tuple[PiecewiseMember, Tuning | Start]]:
     return [
         (attempt.member, attempt.recipe)
         for attempt in search.proven
-        if attempt.member and isinstance(attempt.recipe, Tuning | Start)
+        if isinstance(attempt.member, PiecewiseMember)
+        and isinstance(attempt.recipe, Tuning | Start)
     ]
 
 
-def _inflated(search: Search) -> list[Member]:
+def _inflated(search: Search) -> list[PiecewiseMember]:
     return [member for member, origin in _origins(search) if isinstance(origin, Start)]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import Member
+from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.budget import Budget
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.edge import Budget
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
@@ -109,7 +109,7 @@ def _prove(frame: Frame, inflater: Inflater, slope: float, deadline: Deadline) -
         if inflater.draft.breaches.max() > HOPELESS:
             raise CollapseError("its conditions could not be met")
         result = inflater.result()
-        member = Member(frame, result.polytope, result.selector.law(), slope)
+        member = PiecewiseMember(frame, result.polytope, result.selector.law(), slope)
         if outcome := prove_member(member, Budget(PROOF_CELLS, deadline.expired)):
             return Attempt(member, outcome, recipe=result)
         if outcome.cells > PROOF_CELLS:
