@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.barrier.frame import GUARD, Frame
 from uis_cbf_ros.model.arrays import Array
 
-KINDS = ("piecewise",)
+KINDS = ("piecewise", "product", "rollout")
 FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
 
 
