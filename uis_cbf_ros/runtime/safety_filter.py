@@ -8,18 +8,28 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.runtime.protocol import MemberFilter, Options, Result, Status
+from uis_cbf_ros.runtime.protocol import IDLE_CHOICES, MemberFilter, Options, Result, Status
 from uis_cbf_ros.runtime.saturation import Saturation
+
+PERIOD_ROUNDING = 1e-6  # relative: a period of 1/30 s comes out unevenly in stamps of nanoseconds
 
 
 class SafetyFilter:
     """Keeps the state in one member of the certificate at a time.
 
     `slope`, in 1/s, softens the approach to the edge: the distance to it then shrinks no faster
-    than exp(-slope t). It has no bearing on the guarantee.
+    than exp(-slope t). `idle` is what to do without a nominal command: "hold" comes to rest nearby,
+    and "backup" follows the backup law. With `keep_direction`, a plant of independent parts has
+    their commands scaled together. None of the three has any bearing on the guarantee.
     """
 
-    def __init__(self, certificate: Certificate, slope: float | None = None) -> None:
+    def __init__(
+        self,
+        certificate: Certificate,
+        slope: float | None = None,
+        idle: str = "hold",
+        keep_direction: bool = False,
+    ) -> None:
         if not certificate.frame.m:
             raise InputError(
                 f"the problem '{certificate.problem.name}' has no inputs, so there is no command "
@@ -27,20 +37,66 @@ class SafetyFilter:
             )
         if slope is not None and not 1e-9 < slope < math.inf:
             raise InputError(f"slope is {slope}, but must be a positive rate in 1/s.")
-        self._certificate, self._frame = certificate, certificate.frame
-        self._saturate = Saturation(certificate.problem.input_set)
+        if idle not in IDLE_CHOICES:
+            raise InputError(f"idle is {idle!r}, but must be 'hold' or 'backup'.")
+        self._problem, self._frame = certificate.problem, certificate.frame
+        self._saturate = Saturation(self._problem.input_set)
         kind = import_module(f"uis_cbf_ros.runtime.{certificate.members[0].kind}.filter")
-        self._filter: MemberFilter = kind.Filter(certificate.members, Options(slope))
+        options = Options(slope, idle, bool(keep_direction))
+        self._filter: MemberFilter = kind.Filter(certificate.members, options)
+        self._last_time: float | None = None
+        self._broken = ""
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether the constraints are sure to hold from the last step on.
+
+        That is for every true state within the sensor error, and whatever admissible input acts
+        until the first command does. It stays true until `reset` or a broken assumption.
+        """
+        return self._filter.guaranteed and not self._broken
+
+    @property
+    def broken_assumption(self) -> str:
+        """What the last step showed to be wrong with the model, the timing or the stated errors."""
+        return self._broken
 
     def reset(self) -> None:
-        """Forget earlier steps. The next command is taken to act at once."""
+        """Forget earlier steps."""
         self._filter.reset()
+        self._last_time, self._broken = None, ""
 
-    def step(self, state: ArrayLike, nominal: ArrayLike | None) -> Result:
-        """The command to send for this state. `nominal` is None when there is none."""
+    def step(
+        self, state: ArrayLike, nominal: ArrayLike | None, time: float | None = None
+    ) -> Result:
+        """The command to send for this state. `nominal` is None when there is none.
+
+        `time` is when the state was measured, in seconds on any steady clock. With it, the filter
+        also watches the period.
+        """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
-        result = self._filter.step(measured, wanted)
+        broken = ""
+        if time is not None and (broken := self._timing_fault(time := _read_time(time))):
+            self._filter.reset()
+        self._last_time = time
+        result = self._filter.step(measured, wanted, time)
+        if self._filter.unexpected is not None:
+            broken = (
+                f"the state '{self._problem.state_names[self._filter.unexpected]}' could not have "
+                "followed from the last one by the model, the timing and the stated errors"
+            )
+        self._broken = broken
         return result._replace(reason=lack) if lack and result.status is Status.FALLBACK else result
+
+    def _timing_fault(self, time: float) -> str:
+        if self._last_time is None:
+            return ""
+        gap, period = time - self._last_time, self._problem.timing.period
+        if gap < 0:
+            return f"time went back by {-gap:.3g} s"
+        if gap > period * (1 + PERIOD_ROUNDING) + 2 * math.ulp(time):
+            return f"{gap:.6g} s passed between two states, but the period is {period:g} s"
+        return ""
 
     def _read_nominal(self, nominal: ArrayLike | None) -> tuple[list[float] | None, str]:
         """The saturated nominal command, or why there is none."""
@@ -62,6 +118,16 @@ class SafetyFilter:
         except (TypeError, OverflowError):
             real = []
         if len(real) != self._frame.n or not all(map(math.isfinite, real)):
-            names = ", ".join(self._certificate.problem.state_names)
+            names = ", ".join(self._problem.state_names)
             raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state!s}")
         return real
+
+
+def _read_time(time: float) -> float:
+    try:
+        seconds = float(time)
+    except (TypeError, ValueError, OverflowError):
+        seconds = math.nan
+    if not math.isfinite(seconds):
+        raise ValueError(f"a time is a finite number of seconds, not {time!s}")
+    return seconds

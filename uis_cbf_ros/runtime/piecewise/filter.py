@@ -43,27 +43,30 @@ class Filter:
             lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2)
         )
         self._values_at = MemberValues(members)
+        self.guaranteed = False
+        self.unexpected: int | None = None
 
     def reset(self) -> None:
-        self._active = None
+        self._active, self.guaranteed, self.unexpected = None, False, None
         self._qp.reset()
         self._strict_qp.reset()
 
-    def step(self, state: list[float], wanted: list[float] | None) -> Result:
+    def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
         x, in_domain = self._scale(state)
         values = self._values_at(x if in_domain else np.clip(x, -1, 1).tolist())
         value = max(values)
         best = values.index(value)
         # A state on the very edge of the active member may have a value just below zero.
         if self._active is None or values[self._active] < -2 * GUARD:
-            self._active = best if value >= 0 else None
+            self._active, self.guaranteed = best if value >= 0 else None, False
         if self._active is None or not in_domain:
-            self._active = None
+            self._active, self.guaranteed = None, False
             guard, value = self._guards[best], self._certificate.value(state)
             u = self._real_backup(guard, guard.member.law(np.array(x)).tolist())
             return Result(np.array(u), Status.OUTSIDE, value, "the state is outside the set")
-        if best != self._active and self._guards[best].can_enter(x, self._far_sheets):
-            self._active = best
+        may_change = values[best] > values[self._active] or not self.guaranteed
+        if may_change and value >= 0 and self._guards[best].can_enter(x, self._far_sheets):
+            self._active, self.guaranteed = best, True
         return self._filter(self._guards[self._active], x, wanted, value)
 
     def _filter(
