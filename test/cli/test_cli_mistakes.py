@@ -50,7 +50,7 @@ def refusal(tmp_path, capsys):
         ("dynamics:", "dynamic:", 6, "Did you mean 'dynamics'?"),
         ("speed: u", "speed: u\n  x: 0", 9, "twice"),
         ("  speed: u\n", "", 3, "has no entry"),
-        ("speed: u", "speed: u**2", 8, "affine"),
+        ("speed: u", "speed: 1/u", 8, "undefined"),
         ("u: [-1, 1]", "u: [1, -1]", 5, "reversed"),
         ("u: [-1, 1]", "u: [-1, .inf]", 5, "inf"),
         ("speed: u", "speed: u\ninput_constraints: [u >= 2]", 9, "input"),

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.archive import checksum, damaged, read_arrays, write_arrays
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.member import Member, evaluate, read_member
+from uis_cbf_ros.barrier.member import KINDS, Member, evaluate, read_member
+from uis_cbf_ros.barrier.stored_grids import grid_arrays, read_grids
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
 
-FORMAT = 2
+FORMAT = 3
 LARGEST_WORKING_SIZE = 2**26
 LONGEST_TEXT = 2**20  # characters
 
@@ -30,9 +31,13 @@ class Certificate:
 
     def __init__(self, members: Sequence[Member], record: Mapping[str, Any] | None = None) -> None:
         self.members = tuple(members)
+        if len({member.kind for member in self.members}) != 1:
+            raise ValueError("a certificate needs members, all of one kind")
         self.frame = self.members[0].frame
         self.problem = self.frame.problem
         self.record = dict(record or {})
+        if self.members[0].kind == "piecewise" and (feature := _beyond_pieces(self.problem)):
+            raise InputError(f"meshes and polytopes prove nothing about a problem with {feature}.")
 
     def value(self, states: ArrayLike) -> Any:
         """(N, n) -> (N,), or (n,) -> float. Finite, and >= 0 exactly on the proven set."""
@@ -47,6 +52,8 @@ class Certificate:
             "record": np.array(json.dumps(self.record)),
             "slopes": np.array([member.slope for member in self.members], float),
         }
+        if version >= 3:
+            arrays |= {"kind": np.array(self.members[0].kind), **grid_arrays(self.problem.grids)}
         for index, member in enumerate(self.members):
             for name, array in member.arrays(version).items():
                 arrays[f"member{index}_{name}"] = array
@@ -61,9 +68,13 @@ class Certificate:
             if _text(arrays, "checksum") != checksum(arrays):
                 raise damaged(path, "its checksum is wrong, so it was altered or damaged")
             text, name = _text(arrays, "problem"), _text(arrays, "name")
-            frame = Frame(Problem.parse(text, f"{path} (its problem)", name))
+            frame = Frame(Problem.parse(text, f"{path} (its problem)", name, read_grids(arrays)))
+            kind = _text(arrays, "kind") if version >= 3 else "piecewise"
+            if kind not in KINDS:
+                raise damaged(path, "its kind of member is not one that this release knows")
             members = [
-                _read_member(frame, arrays, version, *each) for each in enumerate(_slopes(arrays))
+                _read_member(kind, frame, arrays, version, *each)
+                for each in enumerate(_slopes(arrays))
             ]
             certificate = cls(members, _read_record(path, _text(arrays, "record")))
         except KeyError as error:
@@ -81,7 +92,16 @@ class Certificate:
 
 def format_for(members: Sequence[Member]) -> int:
     """The oldest format that holds these members, so that older releases read what they can."""
-    return max(member.oldest_format for member in members)
+    return max(members[0].frame.problem.oldest_format, *(m.oldest_format for m in members))
+
+
+def _beyond_pieces(problem: Problem) -> str | None:
+    """What the proof of a piecewise member would overlook. It takes a periodic bound for a wall."""
+    if problem.map:
+        return "a map"
+    if problem.periodic.any() and problem.leave_domain:
+        return "a periodic state and 'leave_domain'"
+    return None if problem.is_affine else "dynamics that are not affine in the inputs"
 
 
 def _read_version(path: Path) -> int:
@@ -122,11 +142,11 @@ def _read_record(path: Path, text: str) -> dict[str, Any]:
 
 
 def _read_member(
-    frame: Frame, arrays: Mapping[str, Array], version: int, index: int, slope: float
+    kind: str, frame: Frame, arrays: Mapping[str, Array], version: int, index: int, slope: float
 ) -> Member:
     prefix = f"member{index}_"
     own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
     try:
-        return read_member("piecewise", frame, own, version, slope)
+        return read_member(kind, frame, own, version, slope)
     except KeyError as error:
         raise KeyError(f"{prefix}{error.args[0]}") from None

@@ -65,16 +65,19 @@ def read_member(
 
 
 def evaluate(frame: Frame, values: Callable[[Array], Array], states: ArrayLike) -> Any:
-    """Extend a function on the cube to any states. It is negative outside the domain."""
+    """Extend a function on the cube to any states. It is negative out of bounds or on a wall."""
     real = np.asarray(states, float)
     if real.shape[-1:] != (frame.n,):
         names = ", ".join(frame.problem.state_names)
         raise ValueError(f"a state has {frame.n} numbers ({names}), but the shape is {real.shape}")
-    rows = real.reshape(-1, frame.n)
+    rows = frame.problem.wrap(real.reshape(-1, frame.n))
     low, high = frame.problem.domain.T
     with np.errstate(over="ignore"):
         x = np.nan_to_num(frame.states.scaled(rows), nan=FARTHEST).clip(-FARTHEST, FARTHEST)
     inside = values(x.clip(-1, 1))
     outside = np.minimum(inside, -GUARD) - np.maximum(abs(x).max(1) - 1, 0)
-    result = np.where(((rows >= low) & (rows <= high)).all(1), inside, outside)
+    allowed = ((rows >= low) & (rows <= high)).all(1)
+    if frame.problem.map:
+        allowed &= ~frame.problem.map.collides(rows)
+    result = np.where(allowed, inside, outside)
     return float(result[0]) if real.ndim == 1 else result.reshape(real.shape[:-1])

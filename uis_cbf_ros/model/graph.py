@@ -1,6 +1,9 @@
 """Expressions as one shared graph, evaluated on numbers or on any other arithmetic."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +25,7 @@ ON_NUMBERS: Operations = {
     "cos": np.cos,
     "tan": np.tan,
     "atan": np.arctan,
+    "atan2": np.arctan2,
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
@@ -30,6 +34,15 @@ ON_NUMBERS: Operations = {
     "min": np.minimum,
     "max": np.maximum,
     "sign": np.sign,  # arises only in derivatives
+}
+
+ON_FRACTIONS: Operations = {
+    "constant": Fraction,
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
 }
 
 
@@ -78,7 +91,10 @@ class Graph:
         return sorted(needed)
 
     def differentiate(self, outputs: Sequence[int], column: int) -> list[int]:
-        """The outputs' derivatives by one variable; at a kink, `sign` spans both sides."""
+        """The outputs' exact derivatives by one variable: no constant in them is rounded.
+
+        At a kink, `sign` spans both sides. At a jump, they divide by a `sign` that is zero there.
+        """
         slopes: dict[int, int] = {}
         for index in self.ancestry(outputs):
             node = self.nodes[index]
@@ -86,13 +102,13 @@ class Graph:
             for position, argument in enumerate(node.arguments):
                 if self.value_of(slopes[argument]) != 0:
                     term = self._product(self._partial(index, position), slopes[argument])
-                    slope = term if self.value_of(slope) == 0 else self.apply("add", slope, term)
+                    slope = term if self.value_of(slope) == 0 else self._exactly("add", slope, term)
             slopes[index] = slope
         return [slopes[index] for index in outputs]
 
     def _partial(self, index: int, position: int) -> int:
         """The derivative of a node by its argument at `position`."""
-        apply, number = self.apply, self.constant
+        apply, number = self._exactly, self.constant
         operation, arguments, _ = self.nodes[index]
         this, other = arguments[position], arguments[-1 - position]
         one, two = number(1), number(2)
@@ -104,12 +120,12 @@ class Graph:
             case "mul", _:
                 return other
             case "div", 0:
-                return self._add(Node("div", (one, other)))  # folding would round
+                return apply("div", one, other)
             case "div", 1:
                 return apply("neg", apply("div", index, this))
             case "pow", 0:
                 exponent = self.value_of(other)
-                if exponent is None or (exponent - 1) + 1 != exponent:
+                if exponent is None or Fraction(exponent - 1) != Fraction(exponent) - 1:
                     # Folding the exponent minus one would round it.
                     return apply("mul", other, apply("div", index, this))
                 if exponent in (0, 1):
@@ -117,7 +133,7 @@ class Graph:
                 lower = this if exponent == 2 else apply("pow", this, number(exponent - 1))
                 return apply("mul", other, lower)
             case "pow", 1:
-                return apply("mul", index, self._add(Node("log", (other,))))
+                return apply("mul", index, apply("log", other))
             case "sin", _:
                 return apply("cos", this)
             case "cos", _:
@@ -126,6 +142,15 @@ class Graph:
                 return apply("add", one, apply("pow", index, two))
             case "atan", _:
                 return apply("div", one, apply("add", one, apply("pow", this, two)))
+            case "atan2", _:
+                y, x = arguments
+                off_cut = apply("sign", apply("max", apply("abs", y), x))
+                square = apply("add", apply("pow", x, two), apply("pow", y, two))
+                return apply(
+                    "div", apply("neg", y) if position else x, apply("mul", square, off_cut)
+                )
+            case "sign", _:
+                return apply("div", number(0), index)
             case "exp", _:
                 return index
             case "log", _:
@@ -142,6 +167,17 @@ class Graph:
                 )
                 return apply("mul", number(0.5), apply("add", one, apply("sign", lead)))
         raise NotImplementedError(f"{operation} has no derivative")
+
+    def _exactly(self, operation: str, *arguments: int) -> int:
+        """As `apply`, but constants fold only if that rounds nothing."""
+        values = [self.value_of(argument) for argument in arguments]
+        if None in values:
+            return self.apply(operation, *arguments)
+        with suppress(KeyError, ArithmeticError, ValueError):
+            result = ON_FRACTIONS[operation](*map(ON_FRACTIONS["constant"], values))
+            if float(result) == result:
+                return self.constant(result)
+        return self._add(Node(operation, arguments))
 
     def _product(self, left: int, right: int) -> int:
         if self.value_of(left) == 1:

@@ -1,5 +1,6 @@
 """The admissible inputs: a box, cut by linear constraints."""
 
+from functools import cached_property
 from operator import le, mul
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.model.arrays import Array, half_widths
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.projection import onto_row, project
-from uis_cbf_ros.model.vertices import cut_box
+from uis_cbf_ros.model.vertices import combine, cut_groups
 
 _EPSILON = float(np.finfo(float).eps)
 _FAR = 1e9  # in sizes of the set; from farther away only a command's direction counts
@@ -36,12 +37,16 @@ class InputSet:
             )
         # Room for any order of summing a row, so that callers' own products agree with `contains`.
         self.rounding = 2 * (len(self.bounds) + 1) * _EPSILON * reach
-        vertices = cut_box(self.bounds, self.rows, self.limits)
-        self.center = np.clip(vertices.mean(axis=0), self._low, self._high)
+        self._groups = cut_groups(self.bounds, self.rows, self.limits)
+        means = combine([(axes, points.mean(axis=0)[None]) for axes, points in self._groups])
+        self.center = np.clip(means[0], self._low, self._high)
         if not (self._slacks(self.center) > 100 * self.rounding).all():
             raise InputError("the input set has almost no interior. Loosen the input constraints.")
-        admissible = self.contains(vertices)[:, None]
-        self.vertices = np.where(admissible, vertices, self._pull_inside(vertices))
+
+    @cached_property
+    def vertices(self) -> Array:
+        vertices = combine(self._groups)
+        return np.where(self.contains(vertices)[:, None], vertices, self._pull_inside(vertices))
 
     def contains(self, u: ArrayLike) -> Array:
         """(..., m) -> (...), with no tolerance."""

@@ -12,13 +12,20 @@ GRAPH_NODES = 5_000
 EXPONENT = 100
 BOUND = 1e12
 
-STATES = 12
-INPUTS = 8
-DISTURBANCES = 8
+STATES = 32
+INPUTS = 16
+DISTURBANCES = 16
 INPUT_CONSTRAINTS = 32
-INPUT_VERTICES = 1024
+INPUT_VERTICES = 1024  # of each group of inputs that constraints tie together
 REGIONS = 64
 INEQUALITIES = 64
+
+MAP_FILES = 8
+MAP_CELLS = 2**27  # in all files together: two of 8,192 by 8,192
+MAP_SIDE = 2**16
+MAP_ORIGIN = 1e8
+FINEST_CELL = 1e-6
+RADIUS_CELLS = 200  # leaves room below the distance at which a grid's table saturates
 
 ALPHAS = 64
 NEURONS = 1024

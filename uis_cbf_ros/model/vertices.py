@@ -16,7 +16,36 @@ class _Vertex(NamedTuple):
     faces: int  # one bit for each bound or row that holds with equality
 
 
-def cut_box(bounds: Array, rows: Array, limits: Array) -> Array:
+def cut_groups(bounds: Array, rows: Array, limits: Array) -> list[tuple[list[int], Array]]:
+    """The set as a product: each group of inputs that rows tie together, with its vertices."""
+    involved = rows != 0
+    involved[~involved.any(axis=1), :1] = True  # a row of zeros can still empty the set
+    labels = np.arange(len(bounds))
+    for tied in involved:
+        labels[np.isin(labels, labels[tied])] = labels[tied].min()
+    groups = []
+    for label in np.unique(labels):
+        axes = np.flatnonzero(labels == label).tolist()
+        own = involved[:, axes].any(axis=1)
+        if 2 ** len(axes) > INPUT_VERTICES:
+            cause = f"the constraints tie {len(axes)} inputs together, which is over the limit of"
+            raise InputError(
+                f"{cause} {INPUT_VERTICES.bit_length() - 1}. Narrow the bounds instead."
+            )
+        groups.append((axes, _cut_box(bounds[axes], rows[own][:, axes], limits[own])))
+    return groups
+
+
+def combine(groups: list[tuple[list[int], Array]]) -> Array:
+    """Every way to take one point from each group."""
+    points = np.zeros((1, sum(len(axes) for axes, _ in groups)))
+    for axes, own in groups:
+        points = np.repeat(points, len(own), axis=0)
+        points[:, axes] = np.tile(own, (len(points) // len(own), 1))
+    return points
+
+
+def _cut_box(bounds: Array, rows: Array, limits: Array) -> Array:
     """The vertices of {u in bounds: rows @ u <= limits}, which must have an interior."""
     size = len(bounds)
     vertices = [

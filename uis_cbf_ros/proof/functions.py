@@ -41,6 +41,17 @@ def _tan(x: Interval) -> Interval:
     return choose(_may_hold(x, np.pi / 2, np.pi), np.nan, _increasing(np.tan)(x))
 
 
+def _atan2(y: Interval, x: Interval) -> Interval:
+    """Off the cut along the negative x axis, a box's extreme angles are those of its corners."""
+    angles = np.array([np.arctan2(b, a) for b in (y.lo, y.hi) for a in (x.lo, x.hi)])
+    meets_cut = (y.lo <= 0) & (y.hi >= 0) & (x.lo <= 0)
+    return Interval.outward(
+        np.where(meets_cut, -np.pi, angles.min(0)),
+        np.where(meets_cut, np.pi, angles.max(0)),
+        LIBRARY_ERROR,
+    )
+
+
 def _abs(x: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(x.lo, -x.hi), 0.0), x.magnitude)
 
@@ -81,6 +92,7 @@ ON_INTERVALS: Operations = {
     "cos": _wave(np.cos, 0.0),
     "tan": _tan,
     "atan": _increasing(np.arctan),
+    "atan2": _atan2,
     "exp": _increasing(np.exp),
     "log": lambda x: _increasing(np.log)(_not_negative(x)),
     "sqrt": lambda x: _increasing(np.sqrt)(_not_negative(x)),

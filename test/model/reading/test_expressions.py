@@ -42,6 +42,7 @@ def test_an_expression_has_its_usual_value(expression, value):
 @pytest.mark.parametrize("expression", ["w*u/x - v", "-(u + v)*sin(w*x)", "u**1", "x*(1 - u)/w"])
 def test_states_and_disturbances_may_scale_an_input(expression):
     low, middle, high = plant(expression).rate([2], [[-1, -1], [0, 0], [1, 1]], [1.5])
+    assert plant(expression).is_affine
     assert middle == pytest.approx((low + high) / 2)
 
 
@@ -52,9 +53,8 @@ def test_states_and_disturbances_may_scale_an_input(expression):
         *("(x + u)*(w + v)", "u + 1e-300*u**2", "u*u - u*u"),
     ],
 )
-def test_dynamics_that_are_not_affine_in_form_are_refused(expression):
-    with pytest.raises(InputError, match=r"line 5: dynamics\.x: .*not affine in the input 'u'"):
-        plant(expression)
+def test_dynamics_that_are_not_affine_in_form_are_known_as_such(expression):
+    assert not plant(expression).is_affine
 
 
 @pytest.mark.parametrize(

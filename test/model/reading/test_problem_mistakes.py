@@ -101,8 +101,8 @@ def test_a_mistake_in_another_section_gets_its_line_and_a_remedy(section, advice
 
 
 def test_a_mistake_in_a_definition_is_reported_there():
-    text = PLANT.replace("omega: torque", "omega: 2*lift") + "definitions: {lift: torque**2}"
-    assert "line 9: definitions.lift: the dynamics are not affine" in refusal(text)
+    text = PLANT.replace("omega: torque", "omega: 2*lift") + "definitions: {lift: 1/torque}"
+    assert "line 9: definitions.lift: this is undefined" in refusal(text)
 
 
 def test_a_constraint_indented_too_far_is_not_read_as_part_of_the_last():

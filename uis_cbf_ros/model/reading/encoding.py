@@ -27,24 +27,24 @@ _TYPOGRAPHY = {ord(fancy): plain for plain, group in _PLAIN_FORMS.items() for fa
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, kind: str = "problem") -> str:
     try:
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
-        message = f"cannot be read ({error.strerror}). Give the path of a readable problem file."
+        message = f"cannot be read ({error.strerror}). Give the path of a readable {kind} file."
         raise mistake(str(path), None, message) from None
     if content.startswith(b"PK\x03\x04"):
-        message = "is an archive, perhaps a certificate. Give the problem's YAML file."
+        message = f"is an archive, perhaps a certificate. Give the {kind}'s YAML file."
         raise mistake(str(path), None, message)
-    check_size(len(content), str(path))
+    check_size(len(content), str(path), kind)
     return _decode(content)
 
 
-def check_size(size: int, source: str) -> None:
+def check_size(size: int, source: str, kind: str = "problem") -> None:
     if size > limits.FILE_BYTES:
         limit = f"{limits.FILE_BYTES // 1024} KiB"
-        raise mistake(source, None, f"is over the limit of {limit} for a problem. Shorten it.")
+        raise mistake(source, None, f"is over the limit of {limit} for a {kind}. Shorten it.")
 
 
 def plain_text(text: str) -> str:

@@ -19,18 +19,23 @@ from uis_cbf_ros.model.reading.messages import quote, shorten, suggest
 from uis_cbf_ros.model.reading.tokens import Token, tokenize
 
 FUNCTIONS = ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
+# Files may use these as names too, so only a bracket after one makes it a function.
+LATER_FUNCTIONS = {"atan2": ("y", "x"), "clip": ("x", "low", "high")}
 _OTHER_NAMES = {"ln": "log", "arctan": "atan", "fabs": "abs"}
 _OPERATIONS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _COMPARISONS = ("<=", "<", ">=", ">")
 
 
 class Parser:
-    """Reads one entry. `look_up` gives the node of a name, or raises."""
+    """Reads one entry. `look_up` gives a name's node, or raises; `called` collects functions."""
 
-    def __init__(self, entry: Entry, graph: Graph, look_up: Callable[[str], int]) -> None:
+    def __init__(
+        self, entry: Entry, graph: Graph, look_up: Callable[[str], int], called: set[str]
+    ) -> None:
         self._entry, self._graph, self._look_up = entry, graph, look_up
         self._tokens: list[Token] = []
         self._position = self._depth = 0
+        self._called = called
 
     def expression(self) -> int:
         self._tokens = tokenize(self._entry, "a number or an expression")
@@ -102,6 +107,9 @@ class Parser:
         return node
 
     def _call(self, function: str) -> int:
+        self._called.add(function)
+        if function in LATER_FUNCTIONS:
+            return self._fixed_call(function)
         if function not in FUNCTIONS:
             raise self._unknown_function(function)
         if not self._take("("):
@@ -113,6 +121,23 @@ class Parser:
             raise self._error(f"{function} takes one argument", "Remove the others.")
         self._expect(")")
         return self._apply(function, argument)
+
+    def _fixed_call(self, function: str) -> int:
+        self._expect("(")
+        arguments, names = [self._sum()], LATER_FUNCTIONS[function]
+        while self._take(","):
+            arguments.append(self._sum())
+        self._expect(")")
+        form = f"Write {function}({', '.join(names)})."
+        if len(arguments) != len(names):
+            hint = f" {DECIMAL_COMMA}" if len(arguments) > len(names) else ""
+            raise self._error(f"{function} takes {len(names)} arguments", form + hint)
+        if function == "atan2":
+            return self._apply(function, *arguments)
+        low, high = map(self._graph.value_of, arguments[1:])
+        if low is not None and high is not None and low > high:
+            raise self._error("the limits of clip are reversed", form)
+        return self._apply("min", self._apply("max", *arguments[:2]), arguments[2])
 
     def _several_arguments(self, function: str) -> list[int]:
         arguments, ambiguous = [self._sum()], False
@@ -132,7 +157,7 @@ class Parser:
         try:
             self._look_up(name)
         except InputError:
-            remedy = suggest(_OTHER_NAMES.get(name, name), FUNCTIONS)
+            remedy = suggest(_OTHER_NAMES.get(name, name), [*FUNCTIONS, *LATER_FUNCTIONS])
             return self._error(f"unknown function {quote(name)}", remedy)
         return self._error(f"{quote(name)} is no function", f"Write {shorten(name)}*(...).")
 

@@ -10,16 +10,20 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.graph import Function
 from uis_cbf_ros.model.inputs import InputSet
+from uis_cbf_ros.model.periodicity import aperiodic_outputs
 from uis_cbf_ros.model.reading.document import read_document
 from uis_cbf_ros.model.reading.entry import DECIMAL_COMMA, Entry
 from uis_cbf_ros.model.reading.messages import printable, quote, shorten, suggest
+from uis_cbf_ros.model.reading.parser import LATER_FUNCTIONS
 from uis_cbf_ros.model.reading.scope import Scope
+from uis_cbf_ros.model.reading.settings import positive
 from uis_cbf_ros.model.regions import Region
 
+_LATER_SECTIONS = ("periodic", "sensor_error", "map")
 _SECTIONS = (
     *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),
     *("input_constraints", "constraints", "unsafe", "initial", "leave_domain"),
-    *("controller", "equilibrium", "timing", "synthesis"),
+    *("controller", "equilibrium", "timing", "synthesis", *_LATER_SECTIONS),
 )
 
 
@@ -27,7 +31,8 @@ class Reader:
     """Declares the file's names on construction; each method then reads one section."""
 
     def __init__(self, text: str, source: str) -> None:
-        self._sections = read_document(text, source).fields(_SECTIONS)
+        document = read_document(text, source)
+        self._sections = document.mapping(lambda key: key.choice(_SECTIONS, "key"))
         self._source = source
         self.scope = scope = Scope()
         self.states = self._variables("state", limits.STATES)
@@ -43,6 +48,9 @@ class Reader:
         for name, entry in definitions.items():
             scope.define(name, scope.expression(entry))
 
+    def has(self, key: str) -> bool:
+        return key in self._sections
+
     def section(self, key: str) -> Entry:
         return self._sections.get(key, Entry(self._source, 1, scalar="", path=key))
 
@@ -52,22 +60,48 @@ class Reader:
         return shorten(printable(name), limits.NAME_LENGTH)
 
     def flag(self, key: str) -> bool:
-        return key in self._sections and self._sections[key].flag()
+        return not self.section(key).is_blank and self.section(key).flag()
 
     def box(self, variables: dict[str, Entry], *, may_be_flat: bool = False) -> Array:
         bounds = [self._bounds(entry, may_be_flat) for entry in variables.values()]
         return np.array(bounds, float).reshape(-1, 2)
 
     def dynamics(self) -> Function:
-        entries = self._one_for_each(self.section("dynamics"), self.states, "state")
-        dynamics = self.scope.function([self.scope.expression(entry) for entry in entries])
-        if (node := first_nonaffine_node(dynamics, self._input_columns())) is not None:
-            names = ", ".join(quote(n) for n in self.scope.variables_of(node) if n in self.inputs)
-            raise self.scope.origins[node].error(
-                f"the dynamics are not affine in the input {names}. Write them as f + g*input,"
-                " with no input in f or g, or make the input a state and command its rate."
-            )
-        return dynamics
+        return self.scope.function([self.scope.expression(entry) for entry in self._rates()])
+
+    def periodic(self, dynamics: Function) -> Array:
+        """Which states wrap. The dynamics must repeat over the range of each."""
+        indices = self.state_indices(self.section("periodic"))
+        for index in indices:
+            name, entry = list(self.states.items())[index]
+            low, high = self._bounds(entry, may_be_flat=False)
+            for output in aperiodic_outputs(dynamics, index, high - low):
+                raise self._rates()[output].error(
+                    f"this is not periodic in {quote(name)}, whose range is {high - low:.15g} wide."
+                    f" Use {name} only in sin, cos or tan of whole turns, such as sin({name}) with"
+                    " the bounds [-pi, pi]; or take it out of 'periodic'."
+                )
+        return np.isin(np.arange(len(self.states)), indices)
+
+    def sensor_error(self) -> Array:
+        entries = _by_name(self.section("sensor_error"), self.states, "state")
+        bounds = {name: positive(e, self.scope, or_zero=True) for name, e in entries.items()}
+        return np.array([bounds.get(name, 0.0) for name in self.states])
+
+    def state_indices(self, entry: Entry) -> list[int]:
+        names = [_spell(item, self.states, "state") for item in entry.items("a list of states")]
+        if len(set(names)) < len(names):
+            raise entry.error("a state is named twice. Name each one once.")
+        return [list(self.states).index(name) for name in names]
+
+    def uses_later_language(self) -> bool:
+        """Whether what was read has a key, function or size that came with certificate format 3."""
+        return (
+            any(map(self.has, _LATER_SECTIONS))
+            or not self.scope.called.isdisjoint(LATER_FUNCTIONS)
+            or len(self.states) > 12
+            or max(len(self.inputs), len(self.disturbances)) > 8
+        )
 
     def input_set(self) -> InputSet:
         section, bounds = self.section("input_constraints"), self.box(self.inputs)
@@ -136,6 +170,9 @@ class Reader:
             self.scope.add_variable(name, entry)
         return variables
 
+    def _rates(self) -> list[Entry]:
+        return self._one_for_each(self.section("dynamics"), self.states, "state")
+
     def _input_columns(self) -> list[int]:
         return list(range(len(self.states), len(self.states) + len(self.inputs)))
 
@@ -196,13 +233,13 @@ class Reader:
 
 
 def _by_name(section: Entry, names: Collection[str], kind: str) -> dict[str, Entry]:
-    """A section's values by declared name; a key's letter case counts only where it must."""
+    return section.mapping(lambda key: _spell(key, names, kind))
 
-    def spell(key: Entry) -> str:
-        word = key.text("a name")
-        matches = [word] if word in names else [n for n in names if n.casefold() == word.casefold()]
-        if len(matches) != 1:
-            raise key.error(f"unknown {kind} {quote(word)}. {suggest(word, names)}")
-        return matches[0]
 
-    return section.mapping(spell)
+def _spell(entry: Entry, names: Collection[str], kind: str) -> str:
+    """The declared name that an entry gives; letter case counts only where it must."""
+    word = entry.text("a name")
+    matches = [word] if word in names else [n for n in names if n.casefold() == word.casefold()]
+    if len(matches) != 1:
+        raise entry.error(f"unknown {kind} {quote(word)}. {suggest(word, names)}")
+    return matches[0]

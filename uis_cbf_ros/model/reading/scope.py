@@ -21,6 +21,7 @@ class Scope:
         self.graph = Graph()
         self.variables: list[str] = []
         self.origins: list[Entry] = []
+        self.called: set[str] = set()
         self._declarations: dict[str, tuple[str, int]] = {}
         self._nodes: dict[str, int] = {}
         self._dependencies: list[frozenset[int]] = []
@@ -44,7 +45,7 @@ class Scope:
         self._nodes[name] = node
 
     def expression(self, entry: Entry) -> int:
-        node = Parser(entry, self.graph, partial(self._look_up, entry)).expression()
+        node = self._parser(entry).expression()
         self._credit(entry)
         return node
 
@@ -58,7 +59,7 @@ class Scope:
 
     def margins(self, entry: Entry, *, negated: bool = False) -> list[int]:
         """For each link of an inequality, a node that is >= 0 where the link holds."""
-        links = Parser(entry, self.graph, partial(self._look_up, entry)).inequalities()
+        links = self._parser(entry).inequalities()
         margins = [self.graph.apply("sub", *(link if negated else link[::-1])) for link in links]
         self._credit(entry)
         if any(self.graph.value_of(margin) is not None for margin in margins):
@@ -77,6 +78,9 @@ class Scope:
 
     def function(self, outputs: Sequence[int]) -> Function:
         return Function(self.graph, outputs, len(self.variables))
+
+    def _parser(self, entry: Entry) -> Parser:
+        return Parser(entry, self.graph, partial(self._look_up, entry), self.called)
 
     def _look_up(self, entry: Entry, name: str) -> int:
         if name in self._nodes:
