@@ -13,11 +13,11 @@ from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import NO_INPUTS, widest_range
 from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError, Cutter
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline
 from uis_cbf_ros.synthesis.polytopes.inflation.inward import Inward
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline
+from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Witnesses, wireframe
 from uis_cbf_ros.synthesis.polytopes.inflation.task import Goal, inflate, sketch
-from uis_cbf_ros.synthesis.polytopes.inflation.wireframe import Witnesses, wireframe
 from uis_cbf_ros.synthesis.workers import run_task
 
 JERK = """

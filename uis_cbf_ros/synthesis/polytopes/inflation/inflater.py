@@ -13,14 +13,14 @@ from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.estimates.flows import input_gains
 from uis_cbf_ros.synthesis.polytopes.cuts import JITTER, CollapseError
 from uis_cbf_ros.synthesis.polytopes.free_region import STANDOFF, Room, fenced
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline
 from uis_cbf_ros.synthesis.polytopes.inflation.inward import Inward
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows
 from uis_cbf_ros.synthesis.polytopes.inflation.newton import penalised_step
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
+from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Witnesses, wireframe
 from uis_cbf_ros.synthesis.polytopes.inflation.subproblem import conditions, intrusions, step_metric
-from uis_cbf_ros.synthesis.polytopes.inflation.survey import worst_rates
-from uis_cbf_ros.synthesis.polytopes.inflation.wireframe import Witnesses, wireframe
+from uis_cbf_ros.synthesis.polytopes.inflation.worst_points import worst_rates
 
 RAYS = 8192
 MARGIN = 0.006  # of a facet's speed

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline, sparse_rows
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows, Plant
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline, sparse_rows
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
-from uis_cbf_ros.synthesis.polytopes.inflation.wireframe import Wireframe
+from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Wireframe
 
 STOPS = 6  # gaps between the points that are tried along an edge
 ZOOM = np.arange(-5, 6) / 4  # more points around the worst one, in gaps

@@ -6,8 +6,8 @@ from scipy.linalg import block_diag
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.polytopes.free_region import Room
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline, sparse_rows
 from uis_cbf_ros.synthesis.polytopes.inflation.inward import NEAR, Inward
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline, sparse_rows
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
 
 ROOM_WEIGHT, RANGE_WEIGHT = 4.0, 100.0

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.linear import group_rows
 from uis_cbf_ros.synthesis.polytopes.cuts import edges_of
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline
 
 LEAST_WEIGHT = 0.02
 

@@ -7,8 +7,8 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.interval import Interval
 from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.synthesis.estimates.flows import worst_flows
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows
-from uis_cbf_ros.synthesis.polytopes.inflation.outline import Outline
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
 
 CLIMBERS = 8  # on each facet
