@@ -13,9 +13,9 @@ from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
 from uis_cbf_ros.synthesis.meshes.growth import grow_meshes, largest_share
-from uis_cbf_ros.synthesis.polytopes.growth import grow_cruising, grow_polytopes
-from uis_cbf_ros.synthesis.polytopes.halting import grow_halting_rooms
-from uis_cbf_ros.synthesis.polytopes.sealed import grow_sealed_rooms
+from uis_cbf_ros.synthesis.polytopes.growth import grow_around_steady_motions, grow_polytopes
+from uis_cbf_ros.synthesis.polytopes.halting import grow_halting_polytopes
+from uis_cbf_ros.synthesis.polytopes.sealed import grow_sealed_polytopes
 from uis_cbf_ros.synthesis.search import Search, log
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
@@ -34,20 +34,20 @@ def grow_in_stages(search: Search) -> float:
     frame = search.frame
     # With an input for each state, a law can push inward, and that also withstands a slight drift.
     if frame.m < frame.n and can_halt(frame):
-        grow_halting_rooms(search)
+        grow_halting_polytopes(search)
         return 0.0
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
-    grow_sealed_rooms(search)
+    grow_sealed_polytopes(search)
     if frame.n not in ENOUGH:
         grow_polytopes(search, limits, equilibria)
-        grow_cruising(search, limits)
+        grow_around_steady_motions(search, limits)
         return 0.0
     enough = ENOUGH[frame.n] * largest_share(frame, limits, search.deadline)
     inner = _settling_law(frame, limits, equilibria)
     stages = [
         partial(grow_meshes, search, limits, inner, enough),
-        partial(grow_cruising, search, limits),
+        partial(grow_around_steady_motions, search, limits),
         partial(grow_polytopes, search, limits, equilibria),
     ]
     # A mesh in three states takes a minute, and a polytope a second.

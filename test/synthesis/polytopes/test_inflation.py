@@ -13,11 +13,11 @@ from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import NO_INPUTS, widest_range
 from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError, Cutter
-from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline
-from uis_cbf_ros.synthesis.polytopes.inflation.inward import Inward
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import CentredPolytope
+from uis_cbf_ros.synthesis.polytopes.inflation.inward import InwardConditions
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows
-from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Witnesses, wireframe
-from uis_cbf_ros.synthesis.polytopes.inflation.task import Goal, inflate, sketch
+from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Counterexamples, skeleton_of
+from uis_cbf_ros.synthesis.polytopes.inflation.task import Objective, inflate, linear_fit
 from uis_cbf_ros.synthesis.workers import run_task
 
 JERK = """
@@ -38,14 +38,14 @@ def beginning(problem):
 
 
 @pytest.fixture(scope="module", params=["cartpole", "quadrotor"])
-def sketched(request):
+def fitted(request):
     frame, limits, tuning = beginning(Problem.load(request.param))
-    start = run_task(sketch, frame, limits, tuning, Deadline(600))
+    start = run_task(linear_fit, frame, limits, tuning, Deadline(600))
     return frame, start, LateFlows(frame, start.anchor)
 
 
-def test_the_plain_commands_are_close_to_those_of_the_proof(sketched):
-    frame, start, model = sketched
+def test_the_plain_commands_are_close_to_those_of_the_proof(fitted):
+    frame, start, model = fitted
     x, selector = np.random.default_rng(0).uniform(-0.4, 0.4, (500, frame.n)), start.selector
     levels = model.levels(model.plant(x), selector, False)
     low, high = selector.widest.centre[:, None] + selector.widest.spread @ levels
@@ -54,17 +54,17 @@ def test_the_plain_commands_are_close_to_those_of_the_proof(sketched):
     assert abs(low - proof.lo).max() < 0.03 and abs(high - proof.hi).max() < 0.03
 
 
-def test_the_conditions_change_as_their_derivatives_say(sketched):
-    frame, start, model = sketched
-    outline, random = Outline.of(start.polytope, start.anchor), np.random.default_rng(0)
-    ones, size = np.ones(len(outline.rows)), outline.rows.size
+def test_the_conditions_change_as_their_derivatives_say(fitted):
+    frame, start, model = fitted
+    centred, random = CentredPolytope.of(start.polytope, start.anchor), np.random.default_rng(0)
+    ones, size = np.ones(len(centred.rows)), centred.rows.size
     uneven = 1e-5 * random.normal(size=size + start.selector.size)  # breaks ties
 
     def conditions(step):
-        moved = Outline(outline.rows + step[:size].reshape(-1, frame.n), start.anchor)
+        moved = CentredPolytope(centred.rows + step[:size].reshape(-1, frame.n), start.anchor)
         selector = start.selector.moved(step[size:])
-        wires = wireframe(moved, np.eye(frame.n), Witnesses(*np.zeros((2, 0, frame.n))))
-        return Inward(model, moved, selector, wires, 5 * ones, 0.01 * ones)
+        skeleton = skeleton_of(moved, np.eye(frame.n), Counterexamples(*np.zeros((2, 0, frame.n))))
+        return InwardConditions(model, moved, selector, skeleton, 5 * ones, 0.01 * ones)
 
     for part in slice(size), slice(size, None):
         step = 0 * uneven
@@ -83,14 +83,14 @@ def test_the_conditions_change_as_their_derivatives_say(sketched):
 
 def test_an_open_polytope_is_refused():
     with pytest.raises(CollapseError):
-        Outline(np.array([[1.0, 0.2], [1.0, -1.0], [2.0, 1.0]]), np.zeros(2))
+        CentredPolytope(np.array([[1.0, 0.2], [1.0, -1.0], [2.0, 1.0]]), np.zeros(2))
 
 
 def test_inflation_outgrows_cuts_within_a_curved_limit_and_under_a_disturbance():
     frame, limits, tuning = beginning(Problem.parse(JERK))
     cut = run_task(Cutter(frame, design(frame, limits, tuning)).prove, Deadline(600)).member
-    goal = Goal(np.zeros(4), [])
-    member = run_task(inflate, frame, limits, tuning, 1.0, goal, Deadline(600)).member
+    objective = Objective(np.zeros(4), [])
+    member = run_task(inflate, frame, limits, tuning, 1.0, objective, Deadline(600)).member
     x = np.random.default_rng(0).uniform(-1, 1, (20_000, 3))
     assert prove_member(member)
     assert (member.values(x) >= 0).sum() > 1.1 * (cut.values(x) >= 0).sum()
@@ -112,13 +112,13 @@ def test_inflation_outgrows_cuts_within_a_curved_limit_and_under_a_disturbance()
 )
 def test_inflation_copes_with_odd_plants(text):
     frame, limits, tuning = beginning(Problem.parse(text))
-    goal = Goal(np.zeros(frame.n + 1), [])
-    member = run_task(inflate, frame, limits, tuning, 1.0, goal, Deadline(600)).member
+    objective = Objective(np.zeros(frame.n + 1), [])
+    member = run_task(inflate, frame, limits, tuning, 1.0, objective, Deadline(600)).member
     x = np.random.default_rng(0).uniform(-1, 1, (2000, frame.n))
     assert prove_member(member) and (member.values(x) >= 0).mean() > 0.25
 
 
-def test_inflation_stops_at_the_time_limit(sketched):
-    frame, start, _ = sketched
+def test_inflation_stops_at_the_time_limit(fitted):
+    frame, start, _ = fitted
     with pytest.raises(OutOfTimeError):
-        inflate(frame, start.selector.widest, start, 1.0, Goal(np.zeros(5), []), Deadline(0))
+        inflate(frame, start.selector.widest, start, 1.0, Objective(np.zeros(5), []), Deadline(0))

@@ -1,4 +1,4 @@
-"""Vehicles have no equilibrium that a law can hold: they halt, or cruise out of the domain."""
+"""Vehicles have no equilibrium that a law can hold: they halt, or drive out of the domain."""
 
 import numpy as np
 import pytest

@@ -7,14 +7,14 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array, corners
 
-MOST_GUSTS = 8
+MOST_DISTURBANCE_CORNERS = 8
 
 
-def gusts(frame: Frame) -> Array:
+def disturbance_corners(frame: Frame) -> Array:
     """Corners of the disturbance box; a fixed choice of them if there are many."""
-    if 2**frame.d <= MOST_GUSTS:
+    if 2**frame.d <= MOST_DISTURBANCE_CORNERS:
         return corners(np.tile([-1.0, 1.0], (frame.d, 1)))
-    half = np.random.default_rng(0).choice([-1.0, 1.0], (MOST_GUSTS // 2, frame.d))
+    half = np.random.default_rng(0).choice([-1.0, 1.0], (MOST_DISTURBANCE_CORNERS // 2, frame.d))
     return np.vstack([half, -half])
 
 

@@ -6,24 +6,23 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
-
-STARTS = 192
-NEWTON_STEPS = 25
-LEAST_ROOM = 1e-3
+from uis_cbf_ros.synthesis.laws import settings
 
 
 def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool = False) -> Array:
-    """Rows [x, u] of safe equilibria: the problem's hint first, then the roomiest."""
+    """Rows [x, u] of safe equilibria: the problem's hint first, then those far from limits."""
     size = frame.n + frame.m
-    starts = rng.uniform(-1, 1, (STARTS, size)) * rng.choice([0.3, 1.0], (STARTS, 1))
+    starts = rng.uniform(-1, 1, (settings.STARTS, size)) * rng.choice(
+        [0.3, 1.0], (settings.STARTS, 1)
+    )
     along_axes = np.eye(size)[: frame.n]
     fixed = [_hint(frame), np.zeros(size), *(s * along_axes for s in (0.55, -0.55))]
     points, resting = settle(frame, np.vstack([*fixed, starts]), free)
-    room = np.where(resting, headroom(frame, points), -1.0)
-    rank = room.round(2) - 1e-3 * abs(points).sum(1)
+    slack = np.where(resting, slack_to_limits(frame, points), -1.0)
+    rank = slack.round(2) - 1e-3 * abs(points).sum(1)
     rank[0] += 10 * bool(frame.problem.equilibrium)
     order = np.argsort(-rank, kind="stable")
-    points = points[order[room[order] > LEAST_ROOM]]
+    points = points[order[slack[order] > settings.LEAST_CLEARANCE]]
     return points[np.sort(np.unique(points.round(3) + 0.0, axis=0, return_index=True)[1])]
 
 
@@ -33,7 +32,7 @@ def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Arr
     The states that are marked `free` may keep moving.
     """
     n, speeds = frame.n, np.where(free, np.inf, typical_speeds(frame))
-    for _ in range(NEWTON_STEPS):
+    for _ in range(settings.NEWTON_STEPS):
         variables = frame.variables(points[:, :n], points[:, n:])
         rates = np.nan_to_num(frame.dynamics(variables) / speeds).clip(-1e6, 1e6)
         if abs(rates).max() < 1e-12:
@@ -45,12 +44,12 @@ def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Arr
     return points, abs(frame.rate(points[:, :n], points[:, n:]) / speeds).max(1) < 1e-7
 
 
-def headroom(frame: Frame, points: Array) -> Array:
-    """The least of the state's clearance and the input's room within its limits."""
+def slack_to_limits(frame: Frame, points: Array) -> Array:
+    """The least of the state's clearance and the input's slack within its limits."""
     x, u = points[:, : frame.n], points[:, frame.n :]
     rows, limits = frame.input_rows()
-    rooms = np.column_stack([clearance(frame, x), 1 - abs(points), limits - u @ rows.T])
-    return rooms.min(1)
+    slacks = np.column_stack([clearance(frame, x), 1 - abs(points), limits - u @ rows.T])
+    return slacks.min(1)
 
 
 def _hint(frame: Frame) -> Array:

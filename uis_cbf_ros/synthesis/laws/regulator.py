@@ -1,4 +1,4 @@
-"""Saturated linear backup laws, from LQR at an equilibrium or a cruise."""
+"""Saturated linear backup laws, from LQR at an equilibrium or a steady motion."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,9 @@ from scipy.linalg import solve_continuous_are
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.laws import settings
 from uis_cbf_ros.synthesis.laws.saturation import Range
-from uis_cbf_ros.synthesis.laws.steady_motions import course
-
-LARGEST_GAIN = 1e3
+from uis_cbf_ros.synthesis.laws.steady_motions import motion_direction
 
 
 class Tuning(NamedTuple):
@@ -49,7 +48,7 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     slopes = frame.dynamics.slopes(frame.variables(x, u))
     if not np.isfinite(slopes).all():
         return None
-    ahead = course(frame, tuning.rest)
+    ahead = motion_direction(frame, tuning.rest)
     if limits is None:
         return Regulator(Law.without_inputs(n), x, _poles(slopes[:, :n], ahead))
     # Few distinct ranges let the members of a filter share their tables.
@@ -59,13 +58,13 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
     q, r = np.split(np.exp(tuning.log_weights), [n])
     # The small shift lets modes that no input reaches pass, if they do not grow.
     shifted = plant - 1e-5 * abs(slopes).max() * np.eye(n)
-    across = np.eye(n) - np.outer(ahead, ahead)  # progress along a cruise costs nothing
+    across = np.eye(n) - np.outer(ahead, ahead)  # progress along a steady motion costs nothing
     try:
         costs = solve_continuous_are(shifted, inputs, (across * q) @ across.T, np.diag(r))
     except (np.linalg.LinAlgError, ValueError):
         return None
     gain = (-inputs.T @ costs / r[:, None] * np.exp(tuning.log_tweaks)) @ across
-    if abs(level).max() >= 1 or not abs(gain).max() < LARGEST_GAIN:
+    if abs(level).max() >= 1 or not abs(gain).max() < settings.LARGEST_GAIN:
         return None
     gain[abs(gain) < 1e-9] = 0
     poles = _poles(plant + inputs @ gain, ahead)
@@ -74,6 +73,6 @@ def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | No
 
 
 def _poles(loop: Array, ahead: Array) -> Array:
-    """Progress along a cruise is no mode that has to settle."""
+    """Progress along a steady motion is no mode that has to settle."""
     poles = np.linalg.eigvals(loop) - 1e-9
     return np.delete(poles, abs(poles).argmin()) if ahead.any() and len(poles) > 1 else poles

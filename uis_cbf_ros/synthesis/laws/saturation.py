@@ -45,8 +45,8 @@ def widest_range(frame: Frame) -> Range:
 
 
 def _fitted(shape: Range, rows: Array, limits: Array) -> Range:
-    room = (limits - rows @ shape.centre) / (abs(rows @ shape.spread).sum(1) + 1e-300)
-    return Range(shape.centre, shape.spread * room.min(initial=1e9).clip(0))
+    slack = (limits - rows @ shape.centre) / (abs(rows @ shape.spread).sum(1) + 1e-300)
+    return Range(shape.centre, shape.spread * slack.min(initial=1e9).clip(0))
 
 
 def _grown(start: Range, rows: Array, limits: Array) -> Range:
@@ -58,7 +58,7 @@ def _grown(start: Range, rows: Array, limits: Array) -> Range:
     def unpack(z: Array) -> Range:
         return Range(z[:m], z[m:].reshape(m, m))
 
-    def room(z: Array) -> Array:
+    def slack(z: Array) -> Array:
         centre, spread = unpack(z)
         return (limits[:, None] - rows @ (centre[:, None] + spread @ signs)).ravel()
 
@@ -66,6 +66,6 @@ def _grown(start: Range, rows: Array, limits: Array) -> Range:
         lambda z: -np.linalg.slogdet(unpack(z).spread)[1],
         np.concatenate([start.centre, 0.9 * start.spread.ravel()]),
         method="SLSQP",
-        constraints={"type": "ineq", "fun": room},
+        constraints={"type": "ineq", "fun": slack},
     )
     return unpack(result.x)

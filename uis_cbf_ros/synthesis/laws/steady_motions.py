@@ -6,20 +6,28 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
-from uis_cbf_ros.synthesis.laws.equilibria import LEAST_ROOM, find_equilibria
-from uis_cbf_ros.synthesis.polytopes.free_region import Room
+from uis_cbf_ros.synthesis.laws import settings
+from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 
 SLOWEST = 1e-6  # of a state's typical speed; any less is rest
 STOPS = 64
 
 
-def find_cruises(frame: Frame, rng: np.random.Generator) -> Array:
-    """Rows [x, u] from which the plant cruises out of its domain, clear of what is forbidden."""
+def find_steady_motions(frame: Frame, rng: np.random.Generator) -> Array:
+    """Rows [x, u] from which the plant moves out of its domain, clear of what is forbidden."""
     cyclic = cyclic_states(frame)
     if not (frame.problem.leave_domain and cyclic.any()):
         return np.zeros((0, frame.n + frame.m))
-    moving = [point for point in find_equilibria(frame, rng, cyclic) if course(frame, point).any()]
-    clear = [point for point in moving if clearance(frame, _path(frame, point)).min() > LEAST_ROOM]
+    moving = [
+        point
+        for point in find_equilibria(frame, rng, cyclic)
+        if motion_direction(frame, point).any()
+    ]
+    clear = [
+        point
+        for point in moving
+        if clearance(frame, steady_path(frame, point)).min() > settings.LEAST_CLEARANCE
+    ]
     return np.reshape(clear, (-1, frame.n + frame.m))
 
 
@@ -28,20 +36,16 @@ def cyclic_states(frame: Frame) -> Array:
     return np.array([axis not in frame.problem.dynamics.columns for axis in range(frame.n)])
 
 
-def course(frame: Frame, point: Array) -> Array:
-    """The unit direction of a cruise [x, u]; zero for an equilibrium."""
+def motion_direction(frame: Frame, point: Array) -> Array:
+    """The unit direction of a steady motion [x, u]; zero for an equilibrium."""
     rate = frame.rate(point[: frame.n], point[frame.n :]) * cyclic_states(frame)
     moves = abs(rate / typical_speeds(frame)).max() > SLOWEST
     return rate / np.linalg.norm(rate) if moves else np.zeros(frame.n)
 
 
-def stays_in(frame: Frame, room: Room, point: Array) -> bool:
-    return bool(room.depth(_path(frame, point)).min() > 0)
-
-
-def _path(frame: Frame, point: Array) -> Array:
-    """States along a cruise, up to the domain's wall."""
-    x, direction = point[: frame.n], course(frame, point)
+def steady_path(frame: Frame, point: Array) -> Array:
+    """States along a steady motion, up to the domain's wall."""
+    x, direction = point[: frame.n], motion_direction(frame, point)
     if not (moves := direction != 0).any():
         return x[None]
     length = ((np.sign(direction) - x)[moves] / direction[moves]).min()

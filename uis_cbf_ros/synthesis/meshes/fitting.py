@@ -1,4 +1,4 @@
-"""Fits a mesh to a backup law: the largest barrier that the LP allows, mended until proven."""
+"""Fits a mesh to a backup law: the largest barrier that the LP allows, repaired until proven."""
 
 import itertools
 from collections.abc import Callable
@@ -21,20 +21,12 @@ from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance, is_initial
 from uis_cbf_ros.synthesis.estimates.flows import worst_flows
+from uis_cbf_ros.synthesis.meshes import settings
 from uis_cbf_ros.synthesis.simplicial.barrier_lp import MARGIN, BarrierLp
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 Field = Callable[[Array], Array]
 
-ROUNDS = 40
-REFINEMENTS = 8
-FEW = 0.03  # of the patches; for fewer coarse cells a new LP is not worth its time
-STANDOFF = 1e-4  # from walls and forbidden regions
-LEAST_HEIGHT = 1e-7
-PENALTY = 1e4
-COLLAPSED = 1e-3  # an LP whose heights are all lower is shrinking its set to nothing
-ANGLE = 1e-3  # how far inward the flow must point, in radians
-PROOF_CELLS = 3_000_000
 UNSOLVED = Outcome(Verdict.UNDECIDED, "the LP took too long")
 
 
@@ -73,7 +65,7 @@ def fit_mesh(
     partition = partition_along(frame.n, guide, sizes.at_edge, (4 - frame.n) * sizes.at_edge)
     work = sizes.work
     given_up, last = np.zeros(len(partition.simplices), bool), None
-    for refinements_left in reversed(range(REFINEMENTS + 1)):
+    for refinements_left in reversed(range(settings.REFINEMENTS + 1)):
         fit = MeshFit(frame, law, partition, guide(partition.vertices), slope)
         fit.lp.work_left = work
         if last is not None:
@@ -108,15 +100,15 @@ class MeshFit:
         self, frame: Frame, law: Law, partition: Partition, ceiling: Array, slope: Slope
     ) -> None:
         self._frame, self._law, self._partition, self._slope = frame, law, partition, slope
-        self._caps = np.minimum(ceiling, _room(frame, partition) - STANDOFF)
+        self._caps = np.minimum(ceiling, _clearance_caps(frame, partition) - settings.STANDOFF)
         self._low, self._high = _command_ranges(frame, law, partition)
-        self._doubt = _bending(frame, partition, self._low, self._high)
+        self._flow_error = _interpolation_error(frame, partition, self._low, self._high)
         self._open = self._caps[partition.simplices].max(1) > 0
         self.given_up = np.zeros(len(self._open), bool)
         sizes = np.repeat(partition.volumes / partition.diameters, frame.n + 1)
         weights = np.bincount(partition.simplices.ravel(), sizes)
         weights *= np.where(self._caps > 0, 1.0, 0.1) + 10 * is_initial(frame, partition.vertices)
-        self.lp = BarrierLp(partition, weights / weights.mean(), self._caps, PENALTY)
+        self.lp = BarrierLp(partition, weights / weights.mean(), self._caps, settings.SLACK_PENALTY)
         self._add_rows(np.flatnonzero(self._open), ceiling)
 
     def resume(self, heights: Array, given_up: Array) -> None:
@@ -128,38 +120,40 @@ class MeshFit:
     def run(self, wanted: Sizes, deadline: Deadline) -> Attempt | tuple[Mesh, Array]:
         """The outcome; or the last solution and a size for each cell, if some are too coarse."""
         outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
-        for _ in range(ROUNDS):
+        for _ in range(settings.REPAIRS):
             if (solution := self.lp.solve(deadline)) is None:
                 return Attempt(None, outcome if outcome.check else UNSOLVED)
-            if solution[0].max() < COLLAPSED:
+            if solution[0].max() < settings.COLLAPSED:
                 break
             heights, slacks = solution
-            heights = np.where(abs(heights) < LEAST_HEIGHT, -LEAST_HEIGHT, heights).clip(-1, 1)
+            heights = np.where(
+                abs(heights) < settings.LEAST_HEIGHT, -settings.LEAST_HEIGHT, heights
+            ).clip(-1, 1)
             mesh = self._partition.mesh(heights)
             strained = (slacks > MARGIN / 2) & (heights[mesh.simplices].min(1) < 0)
             sizes = np.full(len(mesh), np.inf)
             sizes[mesh.crossed], sizes[strained] = wanted.at_edge, wanted.with_slack
             coarse = self._partition.diameters > sizes
-            if (coarse & strained).any() or coarse.sum() > FEW * len(mesh.crossed):
+            if (coarse & strained).any() or coarse.sum() > settings.FEW_COARSE * len(mesh.crossed):
                 return mesh, sizes
-            if len(leaking := self._leaking(heights)):
+            if len(violating := self._violating(heights)):
                 self._exclude(np.flatnonzero(strained))
-                self._add_rows(leaking[self._open[leaking]], heights)
+                self._add_rows(violating[self._open[violating]], heights)
                 continue
             member = PiecewiseMember(self._frame, mesh, self._law, self._slope.at_edge)
-            outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
+            outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
             if outcome:
                 return Attempt(member, outcome)
-            if not self._mend(outcome, heights):
+            if not self._repair(outcome, heights):
                 break
         return Attempt(None, outcome)
 
     def _flows(self, cells: Array, points: Array, heights: Array, share: float) -> Array:
-        """The worst flows at points (cells, k, n) for these heights, with a share of the doubt."""
+        """The worst flows at points (cells, k, n) for these heights, with some of their error."""
         outward = -self._partition.gradients(heights)[cells, None]
         low, high = self._low[cells, None], self._high[cells, None]
         flows = worst_flows(self._frame, points, outward, low, high)
-        return flows + share * np.sign(outward) * self._doubt[cells, None]
+        return flows + share * np.sign(outward) * self._flow_error[cells, None]
 
     def _add_rows(self, cells: Array, heights: Array) -> None:
         corners = self._frame.n + 1
@@ -173,7 +167,7 @@ class MeshFit:
             np.repeat(slopes, corners),
         )
 
-    def _leaking(self, heights: Array) -> Array:
+    def _violating(self, heights: Array) -> Array:
         """The cells where the flow is not clearly inward at some corner of the patch."""
         mesh = self._partition.mesh(heights)
         points, cells = zero_level(mesh, mesh.crossed)
@@ -185,18 +179,19 @@ class MeshFit:
     def _exclude(self, cells: Array) -> None:
         """Give these cells up: h is negative on them, so they need no rows."""
         vertices, self.given_up[cells] = self._partition.simplices[cells], True
-        self._caps[vertices] = np.minimum(self._caps[vertices], -STANDOFF)
+        self._caps[vertices] = np.minimum(self._caps[vertices], -settings.STANDOFF)
         closed = self._open & (self._caps[self._partition.simplices].max(1) <= 0)
         self._open &= ~closed
         self.lp.set_caps(self._caps)
         self.lp.drop_rows(np.flatnonzero(closed))
 
-    def _mend(self, outcome: Outcome, heights: Array) -> bool:
-        """Widen the doubt of the cells where the proof failed, or give them up."""
+    def _repair(self, outcome: Outcome, heights: Array) -> bool:
+        """Widen the flow error of the cells where the proof failed, or give them up."""
         if outcome.check == "edge":
             cells = np.unique(outcome.pieces)
-            self._doubt[cells] = (
-                2 * self._doubt[cells] + 10 * ANGLE * self._doubt[cells].max(1)[:, None]
+            self._flow_error[cells] = (
+                2 * self._flow_error[cells]
+                + 10 * settings.INWARD_ANGLE * self._flow_error[cells].max(1)[:, None]
             )
             self._add_rows(cells, heights)
         elif outcome.check == "forbidden":
@@ -212,16 +207,16 @@ def _inner_weights(n: int) -> Array:
     return np.array([*midpoints, np.full(n + 1, 1 / (n + 1))])
 
 
-def _room(frame: Frame, partition: Partition) -> Array:
+def _clearance_caps(frame: Frame, partition: Partition) -> Array:
     """Heights whose interpolant stays below the clearance wherever that is small."""
-    weights, room = _inner_weights(frame.n), clearance(frame, partition.vertices)
+    weights, clear = _inner_weights(frame.n), clearance(frame, partition.vertices)
     inner = clearance(frame, weights @ partition.points)
-    excess = (room[partition.simplices] @ weights.T - inner) * (
+    excess = (clear[partition.simplices] @ weights.T - inner) * (
         inner < partition.diameters[:, None]
     )
-    lowered = np.zeros(len(room))
+    lowered = np.zeros(len(clear))
     np.maximum.at(lowered, partition.simplices, 1.5 * excess.max(1, keepdims=True))
-    return room - lowered
+    return clear - lowered
 
 
 def _command_ranges(frame: Frame, law: Law, partition: Partition) -> tuple[Array, Array]:
@@ -233,12 +228,14 @@ def _command_ranges(frame: Frame, law: Law, partition: Partition) -> tuple[Array
     return commands.lo.T, commands.hi.T
 
 
-def _bending(frame: Frame, partition: Partition, low: Array, high: Array) -> Array:
+def _interpolation_error(frame: Frame, partition: Partition, low: Array, high: Array) -> Array:
     """(cells, n): how far the flow may be from the interpolant of its values at the vertices."""
-    weights, doubt = _inner_weights(frame.n), np.zeros((len(low), frame.n))
+    weights, error = _inner_weights(frame.n), np.zeros((len(low), frame.n))
     for u in (low[:, None], high[:, None]):
         flows = np.nan_to_num(frame.rate(partition.points, u))
         inner = np.nan_to_num(frame.rate(weights @ partition.points, u))
         speed = abs(flows).max((1, 2))[:, None]
-        doubt = np.maximum(doubt, 1.3 * abs(inner - weights @ flows).max(1) + ANGLE * speed)
-    return doubt
+        error = np.maximum(
+            error, 1.3 * abs(inner - weights @ flows).max(1) + settings.INWARD_ANGLE * speed
+        )
+    return error

@@ -1,7 +1,5 @@
 """Grows the union by meshes, each around a law that is tabulated from a grid's safety values."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
@@ -12,74 +10,28 @@ from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.laws.saturation import Range
+from uis_cbf_ros.synthesis.meshes import settings
 from uis_cbf_ros.synthesis.meshes.fitting import Sizes, Slope, fit_mesh
 from uis_cbf_ros.synthesis.meshes.policy import handed_over, tabulated_law
-from uis_cbf_ros.synthesis.meshes.reachability import (
-    HIGHEST,
-    Grid,
-    safety_values,
-    uncontrolled_values,
-)
-from uis_cbf_ros.synthesis.meshes.separatrices import forks, wake_distances
+from uis_cbf_ros.synthesis.meshes.reachability import Grid, safety_values, uncontrolled_values
+from uis_cbf_ros.synthesis.meshes.separatrices import branch_points, separatrix_distances
+from uis_cbf_ros.synthesis.meshes.settings import Plan
 from uis_cbf_ros.synthesis.search import Search
-
-WAKES = 2
-
-
-class Plan(NamedTuple):
-    """How to make one mesh member."""
-
-    nodes: int  # of the grid, along each axis
-    size: float  # of the mesh's cells at the edge, in a domain of width 2
-    slope: float  # in units of the plant's typical speed
-    grading: float = 0.0
-    blur: float = 1.0
-    caution: float = 0.0  # radians by which the flow should point inward on the grid
-    finest: float = 0.3  # of the size, for cells in which the LP needs slack
-    wake: float = 2.5  # cells cut out to either side of a wake
-    lean: float = 0.0  # the demand along a wake
-
-
-# For each number of states, rounds of plans. A round runs only while the union falls short.
-ROUNDS = {
-    1: [[Plan(1025, 0.003, 1.0), Plan(1025, 0.003, 3.0, blur=3, caution=0.05)]],
-    2: [
-        [Plan(41, 0.12, 0.3), Plan(129, 0.023, 0.2, 100, wake=0), Plan(129, 0.023, 0.3, finest=1)],
-        [
-            Plan(129, 0.023, 1.0, caution=0.03, lean=0.4),
-            Plan(129, 0.023, 0.5, 30, blur=2, caution=0.05, wake=7),
-        ],
-        [
-            Plan(257, 0.016, 0.3, 30, caution=0.02, wake=4, lean=-0.4),
-            Plan(129, 0.035, 2.0, caution=0.15, wake=12, lean=-0.4),
-        ],
-    ],
-    3: [
-        # Refining for slack can make the LP too large, so the first round does without.
-        [
-            Plan(33, 0.25, 1.0, blur=2, caution=0.05, finest=1, wake=0),
-            Plan(33, 0.32, 3.0, blur=2, caution=0.15, finest=1, wake=0),
-        ],
-        [Plan(33, 0.25, 0.5, 30, caution=0.05, wake=1.5), Plan(33, 0.25, 1.5, caution=0.1, wake=2)],
-    ],
-}
-WORK = {1: 1e8, 2: 3e8, 3: 3e9}  # for the LPs of one member
-STALLED = 1.005  # growth of the union in one round
 
 
 def grow_meshes(search: Search, limits: Range | None, inner: Law | None, enough: float) -> None:
     """`enough` is the share of the domain at which more members are not worth their time."""
-    for plans in ROUNDS[search.frame.n]:
+    for plans in settings.PLANS[search.frame.n]:
         before = search.share
         search.run(find_mesh, [(plan, limits, inner) for plan in plans])
-        stalled = 0.8 * enough < search.share < STALLED * before
+        stalled = 0.8 * enough < search.share < settings.STALLED * before
         if (stalled or search.share >= enough) and search.holds_initial():
             return
 
 
 def largest_share(frame: Frame, limits: Range | None, deadline: Deadline) -> float:
     """Roughly how much of the domain the best prompt input could keep safe."""
-    grid = Grid(frame.n, ROUNDS[frame.n][0][-1].nodes)
+    grid = Grid(frame.n, settings.PLANS[frame.n][0][-1].nodes)
     if limits is None:
         return grid.mean(uncontrolled_values(frame, grid, deadline, 0.0) > 0)
     return grid.mean(safety_values(frame, grid, [[u] for u in _extremes(limits)], deadline) > 0)
@@ -91,7 +43,7 @@ def find_mesh(
     grid = Grid(frame.n, plan.nodes)
     if limits is None:
         law = Law.without_inputs(frame.n)
-        values = uncontrolled_values(frame, grid, deadline, plan.caution)
+        values = uncontrolled_values(frame, grid, deadline, plan.angle)
     else:
         law, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
     if values.max() <= 0:
@@ -102,7 +54,7 @@ def find_mesh(
             frame,
             law,
             lambda x: grid.sampler(x) @ values + grid.cell / 3,
-            Sizes(plan.size, plan.size * plan.finest, WORK[frame.n]),
+            Sizes(plan.size, plan.size * plan.finest, settings.LP_WORK[frame.n]),
             slope,
             deadline,
         )
@@ -114,16 +66,19 @@ def _law_and_values(
     frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
 ) -> tuple[Law, Array]:
     """A law that follows the best input, and V under that law."""
-    choices, ceiling = [[u] for u in _extremes(limits)], np.full(len(grid.points), HIGHEST)
-    values = safety_values(frame, grid, choices, deadline, plan.caution)
+    choices, ceiling = (
+        [[u] for u in _extremes(limits)],
+        np.full(len(grid.points), settings.VALUE_CLIP),
+    )
+    values = safety_values(frame, grid, choices, deadline, plan.angle)
     law = tabulated_law(frame, grid, values, limits, plan.blur)
-    for _ in range(WAKES):
-        if not plan.wake or not len(starts := forks(frame, grid, values, law)):
+    for _ in range(settings.SEPARATRIX_PASSES):
+        if not plan.gap or not len(starts := branch_points(frame, grid, values, law)):
             break
-        command = law.command(np.full(frame.m, plan.lean))
-        distances = wake_distances(frame, grid, values, starts, command)
-        ceiling = np.minimum(ceiling, distances - plan.wake * grid.cell)
-        values = safety_values(frame, grid, choices, deadline, plan.caution, ceiling)
+        command = law.command(np.full(frame.m, plan.gap_demand))
+        distances = separatrix_distances(frame, grid, values, starts, command)
+        ceiling = np.minimum(ceiling, distances - plan.gap * grid.cell)
+        values = safety_values(frame, grid, choices, deadline, plan.angle, ceiling)
         law = tabulated_law(frame, grid, values, limits, plan.blur)
     if inner is not None:
         inner_values = _values_under(frame, grid, inner, plan, deadline, ceiling)
@@ -140,9 +95,7 @@ def _values_under(
     measured = grid.points - frame.problem.timing.age * np.nan_to_num(
         frame.rate(grid.points, prompt)
     )
-    return safety_values(
-        frame, grid, [[prompt, law(measured)]], deadline, plan.caution / 2, ceiling
-    )
+    return safety_values(frame, grid, [[prompt, law(measured)]], deadline, plan.angle / 2, ceiling)
 
 
 def _extremes(limits: Range) -> Array:

@@ -13,12 +13,8 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array, corners
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
-from uis_cbf_ros.synthesis.estimates.flows import gusts, typical_speeds
-
-STRIDE = 3.0  # of one step, in grid cells
-LONGEST_PATH = 12.0
-HIGHEST = 0.2  # V is clipped both ways, or interpolation would let deep failures eat into the set
-STEEPEST = 2.0
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, typical_speeds
+from uis_cbf_ros.synthesis.meshes import settings
 
 
 class Grid:
@@ -56,27 +52,29 @@ def safety_values(
     grid: Grid,
     choices: Sequence[Sequence[Array]],
     deadline: Deadline,
-    caution: float = 0.0,
-    ceiling: Array | float = HIGHEST,
+    angle: float = 0.0,
+    ceiling: Array | float = settings.VALUE_CLIP,
 ) -> Array:
     """V at the nodes, when we pick one of `choices` and an opponent one of its commands.
 
     Invariance does not depend on how fast a path is run, so every step has the same length.
-    The opponent may also turn each step aside by `caution` radians.
+    The opponent may also turn each step aside by `angle` radians.
     """
-    moves = [(u, w) for choice in choices for u in choice for w in gusts(frame)]
-    ends = np.vstack([step_along(frame, grid.points, u, w, STRIDE * grid.cell) for u, w in moves])
+    moves = [(u, w) for choice in choices for u in choice for w in disturbance_corners(frame)]
+    ends = np.vstack(
+        [step_along(frame, grid.points, u, w, settings.STRIDE * grid.cell) for u, w in moves]
+    )
     sampler, beyond = grid.sampler(ends), (abs(ends).max(1) - 1).clip(0).astype(np.float32)
     limit = np.minimum(clearance(frame, grid.points), ceiling).astype(np.float32)
     left = np.flatnonzero(beyond * frame.problem.leave_domain)
     on_leaving = sampler[left] @ limit
     values = limit
-    for _ in range(int(LONGEST_PATH / (STRIDE * grid.cell))):
+    for _ in range(int(settings.LONGEST_PATH / (settings.STRIDE * grid.cell))):
         deadline.check()
-        ahead = sampler @ _eroded(grid, values, caution * STRIDE) - beyond
+        ahead = sampler @ _eroded(grid, values, angle * settings.STRIDE) - beyond
         ahead[left] = on_leaving
         best = ahead.reshape(len(choices), -1, len(values)).min(1).max(0)
-        values, before = np.minimum(limit, best).clip(-HIGHEST), values
+        values, before = np.minimum(limit, best).clip(-settings.VALUE_CLIP), values
         if (before - values).max() < 1e-3 * grid.cell:
             break
     return _like_a_distance(grid, values.astype(float))
@@ -97,18 +95,18 @@ def _like_a_distance(grid: Grid, values: Array) -> Array:
         return values
     cells = ndimage.distance_transform_edt(safe) + ndimage.distance_transform_edt(~safe)
     distance = (cells.ravel() - 0.5) * grid.cell
-    size = abs(values).clip(distance - 1.5 * grid.cell, distance * STEEPEST)
+    size = abs(values).clip(distance - 1.5 * grid.cell, distance * settings.STEEPEST_VALUE)
     return np.where(safe.ravel(), size, -size)
 
 
-def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, caution: float) -> Array:
+def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, angle: float) -> Array:
     """V for a plant without inputs, less the equilibria that the edge would have to cross.
 
     The flow cannot point strictly inward at rest, so a connected set of equilibria is either
     wholly inside a member or wholly outside.
     """
     no_choice = [[np.zeros(0)]]
-    values = safety_values(frame, grid, no_choice, deadline, caution)
+    values = safety_values(frame, grid, no_choice, deadline, angle)
     slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(grid.points))[..., : frame.n])
     rates = np.nan_to_num(frame.rate(grid.points))[..., None]
     steps = np.linalg.pinv(slopes, 1e-3) @ rates
@@ -119,7 +117,9 @@ def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, caution: f
     if not (doomed.ravel() & (values > 0)).any():
         return values
     distance = (ndimage.distance_transform_edt(~doomed).ravel() - 0.5) * grid.cell
-    return safety_values(frame, grid, no_choice, deadline, caution, np.minimum(distance, HIGHEST))
+    return safety_values(
+        frame, grid, no_choice, deadline, angle, np.minimum(distance, settings.VALUE_CLIP)
+    )
 
 
 def step_along(frame: Frame, x: Array, u: Array, w: Array | None, length: float) -> Array:

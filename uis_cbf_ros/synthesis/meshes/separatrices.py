@@ -18,7 +18,7 @@ LONGEST = 8.0  # in a domain of width 2
 SHARP = 0.25  # change of the demand from one node to the next
 
 
-def forks(frame: Frame, grid: Grid, values: Array, law: Law) -> Array:
+def branch_points(frame: Frame, grid: Grid, values: Array, law: Law) -> Array:
     """The nodes on the edge at which the law is undecided and drives neighbours apart."""
     demands = law.demand(grid.points).clip(-1, 1)
     gains = input_gains(frame, grid.points) @ law.spread
@@ -31,7 +31,7 @@ def forks(frame: Frame, grid: Grid, values: Array, law: Law) -> Array:
     return grid.points[on_edge & outward & undecided & (parting * grid.cell > SHARP)]
 
 
-def wake_distances(frame: Frame, grid: Grid, values: Array, starts: Array, u: Array) -> Array:
+def separatrix_distances(frame: Frame, grid: Grid, values: Array, starts: Array, u: Array) -> Array:
     """The distances from the paths that reach `starts` under the command u."""
     clear, x = np.ones(grid.shape, bool), starts
     for _ in range(int(2 * LONGEST / grid.cell)):

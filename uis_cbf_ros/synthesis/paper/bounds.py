@@ -8,25 +8,27 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.linear import faces_of, group_rows
 from uis_cbf_ros.synthesis.estimates.clearance import clearance, depths
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-OUTSIDE = 2e-4  # epsilon_1: h <= -OUTSIDE on the boundary
 
 
 def ceilings(frame: Frame, partition: Partition) -> Array:
     """Upper bounds on the heights: negative on the boundary and in forbidden regions."""
     shares = _probes(frame.n)
-    room, probed = clearance(frame, partition.vertices), clearance(frame, shares @ partition.points)
+    clear, probed = (
+        clearance(frame, partition.vertices),
+        clearance(frame, shares @ partition.points),
+    )
     # Where the clearance is convex, its interpolant would let the set bulge into the region.
-    bulge = (room[partition.simplices] @ shares.T - probed) * (
+    bulge = (clear[partition.simplices] @ shares.T - probed) * (
         probed < partition.diameters[:, None]
     )
-    lowered = np.zeros(len(room))
+    lowered = np.zeros(len(clear))
     np.maximum.at(lowered, partition.simplices, 1.5 * bulge.max(1, keepdims=True))
-    room = np.minimum(room - lowered, 1.0)
+    clear = np.minimum(clear - lowered, 1.0)
     boundary = _boundary(partition, frame.problem.leave_domain)
-    room[boundary] = np.minimum(room[boundary], 0.0)
-    return room - OUTSIDE
+    clear[boundary] = np.minimum(clear[boundary], 0.0)
+    return clear - settings.OUTSIDE
 
 
 def initial_vertices(frame: Frame, partition: Partition) -> Array:

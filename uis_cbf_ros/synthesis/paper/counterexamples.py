@@ -8,12 +8,11 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.paper.farkas import ANGLE, Lows, held_flows, held_margin, minimise, phi
+from uis_cbf_ros.synthesis.paper import settings
+from uis_cbf_ros.synthesis.paper.farkas import Lows, held_flows, held_margin, minimise, phi
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate
 from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
 from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
-
-OVERSHOOT = 1.2  # of an error, as the next candidate's edge lies a little elsewhere
 
 
 class Findings(NamedTuple):
@@ -48,15 +47,15 @@ def with_neighbours(findings: Findings, candidate: Candidate, known: Uncertainty
 
 
 def errors_at(
-    frame: Frame, surrogate: Surrogate, candidate: Candidate, lows: Lows, doubts: Array
+    frame: Frame, surrogate: Surrogate, candidate: Candidate, lows: Lows, margins: Array
 ) -> Uncertainty:
     """e* = f(x*) - network(x*), for the worst held command and disturbance, where it does harm.
 
-    `doubts` are further angles by which the flow is turned outward, one for each cell.
+    `margins` are further angles by which the flow is turned outward, one for each cell.
     """
     inward = candidate.inward[lows.cells]
     flows = held_flows(frame, surrogate.law, lows.points, inward)
-    turn = (ANGLE + doubts[lows.cells]) * np.linalg.norm(flows, axis=1)
-    errors = OVERSHOOT * (flows - surrogate.network(lows.points)) - turn[:, None] * inward
+    turn = (settings.INWARD_ANGLE + margins[lows.cells]) * np.linalg.norm(flows, axis=1)
+    errors = settings.OVERSHOOT * (flows - surrogate.network(lows.points)) - turn[:, None] * inward
     harmful = (errors * inward).sum(1) < 0
     return Uncertainty(lows.cells[harmful], errors[harmful])

@@ -15,14 +15,11 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.interval import Interval
 from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.proof.piecewise.mesh_geometry import zero_level
-from uis_cbf_ros.synthesis.estimates.flows import gusts, worst_flows
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, worst_flows
+from uis_cbf_ros.synthesis.paper import settings
 
 # (states, unit gradients of h) -> how fast h can be made to grow at each state
 Margin = Callable[[Array, Array], Array]
-
-STRIDES = (0.5, 0.25, 0.125)
-SEARCHED = 1024  # simplices; the others are only tried at their corners and centres
-ANGLE = 2e-3  # how far inward the flow must point, in radians, for the proof to close soon
 
 
 class Lows(NamedTuple):
@@ -42,7 +39,7 @@ def phi(frame: Frame, x: Array, inward: Array) -> Array:
     By Farkas' lemma the minimum is max {s.g(x) u : A u <= c}, which a vertex of that set attains.
     """
     inputs = frame.inputs.scaled(frame.problem.input_set.vertices)
-    rates = frame.rate(x[:, None, None], inputs[:, None], gusts(frame))
+    rates = frame.rate(x[:, None, None], inputs[:, None], disturbance_corners(frame))
     return np.einsum("pi,puwi->puw", inward, np.nan_to_num(rates)).min(2).max(1)
 
 
@@ -53,7 +50,7 @@ def held_flows(frame: Frame, law: Law, x: Array, inward: Array) -> Array:
         commands = HeldCommands(frame, law).bounds(Interval(x.T[:, None].copy()))[:, 0]
         low, high = commands.lo.T, commands.hi.T
     flows = worst_flows(frame, x, -inward, low, high)
-    return flows - ANGLE * np.linalg.norm(flows, axis=1, keepdims=True) * inward
+    return flows - settings.INWARD_ANGLE * np.linalg.norm(flows, axis=1, keepdims=True) * inward
 
 
 def held_margin(frame: Frame, law: Law, x: Array, inward: Array) -> Array:
@@ -66,8 +63,8 @@ def minimise(margin: Margin, mesh: Mesh, cells: Array, inward: Array) -> Lows:
     corners, owners = zero_level(mesh, cells)
     starts = np.concatenate([corners, corners.mean(1, keepdims=True)], 1)
     points, margins = _least(margin, starts, inward[owners])
-    worst = np.argsort(margins, kind="stable")[:SEARCHED]
-    for stride in STRIDES:
+    worst = np.argsort(margins, kind="stable")[: settings.SEARCHED]
+    for stride in settings.SEARCH_STRIDES:
         here = points[worst, None]
         moves = np.concatenate([here, here + stride * (corners[worst] - here)], 1)
         points[worst], margins[worst] = _least(margin, moves, inward[owners[worst]])

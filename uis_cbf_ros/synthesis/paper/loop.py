@@ -13,19 +13,13 @@ from uis_cbf_ros.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.paper.bounds import OUTSIDE
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.counterexamples import errors_at, examine, with_neighbours
 from uis_cbf_ros.synthesis.paper.farkas import Lows
 from uis_cbf_ros.synthesis.paper.refinement import cells_to_refine, refine
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate, SlackLp
 from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
 from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
-
-ROUNDS = 150
-PROOFS = 20
-PROOF_CELLS = 4_000_000
-FIRST_DOUBT = 5e-3  # radians; it doubles each time that the proof fails in a cell
-MOST_WITNESSES = 64
 
 
 @dataclass
@@ -50,25 +44,27 @@ class SlopeLoop:
         self._frame, self._surrogate, self._slope = frame, surrogate, slope
         self._partition = surrogate.partition
         self._lp = SlackLp(frame, self._partition, surrogate.network, slope, surrogate.rest)
-        self._doubts = np.zeros(len(self._partition.simplices))
-        self._given_up = np.zeros(len(self._doubts), bool)
+        self._margins = np.zeros(len(self._partition.simplices))
+        self._given_up = np.zeros(len(self._margins), bool)
         self.uncertainty, self.tally = Uncertainty.none(frame.n), Tally()
 
     def run(self, deadline: Deadline) -> Attempt:
         label = f"slope {self._slope:g}"
-        outcome = Outcome(Verdict.UNDECIDED, f"counterexamples remain after {ROUNDS} rounds")
-        for _ in range(ROUNDS):
+        outcome = Outcome(
+            Verdict.UNDECIDED, f"counterexamples remain after {settings.ROUNDS} rounds"
+        )
+        for _ in range(settings.ROUNDS):
             if (candidate := self.solve(deadline)) is None:
                 outcome = Outcome(Verdict.UNDECIDED, "the LP left no state inside the set")
                 break
             if self.answer_counterexamples(candidate):
                 continue
             member = PiecewiseMember(self._frame, candidate.mesh, self._surrogate.law, self._slope)
-            outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
+            outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
             self.tally.proofs += 1
             if outcome:
                 return Attempt(member, outcome, label)
-            if self.tally.proofs == PROOFS or not self._mend(candidate, outcome):
+            if self.tally.proofs == settings.PROOFS or not self._repair(candidate, outcome):
                 break
         return Attempt(None, outcome, label)
 
@@ -77,7 +73,7 @@ class SlopeLoop:
         while candidate := self._lp.solve(deadline):
             cells = cells_to_refine(self._partition, candidate)
             if not (finer := refine(self._partition, cells, self._surrogate.most_cells)):
-                return candidate if candidate.mesh.heights.max() > OUTSIDE else None
+                return candidate if candidate.mesh.heights.max() > settings.OUTSIDE else None
             self._partition, parents = finer
             self._restart(parents, candidate.mesh)
         return None
@@ -97,7 +93,7 @@ class SlopeLoop:
         _, network, _, rest, _ = self._surrogate
         self.tally.refinements += 1
         self.uncertainty = self.uncertainty.inherited(parents)
-        self._doubts, self._given_up = self._doubts[parents], self._given_up[parents]
+        self._margins, self._given_up = self._margins[parents], self._given_up[parents]
         self._lp = SlackLp(self._frame, self._partition, network, self._slope, rest)
         self._lp.give_up(np.flatnonzero(self._given_up))
         self._lp.widen(self.uncertainty, last.values(self._partition.vertices))
@@ -107,18 +103,18 @@ class SlopeLoop:
         mesh = candidate.mesh
         self._given_up |= candidate.strained & (mesh.heights[mesh.simplices].min(1) < 0)
         self._lp.give_up(np.flatnonzero(self._given_up))
-        errors = errors_at(self._frame, self._surrogate, candidate, lows, self._doubts)
+        errors = errors_at(self._frame, self._surrogate, candidate, lows, self._margins)
         self.uncertainty = self.uncertainty.joined(errors)
         self._lp.widen(errors, mesh.heights)
         self.tally.updates += 1
 
-    def _mend(self, candidate: Candidate, outcome: Outcome) -> bool:
+    def _repair(self, candidate: Candidate, outcome: Outcome) -> bool:
         """Answer what only the proof found. False if the LP can do nothing about it."""
         if outcome.check == "edge":
             cells, first = np.unique(outcome.pieces, return_index=True)
-            self._doubts[cells] = np.maximum(2 * self._doubts[cells], FIRST_DOUBT)
+            self._margins[cells] = np.maximum(2 * self._margins[cells], settings.FIRST_MARGIN)
             self._update(candidate, Lows(cells, outcome.points[first], np.zeros(len(cells))))
         elif outcome.check == "forbidden":
-            for point in outcome.points[:: 1 + len(outcome.points) // MOST_WITNESSES]:
+            for point in outcome.points[:: 1 + len(outcome.points) // settings.MOST_WITNESSES]:
                 self._lp.exclude(point, candidate.mesh)
         return outcome.check in ("edge", "forbidden")

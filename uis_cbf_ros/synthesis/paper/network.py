@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
-NEAREST_CUT = 0.02  # of an edge; a plane that near to a vertex counts as passing through it
-THINNEST = 2e3  # a cell's length over its width; the proof refuses cells that are much thinner
 TOLERANCES = (0.0, *(1e-4 * 1.5 ** np.arange(24)))
 
 
@@ -49,11 +48,11 @@ def _cut(partition: Partition, plane: Array, tolerance: float) -> Partition:
     crossing = np.flatnonzero(start * end < 0)
     shares = start[crossing] / (start - end)[crossing]
     bends = abs(end[crossing]) * shares
-    chosen = (bends > tolerance) & (abs(shares - 0.5) < 0.5 - NEAREST_CUT)
+    chosen = (bends > tolerance) & (abs(shares - 0.5) < 0.5 - settings.NEAREST_CUT)
     edges, shares = crossing[chosen], shares[chosen]
     while len(edges):
         cut = partition.split(edges, shares)[0]
-        thin = abs(cut.slopes).max((1, 2)) * np.ptp(cut.points, axis=1).max(1) > THINNEST
+        thin = abs(cut.slopes).max((1, 2)) * np.ptp(cut.points, axis=1).max(1) > settings.THINNEST
         new = cut.simplices[thin].max(1) - len(partition.vertices)
         if not (new >= 0).any():
             return cut

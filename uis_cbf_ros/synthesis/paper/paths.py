@@ -5,11 +5,9 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
-from uis_cbf_ros.synthesis.estimates.flows import gusts, input_gains
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
-
-MOST_STEPS = 200
-SETTLING = 2.0  # time constants of the slowest mode
+from uis_cbf_ros.synthesis.paper import settings
 
 
 def stays_safe(frame: Frame, regulator: Regulator, states: Array) -> Array:
@@ -18,7 +16,7 @@ def stays_safe(frame: Frame, regulator: Regulator, states: Array) -> Array:
     rng = np.random.default_rng(0)
     swing = abs(law.gain @ input_gains(frame, regulator.anchor)) @ np.ptp(law.working, axis=1) / 2
     bias = timing.delay * swing * rng.choice([-1.0, 1.0], (len(states), frame.m))
-    noise = rng.choice(gusts(frame), len(states))
+    noise = rng.choice(disturbance_corners(frame), len(states))
 
     def rate_at(x: Array, last_rate: Array) -> Array:
         demand = law.demand(x - timing.age * last_rate) + bias[running]
@@ -26,7 +24,9 @@ def stays_safe(frame: Frame, regulator: Regulator, states: Array) -> Array:
 
     x, running, safe = states, np.arange(len(states)), np.ones(len(states), bool)
     rate = rate_at(x, np.zeros_like(x))
-    for _ in range(min(int(SETTLING / regulator.slowest / step) + 5, MOST_STEPS)):
+    for _ in range(
+        min(int(settings.SETTLING / regulator.slowest / step) + 5, settings.SIMULATION_STEPS)
+    ):
         rate = rate_at(x + step / 2 * rate_at(x, rate), rate)
         x = x + step * rate
         lost = is_forbidden(frame, x)

@@ -10,6 +10,7 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.loop import fit_slope
 from uis_cbf_ros.synthesis.paper.network import cut_into_regions
 from uis_cbf_ros.synthesis.paper.reference import Reference, reference_laws
@@ -17,15 +18,6 @@ from uis_cbf_ros.synthesis.paper.seeds import fan, grid
 from uis_cbf_ros.synthesis.paper.surrogate import Surrogate
 from uis_cbf_ros.synthesis.search import Search
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-SLOPES = (0.03, 0.1, 0.3)  # by default; in units of the plant's typical speed
-NEURONS_PER_STATE = 6
-GRID_CELLS = 288  # in the plane
-FAN_CELLS = 1800
-REGION_CELLS = 5000
-MOST_CELLS = 9000
-FANS = 3
-THRIFT = 0.2
 
 
 def grow(search: Search) -> None:
@@ -45,7 +37,9 @@ def grow(search: Search) -> None:
 def slopes_of(frame: Frame) -> tuple[float, ...]:
     """The problem's `alphas`, else the defaults, in 1/s."""
     speed = float(np.linalg.norm(typical_speeds(frame)))
-    return frame.problem.synthesis.alphas or tuple(float(f"{s * speed:.2g}") for s in SLOPES)
+    return frame.problem.synthesis.alphas or tuple(
+        float(f"{s * speed:.2g}") for s in settings.SLOPES
+    )
 
 
 def build_surrogate(search: Search, reference: Reference, seed: Partition) -> Surrogate:
@@ -53,24 +47,24 @@ def build_surrogate(search: Search, reference: Reference, seed: Partition) -> Su
 
     frame, (law, regulator, _) = search.frame, reference
     rest = regulator.anchor if regulator else None
-    neurons = frame.problem.synthesis.neurons or NEURONS_PER_STATE * frame.n
+    neurons = frame.problem.synthesis.neurons or settings.NEURONS_PER_STATE * frame.n
     network = train(frame, law, seed, rest, neurons, search.rng, search.deadline)
-    partition = cut_into_regions(seed, network, REGION_CELLS)
+    partition = cut_into_regions(seed, network, settings.REGION_CELLS)
     search.report(f"trained a surrogate of {neurons} neurons, on {len(partition.simplices)} cells")
-    return Surrogate(law, network, partition, rest, MOST_CELLS)
+    return Surrogate(law, network, partition, rest, settings.MOST_CELLS)
 
 
 def _starts(search: Search, references: list[Reference]) -> Iterator[tuple[Reference, Partition]]:
     """Laws and seed partitions, the likeliest first: a grid in the plane, a fan above it."""
     frame = search.frame
     best = max(references, key=lambda reference: len(reference.kept))
-    if frame.n <= 2 and (even := grid(frame.n, GRID_CELLS)):
+    if frame.n <= 2 and (even := grid(frame.n, settings.GRID_CELLS)):
         yield best, even
-    for reference in sorted(references, key=_promise, reverse=True)[:FANS]:
+    for reference in sorted(references, key=_promise, reverse=True)[: settings.FANS]:
         if reference.regulator and frame.n > 1:
-            cells = FAN_CELLS if frame.n > 2 else GRID_CELLS // 2
+            cells = settings.FAN_CELLS if frame.n > 2 else settings.GRID_CELLS // 2
             yield reference, fan(frame, reference.regulator, reference.kept, cells, search.rng)
-    if frame.n > 2 and (even := grid(frame.n, REGION_CELLS)):
+    if frame.n > 2 and (even := grid(frame.n, settings.REGION_CELLS)):
         yield best, even
 
 
@@ -78,7 +72,7 @@ def _promise(reference: Reference) -> float:
     """Coarse cells suffer more from late commands than simulation shows, so a narrow range wins."""
     spread = reference.law.spread
     width = abs(np.linalg.det(spread)) ** (1 / max(len(spread), 1))
-    return (len(reference.kept) + 1) / width**THRIFT
+    return (len(reference.kept) + 1) / width**settings.RANGE_EXPONENT
 
 
 def _require_torch() -> None:

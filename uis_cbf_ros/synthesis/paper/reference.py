@@ -14,14 +14,8 @@ from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Regulator, Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.paths import stays_safe
-
-SHARES = (1.0, 0.5, 0.25, 0.125)  # of the input range; less of it makes late commands harm less
-EFFORTS = (0.02, 0.2, 2.0)  # LQR weights of the inputs
-MOST_RESTS = 3
-TRIAL_STATES = 2048
-TABLE_NODES = 70_000
-SATURATED = 1.5  # a demand this large gives the same command as any larger one
 
 
 class Reference(NamedTuple):
@@ -34,7 +28,7 @@ class Reference(NamedTuple):
 
 def reference_laws(frame: Frame, rng: np.random.Generator, deadline: Deadline) -> list[Reference]:
     """The candidates, each with the trial states that it keeps safe in simulation."""
-    rests, nothing = find_equilibria(frame, rng)[:MOST_RESTS], np.zeros((0, frame.n))
+    rests, nothing = find_equilibria(frame, rng)[: settings.MOST_EQUILIBRIA], np.zeros((0, frame.n))
     if not frame.m:
         law = Law.without_inputs(frame.n)
         regulators = [found for x in rests if (found := _stable_near(frame, law, x))]
@@ -46,7 +40,7 @@ def reference_laws(frame: Frame, rng: np.random.Generator, deadline: Deadline) -
         return []
     if not regulators:
         return [Reference(law, None, nothing)]
-    states, references = rng.uniform(-1, 1, (TRIAL_STATES, frame.n)), []
+    states, references = rng.uniform(-1, 1, (settings.TRIAL_STATES, frame.n)), []
     for regulator in regulators:
         deadline.check()
         kept = states[stays_safe(frame, regulator, states)]
@@ -66,11 +60,11 @@ def controller_law(frame: Frame, limits: Range, about: Array) -> Law:
 
     gain = (inverse @ np.nan_to_num(controller.slopes(about))).clip(-LARGEST_GAIN, LARGEST_GAIN)
     offset = demand(about) - gain @ about
-    nodes = max(2, min(int(TABLE_NODES ** (1 / frame.n)), 257))
+    nodes = max(2, min(int(settings.TABLE_NODES ** (1 / frame.n)), 257))
     x = np.moveaxis(np.indices((nodes,) * frame.n), 0, -1) * (2 / (nodes - 1)) - 1
     wanted, tangent = demand(x), x @ gain.T + offset
-    low = np.where(wanted > -SATURATED, np.minimum(wanted, SATURATED), -np.inf)
-    high = np.where(wanted < SATURATED, np.maximum(wanted, -SATURATED), np.inf)
+    low = np.where(wanted > -settings.SATURATED, np.minimum(wanted, settings.SATURATED), -np.inf)
+    high = np.where(wanted < settings.SATURATED, np.maximum(wanted, -settings.SATURATED), np.inf)
     table = (tangent.clip(low, high) - tangent).clip(-LARGEST_TABLE_VALUE, LARGEST_TABLE_VALUE)
     return limits.law(gain, offset, table if abs(table).max() > 1e-9 else None)
 
@@ -79,14 +73,16 @@ def _from_controller(frame: Frame, limits: Range, starts: Array) -> list[Regulat
     for start in [*starts, np.zeros(frame.n)]:
         if found := _stable_near(frame, controller_law(frame, limits, start), start):
             x = found.anchor
-            ranges = [limits.shrunk(share, found.law(x)) for share in SHARES]
+            ranges = [limits.shrunk(share, found.law(x)) for share in settings.INPUT_SHARES]
             return [found._replace(law=controller_law(frame, part, x)) for part in ranges]
     return []
 
 
 def _from_lqr(frame: Frame, limits: Range, rests: Array) -> list[Regulator]:
-    weights = [np.log([1.0] * frame.n + [effort] * frame.m) for effort in EFFORTS]
-    tunings = [Tuning(rest, w, share) for rest in rests for w in weights for share in SHARES]
+    weights = [np.log([1.0] * frame.n + [effort] * frame.m) for effort in settings.EFFORTS]
+    tunings = [
+        Tuning(rest, w, share) for rest in rests for w in weights for share in settings.INPUT_SHARES
+    ]
     return [regulator for tuning in tunings if (regulator := design(frame, limits, tuning))]
 
 

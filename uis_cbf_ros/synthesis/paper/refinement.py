@@ -3,11 +3,9 @@
 import numpy as np
 
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-FINEST = 0.05  # diameter, in a domain of width 2
-FEW = 0.1  # of the patches; for fewer cells a new LP is not worth its time
 
 
 def cells_to_refine(partition: Partition, candidate: Candidate) -> Array:
@@ -17,19 +15,19 @@ def cells_to_refine(partition: Partition, candidate: Candidate) -> Array:
     """
     crossed = candidate.mesh.crossed
     cells = crossed if len(crossed) else np.flatnonzero(candidate.strained)
-    cells = cells[partition.diameters[cells] > FINEST]
-    return cells if len(cells) > FEW * len(crossed) else cells[:0]
+    cells = cells[partition.diameters[cells] > settings.FINEST]
+    return cells if len(cells) > settings.FEW_COARSE * len(crossed) else cells[:0]
 
 
 def refine(partition: Partition, cells: Array, most_cells: int) -> tuple[Partition, Array] | None:
     """Halve these cells and their neighbours along each axis, as far as `most_cells` allows.
 
-    Also returns each new cell's parent. None if there is no room for even one halving.
+    Also returns each new cell's parent. None if there is no budget for even one halving.
     """
     wanted = np.isin(np.arange(len(partition.simplices)), cells)
     parents = np.arange(len(wanted))
     for _ in range(partition.vertices.shape[1]):
-        simplices, coarse = partition.simplices, partition.diameters > FINEST
+        simplices, coarse = partition.simplices, partition.diameters > settings.FINEST
         touched = np.isin(simplices, simplices[wanted[parents] & coarse]).any(1) & coarse
         if not 0 < touched.sum() <= most_cells - len(simplices):
             break

@@ -9,12 +9,9 @@ from scipy.spatial import ConvexHull
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.paths import stays_safe
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-DISCOUNT = 0.6  # of the slowest decay; with none the ellipsoid is needlessly thin
-SPREADINGS = 60
-HALVINGS = 8
 
 
 def grid(n: int, most_cells: int) -> Partition | None:
@@ -36,7 +33,7 @@ def fan(
     anchor = regulator.anchor
     rays *= ((1 - np.sign(rays) * anchor) / abs(rays)).min(1, keepdims=True)
     reach = np.full((len(rays), 1), 0.5)
-    for halving in range(2, HALVINGS + 1):
+    for halving in range(2, settings.HALVINGS + 1):
         safe = stays_safe(frame, regulator, anchor + reach * rays)
         reach += np.where(safe[:, None], 1, -1) * 0.5**halving
     simplices = np.column_stack([np.zeros(len(faces), int), faces + 1])
@@ -48,7 +45,7 @@ def _ellipsoid(frame: Frame, regulator: Regulator, kept: Array) -> Array:
     law, anchor, identity = regulator.law, regulator.anchor, np.eye(frame.n)
     nudged = anchor + 1e-6 * np.vstack([identity, -identity])
     ahead, behind = np.split(frame.rate(nudged, law(nudged)), 2)
-    closed_loop = (ahead - behind).T / 2e-6 - DISCOUNT * regulator.slowest * identity
+    closed_loop = (ahead - behind).T / 2e-6 - settings.DISCOUNT * regulator.slowest * identity
     spread = (kept - anchor).T @ (kept - anchor) + 0.1 * identity
     return np.linalg.cholesky(solve_continuous_lyapunov(closed_loop, -spread))
 
@@ -60,12 +57,12 @@ def _sphere(n: int, faces: int, rng: np.random.Generator) -> tuple[Array, Array]
         count += 1 + count // 8
     points = _unit(rng.normal(size=(count, n)))
     spacing = count ** (-1 / (n - 1))
-    for step in range(SPREADINGS):
+    for step in range(settings.SPREADINGS):
         repulsion = (2 - 2 * points @ points.T + 1e-9) ** -4.0
         np.fill_diagonal(repulsion, 0)
         push = -repulsion @ points
         push -= points * (push * points).sum(1, keepdims=True)
-        points = _unit(points + spacing * (1 - step / SPREADINGS) * _unit(push))
+        points = _unit(points + spacing * (1 - step / settings.SPREADINGS) * _unit(push))
     return points, ConvexHull(points).simplices.astype(int)
 
 

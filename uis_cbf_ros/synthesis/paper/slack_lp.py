@@ -8,19 +8,12 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.paper.bounds import OUTSIDE, ceilings, initial_vertices
+from uis_cbf_ros.synthesis.paper import settings
+from uis_cbf_ros.synthesis.paper.bounds import ceilings, initial_vertices
 from uis_cbf_ros.synthesis.paper.network import Network
 from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
 from uis_cbf_ros.synthesis.simplicial.barrier_lp import MARGIN, BarrierLp
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-INSIDE = 0.05  # epsilon_2: an interior vertex has slack unless h >= INSIDE
-TIE_BREAK = 0.05  # of the solutions with equal slack, take a high one
-PENALTY = 1e4
-INSISTENCE = 100.0  # on a vertex of an initial region, against the mean weight
-REST_INSISTENCE = 10.0  # on the equilibrium, against all the weights together
-LEAST_HEIGHT = 1e-7
-EXCLUSION = 0.02  # of a cell's range of heights
 
 
 class Candidate(NamedTuple):
@@ -46,8 +39,10 @@ class SlackLp:
         self._caps = ceilings(frame, partition)
         self._open = self._caps[partition.simplices].max(1) > 0
         weights = _weights(frame, partition, rest)
-        self._lp = BarrierLp(partition, TIE_BREAK * weights, self._caps, PENALTY)
-        self._lp.add_floors(np.full(len(weights), INSIDE), weights)
+        self._lp = BarrierLp(
+            partition, settings.TIE_BREAK * weights, self._caps, settings.SLACK_PENALTY
+        )
+        self._lp.add_floors(np.full(len(weights), settings.INSIDE), weights)
         self._add_rows(np.flatnonzero(self._open), 0.0)
 
     def solve(self, deadline: Deadline) -> Candidate | None:
@@ -55,7 +50,9 @@ class SlackLp:
         if (solution := self._lp.solve(deadline)) is None:
             return None
         heights, slacks = solution
-        heights = np.where(abs(heights) < LEAST_HEIGHT, -LEAST_HEIGHT, heights).clip(-1, 1)
+        heights = np.where(
+            abs(heights) < settings.LEAST_HEIGHT, -settings.LEAST_HEIGHT, heights
+        ).clip(-1, 1)
         gradients = self._partition.gradients(heights)
         inward = gradients / (np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300)
         return Candidate(self._partition.mesh(heights), inward, self._open & (slacks > MARGIN / 2))
@@ -67,21 +64,21 @@ class SlackLp:
         """
         kept = self._open[uncertainty.cells]
         cells, errors = uncertainty.cells[kept], uncertainty.errors[kept]
-        fading = (1 - heights / max(heights.max(), INSIDE)).clip(0, 1.25)
+        fading = (1 - heights / max(heights.max(), settings.INSIDE)).clip(0, 1.25)
         deltas = fading[self._partition.simplices[cells], None] * errors[:, None]
         for sign in (1, -1):
             self._add_rows(cells, sign * deltas)
 
     def give_up(self, cells: Array) -> None:
         """Force h < 0 on these cells, which then need no rows."""
-        self._lower(self._partition.simplices[cells], -OUTSIDE)
+        self._lower(self._partition.simplices[cells], -settings.OUTSIDE)
 
     def exclude(self, point: Array, mesh: Mesh) -> None:
         """Hold h on the point's cell so far below the mesh's that the point is outside."""
         shares = mesh.barycentric @ np.append(point, 1.0)
         cell = shares.min(1).argmax()
         heights = mesh.heights[mesh.simplices[cell]]
-        drop = max(shares[cell] @ heights, 0.0) + EXCLUSION * np.ptp(heights)
+        drop = max(shares[cell] @ heights, 0.0) + settings.EXCLUSION * np.ptp(heights)
         self._lower(mesh.simplices[cell], heights - drop)
 
     def _lower(self, vertices: Array, caps: Array | float) -> None:
@@ -102,7 +99,9 @@ def _weights(frame: Frame, partition: Partition, rest: Array | None) -> Array:
     """The volume around each vertex, and much more for those that the set has to hold."""
     volumes = np.bincount(partition.simplices.ravel(), np.repeat(partition.volumes, frame.n + 1))
     weights: Array = volumes / volumes.mean()
-    weights[initial_vertices(frame, partition)] += INSISTENCE
+    weights[initial_vertices(frame, partition)] += settings.INITIAL_WEIGHT
     if rest is not None:
-        weights[abs(partition.vertices - rest).max(1).argmin()] += len(weights) * REST_INSISTENCE
+        weights[abs(partition.vertices - rest).max(1).argmin()] += (
+            len(weights) * settings.EQUILIBRIUM_WEIGHT
+        )
     return weights

@@ -10,15 +10,9 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.network import Network
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
-
-SAMPLES = 2048
-STEPS = 250
-STEP_SIZE = 0.05
-MOMENTUM = 0.9
-RIDGE = 1e-7
-REST_WEIGHT = 30.0  # the equilibrium counts about as much as half of the samples
 
 
 def train(
@@ -34,13 +28,13 @@ def train(
 
     Gradient steps move the neurons' planes. The output layer is linear, so it is solved for.
     """
-    x, weights = _samples(region, rng), np.ones(SAMPLES)
+    x, weights = _samples(region, rng), np.ones(settings.TRAINING_SAMPLES)
     if rest is not None:
-        x[0], weights[0] = rest, REST_WEIGHT
+        x[0], weights[0] = rest, settings.REST_WEIGHT
     rates = np.nan_to_num(frame.rate(x, law(x)), posinf=0.0, neginf=0.0)
-    lifted = np.column_stack([x, np.ones(SAMPLES)])
+    lifted = np.column_stack([x, np.ones(settings.TRAINING_SAMPLES)])
     # Whitened, the region is about round and one step size suits every direction.
-    whitening = np.linalg.inv(np.linalg.cholesky(lifted.T @ lifted / SAMPLES)).T
+    whitening = np.linalg.inv(np.linalg.cholesky(lifted.T @ lifted / settings.TRAINING_SAMPLES)).T
     planes = _first_planes(law, x, neurons, rng) @ np.linalg.inv(whitening).T
     with _one_thread():
         inputs = torch.tensor(weights[:, None] * lifted @ whitening)
@@ -52,8 +46,10 @@ def train(
 
 
 def _samples(region: Partition, rng: np.random.Generator) -> Array:
-    cells = rng.choice(len(region.simplices), SAMPLES, p=region.volumes / region.volumes.sum())
-    shares = rng.dirichlet(np.ones(region.simplices.shape[1]), SAMPLES)
+    cells = rng.choice(
+        len(region.simplices), settings.TRAINING_SAMPLES, p=region.volumes / region.volumes.sum()
+    )
+    shares = rng.dirichlet(np.ones(region.simplices.shape[1]), settings.TRAINING_SAMPLES)
     return np.einsum("sv,svi->si", shares, region.points[cells])
 
 
@@ -72,14 +68,17 @@ def _descend(
 ) -> torch.Tensor:
     """Normalised steps with momentum, ever shorter. torch.optim takes seconds to import."""
     velocity = torch.zeros_like(planes)
-    for step in range(STEPS):
+    for step in range(settings.TRAINING_STEPS):
         deadline.check()
         planes = _unit(planes).requires_grad_()
         features = _features(planes, inputs)
         misses = features @ _output_layer(features.detach(), targets) - targets
         (gradient,) = torch.autograd.grad(misses.square().mean(), planes)
-        velocity = MOMENTUM * velocity + (1 - MOMENTUM) * _unit(gradient)
-        planes = planes.detach() - STEP_SIZE * 2 * (1 - step / STEPS) ** 2 * velocity
+        velocity = settings.MOMENTUM * velocity + (1 - settings.MOMENTUM) * _unit(gradient)
+        planes = (
+            planes.detach()
+            - settings.STEP_SIZE * 2 * (1 - step / settings.TRAINING_STEPS) ** 2 * velocity
+        )
     return planes
 
 
@@ -88,7 +87,7 @@ def _features(planes: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
 
 
 def _output_layer(features: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    ridge = RIDGE * len(features) * torch.eye(features.shape[1], dtype=features.dtype)
+    ridge = settings.RIDGE * len(features) * torch.eye(features.shape[1], dtype=features.dtype)
     return torch.linalg.solve(features.T @ features + ridge, features.T @ targets)
 
 

@@ -18,30 +18,20 @@ from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
-from uis_cbf_ros.synthesis.polytopes.free_region import STANDOFF, Room, fenced, room_around
+from uis_cbf_ros.synthesis.polytopes import settings
+from uis_cbf_ros.synthesis.polytopes.free_region import (
+    FreeRegion,
+    exclude_forbidden,
+    free_region_around,
+)
 from uis_cbf_ros.synthesis.polytopes.outflow import Outflow, linear_outflow, true_outflow
-
-ROUNDS = 200
-LEAST_TURN = 4.0  # radians that the rounds must be able to turn a facet by
-PROOFS = 12
-MOST_VERTICES = 40_000
-PROOF_CELLS = 3_000_000
-TILT = 0.13  # between a facet and its cut, in radians of the set made round
-LEAST_TILT = 1e-3
-MARGIN = 0.06  # of the slowest rate of decay
-NEEDED = 0.3  # of the margin, for a point to pass
-JITTER = 1e-5  # keeps more than n facets from meeting in a point
-DEEPEST_CUT = 0.3  # of the way to the anchor; a linearisation far out can be very wrong
-CREST = 0.25  # of a tangent's rise from the anchor; if it is wrong by more, a chord replaces it
-SHORTEST_CHORD = 0.1
-NUDGE = 1e-6
 
 
 class CollapseError(Exception):
     """The polytope shrank to nothing."""
 
 
-class IntricacyError(CollapseError):
+class TooManyFacetsError(CollapseError):
     """The polytope needs too many facets at this coarseness."""
 
 
@@ -49,7 +39,11 @@ class Cutter:
     """`coarseness` trades volume for fewer facets and a shorter proof."""
 
     def __init__(
-        self, frame: Frame, regulator: Regulator, coarseness: float = 1.0, room: Room | None = None
+        self,
+        frame: Frame,
+        regulator: Regulator,
+        coarseness: float = 1.0,
+        region: FreeRegion | None = None,
     ) -> None:
         self._frame, self._law, self.anchor = frame, regulator.law, regulator.anchor
         self._outflow = true_outflow(frame, regulator.law)
@@ -57,32 +51,34 @@ class Cutter:
         self._slowest = regulator.slowest
         # An Euler step that turns by twice the damping ratio spirals outward, and cuts all away.
         stable = 2 * regulator.damping * coarseness / (1 + coarseness)
-        self._tilt = min(TILT * coarseness, max(stable, LEAST_TILT))
-        self._jitter = JITTER * min(1.0, self._tilt / TILT) ** 2  # or it would drown the bends
-        self.margin = MARGIN * coarseness * regulator.slowest
+        self._tilt = min(settings.TILT * coarseness, max(stable, settings.LEAST_TILT))
+        self._jitter = (
+            settings.JITTER * min(1.0, self._tilt / settings.TILT) ** 2
+        )  # or it would drown the bends
+        self.margin = settings.MARGIN * coarseness * regulator.slowest
         self._normals, self._offsets = np.zeros((0, frame.n)), np.zeros(0)
         self._names = np.zeros(0, np.int64)  # a vertex is known by the sum of its facets' names
         self._passed = np.zeros(0, np.int64)
         self._shape = np.eye(frame.n)
-        self._add(*(room or room_around(frame, self.anchor)))
+        self._add(*(region or free_region_around(frame, self.anchor)))
         self._kept = len(self._offsets)  # these stay even if redundant, as they help the proof
 
     def fit(self, deadline: Deadline) -> Polytope:
         """The result for the linearised plant is the start, since first cuts would be too deep."""
-        self.sketch(deadline)
+        self.linear_fit(deadline)
         self._passed = self._passed[:0]
-        return self._converge(self._outflow, deadline, NEEDED)
+        return self._converge(self._outflow, deadline, settings.PASSING_MARGIN)
 
-    def sketch(self, deadline: Deadline) -> Polytope:
+    def linear_fit(self, deadline: Deadline) -> Polytope:
         """A polytope that is about invariant for the linearised plant, with prompt commands."""
         return self._converge(linear_outflow(self._frame, self._law, self.anchor), deadline, -1.0)
 
     def prove(self, deadline: Deadline) -> Attempt:
         """Cut where the proof fails, until it holds."""
-        for _ in range(PROOFS):
-            polytope = self._converge(self._outflow, deadline, NEEDED)
+        for _ in range(settings.PROOFS):
+            polytope = self._converge(self._outflow, deadline, settings.PASSING_MARGIN)
             member = PiecewiseMember(self._frame, polytope, self._law, self._slowest)
-            if outcome := prove_member(member, Budget(PROOF_CELLS, deadline.expired)):
+            if outcome := prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired)):
                 return Attempt(member, outcome)
             if outcome.check == "edge":
                 first = np.unique(outcome.pieces, return_index=True)[1]
@@ -91,19 +87,19 @@ class Cutter:
                 self._offsets = self._offsets - 10 * self._jitter * self._rng.random(
                     len(self._offsets)
                 )
-            if outcome.cells > PROOF_CELLS:
+            if outcome.cells > settings.PROOF_CELLS:
                 break
         return Attempt(None, outcome)
 
     def _converge(self, outflow: Outflow, deadline: Deadline, needed: float) -> Polytope:
         """Cut until every facet has `needed` of the margin at its vertices, and between them."""
-        for _ in range(max(ROUNDS, int(LEAST_TURN / self._tilt))):
+        for _ in range(max(settings.CUT_ROUNDS, int(settings.LEAST_TURN / self._tilt))):
             deadline.check()
             vertices, corners = self._vertices()
             names = self._names[corners].sum(1)
             fresh = ~np.isin(names, self._passed)
             points, facets = vertices[fresh], corners[fresh]
-            if self._avoid(points[clearance(self._frame, points) < STANDOFF / 4]):
+            if self._avoid(points[clearance(self._frame, points) < settings.STANDOFF / 4]):
                 continue
             failed = self._examine(outflow, points, facets, needed)
             self._passed = np.concatenate([names[~fresh], names[fresh][~failed]])
@@ -114,7 +110,7 @@ class Cutter:
                 or not self._examine(outflow, *_midpoints(vertices, corners), needed).any()
             ):
                 return Polytope(self._normals, self._offsets, corners)
-        raise IntricacyError("the cuts did not settle")
+        raise TooManyFacetsError("the cuts did not settle")
 
     def _examine(self, outflow: Outflow, points: Array, facets: Array, needed: float) -> Array:
         """Cut at the worst point of each facet that fails, and tell which points failed."""
@@ -133,17 +129,17 @@ class Cutter:
 
     def _cut(self, outflow: Outflow, points: Array, facets: Array) -> None:
         n, normals, arms = self._frame.n, self._normals[facets], points - self.anchor
-        nudged = (points[:, None] + NUDGE * np.eye(n + 1, n, -1)).reshape(-1, n)
+        nudged = (points[:, None] + settings.DIFFERENCE_STEP * np.eye(n + 1, n, -1)).reshape(-1, n)
         rates = outflow(nudged, np.arange(len(nudged)), np.repeat(normals, n + 1, 0))
         rates = rates.reshape(-1, n + 1)
-        slopes = ((rates[:, 1:] - rates[:, :1]) / NUDGE).clip(-1e12, 1e12)
+        slopes = ((rates[:, 1:] - rates[:, :1]) / settings.DIFFERENCE_STEP).clip(-1e12, 1e12)
         slopes = self._chords(outflow, normals, arms, rates[:, 0], slopes)
         steps, depths = self._steps(normals, slopes), (arms * normals).sum(1)
         tilted = normals + steps[:, None] * slopes
         tilted = np.where(((arms * tilted).sum(1) > 0.1 * depths)[:, None], tilted, normals)
         reach, wanted = (arms * tilted).sum(1), self.margin * depths
         bites = np.minimum(
-            steps * np.maximum(rates[:, 0] + wanted, wanted / 2), DEEPEST_CUT * reach
+            steps * np.maximum(rates[:, 0] + wanted, wanted / 2), settings.DEEPEST_CUT * reach
         )
         offsets = tilted @ self.anchor + reach - bites
         # A point that an earlier, worse point's cut removes needs none of its own.
@@ -163,10 +159,10 @@ class Cutter:
         """
         at_anchor = outflow(self.anchor[None], np.zeros(len(arms), int), normals)
         excess = rates - (slopes * arms).sum(1) - at_anchor
-        excess *= excess > CREST * abs(slopes * arms).sum(1)
+        excess *= excess > settings.CREST * abs(slopes * arms).sum(1)
         curved = self._frame.problem.dynamics.jacobian.columns
         bent = arms * [axis in curved for axis in range(self._frame.n)]
-        return slopes + bent * (excess / ((bent**2).sum(1) + SHORTEST_CHORD**2))[:, None]
+        return slopes + bent * (excess / ((bent**2).sum(1) + settings.SHORTEST_CHORD**2))[:, None]
 
     def _steps(self, normals: Array, slopes: Array) -> Array:
         """Each facet's Euler step turns it by the same angle, so fast modes cost few facets."""
@@ -178,8 +174,10 @@ class Cutter:
     def _avoid(self, near: Array) -> bool:
         """Cut off the forbidden states that are found from these points, if any."""
         count = len(self._offsets)
-        room = fenced(self._frame, Room(self._normals, self._offsets), self.anchor, near[:512])
-        self._add(room.normals[count:], room.offsets[count:])
+        region = exclude_forbidden(
+            self._frame, FreeRegion(self._normals, self._offsets), self.anchor, near[:512]
+        )
+        self._add(region.normals[count:], region.offsets[count:])
         return len(self._offsets) > count
 
     def _add(self, normals: Array, offsets: Array) -> None:
@@ -192,7 +190,7 @@ class Cutter:
     def _vertices(self) -> tuple[Array, Array]:
         """The vertices and their facets. Drops redundant planes."""
         depths = self._offsets - self._normals @ self.anchor
-        if not depths.min() > STANDOFF / 4:
+        if not depths.min() > settings.STANDOFF / 4:
             raise CollapseError("the set shrank to nothing")
         arms, corners = dual_hull(self._normals / depths[:, None])
         kept = np.union1d(corners, np.arange(self._kept))
@@ -211,9 +209,9 @@ def dual_hull(rows: Array) -> tuple[Array, Array]:
     try:
         hull = ConvexHull(rows, qhull_options="Qt Q12")
     except QhullError:
-        raise IntricacyError("the facets came too close together") from None
-    if len(hull.simplices) > MOST_VERTICES:
-        raise IntricacyError("the polytope needs too many vertices")
+        raise TooManyFacetsError("the facets came too close together") from None
+    if len(hull.simplices) > settings.MOST_VERTICES:
+        raise TooManyFacetsError("the polytope needs too many vertices")
     return -hull.equations[:, :-1] / hull.equations[:, -1:], hull.simplices
 
 

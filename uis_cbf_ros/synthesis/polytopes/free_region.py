@@ -7,12 +7,11 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import separating_planes
+from uis_cbf_ros.synthesis.laws.steady_motions import steady_path
+from uis_cbf_ros.synthesis.polytopes import settings
 
-STANDOFF = 2e-3  # from walls and forbidden regions
-PROBES = 256
 
-
-class Room(NamedTuple):
+class FreeRegion(NamedTuple):
     """{normals @ x <= offsets}. The domain's 2 n walls come first."""
 
     normals: Array
@@ -22,23 +21,29 @@ class Room(NamedTuple):
         return (self.offsets - x @ self.normals.T).min(-1)
 
 
-def domain_room(frame: Frame) -> Room:
+def domain_region(frame: Frame) -> FreeRegion:
     walls = np.vstack([np.eye(frame.n), -np.eye(frame.n)])
-    reach = 1 + STANDOFF if frame.problem.leave_domain else 1 - STANDOFF
-    return Room(walls, np.full(len(walls), reach))
+    reach = 1 + settings.STANDOFF if frame.problem.leave_domain else 1 - settings.STANDOFF
+    return FreeRegion(walls, np.full(len(walls), reach))
 
 
-def room_around(frame: Frame, anchor: Array) -> Room:
-    probes = np.random.default_rng(0).uniform(-1, 1, (PROBES, frame.n))
-    return fenced(frame, domain_room(frame), anchor, probes, tolerance=0.02)
+def free_region_around(frame: Frame, anchor: Array) -> FreeRegion:
+    probes = np.random.default_rng(0).uniform(-1, 1, (settings.PROBES, frame.n))
+    return exclude_forbidden(frame, domain_region(frame), anchor, probes, tolerance=0.02)
 
 
-def fenced(frame: Frame, room: Room, anchor: Array, near: Array, tolerance: float = 0.0) -> Room:
+def exclude_forbidden(
+    frame: Frame, region: FreeRegion, anchor: Array, near: Array, tolerance: float = 0.0
+) -> FreeRegion:
     """Add planes that cut off the forbidden states found from the points `near`."""
     if len(near) and frame.forbidden:
         for point, normal in zip(*separating_planes(frame, anchor, near), strict=True):
-            if room.depth(point) > tolerance - STANDOFF / 2:
-                standoff = min(2 * STANDOFF, normal @ (point - anchor) / 4)
-                offsets = np.append(room.offsets, normal @ point - standoff)
-                room = Room(np.vstack([room.normals, normal]), offsets)
-    return room
+            if region.depth(point) > tolerance - settings.STANDOFF / 2:
+                standoff = min(2 * settings.STANDOFF, normal @ (point - anchor) / 4)
+                offsets = np.append(region.offsets, normal @ point - standoff)
+                region = FreeRegion(np.vstack([region.normals, normal]), offsets)
+    return region
+
+
+def stays_in(frame: Frame, region: FreeRegion, point: Array) -> bool:
+    return bool(region.depth(steady_path(frame, point)).min() > 0)

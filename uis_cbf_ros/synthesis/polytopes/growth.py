@@ -9,39 +9,37 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden, is_initial
 from uis_cbf_ros.synthesis.laws.regulator import Tuning
 from uis_cbf_ros.synthesis.laws.saturation import Range
-from uis_cbf_ros.synthesis.laws.steady_motions import find_cruises
+from uis_cbf_ros.synthesis.laws.steady_motions import find_steady_motions
+from uis_cbf_ros.synthesis.polytopes import settings
 from uis_cbf_ros.synthesis.polytopes.inflation.rounds import grow_inflated
-from uis_cbf_ros.synthesis.polytopes.task import Quest, find_polytope
+from uis_cbf_ros.synthesis.polytopes.task import Request, find_polytope
 from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
-
-FIRST_TASKS, MOST_TASKS = 6, 24
-OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little
-PATIENCE = 8  # tasks
-STALLED = 0.008  # growth of the union over that many tasks
-MOST_TARGETS = 8192
 
 
 def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
     if len(equilibria):
-        quests = _quests(search, limits, equilibria)
-        while found := search.stream(find_polytope, islice(quests, FIRST_TASKS)):
+        requests = _requests(search, limits, equilibria)
+        while found := search.stream(find_polytope, islice(requests, settings.FIRST_TASKS)):
             if any(attempt.member for attempt in found):
                 break
-        if grow_inflated(search, limits) < OUTGROWN or not search.holds_initial():
-            search.stream(find_polytope, quests)
+        if grow_inflated(search, limits) < settings.OUTGROWN or not search.holds_initial():
+            search.stream(find_polytope, requests)
 
 
-def grow_cruising(search: Search, limits: Range | None) -> None:
-    if len(cruises := find_cruises(search.frame, search.rng)):
-        search.stream(find_polytope, _quests(search, limits, cruises))
+def grow_around_steady_motions(search: Search, limits: Range | None) -> None:
+    if len(motions := find_steady_motions(search.frame, search.rng)):
+        search.stream(find_polytope, _requests(search, limits, motions))
 
 
-def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Quest]]:
+def _requests(search: Search, limits: Range | None, equilibria: Array) -> Iterator[tuple[Request]]:
     frame, shares = search.frame, []
     allowed = ~is_forbidden(frame, search.samples)
-    for number in range(MOST_TASKS):
+    for number in range(settings.MOST_TASKS):
         shares.append(search.share)
-        if number > 1.5 * PATIENCE and shares[-1] <= (1 + STALLED) * shares[-PATIENCE]:
+        if (
+            number > 1.5 * settings.PATIENCE
+            and shares[-1] <= (1 + settings.STALLED) * shares[-settings.PATIENCE]
+        ):
             return
         missed = np.flatnonzero(allowed & ~search.covered)
         if not len(missed):
@@ -51,7 +49,7 @@ def _quests(search: Search, limits: Range | None, equilibria: Array) -> Iterator
         least = LEAST_GAIN * search.covered.sum()
         seed = 2 * int(search.rng.integers(2**30)) + number % 2
         coarseness = max(1.0, (frame.n - 1) / 3) * (2.0 if number == 0 else 1.0)
-        yield (Quest(seed, limits, equilibria, proven, targets, weights, least, coarseness),)
+        yield (Request(seed, limits, equilibria, proven, targets, weights, least, coarseness),)
 
 
 def _targets(search: Search, missed: Array) -> tuple[Array, Array]:

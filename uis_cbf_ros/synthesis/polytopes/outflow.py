@@ -13,7 +13,7 @@ from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.interval import Interval
 from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
-from uis_cbf_ros.synthesis.estimates.flows import gusts, input_gains
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 
 # (points, which point, outward normals) -> the rate along each normal at its point
 Outflow = Callable[[Array, Array, Array], Array]
@@ -32,7 +32,7 @@ def true_outflow(frame: Frame, law: Law) -> Outflow:
             demands = held.demands(Interval(points.T[:, None].copy()))[:, 0]
             low, high = demands.lo.T[point], demands.hi.T[point]
         worst = np.full(len(point), -np.inf)
-        for w in gusts(frame):
+        for w in disturbance_corners(frame):
             flows = frame.rate(points[:, None], commands, w)
             rates = np.einsum("pki,pi->pk", flows[point], normals)
             worst = np.maximum(worst, rates[:, 0] + _pushed(rates[:, 1:] - rates[:, :1], low, high))

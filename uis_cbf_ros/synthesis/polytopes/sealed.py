@@ -1,4 +1,4 @@
-"""Members that reach right up to limits which the flow runs along; see proof/seals.py."""
+"""Members that reach right up to limits which the flow runs along; see proof/piecewise/seals.py."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,41 +16,44 @@ from uis_cbf_ros.proof.piecewise.seals import Seal, find_seals
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
-from uis_cbf_ros.synthesis.polytopes.cuts import JITTER, PROOF_CELLS, CollapseError, dual_hull
-from uis_cbf_ros.synthesis.polytopes.free_region import Room, domain_room
+from uis_cbf_ros.synthesis.polytopes import settings
+from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError, dual_hull
+from uis_cbf_ros.synthesis.polytopes.free_region import FreeRegion, domain_region
 from uis_cbf_ros.synthesis.search import Search
 
-MOST_ROOMS = 16
+MOST_REGIONS = 16
 
 
-def grow_sealed_rooms(search: Search) -> None:
+def grow_sealed_polytopes(search: Search) -> None:
     """Tries the whole domain, with each forbidden region shut out by one of its seals."""
     frame = search.frame
     if seals := find_seals(frame):
         walls = [seal for seal in seals if seal.wall]
         choices = [[s for s in seals if s.region == i] for i in range(len(frame.forbidden))]
-        for chosen in itertools.islice(itertools.product(*choices), MOST_ROOMS):
-            room = _room(frame, [*walls, *chosen])
-            if len(inside := search.samples[room.depth(search.samples) > 0]):
-                search.run(prove_room, [(room, inside.mean(0))])
+        for chosen in itertools.islice(itertools.product(*choices), MOST_REGIONS):
+            region = _region(frame, [*walls, *chosen])
+            if len(inside := search.samples[region.depth(search.samples) > 0]):
+                search.run(prove_region, [(region, inside.mean(0))])
 
 
-def prove_room(frame: Frame, room: Room, inside: Array, deadline: Deadline) -> Attempt | None:
+def prove_region(
+    frame: Frame, region: FreeRegion, inside: Array, deadline: Deadline
+) -> Attempt | None:
     try:
-        corners = dual_hull(room.normals / (room.offsets - room.normals @ inside)[:, None])[1]
+        corners = dual_hull(region.normals / (region.offsets - region.normals @ inside)[:, None])[1]
     except CollapseError:
         return None
     slope = float(np.linalg.norm(typical_speeds(frame)))
-    member = PiecewiseMember(frame, Polytope(*room, corners), Law.without_inputs(frame.n), slope)
-    outcome = prove_member(member, Budget(PROOF_CELLS, deadline.expired))
+    member = PiecewiseMember(frame, Polytope(*region, corners), Law.without_inputs(frame.n), slope)
+    outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
     return Attempt(member, outcome, "sealed polytope") if outcome else None
 
 
-def _room(frame: Frame, seals: Sequence[Seal]) -> Room:
-    normals, offsets = domain_room(frame)
-    offsets = offsets - JITTER * np.random.default_rng(0).random(len(offsets))
+def _region(frame: Frame, seals: Sequence[Seal]) -> FreeRegion:
+    normals, offsets = domain_region(frame)
+    offsets = offsets - settings.JITTER * np.random.default_rng(0).random(len(offsets))
     sealed_walls = [(normals @ seal.normal).argmax() for seal in seals if seal.wall]
     planes = np.delete(np.column_stack([normals, offsets]), sealed_walls, 0)
     # A constraint may repeat a wall.
     planes = np.unique(np.vstack([planes, *([*s.normal, s.offset] for s in seals)]), axis=0)
-    return Room(planes[:, :-1].copy(), planes[:, -1].copy())
+    return FreeRegion(planes[:, :-1].copy(), planes[:, -1].copy())

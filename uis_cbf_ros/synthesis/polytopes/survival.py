@@ -1,4 +1,4 @@
-"""Which states regulators keep in a room, by simulation: a quick estimate of their members."""
+"""Which states regulators keep in a region, by simulation: a quick estimate of their members."""
 
 from collections.abc import Sequence
 
@@ -6,19 +6,16 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.estimates.flows import gusts, input_gains
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
-from uis_cbf_ros.synthesis.polytopes.free_region import Room
-
-MOST_STEPS = 100
-SETTLING = 1.5  # time constants of the slowest mode
-CAUTION = 1.2  # the proof lets lateness and disturbances switch; here they stay put
+from uis_cbf_ros.synthesis.polytopes import settings
+from uis_cbf_ros.synthesis.polytopes.free_region import FreeRegion
 
 
 def survivors(
-    frame: Frame, regulators: Sequence[Regulator], room: Room, states: Array, shut: Array
+    frame: Frame, regulators: Sequence[Regulator], region: FreeRegion, states: Array, shut: Array
 ) -> Array:
-    """(regulators, states): whether each run stays in the room, pushed one way and the other.
+    """(regulators, states): whether each run stays in the region, pushed one way and the other.
 
     Even if the domain may be left, a run fails at the walls of the states that are marked `shut`.
     """
@@ -32,7 +29,7 @@ def survivors(
         middle = x + loops.steps / 2 * loops.rate(x, rate)
         rate = loops.rate(middle, rate)
         x = np.where(running[..., None], x + loops.steps * rate, x)
-        for normal, offset in zip(room.normals[walls:], room.offsets[walls:], strict=True):
+        for normal, offset in zip(region.normals[walls:], region.offsets[walls:], strict=True):
             safe &= x @ normal <= offset
         if shut.any():
             safe &= abs(x[..., shut]).max(-1) <= 1
@@ -42,7 +39,7 @@ def survivors(
 
 def simulated_share(regulator: Regulator) -> float:
     """How much of the slowest mode's settling the runs get to see."""
-    return min(1.0, MOST_STEPS / _steps_needed(regulator))
+    return min(1.0, settings.SIMULATION_STEPS / _steps_needed(regulator))
 
 
 class _Loops:
@@ -50,8 +47,8 @@ class _Loops:
 
     def __init__(self, frame: Frame, regulators: Sequence[Regulator], states: int) -> None:
         self._frame, laws = frame, [regulator.law for regulator in regulators]
-        self.count = min(max(map(_steps_needed, regulators)), MOST_STEPS)
-        steps = [min(1 / r.fastest, SETTLING / r.slowest / self.count) for r in regulators]
+        self.count = min(max(map(_steps_needed, regulators)), settings.SIMULATION_STEPS)
+        steps = [min(1 / r.fastest, settings.SETTLING / r.slowest / self.count) for r in regulators]
         self.steps = np.reshape(steps, (-1, 1, 1, 1))
         gain = np.array([law.gain for law in laws])
         self._gain = gain.transpose(0, 2, 1)[:, None]
@@ -61,9 +58,9 @@ class _Loops:
         swing = (abs(pushes) @ np.array([np.diff(law.working) / 2 for law in laws]))[..., 0]
         rng, sides = np.random.default_rng(0), np.array([1.0, -1.0])[:, None, None]
         signs = sides * rng.choice([-1.0, 1.0], (states, frame.m))
-        bias = CAUTION * frame.problem.timing.delay * swing[:, None, None] * signs
+        bias = settings.DELAY_FACTOR * frame.problem.timing.delay * swing[:, None, None] * signs
         self._offset = np.array([law.offset for law in laws])[:, None, None] + bias
-        self._noise = sides * rng.choice(gusts(frame), states)
+        self._noise = sides * rng.choice(disturbance_corners(frame), states)
 
     def rate(self, x: Array, last_rate: Array) -> Array:
         demand = (x - self._frame.problem.timing.age * last_rate) @ self._gain + self._offset
@@ -71,4 +68,4 @@ class _Loops:
 
 
 def _steps_needed(regulator: Regulator) -> int:
-    return int(SETTLING * regulator.fastest / regulator.slowest) + 12
+    return int(settings.SETTLING * regulator.fastest / regulator.slowest) + 12

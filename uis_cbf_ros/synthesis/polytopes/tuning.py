@@ -7,39 +7,38 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.laws.equilibria import headroom, settle
+from uis_cbf_ros.synthesis.laws.equilibria import settle, slack_to_limits
 from uis_cbf_ros.synthesis.laws.regulator import Regulator, Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range
-from uis_cbf_ros.synthesis.laws.steady_motions import course, cyclic_states, stays_in
-from uis_cbf_ros.synthesis.polytopes.free_region import Room
+from uis_cbf_ros.synthesis.laws.steady_motions import cyclic_states, motion_direction
+from uis_cbf_ros.synthesis.polytopes import settings
+from uis_cbf_ros.synthesis.polytopes.free_region import FreeRegion, stays_in
 from uis_cbf_ros.synthesis.polytopes.survival import simulated_share, survivors
-
-GENERATIONS = 8
-BROOD = 12
-TARGETS = 192
-LEAST_SHARE = 0.01
-LEAST_DAMPING = 0.15  # as a ratio, in four states
 
 
 class Tuner:
-    def __init__(self, frame: Frame, limits: Range, room: Room, rng: np.random.Generator) -> None:
-        self._frame, self._limits, self._room, self._rng = frame, limits, room, rng
+    def __init__(
+        self, frame: Frame, limits: Range, region: FreeRegion, rng: np.random.Generator
+    ) -> None:
+        self._frame, self._limits, self._region, self._rng = frame, limits, region, rng
 
     def improve(
         self, starts: Sequence[Tuning], targets: Array, weights: Array, deadline: Deadline
     ) -> Tuning | None:
         """The best tuning found, or None if no start gives a stable loop."""
-        tunings, kept = self._trial(starts, targets[: 6 * TARGETS])
+        tunings, kept = self._trial(starts, targets[: 6 * settings.TARGETS])
         if not tunings:
             return None
         weights = weights[: kept.shape[1]]
         best = tunings[int((kept @ weights).argmax())]
-        # States that some start keeps tell the most; the rest leave room to grow.
-        chosen = np.argsort(~kept.any(0), kind="stable")[:TARGETS]
-        for generation in range(GENERATIONS):
+        # States that some start keeps tell the most; the rest leave scope to grow.
+        chosen = np.argsort(~kept.any(0), kind="stable")[: settings.TARGETS]
+        for generation in range(settings.GENERATIONS):
             deadline.check()
-            spread = 1.0 - 0.7 * generation / GENERATIONS
-            tunings, kept = self._trial([best, *self.varied(best, BROOD, spread)], targets[chosen])
+            spread = 1.0 - 0.7 * generation / settings.GENERATIONS
+            tunings, kept = self._trial(
+                [best, *self.varied(best, settings.OFFSPRING, spread)], targets[chosen]
+            )
             best = tunings[int((kept @ weights[chosen]).argmax())]
         return best
 
@@ -50,14 +49,14 @@ class Tuner:
             return spread * size * rng.normal(size=shape) * (rng.random() < 0.6)
 
         moved = [tuning.rest + noise(0.25, len(tuning.rest)) for _ in range(count)]
-        free = cyclic_states(frame) & course(frame, tuning.rest).any()
+        free = cyclic_states(frame) & motion_direction(frame, tuning.rest).any()
         rests, resting = settle(frame, np.clip(moved, -1, 1), free)
-        depths = np.minimum(headroom(frame, rests), self._room.depth(rests[:, : frame.n]))
+        depths = np.minimum(slack_to_limits(frame, rests), self._region.depth(rests[:, : frame.n]))
         return [
             Tuning(
                 rest if usable else tuning.rest,
                 tuning.log_weights + noise(1.0, frame.n + frame.m),
-                float(np.clip(tuning.share * np.exp(noise(0.3)), LEAST_SHARE, 1.0)),
+                float(np.clip(tuning.share * np.exp(noise(0.3)), settings.LEAST_SHARE, 1.0)),
                 tuning.log_tweaks + noise(0.12, frame.m, frame.n),
             )
             for rest, usable in zip(rests, resting & (depths > 0.02), strict=True)
@@ -65,21 +64,21 @@ class Tuner:
 
     def _trial(self, tunings: Sequence[Tuning], states: Array) -> tuple[list[Tuning], Array]:
         """The usable tunings, and the credit that each earns for each state."""
-        tunings = [each for each in tunings if stays_in(self._frame, self._room, each.rest)]
+        tunings = [each for each in tunings if stays_in(self._frame, self._region, each.rest)]
         designs = [(tuning, design(self._frame, self._limits, tuning)) for tuning in tunings]
         usable = [(tuning, r) for tuning, r in designs if r is not None and self._can_hold(r)]
         if not usable:
             return [], np.zeros((0, len(states)))
         regulators = [regulator for _, regulator in usable]
         trust = np.array([self._trust(regulator) for regulator in regulators])
-        # A convex set around a cruise cannot also hold the runs that get out by another way.
-        shut = ~cyclic_states(self._frame) & course(self._frame, tunings[0].rest).any()
-        kept = survivors(self._frame, regulators, self._room, states, shut)
+        # A convex set around a steady motion cannot also hold the runs that get out by another way.
+        shut = ~cyclic_states(self._frame) & motion_direction(self._frame, tunings[0].rest).any()
+        kept = survivors(self._frame, regulators, self._region, states, shut)
         return [tuning for tuning, _ in usable], kept * trust[:, None]
 
     def _trust(self, regulator: Regulator) -> float:
         """Cuts need more facets the less the damping, and all the more so in many states."""
-        needed = LEAST_DAMPING ** (3 / max(self._frame.n - 1, 1))
+        needed = settings.LEAST_DAMPING ** (3 / max(self._frame.n - 1, 1))
         damped = np.clip(regulator.damping / needed, 0.01, 1.0) ** 6
         stiffness = (regulator.slowest / regulator.fastest) ** 0.05
         return float(simulated_share(regulator) * stiffness * damped)

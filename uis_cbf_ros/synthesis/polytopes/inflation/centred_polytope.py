@@ -13,7 +13,7 @@ SHARP = 0.3
 SHAVE = 0.02
 
 
-class Outline:
+class CentredPolytope:
     """{x: rows @ (x - centre) <= 1}. `kept` tells which of the given rows are facets."""
 
     def __init__(self, rows: Array, centre: Array) -> None:
@@ -27,9 +27,9 @@ class Outline:
         self.corners = np.searchsorted(self.kept, corners).astype(np.int32)
 
     @staticmethod
-    def of(polytope: Polytope, centre: Array) -> "Outline":
+    def of(polytope: Polytope, centre: Array) -> "CentredPolytope":
         depths = polytope.offsets - polytope.normals @ centre
-        return Outline(polytope.normals / depths[:, None], centre)
+        return CentredPolytope(polytope.normals / depths[:, None], centre)
 
     def polytope(self) -> Polytope:
         lengths = np.linalg.norm(self.rows, axis=1)

@@ -9,14 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import Outline, sparse_rows
+from uis_cbf_ros.synthesis.polytopes.inflation.centred_polytope import CentredPolytope, sparse_rows
 from uis_cbf_ros.synthesis.polytopes.inflation.late_flows import LateFlows, Plant
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
-from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Wireframe
+from uis_cbf_ros.synthesis.polytopes.inflation.skeleton import Skeleton
 
 STOPS = 6  # gaps between the points that are tried along an edge
 ZOOM = np.arange(-5, 6) / 4  # more points around the worst one, in gaps
-NEAR = -0.15  # conditions with more room are left out of a step
+NEAR = -0.15  # conditions with more slack are left out of a step
 STRAIGHT = 1e-3  # an edge with less of a bulge is covered by its ends
 NUDGE = 1e-6
 
@@ -32,22 +32,22 @@ class Probes(NamedTuple):
     conditions: Array
 
 
-class Inward:
+class InwardConditions:
     """`excess` is the outward rate over the facet's `speed`, plus its margin. It must be <= 0."""
 
     def __init__(
         self,
         model: LateFlows,
-        outline: Outline,
+        centred: CentredPolytope,
         selector: Selector,
-        wires: Wireframe,
+        skeleton: Skeleton,
         speeds: Array,
         margins: Array,
     ) -> None:
-        self._model, self._outline, self._selector = model, outline, selector
+        self._model, self._centred, self._selector = model, centred, selector
         self._speeds, self._margins = speeds, margins
-        self._wires, self._nodes = wires, wires.blend @ outline.vertices
-        self._normals = outline.rows / speeds[:, None]
+        self._wires, self._nodes = skeleton, skeleton.blend @ centred.vertices
+        self._normals = centred.rows / speeds[:, None]
         at_vertices, vertex_probes = self._at_vertices()
         on_edges, edge_probes = self._on_edges(len(at_vertices))
         self.excess = np.concatenate([at_vertices, on_edges])
@@ -56,8 +56,8 @@ class Inward:
         np.maximum.at(self.worst, self._probes.facets, self.excess[self._probes.conditions])
 
     def strain(self) -> Array:
-        """Like the outline's corners: by how much each vertex breaks each facet's conditions."""
-        (ends, along, facets, _, weights, conditions), corners = self._probes, self._outline.corners
+        """Like the polytope's corners: by how much each vertex breaks each facet's conditions."""
+        (ends, along, facets, _, weights, conditions), corners = self._probes, self._centred.corners
         strain, excess = np.zeros(corners.shape), np.maximum(self.excess, 0)[conditions] * weights
         # An end that is no vertex passes its share on to the start.
         ends = np.where(ends < len(corners), ends, ends[:, :1])
@@ -67,9 +67,9 @@ class Inward:
         return strain
 
     def slopes(self) -> sparse.csr_array:
-        """The derivative of `excess` in the outline's rows, then in the selector."""
-        (ends, along, facets, cases, weights, conditions), outline = self._probes, self._outline
-        n, size = outline.rows.shape[1], outline.rows.size
+        """The derivative of `excess` in the polytope's rows, then in the selector."""
+        (ends, along, facets, cases, weights, conditions), centred = self._probes, self._centred
+        n, size = centred.rows.shape[1], centred.rows.size
         keys = (ends @ [len(self._nodes), 1]) * 2.0 + along
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
         points = self._between(ends[first], along[first, None])[:, 0]
@@ -90,7 +90,7 @@ class Inward:
         by_law = sums @ self._law_slopes(plant, place, normals)
         blend = sparse.kron(self._wires.blend, sparse.identity(n), "csr")
         return sparse.hstack(
-            [sums @ by_ends @ blend @ outline.vertex_slopes + sums @ direct, by_law], "csr"
+            [sums @ by_ends @ blend @ centred.vertex_slopes + sums @ direct, by_law], "csr"
         )
 
     def _law_slopes(self, plant: Plant, place: Array, normals: Array) -> sparse.csr_array:
@@ -114,7 +114,7 @@ class Inward:
         ]
         picked = model.case_sides[cases], np.arange(m), place[:, None]
         changes = np.stack([(each - levels)[picked] for each in moved], -1) / sizes
-        gains = plant.gains[model.case_gusts[cases], :, :, place]
+        gains = plant.gains[model.case_disturbances[cases], :, :, place]
         changes *= (np.einsum("pki,pi->pk", gains, normals) @ selector.widest.spread)[..., None]
         active = abs(np.tile(demands, (2, 1, 1, 1)) - levels[:, None]).argmin(1)[picked]
         columns = (active * m + np.arange(m))[..., None] * width + np.arange(width)
@@ -127,7 +127,7 @@ class Inward:
 
     def _at_vertices(self) -> tuple[Array, Probes]:
         """The three worst cases count, since a step may swap them."""
-        corners, flows = self._outline.corners, self._flows(self._outline.vertices, True)
+        corners, flows = self._centred.corners, self._flows(self._centred.vertices, True)
         excess = self._normals[corners] @ flows.T + self._margins[corners, None]
         repeats = np.triu((flows[:, None] == flows).all(2).transpose(2, 0, 1), 1).any(1)
         leaders, runners_up = np.split(excess, 2, -1)

@@ -7,7 +7,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array, corners
 from uis_cbf_ros.proof.piecewise.held_commands import MOST_FEEDBACK, TIGHTENINGS
-from uis_cbf_ros.synthesis.estimates.flows import gusts
+from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
 
 FASTEST = 1e12  # a step may take a vertex to where the model has a pole
@@ -17,37 +17,39 @@ class Plant(NamedTuple):
     """The plant at some states. The batch is the last axis."""
 
     x: Array  # (n, N)
-    drift: Array  # (gusts, n, N)
-    gains: Array  # (gusts, m, n, N)
+    drift: Array  # (disturbances, n, N)
+    gains: Array  # (disturbances, m, n, N)
 
 
 class LateFlows:
-    """A *case* is one gust, with each input at its lowest or highest. Flows are linear between.
+    """A *case* is one corner of the disturbances and of the inputs. Flows are linear between.
 
     With `both`, the cases come again for the runners-up, which a small step may bring to the fore.
     """
 
     def __init__(self, frame: Frame, anchor: Array) -> None:
-        self._frame, self._gusts = frame, gusts(frame)
+        self._frame, self._disturbances = frame, disturbance_corners(frame)
         self._slopes = frame.dynamics.slopes(frame.variables(anchor))[:, : frame.n]
         sides = corners(np.tile([0, 1], (frame.m, 1))).astype(int)
-        sides = np.tile(sides, (len(self._gusts), 1))
-        self.case_gusts = np.tile(np.repeat(np.arange(len(self._gusts)), 2**frame.m), 2)
+        sides = np.tile(sides, (len(self._disturbances), 1))
+        self.case_disturbances = np.tile(
+            np.repeat(np.arange(len(self._disturbances)), 2**frame.m), 2
+        )
         self.case_sides = np.vstack([sides, sides + 2])  # (cases, m)
 
     def plant(self, points: Array) -> Plant:
         inputs = np.eye(self._frame.m + 1, self._frame.m, -1)[:, None]
-        rates = self._frame.rate(points, inputs, self._gusts[:, None, None])
+        rates = self._frame.rate(points, inputs, self._disturbances[:, None, None])
         rates = np.ascontiguousarray(np.nan_to_num(rates).clip(-FASTEST, FASTEST).swapaxes(2, 3))
         return Plant(points.T.copy(), rates[:, 0], rates[:, 1:] - rates[:, :1])
 
     def at(self, points: Array, selector: Selector, both: bool = False) -> Array:
         """(N, n) -> (cases, n, N)."""
         plant, (centre, spread) = self.plant(points), selector.widest
-        cases = slice(None if both else len(self.case_gusts) // 2)
+        cases = slice(None if both else len(self.case_disturbances) // 2)
         levels = self.levels(plant, selector, both)[self.case_sides[cases], range(self._frame.m)]
-        gusts, commands = self.case_gusts[cases], centre[:, None] + spread @ levels
-        return plant.drift[gusts] + (plant.gains[gusts] * commands[:, :, None]).sum(1)
+        disturbances, commands = self.case_disturbances[cases], centre[:, None] + spread @ levels
+        return plant.drift[disturbances] + (plant.gains[disturbances] * commands[:, :, None]).sum(1)
 
     def demands(self, plant: Plant, selector: Selector) -> Array:
         """(2, rows, m, N): the least and the greatest level that each row can ask for."""

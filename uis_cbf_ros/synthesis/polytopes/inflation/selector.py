@@ -9,10 +9,10 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.flows import input_gains
-from uis_cbf_ros.synthesis.laws.regulator import LARGEST_GAIN
 from uis_cbf_ros.synthesis.laws.saturation import Range
+from uis_cbf_ros.synthesis.laws.settings import LARGEST_GAIN
 from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError
-from uis_cbf_ros.synthesis.polytopes.free_region import Room
+from uis_cbf_ros.synthesis.polytopes.free_region import FreeRegion
 
 FEEDBACK = 0.5  # a row's first rate of reaction to its own command, times the command's age
 MOST_BOOST = 3.0
@@ -74,18 +74,18 @@ def boosted(frame: Frame, selector: Selector, anchor: Array) -> Selector:
     return selector._replace(rows=demand[None])
 
 
-def with_overrides(frame: Frame, selector: Selector, room: Room, anchor: Array) -> Selector:
+def with_overrides(frame: Frame, selector: Selector, region: FreeRegion, anchor: Array) -> Selector:
     """Give each limit a floor or a ceiling on the inputs that act on it directly.
 
     They share the barrier condition of that limit alone, for the plant linearised at the anchor.
     """
     (centre, spread), timing = selector.widest, frame.problem.timing
     plant = frame.dynamics.slopes(frame.variables(anchor, centre))[:, : frame.n]
-    pushes = room.normals @ input_gains(frame, anchor) @ spread
+    pushes = region.normals @ input_gains(frame, anchor) @ spread
     half, drift = np.ptp(selector.ends, axis=0) / 2, frame.rate(anchor, centre)
     resting = (selector.rows[0] @ np.append(anchor, 1.0)).clip(*selector.ends)
     found = []
-    for normal, offset, push in zip(*room, pushes, strict=True):
+    for normal, offset, push in zip(*region, pushes, strict=True):
         swings, slopes = abs(push) * half, normal @ plant
         helps = swings > LEAST_AUTHORITY * (swings.max() + np.linalg.norm(slopes))
         rate = min(FEEDBACK / timing.age, swings.sum() / LEAST_RAMP)

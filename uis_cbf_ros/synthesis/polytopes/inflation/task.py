@@ -1,4 +1,4 @@
-"""One task of inflation: grow a member toward one side, refine it, mend it and prove it."""
+"""One task of inflation: grow a member toward one side, refine it, repair it and prove it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,9 +17,9 @@ from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range
-from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError, Cutter, IntricacyError
-from uis_cbf_ros.synthesis.polytopes.free_region import room_around
-from uis_cbf_ros.synthesis.polytopes.inflation.inflater import Inflater, Start
+from uis_cbf_ros.synthesis.polytopes.cuts import CollapseError, Cutter, TooManyFacetsError
+from uis_cbf_ros.synthesis.polytopes.free_region import free_region_around
+from uis_cbf_ros.synthesis.polytopes.inflation.inflater import Inflater, WarmStart
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector, boosted, with_overrides
 
 COARSENESS, COARSENINGS = 1.5, 3
@@ -29,11 +29,11 @@ FIRST_FACETS, LATER_FACETS = (70, 80, 100, 120, 140, 160), (175, 195)
 MOST_FACETS, MOST_VERTICES = 200, 1400
 LEAST_WORTH = 0.15
 BLUR = 0.02  # of the edge of the union, in scaled states
-HOPELESS = 0.05  # a breach that mending has left
+HOPELESS = 0.05  # a violation that repair has left
 CALIBRATIONS, PROOFS, PROOF_CELLS = 5, 7, 2_000_000
 
 
-class Goal(NamedTuple):
+class Objective(NamedTuple):
     """States are worth most where side @ [x, 1] > 0, and where no other shape holds them."""
 
     side: Array
@@ -50,14 +50,16 @@ class Goal(NamedTuple):
 def inflate(
     frame: Frame,
     limits: Range,
-    origin: Tuning | Start,
+    origin: Tuning | WarmStart,
     slope: float,
-    goal: Goal,
+    objective: Objective,
     deadline: Deadline,
 ) -> Attempt:
     try:
-        start = sketch(frame, limits, origin, deadline) if isinstance(origin, Tuning) else origin
-        inflater = Inflater(frame, start, goal.worth, deadline)
+        start = (
+            linear_fit(frame, limits, origin, deadline) if isinstance(origin, Tuning) else origin
+        )
+        inflater = Inflater(frame, start, objective.worth, deadline)
         _grow(inflater, FIRST_FACETS if isinstance(origin, Tuning) else LATER_FACETS)
         attempt = _prove(frame, inflater, slope, deadline)
     except (CollapseError, np.linalg.LinAlgError) as error:
@@ -65,30 +67,30 @@ def inflate(
     return attempt._replace(label="inflated polytope")
 
 
-def sketch(frame: Frame, limits: Range, tuning: Tuning, deadline: Deadline) -> Start:
+def linear_fit(frame: Frame, limits: Range, tuning: Tuning, deadline: Deadline) -> WarmStart:
     """A member from cuts has too many facets to move, so its law gets a rougher polytope."""
     if (regulator := design(frame, limits if frame.m else None, tuning)) is None:
         raise CollapseError("its law could not be designed again")
-    room = room_around(frame, regulator.anchor)
+    region = free_region_around(frame, regulator.anchor)
     for level in range(COARSENINGS):
         coarseness = COARSENESS * 2**level * max(1.0, (frame.n - 1) / 3)
-        polytope = Cutter(frame, regulator, coarseness, room).sketch(deadline)
+        polytope = Cutter(frame, regulator, coarseness, region).linear_fit(deadline)
         if _spare_facets(polytope.corners) > 0:
             break
     else:
-        raise IntricacyError("it has too many vertices to inflate")
+        raise TooManyFacetsError("it has too many vertices to inflate")
     selector = Selector.of(regulator.law, limits)
     if frame.m:
         selector = boosted(frame, selector, regulator.anchor)
-        selector = with_overrides(frame, selector, room, regulator.anchor)
-    return Start(polytope, selector, room, regulator.anchor)
+        selector = with_overrides(frame, selector, region, regulator.anchor)
+    return WarmStart(polytope, selector, region, regulator.anchor)
 
 
 def _grow(inflater: Inflater, facet_counts: Sequence[int]) -> None:
     """With too few facets, the steps would make the law gentle to suit them."""
     for count in facet_counts:
-        corners = inflater.draft.outline.corners
-        inflater.refine(min(count - len(inflater.draft.misses), _spare_facets(corners)))
+        corners = inflater.iterate.centred.corners
+        inflater.refine(min(count - len(inflater.iterate.misses), _spare_facets(corners)))
         inflater.grow(PENALTY, STEPS)
     for penalty in LATER_PENALTIES:
         inflater.grow(penalty, LATER_STEPS)
@@ -104,9 +106,9 @@ def _spare_facets(corners: Array) -> int:
 def _prove(frame: Frame, inflater: Inflater, slope: float, deadline: Deadline) -> Attempt:
     for _ in range(PROOFS):
         for _ in range(CALIBRATIONS):
-            if inflater.mend() & inflater.calibrate():
+            if inflater.repair() & inflater.calibrate():
                 break
-        if inflater.draft.breaches.max() > HOPELESS:
+        if inflater.iterate.violations.max() > HOPELESS:
             raise CollapseError("its conditions could not be met")
         result = inflater.result()
         member = PiecewiseMember(frame, result.polytope, result.selector.law(), slope)
@@ -115,7 +117,7 @@ def _prove(frame: Frame, inflater: Inflater, slope: float, deadline: Deadline) -
         if outcome.cells > PROOF_CELLS:
             break
         if outcome.check == "edge":
-            inflater.distrust(outcome.points, outcome.pieces)
+            inflater.add_counterexamples(outcome.points, outcome.pieces)
         elif outcome.check == "forbidden":
             inflater.avoid(outcome.points[:256])
     return Attempt(None, outcome)
