@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame, Scaled
+from uis_cbf_ros.barrier.frame import GUARD, Frame, Scaled
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.graph import Function
 from uis_cbf_ros.proof.functions import ON_INTERVALS
@@ -58,6 +58,14 @@ def with_inputs(frame: Frame, states: Interval, inputs: Array) -> Interval:
     low = np.outer(np.concatenate([inputs[:, 0] - tolerance, -np.ones(frame.d)]), ones)
     high = np.outer(np.concatenate([inputs[:, 1] + tolerance, np.ones(frame.d)]), ones)
     return concatenate([states, Interval(low, high)])
+
+
+def sensor_errors(frame: Frame) -> Array:
+    """(n,): the stated errors, scaled, with room for the rounding of a measurement."""
+    stated = frame.problem.sensor_error
+    return np.where(
+        stated > 0, stated / frame.states.half * (1 + GUARD) + frame.states.tolerance, 0
+    )
 
 
 def travel(frame: Frame, states: Interval, inputs: Array, duration: float) -> Interval:

@@ -71,3 +71,4 @@ class Geometry:
     # Convex parts that cover the member, and directions likely to part each from a box.
     parts: Array  # (parts, vertices, n)
     directions: Array  # (parts, k, n)
+    slack: float = 0.0  # the part of `error` that only thickens the shape: a witness needs none

@@ -48,11 +48,11 @@ class EdgeProof:
             batches += 1
         return Outcome(Verdict.PROVEN, cells=self._count)
 
-    def outward_rates(self, cells: Cells) -> tuple[Array, Array]:
+    def outward_rates(self, cells: Cells, is_probe: bool = False) -> tuple[Array, Array]:
         """Upper bounds (vertices, N) on normal @ f, and how much each axis adds to their excess."""
         frame, n, m = self._frame, self._frame.n, self._frame.m
         self._count += len(cells.pieces)
-        vertices = Interval.around(cells.vertices, self._geometry.error + MIDPOINT_ERROR)
+        vertices = self._around(cells, is_probe)
         varying = concatenate([vertices, self._commands.bounds(vertices)]) if m else vertices
         rates, slopes = self._rates(cells, varying)
         upper = rates.hi
@@ -63,6 +63,11 @@ class EdgeProof:
         weights = doubt / (doubt.max(0) + 1e-9) + 0.5 * self._curved
         weights[:n] += 0.2
         return upper, np.vstack([weights[:n], weights[n + m :]])
+
+    def _around(self, cells: Cells, is_probe: bool) -> Interval:
+        """A probe looks for a witness, and proves nothing."""
+        error = self._geometry.error - (self._geometry.slack if is_probe else 0.0)
+        return Interval.around(cells.vertices, error + MIDPOINT_ERROR)
 
     def _rates(self, cells: Cells, varying: Interval) -> tuple[Interval, Interval]:
         """normal @ f and its slopes, given bounds on [x, u] at each vertex."""
@@ -91,7 +96,7 @@ class EdgeProof:
         cells, vertex = cells.select(worst), rates[:, worst].argmax(0)
         vertices = np.take_along_axis(cells.vertices, vertex[None, None], 1)
         points = cells._replace(vertices=vertices, noise=self._worst_noise(cells, vertices[:, 0]))
-        return points.select(~(self.outward_rates(points)[0][0] < 0))
+        return points.select(~(self.outward_rates(points, is_probe=True)[0][0] < 0))
 
     def _worst_noise(self, cells: Cells, x: Array) -> Interval:
         frame = self._frame
@@ -103,7 +108,7 @@ class EdgeProof:
     def _explain(self, points: Cells) -> Outcome:
         """Refuted if the law points outward even when it is applied at once."""
         x = points.vertices[:, 0].T
-        states = Interval.around(points.vertices, self._geometry.error + MIDPOINT_ERROR)
+        states = self._around(points, is_probe=True)
         commands = Interval.around(self._member.law(x), self._frame.inputs.tolerance)
         commands = Interval(commands.lo.T[:, None], commands.hi.T[:, None])
         rates = self._rates(points, concatenate([states, commands]))[0][0]
@@ -112,10 +117,13 @@ class EdgeProof:
         if outward.any():
             return self._failure(Verdict.REFUTED, "the flow points out of the set", points)
         if self._frame.m and (rates.hi < 0).all():
-            timing = self._frame.problem.timing
+            problem = self._frame.problem
+            timing, is_noisy = problem.timing, problem.sensor_error.any()
             reason = (
-                f"the timing (period {timing.period:g} s, delay {timing.delay:g} s) is too slow: "
+                f"the timing (period {timing.period:g} s, delay {timing.delay:g} s) is too slow"
+                f"{', or the sensor error too large' if is_noisy else ''}: "
                 "the backup law points inward, but cannot be shown to when it is held and late"
+                f"{' and sees the state with that error' if is_noisy else ''}"
             )
             return self._failure(Verdict.UNDECIDED, reason, points)
         return self._failure(Verdict.UNDECIDED, "the flow is not strictly inward", points)

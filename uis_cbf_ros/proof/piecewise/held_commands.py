@@ -2,6 +2,7 @@
 
 The command was computed from a state measured up to period + delay earlier. Since then the plant
 ran for at most `delay` on older commands from the working box, and for the rest on this one.
+The law saw that state with any sensor error, clipped to the cube, which only lessens the error.
 
 Bounds have a vertex axis, (k, vertices, N). They mean: at any convex combination of a cell's
 vertices, the quantity lies within the same combination of the bounds. Sums, and products with
@@ -13,7 +14,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import GUARD, Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.enclosure import linearize_plant, travel, with_inputs
+from uis_cbf_ros.proof.enclosure import linearize_plant, sensor_errors, travel, with_inputs
 from uis_cbf_ros.proof.interval import ROUNDING, Interval, concatenate, contract
 from uis_cbf_ros.proof.piecewise.table_ranges import TableRanges
 
@@ -28,7 +29,11 @@ class HeldCommands:
         self._frame, self._law = frame, law
         self._table = TableRanges(law.table) if law.table.size else None
         rows = law.rows.reshape(-1, frame.n + 1)
-        self._gains, self._offsets = rows[:, :-1], rows[:, -1]
+        self._gains, errors = rows[:, :-1], sensor_errors(frame)
+        self._errors = Interval(-errors, errors)
+        self._offsets = Interval.around(rows[:, -1], GUARD)
+        if errors.any():
+            self._offsets += contract("ij,j->i", self._gains, self._errors)
         self._centre = Interval.around(law.centre, frame.inputs.tolerance)[:, None, None]
 
     def bounds(self, vertices: Interval) -> Interval:
@@ -41,10 +46,10 @@ class HeldCommands:
         box = vertices.hull(1)
         back = travel(frame, box, law.working, -frame.problem.timing.age * (1 + ROUNDING))
         tube = (box + back).clip(-1.0, 1.0)
-        rows = contract("ij,jvn->ivn", self._gains, vertices)
-        rows = rows + Interval.around(self._offsets, GUARD)[:, None, None]
+        rows = contract("ij,jvn->ivn", self._gains, vertices) + self._offsets[:, None, None]
         if self._table:
-            rows = concatenate([rows[:m] + self._table.over(tube)[:, None], rows[m:]])
+            seen = (tube + self._errors[:, None]).clip(-1.0, 1.0)
+            rows = concatenate([rows[:m] + self._table.over(seen)[:, None], rows[m:]])
         if self._gains.any():
             return self._late(rows, vertices + back[:, None], tube)
         return self._selected(rows)

@@ -1,43 +1,52 @@
 """Checks that a mesh's simplices join up around {h >= 0}, and covers its zero level.
 
 Every face that has a positive vertex must have exactly one simplex on each side, or lie in a wall
-that the state may leave through. A path can then only get out where h = 0.
+that the state may leave through. A path can then only get out where h = 0. Simplices may still
+overlap: the member is the union of their parts with h >= 0, and every patch is proven.
+
+`Mesh.values` may count a state as inside that is up to `_slack` outside. So all is proven for the
+points within that distance too. Shift such a state's path by a constant, so that it starts inside:
+the shifted path cannot cross a patch either.
 """
 
 import itertools
 
 import numpy as np
 
+from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.piecewise.mesh import SEAM, Mesh
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.proof.interval import ROUNDING, Interval
 from uis_cbf_ros.proof.linear import faces_of, group_rows, solve
 from uis_cbf_ros.proof.outcome import MalformedError
 from uis_cbf_ros.proof.piecewise.cells import Geometry
 
 CROSSING_ERROR = 2.0**-48  # a few roundings of numbers within [-2, 2]
+WEIGHT_ERROR = GUARD / 10  # allowed in the floating-point weights of a point in a simplex
 
 
 def mesh_geometry(mesh: Mesh, open_walls: bool) -> Geometry:
     simplices = np.sort(mesh.simplices, 1)
     points, heights = mesh.vertices[simplices], mesh.heights[simplices]
     edges = Interval(points[:, 1:]) - points[:, :1]
-    # The tight defect also keeps the floating-point weights of `Mesh.values` within the guard.
-    gradients = solve(edges, Interval(heights[:, 1:]) - heights[:, :1], defect=10 * SEAM)
+    gradients = solve(edges, Interval(heights[:, 1:]) - heights[:, :1], defect=WEIGHT_ERROR)
     _check_faces(mesh, simplices, np.linalg.slogdet(edges.middle)[0], open_walls)
     lengths = np.maximum(np.linalg.norm(gradients.middle, axis=1, keepdims=True), 1e-100)
     normals = gradients * (-1 / lengths)
     kept = np.flatnonzero(heights.max(1) > 0)
+    _check_rounding(mesh, kept, normals[mesh.crossed])
     faces = -mesh.barycentric[kept, :, :-1]
     directions = np.concatenate([faces, normals.middle[kept, None]], 1)
+    slack = _slack(mesh.vertices.shape[1])
     return Geometry(
-        CROSSING_ERROR,
+        CROSSING_ERROR + slack,
         Interval(normals.lo.T.copy(), normals.hi.T.copy()),
         lambda: iter(()),
         lambda pieces: zero_level(mesh, pieces),
         mesh.crossed,
         _positive_parts(points[kept], heights[kept]),
         directions,
+        slack,
     )
 
 
@@ -76,6 +85,30 @@ def _positive_parts(points: Array, heights: Array) -> Array:
     above, below = heights[:, first, None], heights[:, second, None]
     crossings = _crossings(points[:, first], points[:, second], above[..., 0], below[..., 0])
     return np.where(above > 0, np.where(below < 0, crossings, points[:, first]), points[:, :1])
+
+
+def _slack(n: int) -> float:
+    """Weights that are down to -SEAM, and off by WEIGHT_ERROR, move a point this far."""
+    return (2 * n + 2) * SEAM + 2 * WEIGHT_ERROR
+
+
+def _check_rounding(mesh: Mesh, kept: Array, normals: Interval) -> None:
+    """The plain floats with which `values` and the filter read the mesh must be near the truth."""
+    n, maps = mesh.vertices.shape[1], mesh.barycentric[kept]
+    corners = mesh.vertices[mesh.simplices[kept]]
+    lifted = np.concatenate([corners, np.ones((len(kept), n + 1, 1))], 2)
+    miss = abs(lifted.transpose(0, 2, 1) @ maps - np.eye(n + 1)).sum(2).max(1)
+    rounding = (n + 1) * ROUNDING * abs(maps).sum((1, 2))  # of that product, and of any weights
+    points, pieces = zero_level(mesh, mesh.crossed)
+    patches, patch = mesh.patches, np.searchsorted(mesh.crossed, pieces)
+    off_plane = (points @ patches.normals[patch, :, None])[..., 0] - patches.offsets[patch, None]
+    if not (
+        _slack(n) < GUARD / 2
+        and (miss + rounding <= WEIGHT_ERROR).all()
+        and (abs(off_plane) <= GUARD / 4).all()
+        and ((normals - patches.normals).magnitude <= GUARD / 2).all()
+    ):
+        raise MalformedError("a piece is too small or too thin to compute with")
 
 
 def _check_faces(mesh: Mesh, simplices: Array, orientations: Array, open_walls: bool) -> None:

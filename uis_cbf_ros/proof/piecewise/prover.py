@@ -7,6 +7,7 @@ import numpy as np
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.proof.interval import Interval, contract
 from uis_cbf_ros.proof.outcome import MalformedError, Outcome, Verdict
@@ -27,6 +28,9 @@ def prove_member(
 
     With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
     """
+    if feature := unsupported_feature(member.frame.problem):
+        reason = f"meshes and polytopes prove nothing about a problem with {feature}"
+        return Outcome(Verdict.UNDECIDED, reason, check="problem")
     try:
         if fault := member.fault():
             raise MalformedError(fault)
@@ -51,6 +55,17 @@ def prove_initial(members: Sequence[PiecewiseMember]) -> Outcome:
         if not (outcome := prove_covers(members, region, stated.label)):
             return outcome
     return Outcome(Verdict.PROVEN)
+
+
+def unsupported_feature(problem: Problem) -> str | None:
+    """What the problem has that this proof or its filter would ignore, if anything."""
+    if problem.map is not None:
+        return "a map"
+    if problem.periodic.any() and problem.input_names:
+        return "inputs and a periodic state"
+    if problem.periodic.any() and problem.leave_domain:  # a path that wraps has not left
+        return "leave_domain and a periodic state"
+    return None if problem.is_affine else "dynamics that are not affine in the inputs"
 
 
 def geometry_of(member: PiecewiseMember) -> Geometry:
