@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the Gazebo tests, with an installed Gazebo Classic or else a cached root. A skip is a failure.
+# Run the Gazebo tests in Harmonic, which is installed if there is none. A skip is a failure.
 # Usage: run-tests.sh PYTHON [PYTEST_ARGUMENT...]
 set -euo pipefail
 
@@ -17,16 +17,16 @@ cd "$(dirname "$0")/.."
 
 missing=()
 PATH=$PATH:/usr/sbin command -v ip >/dev/null || missing+=(iproute2)
-command -v Xvfb >/dev/null || missing+=(xvfb)
+command -v Xvfb >/dev/null || missing+=(xvfb libgl1-mesa-dri libglx-mesa0)
 if [ ${#missing[@]} -gt 0 ]; then
   [ "$(id -u)" = 0 ] || fail "the tests need more tools: sudo apt install ${missing[*]}"
   apt-get update -qq
   DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
     "${missing[@]}" >/dev/null
 fi
-command -v gzserver >/dev/null || bash gazebo/make-root.sh
+[[ $(gz sim --versions 2>/dev/null) =~ (^|[[:space:]])8\. ]] || bash gazebo/install-harmonic.sh
 
 report=$(mktemp)
 trap 'rm -f "$report"' EXIT
-"$python" -m pytest test/gazebo --junitxml="$report" "$@"
+UIS_CBF_GAZEBO=harmonic "$python" -m pytest test/gazebo --junitxml="$report" "$@"
 grep -q ' skipped="0"' "$report" || fail "some tests were skipped; pytest gave the reasons above"

@@ -4,7 +4,7 @@ import atexit
 import shutil
 import tempfile
 
-from launch.actions import LogInfo, SetEnvironmentVariable, TimerAction
+from launch.actions import LogInfo, SetEnvironmentVariable
 
 from launch import Action, LaunchDescription
 from uis_cbf_ros.nodes.common.launching import (
@@ -15,7 +15,7 @@ from uis_cbf_ros.nodes.common.launching import (
     number,
     rviz_window,
 )
-from uis_cbf_ros.nodes.demo.gazebo_launch import harmonic_actions, installed_gazebo, state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 from uis_cbf_ros.nodes.demo.processes import loopback_variables
 
 # Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
@@ -35,22 +35,16 @@ def _actions(
     path, seconds = certificate or _temporary_file(), number("duration", duration)
     common: dict[str, object] = {"certificate": path, "use_sim_time": True}
     plant: dict[str, object] = {"certificate": path, "duration": seconds}
-    timeouts = _LOCKSTEP_TIMEOUTS
     if simulator == "gazebo":
         common["state_sources"] = state_sources(system)
     if simulator == "builtin":
         run = [node("plant", plant, then=[end_of_launch()])]
-    elif installed_gazebo() == "harmonic":
-        common["command_type"], timeouts = "scalar", {}
-        run = harmonic_actions(system, window == "true")
-        if seconds:
-            run.append(TimerAction(period=seconds, actions=[end_of_launch()]))
     else:
         plant |= {"system": system, "window": window == "true"}
         run = [node("gazebo_plant", plant, then=[end_of_launch()])]
 
     if filtered == "true":
-        run += [node("commander", common), node("safety_filter", common | timeouts)]
+        run += [node("commander", common), node("safety_filter", common | _LOCKSTEP_TIMEOUTS)]
     else:
         run.append(node("commander", common, remappings=[("nominal_command", "command")]))
     if rviz == "true":

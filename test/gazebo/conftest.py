@@ -1,4 +1,7 @@
-"""Fixtures for the Gazebo tests. They skip without Gazebo; `make test-gazebo` provides one."""
+"""Fixtures for the Gazebo tests. They skip without Gazebo; `make test-gazebo` provides one.
+
+With UIS_CBF_GAZEBO=classic, they run in Gazebo Classic.
+"""
 
 import contextlib
 import importlib.util
@@ -13,16 +16,16 @@ from gazebo_session import Session
 
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.demo.processes import private_domain
-from uis_cbf_ros.simulation.gazebo.classic import find_classic
+from uis_cbf_ros.simulation.gazebo.installations import find_gazebo
 
 
 @pytest.fixture(scope="session")
-def classic():
+def gazebo():
     try:
-        found = find_classic()
+        found = find_gazebo()
     except InputError as error:
         pytest.skip(str(error))
-    found.build_plugin()
+    found.build()
     return found
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-# Only variables with this prefix reach the processes in a Gazebo root.
 MARK = "UIS_CBF_TEST_MARK"
 PATIENCE_SECONDS = 120
 
@@ -36,8 +35,14 @@ class Descendants:
                 continue
         return found
 
-    def named(self, name):
-        return [process for process, found in self.alive().items() if found == name]
+    def servers(self):
+        return self._named("lockstep_server", "gzserver")
+
+    def windows(self):
+        return self._named("ruby", "gzclient")
+
+    def _named(self, *names):
+        return [process for process, found in self.alive().items() if found in names]
 
 
 def routed_interfaces(process):
@@ -66,4 +71,4 @@ class Screen:
     def shows_a_model(self):
         """Each model has blue parts, and nothing else in the window has."""
         red, green, blue = self.pixels().transpose(2, 0, 1)
-        return ((blue > 2 * red + 40) & (blue > green + 40)).sum() > 200
+        return ((blue > red + 70) & (blue > green + 35)).sum() > 200

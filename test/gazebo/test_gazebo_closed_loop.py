@@ -8,7 +8,7 @@ from uis_cbf_ros import Certificate
 from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 from uis_cbf_ros.simulation.run import Run
 
-pytestmark = pytest.mark.usefixtures("classic")
+pytestmark = pytest.mark.usefixtures("gazebo")
 
 SECONDS = 20.0
 # In lockstep, a pause on a busy machine is no fault.
@@ -34,7 +34,7 @@ def close_the_loop(system, certificate_file, session, descendants, tmp_path):
             real_time_factor=0,
             record=tmp_path / "run.npz",
         )
-        assert eventually(lambda: descendants.named("gzserver")), session.output(plant)
+        assert eventually(lambda: descendants.servers()), session.output(plant)
         session.expect_exit(plant, 0)
         assert set(descendants.alive()) == {peer.pid for peer in peers}
         with np.load(tmp_path / "run.npz") as arrays:

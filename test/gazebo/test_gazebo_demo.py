@@ -5,13 +5,13 @@ import signal
 import pytest
 from gazebo_probes import eventually
 
-pytestmark = pytest.mark.usefixtures("classic")
+pytestmark = pytest.mark.usefixtures("gazebo")
 
 
 def test_the_demo_gives_its_verdict_and_a_picture(cartpole_file, session, descendants, tmp_path):
     picture = tmp_path / "demo.png"
     demo = session.demo("cartpole", cartpole_file, "-o", picture, "--duration", "3")
-    assert eventually(lambda: descendants.named("gzserver")), session.output(demo)
+    assert eventually(lambda: descendants.servers()), session.output(demo)
     session.expect_exit(demo, 0)
     assert "Without the filter: a constraint was broken" in session.output(demo)
     assert "With the filter:    every constraint held for 3 s" in session.output(demo)

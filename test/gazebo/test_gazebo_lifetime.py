@@ -11,7 +11,7 @@ from gazebo_probes import eventually, routed_interfaces, shares_our_network
 
 from uis_cbf_ros.simulation.gazebo.world import GazeboEndedError, GazeboWorld, WindowClosedError
 
-pytestmark = pytest.mark.usefixtures("classic")
+pytestmark = pytest.mark.usefixtures("gazebo")
 
 REST = {"pendulum": [0, 0], "cartpole": [0, 0, 0, 0]}
 OWNER = """
@@ -34,7 +34,7 @@ def is_drawn(world, screen):
 
 def test_gazebo_has_no_network_but_its_own_loopback(descendants):
     with closing(GazeboWorld("pendulum", [0, 0])):
-        (server,) = descendants.named("gzserver")
+        (server,) = descendants.servers()
         assert not shares_our_network(server)
         assert routed_interfaces(server) <= {"lo"}
 
@@ -50,14 +50,14 @@ def test_two_worlds_do_not_disturb_each_other():
 
 def test_closing_leaves_no_process(descendants):
     with closing(GazeboWorld("pendulum", [0, 0])):
-        assert descendants.named("gzserver")
+        assert descendants.servers()
     assert descendants.alive() == {}
 
 
 def test_killing_the_owner_leaves_no_process(descendants):
     with subprocess.Popen([sys.executable, "-c", OWNER], stdout=subprocess.PIPE) as owner:
         owner.stdout.readline()
-        servers = descendants.named("gzserver")
+        servers = descendants.servers()
         owner.kill()
     assert servers
     assert eventually(lambda: not descendants.alive())
@@ -65,7 +65,7 @@ def test_killing_the_owner_leaves_no_process(descendants):
 
 def test_a_crash_of_gazebo_is_reported_in_one_line(descendants):
     with closing(GazeboWorld("pendulum", [0, 0])) as world:
-        os.kill(*descendants.named("gzserver"), signal.SIGKILL)
+        os.kill(*descendants.servers(), signal.SIGKILL)
         with pytest.raises(GazeboEndedError, match=r"\AGazebo ended unexpectedly.*\Z"):
             advance_until_it_fails(world)
     assert descendants.alive() == {}
@@ -81,7 +81,7 @@ def test_the_window_shows_the_model(system, screen, descendants):
 def test_closing_the_window_ends_the_run(screen, descendants):
     with closing(GazeboWorld("pendulum", [0, 0], window=True)) as world:
         assert eventually(lambda: is_drawn(world, screen))
-        os.kill(*descendants.named("gzclient"), signal.SIGINT)  # it quits as by its close button
+        os.kill(*descendants.windows(), signal.SIGINT)  # it quits as by its close button
         with pytest.raises(WindowClosedError):
             advance_until_it_fails(world)
     assert descendants.alive() == {}
@@ -90,9 +90,9 @@ def test_closing_the_window_ends_the_run(screen, descendants):
 def test_a_window_that_crashes_is_opened_again(screen, descendants):
     with closing(GazeboWorld("pendulum", [0, 0], window=True)) as world:
         assert eventually(lambda: is_drawn(world, screen))
-        (crashed,) = descendants.named("gzclient")
+        (crashed,) = descendants.windows()
         os.kill(crashed, signal.SIGSEGV)
-        assert eventually(lambda: set(descendants.named("gzclient")) - {crashed})
+        assert eventually(lambda: set(descendants.windows()) - {crashed})
         assert eventually(lambda: is_drawn(world, screen))
 
 

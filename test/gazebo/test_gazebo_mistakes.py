@@ -19,7 +19,7 @@ def refusal(*arguments, **options):
 
 
 def test_a_system_without_a_model_is_told_which_have_one():
-    assert "pendulum and cartpole" in refusal("quadrotor", [0, 0, 0, 0])
+    assert "pendulum, cartpole, base" in refusal("quadrotor", [0, 0, 0, 0])
 
 
 @pytest.mark.parametrize("state", [[0], [0, 0, 0, 0], [0, math.nan]])
@@ -35,15 +35,17 @@ def test_a_window_needs_a_local_screen(display, monkeypatch):
 
 def test_a_missing_gazebo_is_told_how_to_get_one(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setenv("UIS_CBF_GAZEBO_ROOT", str(tmp_path / "root"))
-    message = refusal("pendulum", [0, 0])
-    assert "apt install gazebo" in message
-    assert "make-root.sh" in message
-    assert "demo.launch.py" in message
+    monkeypatch.setenv("UIS_CBF_GAZEBO_PREFIX", str(tmp_path / "prefix"))
+    monkeypatch.delenv("UIS_CBF_GAZEBO", raising=False)
+    assert "install-harmonic.sh" in refusal("pendulum", [0, 0])
+
+
+def test_a_base_cannot_start_in_motion():
+    assert "at rest" in refusal("base", [0, 0, 0, 0.5, 0])
 
 
 @pytest.mark.parametrize("effort, duration", [(math.nan, 1), ([0, 0], 1), (0, -1), (0, math.inf)])
-def test_a_bad_request_is_refused_and_the_next_one_works(classic, effort, duration):
+def test_a_bad_request_is_refused_and_the_next_one_works(gazebo, effort, duration):
     with closing(GazeboWorld("pendulum", [0, 0])) as world:
         with pytest.raises(InputError, match="cannot hold"):
             world.advance(effort, duration)

@@ -8,7 +8,7 @@ from gazebo_probes import eventually
 
 from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 
-pytestmark = pytest.mark.usefixtures("classic")
+pytestmark = pytest.mark.usefixtures("gazebo")
 
 
 @pytest.fixture
@@ -25,14 +25,14 @@ def swinging(pendulum_file, session):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_node_and_gazebo(swinging, session, descendants, number):
-    assert descendants.named("gzserver")
+    assert descendants.servers()
     swinging.send_signal(number)
     session.expect_exit(swinging, 0)
-    assert not descendants.named("gzserver")
+    assert not descendants.servers()
 
 
 def test_a_crash_of_gazebo_ends_the_node_with_the_cause(swinging, session, descendants):
-    os.kill(*descendants.named("gzserver"), signal.SIGKILL)
+    os.kill(*descendants.servers(), signal.SIGKILL)
     session.expect_exit(swinging, 2)
     last_line = session.output(swinging).splitlines()[-1]
     assert last_line.startswith("gazebo_plant: Gazebo ended unexpectedly")
@@ -42,4 +42,4 @@ def test_a_system_without_a_model_ends_the_node_with_one_line(pendulum_file, ses
     plant = session.node("gazebo_plant", certificate=pendulum_file, system="quadrotor")
     session.expect_exit(plant, 2)
     (line,) = session.output(plant).splitlines()
-    assert "pendulum and cartpole" in line
+    assert "pendulum, cartpole, base" in line

@@ -1,24 +1,19 @@
 """Gazebo's models obey the equations of the bundled problems."""
 
-import shutil
 from contextlib import closing
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.simulation.gazebo import classic as gazebo_classic
 from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 
-pytestmark = pytest.mark.usefixtures("classic")
+pytestmark = pytest.mark.usefixtures("gazebo")
 
 # Gazebo integrates to first order, in steps of 0.1 ms. A mass that is 1 % off exceeds these.
 ONE_PERIOD_TOLERANCE = {"pendulum": 5e-6, "cartpole": 2e-4}
 TWO_SECOND_TOLERANCE = {"pendulum": 3e-4, "cartpole": 3e-3}
-HARMONIC_TOLERANCE = {"pendulum": 5e-5, "cartpole": 2e-3}  # its steps are ten times as long
 
 
 def integrate(problem, state, effort, duration):
@@ -46,19 +41,6 @@ def largest_error_over_one_period(problem, world):
     return max(errors)
 
 
-@pytest.fixture
-def harmonic_physics(system, tmp_path, monkeypatch):
-    """Gives the Classic world the physics engine and the step of the Harmonic one."""
-    files = shutil.copytree(data_directory("gazebo"), tmp_path / "gazebo")
-    wanted = ElementTree.parse(files / "harmonic" / f"{system}.sdf").find("world/physics")
-    world = ElementTree.parse(files / "classic" / f"{system}.world")
-    physics = world.find("world/physics")
-    physics.set("type", wanted.get("type"))
-    physics.find("max_step_size").text = wanted.findtext("max_step_size")
-    world.write(files / "classic" / f"{system}.world")
-    monkeypatch.setattr(gazebo_classic, "data_directory", lambda _: files)
-
-
 def test_gazebo_starts_in_the_given_state(system):
     state = moving_state(Problem.load(system))
     with closing(GazeboWorld(system, state)) as world:
@@ -69,15 +51,6 @@ def test_every_period_of_a_long_run_matches_the_model(system):
     problem = Problem.load(system)
     with closing(GazeboWorld(system, moving_state(problem))) as world:
         assert largest_error_over_one_period(problem, world) < ONE_PERIOD_TOLERANCE[system]
-
-
-@pytest.mark.usefixtures("harmonic_physics")
-def test_the_model_holds_with_the_engine_and_step_of_harmonic(system):
-    problem = Problem.load(system)
-    with closing(GazeboWorld(system, np.zeros(len(problem.state_names)))) as world:
-        # Harmonic does not wait for the nodes to start, so the plant must balance until they do.
-        assert world.advance(0.0, 20.0) == pytest.approx(0, abs=1e-6)
-        assert largest_error_over_one_period(problem, world) < HARMONIC_TOLERANCE[system]
 
 
 def test_the_same_inputs_give_the_same_path_as_the_model(system):

@@ -1,4 +1,4 @@
-"""The node `gazebo_plant`: the node `plant`, with Gazebo Classic in place of the model."""
+"""The node `gazebo_plant`: the node `plant`, with Gazebo in place of the model."""
 
 import sys
 from contextlib import closing, suppress

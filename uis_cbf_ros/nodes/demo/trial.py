@@ -16,8 +16,8 @@ from uis_cbf_ros.model.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.lifetime import require_ros
 from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
-from uis_cbf_ros.simulation.gazebo.classic import find_classic
 from uis_cbf_ros.simulation.gazebo.models import check_shape
+from uis_cbf_ros.simulation.gazebo.world import prepare
 from uis_cbf_ros.simulation.run import Run
 
 _LOG = logging.getLogger("uis_cbf_ros")
@@ -40,7 +40,7 @@ def run_demo(
 
     picture = picture or Path(f"{system}_demo.png")
     duration = _DURATION if duration is None else duration
-    _check_request(simulator, picture, window, duration)
+    _check_request(system, simulator, picture, window, duration)
     with tempfile.TemporaryDirectory(prefix="uis_cbf_demo_") as name:
         folder = Path(name)
         path = certificate or _synthesize(system, folder / "certificate.npz")
@@ -126,7 +126,9 @@ class _Trial:
             time.sleep(0.05)
 
 
-def _check_request(simulator: str, picture: Path, window: bool, duration: float) -> None:
+def _check_request(
+    system: str, simulator: str, picture: Path, window: bool, duration: float
+) -> None:
     """Everything that can be refused before synthesis takes its time."""
     require_ros()
     if simulator not in ("builtin", "gazebo"):
@@ -138,7 +140,7 @@ def _check_request(simulator: str, picture: Path, window: bool, duration: float)
     if not picture.parent.is_dir():
         raise InputError(f"cannot write {picture}: make the folder {picture.parent} first")
     if simulator == "gazebo":
-        find_classic().build_plugin()
+        prepare(system)
 
 
 def _synthesize(system: str, path: Path) -> Path:

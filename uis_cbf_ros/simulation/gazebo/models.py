@@ -1,4 +1,6 @@
-"""The plants that have a Gazebo model, and how their joints make up the state."""
+"""The plants that have a Gazebo model, and how their parts make up the state."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,23 +8,39 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.model.problem import Problem
 
-# The state is each joint's position and velocity in turn. The input drives the first joint.
-_JOINTS = {"pendulum": ("hinge",), "cartpole": ("slider", "hinge")}
+
+@dataclass(frozen=True)
+class Model:
+    """With joints, the state is each one's position and velocity, and the input drives the first.
+
+    Without, it is a base: x, y, yaw, speed and turn rate, under a commanded speed and turn rate.
+    """
+
+    joints: tuple[str, ...]
+    states: int
+    inputs: int
 
 
-def joint_names(system: str) -> tuple[str, ...]:
-    if system not in _JOINTS:
-        raise InputError(f"Gazebo has models of {' and '.join(_JOINTS)}, but none of {system!r}")
-    return _JOINTS[system]
+_MODELS = {
+    "pendulum": Model(("hinge",), 2, 1),
+    "cartpole": Model(("slider", "hinge"), 4, 1),
+    "base": Model((), 5, 2),
+}
+
+
+def model_of(system: str) -> Model:
+    if system not in _MODELS:
+        raise InputError(f"Gazebo has models of {', '.join(_MODELS)}, but none of {system!r}")
+    return _MODELS[system]
 
 
 def check_shape(system: str, problem: Problem) -> None:
-    """Refuse a problem whose states and input cannot be the joints of the model."""
-    states, inputs = 2 * len(joint_names(system)), 1
-    found = len(problem.state_names), len(problem.input_names)
-    if found != (states, inputs):
+    """Refuse a problem whose states and inputs cannot be those of the model."""
+    model, found = model_of(system), (len(problem.state_names), len(problem.input_names))
+    if found != (model.states, model.inputs):
+        inputs = f"{model.inputs} input{'s' * (model.inputs > 1)}"
         raise InputError(
-            f"Gazebo's {system} has {states} states and {inputs} input, but the certificate's "
+            f"Gazebo's {system} has {model.states} states and {inputs}, but the certificate's "
             f"{problem.name} has {found[0]} and {found[1]}. Give a certificate for {system}."
         )
 
@@ -35,5 +53,6 @@ def has_model_dynamics(system: str, problem: Problem) -> bool:
         random.uniform(box[:, 0], box[:, 1], (32, len(box)))
         for box in (problem.domain, problem.input_set.bounds)
     )
-    calm = problem.disturbances.mean(axis=1)
-    return np.allclose(problem.rate(states, inputs, calm), model.rate(states, inputs))
+    return np.allclose(
+        *(each.rate(states, inputs, each.disturbances.mean(axis=1)) for each in (problem, model))
+    )

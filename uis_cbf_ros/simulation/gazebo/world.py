@@ -1,4 +1,4 @@
-"""A running Gazebo Classic world that moves only when it is told to."""
+"""A running Gazebo world that moves only when it is told to."""
 
 import contextlib
 import os
@@ -14,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError, UisError
-from uis_cbf_ros.simulation.gazebo.classic import find_classic
-from uis_cbf_ros.simulation.gazebo.models import joint_names
+from uis_cbf_ros.simulation.gazebo.installations import Gazebo, find_gazebo, require_harmonic
+from uis_cbf_ros.simulation.gazebo.models import model_of
 
 _POLL_SECONDS = 0.5
 _START_SECONDS = 100.0  # a server that cannot load the plugin runs on and never answers
-_WINDOW_CLOSED, _WINDOW_FAILED = 3, 4  # exit statuses of run-world.sh
+_WINDOW_CLOSED, _WINDOW_FAILED = 3, 4  # exit statuses of supervise.sh
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _CHATTER = re.compile(
     r"\[Msg\]|\[Wrn\]|ALSA|AL lib|[Aa]udio|RenderEngine|Gazebo multi|Copyright|Released|gazebosim"
+    r"|XDG_RUNTIME_DIR"
 )
 
 
@@ -36,6 +37,15 @@ class WindowClosedError(UisError):
 
 class AbandonedError(UisError):
     """The caller gave up waiting for Gazebo."""
+
+
+def prepare(system: str) -> Gazebo:
+    """The Gazebo that will run `system`, with our part of it built."""
+    gazebo = find_gazebo()
+    if not model_of(system).joints:
+        require_harmonic(gazebo, system)
+    gazebo.build()
+    return gazebo
 
 
 class GazeboWorld:
@@ -52,6 +62,7 @@ class GazeboWorld:
         wanted: Callable[[], bool] = lambda: True,
     ) -> None:
         self.state, self._wanted = _checked_state(system, initial_state), wanted
+        self._inputs = model_of(system).inputs
         if window:
             _check_screen()
         with contextlib.ExitStack() as resources:
@@ -65,10 +76,10 @@ class GazeboWorld:
             self._resources = resources.pop_all()
 
     def advance(self, command: ArrayLike, duration: float) -> Array:
-        """Hold the one effort in `command` for `duration` seconds; the state after that."""
+        """Hold `command` for `duration` seconds; the state after that."""
         request = np.append(float(duration), command)
-        if request.shape != (2,) or not np.isfinite(request).all() or duration < 0:
-            raise InputError(f"cannot hold the effort {command!r} for {duration} s")
+        if request.shape != (1 + self._inputs,) or not np.isfinite(request).all() or duration < 0:
+            raise InputError(f"cannot hold the command {command!r} for {duration} s")
         self._exchange(request)
         return self.state
 
@@ -76,11 +87,10 @@ class GazeboWorld:
         self._resources.close()
 
     def _start(self, system: str, window: bool, descriptor: int) -> subprocess.Popen[bytes]:
-        classic = find_classic()
-        classic.build_plugin()
-        return classic.start(
-            ["bash", "classic/run-world.sh", system, str(_free_port())],
-            {"UIS_CBF_SOCKET": str(descriptor), **({"UIS_CBF_WINDOW": "1"} if window else {})},
+        variables = {"UIS_CBF_SOCKET": str(descriptor), "UIS_CBF_PORT": str(_free_port())}
+        return prepare(system).start(
+            ["run-world.sh", system, *model_of(system).joints],
+            variables | ({"UIS_CBF_WINDOW": "1"} if window else {}),
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
@@ -137,9 +147,11 @@ def _check_screen() -> None:
 
 
 def _checked_state(system: str, values: ArrayLike) -> Array:
-    state, size = np.array(values, float), 2 * len(joint_names(system))
+    state, size = np.array(values, float), model_of(system).states
     if state.shape != (size,) or not np.isfinite(state).all():
         raise InputError(f"the state of {system} is {size} finite numbers, not {state.tolist()}")
+    if not model_of(system).joints and state[3:].any():
+        raise InputError(f"Gazebo's base starts at rest, so not in {state.tolist()}")
     return state
 
 

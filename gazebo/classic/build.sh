@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Compile the plugin into UIS_CBF_PLUGIN_DIRECTORY.
+# Compile the plugin into UIS_CBF_BUILD_DIRECTORY.
 set -euo pipefail
 
-library=$UIS_CBF_PLUGIN_DIRECTORY/libjoint_exchange.so
+library=$UIS_CBF_BUILD_DIRECTORY/libjoint_exchange.so
 flags=$(pkg-config --cflags --libs gazebo)
 partial=$(mktemp "$library.XXXXXX")
 trap 'rm -f "$partial"' EXIT
