@@ -3,17 +3,31 @@
 import argparse
 import math
 import os
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from uis_cbf_ros.model.reading.messages import printable, quote
 
 _MOST_JOBS = 1024
+_LEAST_FIGURE = 1e-9
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"uis-cbf: {printable(message)}. See `{self.prog} --help`.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print(f"uis-cbf {version('uis_cbf_ros')}")
+        except PackageNotFoundError:
+            parser.exit(2, "uis-cbf: this copy has no version, as it is not installed.\n")
+        parser.exit()
 
 
 def parser() -> argparse.ArgumentParser:
@@ -22,10 +36,62 @@ def parser() -> argparse.ArgumentParser:
         description="Proven piecewise-affine safety filters.",
         epilog="Exit status: 0 success, 1 no proof or a broken constraint, 2 bad input.",
     )
+    program.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = program.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_synthesize, _verify, _info, _plot, _simulate, _demo):
+    for add in (_new, _synthesize, _verify, _info, _plot, _simulate, _demo):
         add(commands)
     return program
+
+
+def _new(commands: Any) -> None:
+    purpose = "write the problem and the node's parameters for a robot"
+    robots = commands.add_parser("new", help=purpose, description=_sentence(purpose))
+    kinds = robots.add_subparsers(dest="robot", required=True, metavar="ROBOT")
+    _new_base(_command(kinds, "base", "a mobile base with Twist commands, on a nav2 map"))
+    _new_arm(_command(kinds, "arm", "an arm with joint velocity commands, from its URDF"))
+
+
+def _new_base(add: Any) -> None:
+    need = partial(add, type=_positive, required=True)
+    need("--radius", metavar="R", help="m: a disc about the odometry's origin holds the robot")
+    need("--max-speed", metavar="V", help="m/s")
+    need("--max-turn", metavar="W", help="rad/s")
+    need("--acceleration", metavar="A", help="m/s^2 that it surely reaches, in braking too")
+    need("--turn-acceleration", metavar="B", help="rad/s^2, likewise")
+    maps = "a nav2 map's YAML file, and any keep-out masks"
+    need("--map", type=_path, nargs="+", action="extend", metavar="FILE", help=maps)
+    _add_loop(add, lag="0.1")
+    add("--stamped", action="store_true", help="commands are TwistStamped")
+    add("--max-reverse", type=_size, metavar="V", help="m/s, or 0; default: --max-speed")
+    add("--position-error", type=_size, metavar="E", help="m, in x and in y; default: 0.03")
+    add("--heading-error", type=_size, metavar="E", help="rad; default: 0.02")
+    add("--speed-error", type=_size, metavar="E", help="m/s; default: 0.02")
+    add("--turn-error", type=_size, metavar="E", help="rad/s; default: 0.03")
+
+
+def _new_arm(add: Any) -> None:
+    add("--urdf", type=_path, required=True, metavar="FILE", help="with any xacro expanded")
+    add("--limits", type=_path, metavar="FILE", help="MoveIt's joint_limits.yaml")
+    add("--acceleration", type=_positive, metavar="A", help="for joints whose files state none")
+    add("--max-speed", type=_positive, metavar="V", help="likewise")
+    add("--joints", nargs="+", action="extend", metavar="NAME", help="default: all that move")
+    _add_loop(add, lag="0.05")
+    add("--keep-direction", action="store_true", help="slow all joints together, to keep the path")
+    add("--position-error", type=_size, metavar="E", help="default: 0.002 rad or 0.0005 m")
+    add("--speed-error", type=_size, metavar="E", help="default: 0.02 rad/s or 0.005 m/s")
+
+
+def _add_loop(add: Any, lag: str) -> None:
+    need = partial(add, required=True, metavar="S")
+    need("--period", type=_positive, help="the longest gap between two measurements")
+    need("--delay", type=_size, help="the longest time from one until its command acts")
+    need("-o", "--output", type=_folder, metavar="FOLDER", help="where the two files go")
+    add(
+        "--lag",
+        type=_positive,
+        metavar="S",
+        help=f"a speed's slowest time constant; default: {lag}",
+    )
 
 
 def _synthesize(commands: Any) -> None:
@@ -71,8 +137,11 @@ def _demo(commands: Any) -> None:
 
 
 def _command(commands: Any, name: str, purpose: str) -> Any:
-    description = f"{purpose[0].upper()}{purpose[1:]}."
-    return commands.add_parser(name, help=purpose, description=description).add_argument
+    return commands.add_parser(name, help=purpose, description=_sentence(purpose)).add_argument
+
+
+def _sentence(purpose: str) -> str:
+    return f"{purpose[0].upper()}{purpose[1:]}."
 
 
 def _on_certificate(commands: Any, name: str, purpose: str) -> Any:
@@ -90,6 +159,25 @@ def _path(text: str) -> Path:
     if not text or "\0" in text or text.endswith(os.sep):
         raise argparse.ArgumentTypeError(f"{quote(text)} is not the name of a file")
     return Path(os.path.expanduser(text))
+
+
+def _folder(text: str) -> Path:
+    return _path(text.rstrip(os.sep))
+
+
+def _positive(text: str) -> float:
+    return _figure(text, _LEAST_FIGURE, "a positive number")
+
+
+def _size(text: str) -> float:
+    return _figure(text, 0, "0 or a positive number")
+
+
+def _figure(text: str, least: float, what: str) -> float:
+    with suppress(ValueError):
+        if least <= float(text) <= 1 / _LEAST_FIGURE:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{quote(text)} is not {what} without a unit, like 0.5")
 
 
 def _seconds(text: str) -> float:

@@ -96,8 +96,15 @@ def demo(options: Namespace) -> int:
     )
 
 
+def new(options: Namespace) -> int:
+    from uis_cbf_ros.cli.new_robot import new_arm, new_base
+
+    {"base": new_base, "arm": new_arm}[options.robot](options)
+    return 0
+
+
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (synthesize, verify, info, plot, simulate, demo)
+    command.__name__: command for command in (new, synthesize, verify, info, plot, simulate, demo)
 }
 
 

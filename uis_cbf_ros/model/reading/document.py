@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +21,10 @@ _SYNTAX_REMEDY = (
 )
 
 
-def read_document(text: str, source: str) -> Entry:
+def read_document(text: str, source: str, tags: Collection[str] = ()) -> Entry:
+    """A scalar may carry one of `tags`, which is passed on as text."""
     try:
-        return _Composer(text, source).document()
+        return _Composer(text, source, tags).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, source) from None
     except yaml.reader.ReaderError as error:
@@ -44,8 +45,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Except
 
 
 class _Composer:
-    def __init__(self, text: str, source: str) -> None:
-        self._text, self._source = text, source
+    def __init__(self, text: str, source: str, tags: Collection[str]) -> None:
+        self._text, self._source, self._tags = text, source, tags
         self._events: Iterator[Any] = yaml.parse(text, Loader=yaml.BaseLoader)
         self._anchors: dict[str, tuple[Entry, int, int]] = {}
         self._here = Entry(source, 1)
@@ -57,7 +58,7 @@ class _Composer:
             if isinstance(event, yaml.NodeEvent) and not (root := self._entry(event, 0)).is_blank:
                 roots.append(root)
         if len(roots) > 1:
-            raise roots[1].error("a second YAML document starts here. Keep one problem a file.")
+            raise roots[1].error("a second YAML document starts here. Keep only one.")
         return roots[0] if roots else Entry(self._source, 1, scalar="")
 
     def _next(self) -> Any:
@@ -72,13 +73,14 @@ class _Composer:
         here, items, characters = self._here, self._items, self._characters
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor))
-        if event.tag not in _HARMLESS_TAGS:
+        is_known = event.tag in self._tags and isinstance(event, yaml.ScalarEvent)
+        if event.tag not in _HARMLESS_TAGS and not is_known:
             raise here.error(f"the YAML tag {quote(event.tag)} is not supported. Remove it.")
         here.check_count(depth, limits.YAML_DEPTH, "levels of nesting")
         self._count(1, len(getattr(event, "value", "")))
         if isinstance(event, yaml.ScalarEvent):
             self._check_not_folded(event)
-            entry = replace(here, scalar=_composed(event.value.strip()))
+            entry = replace(here, scalar=_composed(event.value.strip()), tag=event.tag or "")
         else:
             entry = self._collection(event, depth)
         if event.anchor:

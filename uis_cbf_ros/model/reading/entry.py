@@ -20,6 +20,7 @@ class Entry:
     sequence: tuple["Entry", ...] | None = None
     pairs: tuple[tuple["Entry", "Entry"], ...] | None = None
     path: str = ""
+    tag: str = ""
 
     @property
     def is_blank(self) -> bool:

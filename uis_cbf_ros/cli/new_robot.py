@@ -1,0 +1,65 @@
+"""`uis-cbf new`: writes a robot's files, and says what to do with them."""
+
+import os
+import shlex
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from uis_cbf_ros.cli.terminal import complain, say
+from uis_cbf_ros.model.reading.messages import printable, quote
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.robots import files
+from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, write_arm
+from uis_cbf_ros.robots.base import Base, write_base
+from uis_cbf_ros.robots.joint_limits import narrow_joints
+from uis_cbf_ros.robots.urdf import read_joints
+
+# The place of nav2's collision monitor.
+_BASE_TOPICS = "-r nominal_command:=cmd_vel_smoothed -r command:=cmd_vel -r pose:=amcl_pose"
+_ARM_TOPICS = "-r command:=forward_velocity_controller/commands"
+
+
+def new_base(options: Namespace) -> None:
+    base, timing = Base(**_given(options, Base)), Timing(options.period, options.delay)
+    write_base(options.output, base, timing, options.map, stamped=options.stamped)
+    say("Unknown cells count as blocked, and so does grey 205, whatever the map's thresholds say.")
+    _say_next(options.output, "base.npz", _BASE_TOPICS)
+
+
+def new_arm(options: Namespace) -> None:
+    joints = read_joints(options.urdf)
+    if options.limits:
+        joints, strangers = narrow_joints(joints, options.limits)
+        for name in strangers:
+            complain(
+                printable(f"{options.limits}: {quote(name)} is not in the URDF; it is unused.")
+            )
+    joints, timing = pick_joints(joints, options.joints), Timing(options.period, options.delay)
+    write_arm(options.output, joints, timing, ArmOptions(**_given(options, ArmOptions)))
+    names = printable(", ".join(joint.name for joint in joints))
+    say(f"A command has {len(joints)} velocities, in the URDF's order: {names}.")
+    if not options.joints:
+        say("If your controller takes fewer, such as none for a gripper, pick them with --joints.")
+    if not options.keep_direction:
+        say("Each joint is slowed alone. --keep-direction slows all, to keep the tool's path.")
+    _say_next(options.output, "arm.npz", _ARM_TOPICS)
+
+
+def _given(options: Namespace, figures: Any) -> dict[str, Any]:
+    values = {field.name: getattr(options, field.name) for field in fields(figures)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _say_next(folder: Path, certificate: str, topics: str) -> None:
+    start = f".{os.sep}" if str(folder).startswith("-") else ""
+    problem, parameters = (
+        shlex.quote(f"{start}{folder / name}") for name in (files.PROBLEM, files.PARAMETERS)
+    )
+    say(
+        f"Wrote {problem} and {parameters}. Next, with your own topics after -r:\n\n"
+        f"  uis-cbf synthesize {problem} -o {certificate}\n"
+        f"  ros2 run uis_cbf_ros safety_filter --ros-args -p certificate:={certificate}"
+        f" --params-file {parameters} \\\n    {topics}"
+    )

@@ -1,0 +1,170 @@
+"""An arm that takes joint velocities. Each joint is a plant of its own, and is proven alone."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.reading.messages import quote, shorten, suggest
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.robots import files
+from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
+from uis_cbf_ros.robots.files import number, quoted
+from uis_cbf_ros.robots.urdf import COMMANDED, Joint
+
+LAG = 0.05  # seconds; a joint's servo is seldom slower
+ANGULAR_ERRORS = 0.002, 0.02  # of position and speed; a 12-bit encoder resolves 0.0015 rad
+LINEAR_ERRORS = 0.0005, 0.005
+
+
+@dataclass(frozen=True)
+class ArmOptions:
+    """`acceleration` and `max_speed` serve the joints whose files state none."""
+
+    acceleration: float | None = None
+    max_speed: float | None = None
+    lag: float | None = None
+    position_error: float | None = None
+    speed_error: float | None = None
+    keep_direction: bool = False
+
+
+@dataclass(frozen=True)
+class _Axis:
+    joint: Joint
+    label: str  # stands for the joint in the problem's names
+    drive: Drive
+    position_error: float
+
+    @property
+    def has_position(self) -> bool:
+        return math.isfinite(self.joint.lower)
+
+
+def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Joint]:
+    """The named joints, or all that take a command; in the URDF's order."""
+    kinds = {joint.name: joint.kind for joint in joints}
+    commanded = [name for name, kind in kinds.items() if kind in COMMANDED]
+    if not commanded:
+        raise InputError(f"the URDF has no joint that takes a command ({', '.join(COMMANDED)}).")
+    wanted = [part for name in names or commanded for part in _split(name, kinds)]
+    for name in wanted:
+        if name not in kinds:
+            raise InputError(f"--joints: the URDF has no {quote(name)}. {suggest(name, commanded)}")
+        if name not in commanded:
+            cause = f"{quote(name)} is a {kinds[name]} joint, which takes no velocity command"
+            raise InputError(f"--joints: {cause}. Leave it out.")
+    picked = [joint for joint in joints if joint.name in wanted]
+    if not 0 < len(picked) <= limits.INPUTS:
+        raise InputError(
+            f"{len(picked)} joints do not fit. Pick 1 to {limits.INPUTS} with --joints."
+        )
+    return picked
+
+
+def write_arm(folder: Path, joints: Sequence[Joint], timing: Timing, options: ArmOptions) -> None:
+    joints = _completed(joints, options)
+    axes = [_axis(*pair, options) for pair in zip(joints, _labels(joints), strict=True)]
+    problem = _plant(axes) + files.timing_section(timing)
+    files.check_problem(problem)
+    parameters = files.parameter_file(_parameters(axes, options.keep_direction), timing)
+    files.write_new(folder, {files.PROBLEM: problem, files.PARAMETERS: parameters})
+
+
+def _split(text: str, known: dict[str, str]) -> list[str]:
+    return [text] if text in known else list(filter(None, re.split(r"[,\s]+", text)))
+
+
+def _completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
+    def fill(own: float, given: float | None) -> float:
+        return given if given and math.isinf(own) else own
+
+    joints = [
+        replace(
+            j,
+            speed=fill(j.speed, options.max_speed),
+            acceleration=fill(j.acceleration, options.acceleration),
+        )
+        for j in joints
+    ]
+    for limit, flag in (("acceleration", "--acceleration"), ("speed", "--max-speed")):
+        if lacking := [quote(j.name) for j in joints if math.isinf(getattr(j, limit))]:
+            raise InputError(
+                f"no {limit} is stated for {shorten(', '.join(lacking), 200)}. Give {flag}, or"
+                " --limits with a joint_limits.yaml that has it, or pick others with --joints."
+            )
+    return joints
+
+
+def _labels(joints: Sequence[Joint]) -> list[str]:
+    labels = [re.sub(r"\W", "_", joint.name[-60:], flags=re.ASCII) for joint in joints]
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{place}_{label}" for place, label in enumerate(labels, 1)]
+
+
+def _axis(joint: Joint, label: str, options: ArmOptions) -> _Axis:
+    position, speed = LINEAR_ERRORS if joint.kind == "prismatic" else ANGULAR_ERRORS
+    position = position if options.position_error is None else options.position_error
+    speed = speed if options.speed_error is None else options.speed_error
+    span = f"the joint {quote(joint.name)} ranges over [{joint.lower:g}, {joint.upper:g}]"
+    if math.isinf(joint.lower) != math.isinf(joint.upper):
+        raise InputError(f"{span}. State both of its limits, or neither.")
+    if not joint.upper - joint.lower > 4 * position:
+        raise InputError(
+            f"{span}, which leaves no room with a position error of {position:g}."
+            " Correct its limits or --position-error, or pick others with --joints."
+        )
+    lag = options.lag or default_lag(LAG, joint.speed, joint.acceleration)
+    return _Axis(
+        joint, label, Drive(-joint.speed, joint.speed, joint.acceleration, lag, speed), position
+    )
+
+
+def _plant(axes: Sequence[_Axis]) -> str:
+    states, inputs, boosts, rates, errors = [], [], [], [], []
+    for axis in axes:
+        q, v, command, boost = (f"{role}_{axis.label}" for role in ("q", "v", "cmd", "boost"))
+        if axis.has_position:
+            states.append(f"{q}: [{number(axis.joint.lower)}, {number(axis.joint.upper)}]")
+            rates.append(f"{q}: {v}")
+            errors.append(f"{q}: {number(axis.drive.travel_error(axis.position_error))}")
+        states.append(f"{v}: {axis.drive.speeds}")
+        inputs.append(f"{command}: {axis.drive.commands}")
+        boosts.append(f"{boost}: [1, {MOST_BOOST}]")
+        rates.append(f"{v}: {axis.drive.rate(v, command, boost)}")
+        errors.append(f"{v}: {number(axis.drive.error)}")
+    return f"""\
+# An arm with velocity commands, in radians, metres and seconds.
+name: arm
+# Each joint's position q and speed v. A joint that turns without end needs no position.
+states:{_block(states)}
+inputs:{_block(inputs)}
+# Each speed ramps to its command and settles with a lag, up to {MOST_BOOST} times as fast.
+disturbances:{_block(boosts)}
+dynamics:{_block(rates)}
+# These include how far a driver with no lag at all gets ahead of these dynamics.
+sensor_error:{_block(errors)}
+"""
+
+
+def _parameters(axes: Sequence[_Axis], keep_direction: bool) -> str:
+    sources = [
+        f"- {quoted(f'{axis.joint.name}/{field}')}"
+        for axis in axes
+        for field in (("position", "velocity") if axis.has_position else ("velocity",))
+    ]
+    return f"""\
+state_sources:{_block(sources)}
+# A Float64MultiArray with one velocity for each of those joints, in that order.
+command_type: array
+# With true, all joints slow down together when one must, so that the tool keeps its path.
+keep_direction: {str(keep_direction).lower()}
+"""
+
+
+def _block(lines: Sequence[str]) -> str:
+    return "".join(f"\n  {line}" for line in lines)
