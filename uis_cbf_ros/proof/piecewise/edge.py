@@ -5,7 +5,7 @@ import numpy as np
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.budget import Budget
-from uis_cbf_ros.proof.enclosure import linearize_plant
+from uis_cbf_ros.proof.enclosure import enclose, linearize_plant
 from uis_cbf_ros.proof.interval import Interval, concatenate, contract
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.proof.piecewise.cells import DEEPEST, MIDPOINT_ERROR, Cells, Geometry
@@ -13,7 +13,8 @@ from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
 
 BATCH = 2048  # cells at once: enough to hide Python, few enough to stay in cache
 PROBED = 64  # the worst cells of a batch are tested at a single point
-PROBE_EVERY = 4
+PROBE_EVERY = 4  # batches
+PLAIN_DEPTH = 24  # bisections; only cells this small gain from a second, plain bound
 
 
 class EdgeProof:
@@ -56,6 +57,8 @@ class EdgeProof:
         varying = concatenate([vertices, self._commands.bounds(vertices)]) if m else vertices
         rates, slopes = self._rates(cells, varying)
         upper = rates.hi
+        if cells.depth.max(initial=0) > PLAIN_DEPTH:
+            upper = np.where(self._plain_rates(cells, varying).hi < 0, -1.0, upper)
         if frame.problem.leave_domain:
             box = vertices.hull(1)
             upper = np.where(((box.lo > 1) | (box.hi < -1)).any(0), -1.0, upper)
@@ -82,6 +85,11 @@ class EdgeProof:
             steady = steady + contract("kn,kn->n", slopes[split:], cells.noise - centre[split:])
         moving = contract("kn,kvn->vn", slopes[:split], varying - centre[:split, None])
         return moving + steady, slopes
+
+    def _plain_rates(self, cells: Cells, varying: Interval) -> Interval:
+        """normal @ f without slopes, which overstate a feature narrower than the shape's error."""
+        flows = enclose(self._frame.dynamics, concatenate([varying.hull(1), cells.noise]))
+        return contract("in,in->n", self._geometry.normals[:, cells.pieces], flows)
 
     def _unsettled(self, pieces: Array) -> Array:
         """The pieces that one bound over the whole patch does not settle."""
