@@ -31,19 +31,21 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/hook", ["resource/programs_on_path.dsv"]),  # colcon.pkg names it
         *shared_files("config", "launch", "gazebo"),
     ],
     python_requires=">=3.10",
     install_requires=[
-        "numpy>=1.26",
-        "scipy>=1.11",
-        "osqp>=1.0,<2",
-        "highspy>=1.8",
-        "numba>=0.61",
-        "pillow>=10",
-        "pyyaml",
-        "matplotlib",
-        "threadpoolctl",
+        # Each floor is the version in requirements/oldest.txt, on which the tests run.
+        "numpy>=1.26.4",
+        "scipy>=1.11.4",
+        "osqp>=1.1.0,<2",
+        "highspy>=1.8.0",
+        "numba>=0.61.0",
+        "pillow>=10.2.0",
+        "pyyaml>=6.0.1",
+        "matplotlib>=3.6.3",
+        "threadpoolctl>=3.1.0",
         "typing_extensions; python_version < '3.11'",  # highspy needs it there, but does not say so
     ],
     extras_require={

@@ -6,13 +6,13 @@ import pytest
 from environments import Environment
 
 COLCON = ["colcon-core", "colcon-ros", "colcon-bash", "colcon-test-result", "setuptools<80"]
-NEEDS = ["numpy", "scipy", "osqp", "highspy", "pyyaml", "matplotlib", "threadpoolctl", "pytest"]
+NEEDS = ["numpy", "scipy", "osqp", "highspy", "numba", "pyyaml", "matplotlib", "threadpoolctl"]
 
 
 @pytest.fixture
 def environment(source):
     made = Environment(source.parents[1], "3.12", "oldest.txt")
-    made.install(*COLCON, *NEEDS)
+    made.install(*COLCON, *NEEDS, "pytest")
     return made
 
 
@@ -34,15 +34,16 @@ def test_a_build_has_all_that_ros_looks_for_and_runs_without_its_source(environm
     assert {"safety_filter", "synthesis"} <= {path.name for path in programs.iterdir()}
     for name in ("synthesis", "safety_filter", "demo"):
         assert (prefix / "share/uis_cbf_ros/launch" / f"{name}.launch.py").exists()
-    run_sourced(environment, programs / "uis-cbf", "synthesize", "pendulum", "-o", "pendulum.npz")
-    run_sourced(environment, programs / "uis-cbf", "verify", "pendulum.npz")
-    run_sourced(environment, programs / "uis-cbf", "simulate", "pendulum.npz")
+    run_sourced(environment, "uis-cbf", "synthesize", "pendulum", "-o", "pendulum.npz")
+    run_sourced(environment, "uis-cbf", "verify", "pendulum.npz")
+    run_sourced(environment, "uis-cbf", "simulate", "pendulum.npz")
 
 
 def test_a_linked_build_finds_its_examples_and_runs_its_tests(environment, source):
     colcon(environment, "build", "--symlink-install", "--paths", source)
     load = "from uis_cbf_ros import Problem; print(Problem.load('cartpole').name)"
     assert run_sourced(environment, environment.python, "-c", load) == "cartpole\n"
+    assert "synthesize" in run_sourced(environment, "uis-cbf", "--help")
     colcon(environment, "test", "--paths", source, "--pytest-args", "test/model/test_graph.py")
     summary = colcon(environment, "test-result")
     assert "0 errors, 0 failures" in summary
