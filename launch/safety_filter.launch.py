@@ -9,6 +9,8 @@ def _actions(
     params_file: str,
     nominal_topic: str,
     command_topic: str,
+    odom_topic: str,
+    pose_topic: str,
     use_sim_time: str,
     rviz: str,
 ) -> list[Action]:
@@ -16,7 +18,13 @@ def _actions(
         "certificate": certificate,
         "use_sim_time": use_sim_time == "true" if use_sim_time else None,
     }
-    remappings = [("nominal_command", nominal_topic), ("command", command_topic)]
+    topics = {
+        "nominal_command": nominal_topic,
+        "command": command_topic,
+        "odom": odom_topic,
+        "pose": pose_topic,
+    }
+    remappings = [(name, topic) for name, topic in topics.items() if topic != name]
     safety_filter = node("safety_filter", parameters, params_file, remappings)
     return [safety_filter, rviz_window()] if rviz == "true" else [safety_filter]
 
@@ -28,6 +36,8 @@ def generate_launch_description() -> LaunchDescription:
         argument("params_file", node_file("safety_filter.yaml"), "Gives what is left empty here."),
         argument("nominal_topic", "nominal_command", "Where unfiltered commands come in."),
         argument("command_topic", "command", "Where safe commands go out."),
+        argument("odom_topic", "odom", "Where odometry comes in."),
+        argument("pose_topic", "pose", "Where poses on the map come in, such as amcl_pose."),
         argument("use_sim_time", "", "Follow /clock.", ["", "true", "false"]),
         argument("rviz", "false", "Show the safe set and the state in RViz."),
     )

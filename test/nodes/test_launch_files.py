@@ -72,3 +72,26 @@ def test_ros2_run_starts_the_filter(rig, pendulum_file):
     assert rig.until(lambda: commands)[0] == [0.25]
     os.killpg(process.pid, signal.SIGINT)  # `ros2 run` counts on the terminal to signal the node
     assert rig.exit_status(process) == 0
+
+
+def test_a_launch_argument_wins_over_the_parameter_file(rig, pendulum_file):
+    file = rig.folder / "filter.yaml"
+    file.write_text(
+        "/**: {ros__parameters: {slope: 2.0}}\n"
+        "safety_filter: {ros__parameters: {certificate: absent.npz}}\n"
+    )
+    process = launch(rig, "safety_filter", certificate=pendulum_file, params_file=file)
+    rig.until(lambda: "Filtering pendulum" in rig.output(process) or process.poll() is not None)
+    assert f"certificate={pendulum_file}" in rig.output(process)
+    process.send_signal(signal.SIGINT)
+    assert rig.exit_status(process) == 0
+
+
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [("params_file", "absent.yaml is not a file"), ("param_file", "Did you mean 'params_file'?")],
+)
+def test_a_parameter_file_that_would_be_ignored_is_refused(rig, pendulum_file, argument, cause):
+    process = launch(rig, "safety_filter", certificate=pendulum_file, **{argument: "absent.yaml"})
+    assert rig.exit_status(process) != 0
+    assert cause in rig.output(process)

@@ -13,7 +13,7 @@ INSIDE = [0.2, 0.1]
 
 
 def backup_command(certificate, state):
-    return SafetyFilter(certificate).step(state, None).u
+    return SafetyFilter(certificate, idle="backup").step(state, None).u
 
 
 def test_every_state_gets_one_command_and_a_safe_one_passes_unchanged(start_filter, pendulum):
@@ -44,7 +44,7 @@ def test_a_command_without_a_state_is_not_passed_on(start_filter):
 
 
 def test_an_absent_or_broken_command_gives_the_backup_law(start_filter, pendulum):
-    node, backup = start_filter(), backup_command(pendulum, INSIDE)
+    node, backup = start_filter(idle="backup"), backup_command(pendulum, INSIDE)
     node.command(backup, lambda: node.send(INSIDE))
     report = node.report(lambda r: r["status"] == "fallback")
     assert "no command has come" in report["reason"]
@@ -60,7 +60,7 @@ def test_an_absent_or_broken_command_gives_the_backup_law(start_filter, pendulum
 
 
 def test_a_stale_command_gives_the_backup_law(start_filter, pendulum):
-    node = start_filter(command_timeout=0.3)
+    node = start_filter(command_timeout=0.3, idle="backup")
     node.command([0.25], lambda: node.send(INSIDE, [0.25]))
     node.command(backup_command(pendulum, INSIDE), lambda: node.send(INSIDE))
     report = node.report(lambda r: "stale" in r["reason"], lambda: node.send(INSIDE))
@@ -105,7 +105,7 @@ def test_a_signal_sends_the_stop_command_and_ends_the_node_cleanly(start_filter,
         lambda: node.process.poll() is not None, lambda: node.process.send_signal(number)
     )
     assert node.process.returncode == 0
-    assert node.commands[-1] == [-0.5]
+    node.rig.until(lambda: node.commands[-5:] == [[-0.5]] * 5)
     assert "Traceback" not in node.rig.output(node.process)
 
 

@@ -1,10 +1,12 @@
 """The filter node says when its guarantee does not hold, and why."""
 
+import itertools
 import time
 
 import numpy as np
 import pytest
-from ros_rig import HINGE
+from ros_rig import HINGE, edge_state
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 VOID = "the guarantee does not hold"
@@ -111,3 +113,49 @@ def test_warnings_are_throttled(start_filter):
     node.report(lambda r: r["outside"] >= 200, lambda: node.send([3.0, 3.0], [1.5]))
     warnings = node.rig.output(node.process).count("outside the proven set")
     assert 1 <= warnings <= 1 + (time.monotonic() - began) / 10
+
+
+def test_the_guarantee_is_claimed_only_while_the_filter_gives_it(on_test_time, pendulum):
+    node = on_test_time
+    assert node.reports[0]["guaranteed"] == "false"
+    assert node.report(lambda r: r["level"] == "OK")["guaranteed"] == "true"
+    edge = edge_state(pendulum)
+    node.reach_time(200)
+    node.send_joints(["hinge"], edge[:1], edge[1:], stamp=200)
+    assert node.report(lambda r: r["long_gaps"])["guaranteed"] == "false"
+    # The timing is kept again and h >= 0, but a command in flight could still push it out.
+    report = node.report(
+        lambda r: "gap" not in r["message"],
+        lambda: node.send_joints(["hinge"], edge[:1], edge[1:], stamp=200),
+    )
+    assert float(report["barrier"]) >= 0
+    assert (report["guaranteed"], report["level"]) == ("false", "ERROR")
+    assert "too near the edge" in report["message"]
+
+
+def test_stamps_out_of_order_lose_the_guarantee(on_test_time):
+    step(on_test_time, 100, 99.995)
+    report = on_test_time.report(lambda r: r["time_jumps"])
+    assert (report["level"], report["guaranteed"], report["timing_misses"]) == ("ERROR", "false", 0)
+    assert f"{VOID}: the stamps on /joint_states are out of order" in report["message"]
+
+
+def test_the_skew_between_joints_counts_against_the_delay(start_filter, cartpole_file):
+    sources = ["slider/position", "slider/velocity", *HINGE]
+    node = start_filter(certificate=cartpole_file, state_sources=sources, use_sim_time=True)
+    node.reach_time(100)
+    speeds = itertools.count(0, 1e-9)
+
+    def send():
+        node.send_joints(["slider"], [0], [next(speeds)], stamp=99.9)
+        node.send_joints(["hinge"], [0], [0], stamp=100)
+
+    message = node.report(lambda r: r["old_states"], send)["message"]
+    assert "age of 100 ms exceeds" in message
+    assert "its parts 100 ms apart" in message
+
+
+def test_a_second_publisher_of_the_state_is_reported(on_test_time):
+    on_test_time.rig.node.create_publisher(JointState, "joint_states", 1)
+    report = on_test_time.report(lambda r: "/joint_states has a second publisher" in r["message"])
+    assert report["level"] != "OK"

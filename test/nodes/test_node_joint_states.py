@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from ros_rig import HINGE, edge_state
 
-from uis_cbf_ros import Certificate
+from uis_cbf_ros import Certificate, Problem, synthesize
 
 
 @pytest.fixture
@@ -38,11 +38,6 @@ def test_joints_are_matched_by_name_in_any_order_among_others(start_filter, cart
         expected = cartpole.value(state)
         heard = node.barrier(expected, lambda message=message: node.send_joints(*message))
         assert heard == pytest.approx(expected)
-
-    report = node.report(
-        lambda r: r["unusable_states"], lambda: node.send_joints(["hinge"], [0], [0])
-    )
-    assert "lacks the joint rail/slider" in report["message"]
 
 
 def test_messages_for_other_joints_are_no_state_and_hide_none(start_filter, pendulum, state):
@@ -105,3 +100,32 @@ def test_a_backlog_is_skipped_for_the_newest_state(start_filter, pendulum, state
     # The middleware may hand the messages over one by one, and then there is no backlog.
     node.rig.until(lambda: answers_to_a_backlog() < backlog / 2)
     assert node.barriers[-1] == pytest.approx(pendulum.value(state))
+
+
+def test_one_old_message_sent_again_and_again_is_no_state(start_filter):
+    node = start_filter(state_sources=HINGE, state_timeout=0.2, stop_command=[-0.5])
+
+    def send():
+        node.send_nominal([0.25])
+        node.send_joints(["hinge"], [0.2], [0.1], stamp=1000)
+
+    report = node.report(lambda r: "repeated" in r["message"] and r["status"] == "stopped", send)
+    assert report["passed"] + report["fallback"] == 1
+    assert node.command([-0.5], send) == [-0.5]
+
+
+def test_a_joint_that_never_comes_is_named(start_filter):
+    node = start_filter(state_sources=["a/position", "b/velocity"], state_timeout=0.1)
+    report = node.report(
+        lambda r: "nothing new of omega" in r["message"], lambda: node.send_joints(["a"], [0], [0])
+    )
+    assert report["status"] == "stopped"
+
+
+def test_an_angle_is_wrapped_into_its_own_range(start_filter, tmp_path):
+    text = "{states: {θ: [0, 2*pi]}, inputs: {ω: [-1, 1]}, dynamics: {θ: ω}}"
+    certificate = synthesize(Problem.parse(text), jobs=1)
+    certificate.save(tmp_path / "dial.npz")
+    node = start_filter(certificate=tmp_path / "dial.npz", wrap_states=["θ"])
+    for sent, meant in [(5.9, 5.9), (-0.5, math.tau - 0.5)]:
+        assert node.barrier(certificate.value([meant]), lambda sent=sent: node.send([sent])) > 0

@@ -34,7 +34,7 @@ def test_in_lockstep_each_command_acts_after_the_certified_delay(rig, pendulum_f
         "plant", certificate=pendulum_file, state_sources=HINGE, initial_state=[1, 0], duration=0.4
     )
     assert rig.exit_status(plant) == 0
-    state, held = np.array([1.0, 0.0]), torque_at(0)
+    state, held = np.array([1.0, 0.0]), 0.0
     for time in period * np.arange(21):
         assert states[round(time, 6)] == pytest.approx(state, abs=1e-6)
         state = advance(problem, state, np.array([held]), np.zeros(0), delay)

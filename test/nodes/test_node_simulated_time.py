@@ -1,6 +1,10 @@
 """The filter node when simulated time pauses, jumps back or never starts."""
 
+import signal
+import time
+
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from ros_rig import HINGE, NEVER
 
 INSIDE = [0.2, 0.1]
@@ -64,3 +68,23 @@ def test_stamps_that_jump_back_restart_the_filter(start_filter):
         lambda r: r["time_jumps"], lambda: node.send_joints(["hinge"], [0], [0], 1)
     )
     assert "time jumped back" in report["message"]
+
+
+def test_in_simulated_time_a_stalled_machine_loses_no_guarantee(rig, pendulum_file):
+    reports = rig.listen(DiagnosticArray, "/diagnostics", read=lambda array: array.status[0])
+    common = {"certificate": pendulum_file, "use_sim_time": True}
+    safety = rig.start("safety_filter", state_timeout=NEVER, command_timeout=NEVER, **common)
+    rig.start("commander", **common)
+    plant = rig.start("plant", certificate=pendulum_file, duration=3, record=rig.folder / "run.npz")
+    rig.until(lambda: reports)
+
+    def stall():
+        safety.send_signal(signal.SIGSTOP)
+        time.sleep(0.03)
+        safety.send_signal(signal.SIGCONT)
+        time.sleep(0.03)
+
+    rig.until(lambda: plant.poll() is not None, stall)
+    assert plant.returncode == 0
+    assert [each.message for each in reports if each.level == each.ERROR] == []
+    assert any(KeyValue(key="guaranteed", value="true") in each.values for each in reports)

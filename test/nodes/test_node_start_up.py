@@ -40,7 +40,10 @@ def test_a_damaged_certificate_ends_the_node_with_one_line(rig, pendulum_file):
     [
         ("state_timeout", 0, "a positive number"),
         ("command_timeout", "soon", "a positive number"),
-        ("command_type", "twist", "array or scalar"),
+        ("command_type", "wrench", "array or scalar or twist"),
+        ("command_type", "twist", "command_fields"),
+        ("command_fields", ["linear.x"], "command_type twist"),
+        ("idle", "rest", "hold or backup"),
         ("stop_command", [2.0], "[1.5] is inside"),
         ("stop_command", [0, 0], "each of torque"),
         ("wrap_states", ["angle"], "out of theta, omega"),

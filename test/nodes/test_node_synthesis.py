@@ -37,7 +37,7 @@ def test_a_mistake_in_the_problem_gives_status_2_and_no_traceback(rig):
 def test_sigterm_ends_synthesis_with_a_file_only_if_a_set_was_proven(rig):
     output = rig.folder / "out.npz"
     process = rig.start("synthesis", problem="cartpole", certificate=output, jobs=1)
-    rig.until(lambda: "[synthesis]" in rig.output(process))
+    rig.until(lambda: rig.output(process).count("[synthesis]") > 1)
     process.send_signal(signal.SIGTERM)
     assert rig.exit_status(process) == (0 if output.exists() else 1)
     assert "Traceback" not in rig.output(process)

@@ -1,6 +1,5 @@
 """The node `commander`: answers each state with a nominal command meant to break a constraint."""
 
-import contextlib
 import sys
 
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
@@ -13,7 +12,8 @@ def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.common.clock import read_clock
     from uis_cbf_ros.nodes.common.command_topic import CommandTopic
     from uis_cbf_ros.nodes.common.parameters import Parameters
-    from uis_cbf_ros.nodes.common.state_topic import StateTopic, UnusableStateError
+    from uis_cbf_ros.nodes.common.state_reader import StateReader
+    from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.simulation.hostile import HostileCommander
 
     node = lifetime.node
@@ -21,17 +21,22 @@ def _command(lifetime: Lifetime) -> None:
     certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
     commands = CommandTopic.from_parameters(parameters, certificate.problem.input_names)
+    parameters.finish()
     commander = HostileCommander(certificate)
-    inbox, publisher = states.inbox(node), commands.publisher(node, "nominal_command")
+    # A plant in lockstep repeats its state until it has an answer.
+    reader = StateReader(node, states, certificate.problem, lambda *_: None, takes_repeats=True)
+    publisher = commands.publisher(node, "nominal_command")
+    first, *others = reader.inboxes.values()
     began = served = read_clock(node)
     while lifetime.running:
-        inbox.wait(_REQUEST_INTERVAL)
-        messages, now = inbox.take(), read_clock(node)
-        with contextlib.suppress(UnusableStateError):
-            if newest := next(filter(None, map(states.read, reversed(messages))), None):
-                elapsed = now.ros if now.simulated else now.since(began)
-                publisher.publish(commands.message(commander.command(newest.state, elapsed)))
+        first.wait(_REQUEST_INTERVAL, *others)
+        now = reader.take()
+        if newest := reader.newest(now):
+            elapsed = now.ros if now.simulated else now.since(began)
+            publisher.publish(commands.message(commander.command(newest.state, elapsed), now.ros))
         if now.steady - served.steady >= _REQUEST_INTERVAL:
+            if reader.localisation:
+                reader.localisation.look_for_latched_pose()
             lifetime.serve_requests()
             served = now
 

@@ -34,6 +34,7 @@ def _synthesize(lifetime: Lifetime) -> None:
     time_limit = parameters.optional("time_limit", "seconds; 0 for the problem's own")
     if jobs is not None and not jobs.is_integer():
         raise InputError(f"the parameter jobs must be a whole number, not {jobs}")
+    parameters.finish()
     log = logging.getLogger("uis_cbf_ros")
     log.setLevel(logging.INFO)
     log.addHandler(_ToRosLog(lifetime.node))

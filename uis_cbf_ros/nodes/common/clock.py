@@ -3,9 +3,13 @@
 import time
 from typing import Any, NamedTuple
 
+from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
 
 from uis_cbf_ros.nodes.common.inbox import take_waiting
+
+# Seconds. A stamp of today's date, as a float, is good to a quarter of this.
+ROUNDING = 1e-6
 
 
 class Instant(NamedTuple):
@@ -16,18 +20,30 @@ class Instant(NamedTuple):
     simulated: bool
 
     @property
-    def plant_time(self) -> float:
-        """On the best clock for the plant's pace. The system clock can be stepped, so not that."""
-        return self.ros if self.in_simulation else self.steady
-
-    @property
     def in_simulation(self) -> bool:
         return self.simulated and self.ros > 0
+
+    def plant_time_since(self, earlier: "Instant") -> float:
+        """By the simulation's clock, or else the steady one, as the system's can be stepped."""
+        if not self.simulated:
+            return self.steady - earlier.steady
+        return self.ros - earlier.ros if earlier.in_simulation else 0.0
 
     def since(self, earlier: "Instant") -> float:
         """By whichever clock ran further: a timeout must not wait for a clock that has died."""
         passed = self.steady - earlier.steady
         return max(passed, self.ros - earlier.ros) if earlier.in_simulation else passed
+
+
+def stamp_of(message: Any) -> float | None:
+    """In seconds. A stamp of 0 is one that nobody filled in."""
+    stamp = message.header.stamp
+    return stamp.sec + stamp.nanosec * 1e-9 or None
+
+
+def to_stamp(seconds: float) -> Any:
+    whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
+    return Time(sec=whole, nanosec=nanoseconds)
 
 
 def read_clock(node: Any) -> Instant:

@@ -8,29 +8,41 @@ from collections import deque
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+_MOST_TOPICS = 8  # in one wait
 
 
 class Inbox:
-    """The latest `depth` messages of a topic, from reliable and best-effort publishers alike."""
+    """The latest `depth` messages of a topic, from reliable and best-effort publishers alike.
 
-    def __init__(self, node: Any, message_type: type, topic: str, depth: int) -> None:
+    With `latched`, it hears only publishers that latch, and also what they sent before.
+    """
+
+    def __init__(
+        self, node: Any, message_type: type, topic: str, depth: int, latched: bool = False
+    ) -> None:
         # Serving a request runs the executor, which may take a message before we do.
         self._taken: deque[Any] = deque(maxlen=depth)
         quality = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        if latched:
+            quality = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._subscription = node.create_subscription(
             message_type, topic, lambda message: self._taken.append(message), quality
         )
-        self._wait_set = rclpy_implementation.WaitSet(2, 0, 0, 0, 0, 0, node.context.handle)
+        self._wait_set = rclpy_implementation.WaitSet(
+            _MOST_TOPICS, 0, 0, 0, 0, 0, node.context.handle
+        )
         self.topic: str = self._subscription.topic_name
+        self.message_type = message_type
 
-    def wait(self, seconds: float, other: "Inbox | None" = None) -> None:
-        """Block until a message is waiting, here or in `other`, or for `seconds`."""
-        if not self._taken and not (other and other._taken):
+    def wait(self, seconds: float, *others: "Inbox") -> None:
+        """Block until a message is waiting, here or in one of the `others`, or for `seconds`."""
+        inboxes = self, *others
+        if not any(inbox._taken for inbox in inboxes):
             self._wait_set.clear_entities()
-            self._wait_set.add_subscription(self._subscription.handle)
-            if other:
-                self._wait_set.add_subscription(other._subscription.handle)
+            for inbox in inboxes:
+                self._wait_set.add_subscription(inbox._subscription.handle)
             self._wait_set.wait(max(0, int(seconds * 1e9)))
 
     def take(self) -> list[Any]:

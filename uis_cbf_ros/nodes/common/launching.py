@@ -1,14 +1,17 @@
 """What the launch files share. It needs `launch` and `launch_ros`."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.model.reading.messages import suggest
+from uis_cbf_ros.nodes.common.arguments import rule_words
 
 _SWITCH = ["true", "false"]
 
@@ -17,10 +20,20 @@ def describe(make_actions: Any, *arguments: DeclareLaunchArgument) -> LaunchDesc
     """A description that calls `make_actions` with the arguments' values, as text by name."""
 
     def start(context: Any) -> Any:
+        _refuse_other_arguments(make_actions, context.argv, [each.name for each in arguments])
         given = context.launch_configurations
         return make_actions(**{argument.name: given[argument.name] for argument in arguments})
 
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])
+
+
+def _refuse_other_arguments(make_actions: Any, words: Sequence[str], known: list[str]) -> None:
+    """`ros2 launch` drops them in silence. In a file that another includes, they may be its."""
+    file = Path(make_actions.__code__.co_filename).name
+    if any(Path(word).name == file for word in sys.argv):
+        for name, assigns, _ in (word.partition(":=") for word in words):
+            if assigns and name not in known:
+                raise ValueError(f"{file} has no argument {name!r}. {suggest(name, known)}")
 
 
 def argument(
@@ -39,8 +52,11 @@ def node(
 ) -> Node:
     """One of our nodes. Its failure fails the launch; its success starts the actions `then`.
 
-    A parameter that is empty is left to `file`, or to the node's default.
+    A parameter that is empty is left to `file`, or to the node's default. The others win over it.
     """
+    files = [Path(file).expanduser()] if file else []
+    if files and not files[0].is_file():
+        raise ValueError(f"the params_file {file} is not a file; check its path")
 
     def on_exit(event: Any, context: Any) -> list[Any]:
         if context.is_shutdown:
@@ -50,15 +66,12 @@ def node(
             raise RuntimeError(f"the {name} node ended with status {event.returncode}")
         return list(then)
 
-    values = {
-        key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for key, value in parameters.items()
-        if value not in ("", [], None)
-    }
+    given = {key: value for key, value in parameters.items() if value != ""}
     return Node(
         package="uis_cbf_ros",
         executable=name,
-        parameters=[*([file] if file else []), values],
+        parameters=files,
+        ros_arguments=rule_words(given),
         remappings=list(remappings),
         output="screen",
         on_exit=on_exit,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from uis_cbf_ros.model.errors import InputError, UisError
+from uis_cbf_ros.nodes.common.arguments import parameter_rules
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -32,11 +33,14 @@ class Lifetime:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
+        from rclpy.utilities import remove_ros_args
 
         try:
             # rclpy's own handlers would end the context before a last command could go out.
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            self.node = rclpy.create_node(name)
+            # A node's own arguments come last. Otherwise a file's keys can outrank any -p.
+            rules = [word for rule in parameter_rules(sys.argv) for word in ("-p", rule)]
+            self.node = rclpy.create_node(name, cli_args=["--ros-args", *rules])
         except Exception as error:  # rclpy's start-up errors share no narrower base
             cause = " ".join(str(error).split())
             raise InputError(
@@ -44,6 +48,11 @@ class Lifetime:
             ) from None
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
+        if stray := remove_ros_args(sys.argv)[1:]:
+            raise InputError(
+                f"{stray[0]!r} would be ignored; write --ros-args -p NAME:=VALUE "
+                "or --ros-args --params-file FILE"
+            )
 
     def _end(self) -> None:
         if self._executor is not None:

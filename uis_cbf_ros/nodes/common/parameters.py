@@ -1,6 +1,7 @@
 """Reading a node's parameters, with one clear line for a wrong one."""
 
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,10 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.reading.messages import printable
+from uis_cbf_ros.nodes.common.arguments import check_arguments
+
+_ROS_OWN = ("start_type_description_service",)
 
 
 class Parameters:
@@ -15,6 +20,7 @@ class Parameters:
 
     def __init__(self, node: Any) -> None:
         self._node = node
+        self._stand_ins: dict[str, object] = {}
 
     def text(self, name: str, meaning: str, default: str | None = None) -> str:
         """Without a default, the parameter is required."""
@@ -69,10 +75,36 @@ class Parameters:
             raise _wrong(name, f"a list of names out of {', '.join(among)}", values)
         return values
 
+    def finish(self) -> None:
+        """After the node's last parameter: refuse or name stray ones, and log those in force."""
+        node = self._node
+        declared = node.get_parameters_by_prefix("")
+        warnings = check_arguments(sys.argv[1:], node.get_fully_qualified_name(), declared)
+        shown = (
+            f"{name}={_shown(self._stand_ins.get(name, each.value))}"
+            for name, each in declared.items()
+            if name not in _ROS_OWN
+        )
+        node.get_logger().info(printable(f"Settings: {', '.join(shown)}"))
+        for warning in warnings:
+            node.get_logger().warning(warning)
+
+    def show(self, name: str, value: object) -> None:
+        """Have the log give the value that stands in for an unset parameter."""
+        self._stand_ins[name] = value
+
     def _declare(self, name: str, meaning: str, default: object) -> Any:
         # With a fixed type, rclpy would answer `1` for `1.0` with a traceback.
         descriptor = ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=True)
         return self._node.declare_parameter(name, default, descriptor).value
+
+
+def _shown(value: Any) -> str:
+    if value is None or value == "":
+        return "unset"
+    if isinstance(value, str | int | float):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    return f"[{', '.join(map(_shown, value))}]"
 
 
 def _as_list(value: Any) -> list[Any]:

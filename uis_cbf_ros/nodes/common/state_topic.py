@@ -1,35 +1,25 @@
-"""How a state vector travels: as an array on `state`, or by joint name on `joint_states`."""
+"""How a state vector travels: as an array on `state`, or in parts on `joint_states` and `odom`."""
 
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.parameters import Parameters
+from uis_cbf_ros.nodes.common.sources.array import ArraySource
+from uis_cbf_ros.nodes.common.sources.joints import JOINT_FIELDS, JointSource
+from uis_cbf_ros.nodes.common.sources.odometry import ODOMETRY_FIELDS, OdometrySource
+from uis_cbf_ros.nodes.common.sources.source import Source
 
-# Deep enough that messages about other joints do not push ours out during a step.
-_QUEUE_DEPTH = 64
-
-
-class Measurement(NamedTuple):
-    state: Array
-    stamp: float | None
-
-
-class UnusableStateError(ValueError):
-    """A message is meant to carry our state, but does not."""
+DEFAULT_FRAME = "map"
 
 
 class StateTopic:
-    """With `sources`, one JOINT/position or JOINT/velocity for each state, it is `joint_states`."""
+    """`sources` is empty, or has JOINT/position, JOINT/velocity or odom/FIELD for each state."""
 
-    def __init__(self, state_names: Sequence[str], sources: Sequence[str]) -> None:
+    def __init__(
+        self, state_names: Sequence[str], sources: Sequence[str], frame: str = DEFAULT_FRAME
+    ) -> None:
         if sources and len(sources) != len(state_names):
             raise InputError(
                 f"the parameter state_sources needs one entry for each of "
@@ -37,70 +27,42 @@ class StateTopic:
             )
         if len(set(sources)) < len(sources):
             raise InputError(f"the parameter state_sources has an entry twice: {list(sources)}")
-        self._state_names = state_names
-        self._sources = [_joint_and_field(source) for source in sources]
-        self._joints = list(dict.fromkeys(joint for joint, _ in self._sources))
-        self._type, self._name = (
-            (JointState, "joint_states") if sources else (Float64MultiArray, "state")
-        )
+        joints, odometry = _by_topic(sources)
+        self.frame = frame.lstrip("/")
+        self.odometry = OdometrySource(odometry, self.frame) if odometry else None
+        named = [self.odometry, JointSource(joints) if joints else None]
+        self.sources: list[Source] = [source for source in named if source]
+        if not sources:
+            self.sources = [ArraySource(dict(enumerate(state_names)))]
 
     @classmethod
     def from_parameters(cls, parameters: Parameters, state_names: Sequence[str]) -> "StateTopic":
-        meaning = (
-            "JOINT/position or JOINT/velocity for each state; if not set, the topic is `state`"
-        )
-        return cls(state_names, parameters.names("state_sources", meaning))
+        meaning = "JOINT/position, JOINT/velocity or odom/FIELD for each state; unset for `state`"
+        sources = parameters.names("state_sources", meaning)
+        return cls(state_names, sources, parameters.text("frame", "the map's frame", DEFAULT_FRAME))
 
-    def inbox(self, node: Any) -> Inbox:
-        return Inbox(node, self._type, self._name, _QUEUE_DEPTH)
+    def publisher(self, node: Any) -> Callable[[Array, Any], None]:
+        """A function that sends a state, with a stamp, as a robot would."""
+        publishers = [node.create_publisher(s.message_type, s.topic, 1) for s in self.sources]
 
-    def publisher(self, node: Any) -> Any:
-        return node.create_publisher(self._type, self._name, 1)
+        def publish(state: Array, stamp: Any) -> None:
+            for source, publisher in zip(self.sources, publishers, strict=True):
+                publisher.publish(source.message(state.tolist(), stamp))
 
-    def read(self, message: Any) -> Measurement | None:
-        """The finite state in a message, or None if the message is about other joints only."""
-        if not self._sources:
-            return Measurement(self._checked(message.data), None)
-        if not any(joint in message.name for joint in self._joints):
-            return None
-        values = [_joint_value(message, joint, field) for joint, field in self._sources]
-        stamp = message.header.stamp
-        return Measurement(self._checked(values), stamp.sec + stamp.nanosec * 1e-9 or None)
-
-    def message(self, state: Array, stamp: Any) -> Any:
-        if not self._sources:
-            return Float64MultiArray(data=state.tolist())
-        values = dict(zip(self._sources, state.tolist(), strict=True))
-        message = JointState(name=self._joints)
-        message.header.stamp = stamp
-        message.position = [values.get((joint, "position"), math.nan) for joint in self._joints]
-        message.velocity = [values.get((joint, "velocity"), math.nan) for joint in self._joints]
-        return message
-
-    def _checked(self, values: Sequence[float]) -> Array:
-        names = self._state_names
-        if len(values) != len(names):
-            raise UnusableStateError(f"it has {len(values)} numbers for {', '.join(names)}")
-        for name, value in zip(names, values, strict=True):
-            if not math.isfinite(value):
-                raise UnusableStateError(f"{name} is {value}")
-        return np.array(values)
+        return publish
 
 
-def _joint_and_field(source: str) -> tuple[str, str]:
-    joint, _, field = source.rpartition("/")
-    if not joint or field not in ("position", "velocity"):
-        raise InputError(
-            f"each entry of state_sources must be JOINT/position or JOINT/velocity, not {source!r}"
-        )
-    return joint, field
-
-
-def _joint_value(message: Any, joint: str, field: str) -> float:
-    if joint not in message.name:
-        raise UnusableStateError(f"it lacks the joint {joint}; all must come in one message")
-    values = getattr(message, field)
-    # With an array of another length, nothing says which joint a number belongs to.
-    if len(values) != len(message.name):
-        raise UnusableStateError(f"it has {len(values)} {field} values for {message.name}")
-    return values[message.name.index(joint)]
+def _by_topic(sources: Sequence[str]) -> tuple[dict[int, str], dict[int, str]]:
+    joints, odometry = {}, {}
+    for index, source in enumerate(sources):
+        name, _, field = source.rpartition("/")
+        if name and field in JOINT_FIELDS:
+            joints[index] = source
+        elif name == "odom" and field in ODOMETRY_FIELDS:
+            odometry[index] = field
+        else:
+            raise InputError(
+                f"each entry of state_sources must be JOINT/position, JOINT/velocity, or odom/ and "
+                f"one of {', '.join(ODOMETRY_FIELDS)}, not {source!r}"
+            )
+    return joints, odometry

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from rosgraph_msgs.msg import Clock
 
 from uis_cbf_ros import Certificate
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
@@ -24,6 +24,8 @@ _GREETING_INTERVAL = 0.2
 _PATIENCE = 2.0
 _REQUEST_INTERVAL = 0.05
 
+_SHARE_OF_ERROR = 1 - 1e-6  # so that rounding does not take a measurement past its bound
+
 
 class World(Protocol):
     def advance(self, command: Array, duration: float) -> Array:
@@ -35,9 +37,19 @@ class PlantLoop:
 
     The world stands still until the first command. In lockstep it waits for every command, which
     then takes effect after the certificate's whole delay. Otherwise a command acts as it arrives.
+    The first is late too, and until it acts the input is the admissible one nearest zero.
+    What is published is off by the whole sensor error; the record and the verdict are not.
+
+    It declares the node's last parameters, among them those of `commands` if that is not given.
     """
 
-    def __init__(self, lifetime: Lifetime, certificate: Certificate, states: StateTopic) -> None:
+    def __init__(
+        self,
+        lifetime: Lifetime,
+        certificate: Certificate,
+        states: StateTopic,
+        commands: CommandTopic | None = None,
+    ) -> None:
         node, self._problem = lifetime.node, certificate.problem
         parameters = Parameters(node)
         given = parameters.numbers("initial_state", "where to start", self._problem.state_names)
@@ -48,12 +60,18 @@ class PlantLoop:
         self._record = parameters.text("record", "a .npz file for the run", "")
         if not (self._lockstep or self._pace):
             raise InputError("without lockstep, the parameter real_time_factor must be positive")
-        self._lifetime, self._states, self._commands = lifetime, states, CommandTopic()
-        self._state_publisher = states.publisher(node)
+        self._commands = commands or CommandTopic.from_parameters(
+            parameters, self._problem.input_names
+        )
+        parameters.show("initial_state", self.initial_state.tolist())
+        parameters.finish()
+        self._lifetime, self._publish_state = lifetime, states.publisher(node)
         self._clock_publisher = node.create_publisher(Clock, "/clock", 1)
         topics = ["command", "nominal_command"] if self._record else ["command"]
         self._inboxes = [self._commands.inbox(node, topic, depth=4) for topic in topics]
         self._state, self._time = self.initial_state, 0.0
+        self._random = np.random.default_rng(0)
+        self._measured = self._measure()
         self._next_requests, self._broken = 0.0, False
 
     def run(self, world: World) -> None:
@@ -62,7 +80,7 @@ class PlantLoop:
         answers = self._greet()
         if answers is None:
             return
-        held, due = answers[0], deque[tuple[float, Array]]()
+        held, due = np.zeros(len(answers[0])), deque([(timing.delay, answers[0])])
         rows: list[tuple[float, Array, Array, Array]] = []
         began = time.monotonic()
         while answers is not None:
@@ -79,6 +97,7 @@ class PlantLoop:
                 self._lifetime.node.get_logger().warning("the state overflowed, so the run ends")
                 break
             self._watch_constraints()
+            self._measured = self._measure()
             began = self._keep_pace(began)
             if self._lockstep:
                 answers = self._exchange()
@@ -91,6 +110,10 @@ class PlantLoop:
             self._lifetime.node.get_logger().info(f"every constraint held for {self._time:.3g} s")
         if self._record:
             _save(Path(self._record).expanduser(), rows)
+
+    def _measure(self) -> Array:
+        signs = self._random.choice([-1.0, 1.0], len(self._state))
+        return self._state + _SHARE_OF_ERROR * signs * self._problem.sensor_error
 
     def _watch_constraints(self) -> None:
         if not self._broken and self._problem.violates(self._state):
@@ -156,10 +179,9 @@ class PlantLoop:
         if self._lockstep:
             for inbox in self._inboxes:
                 inbox.take()  # what came before this state does not answer it
-        seconds, nanoseconds = divmod(round(self._time * 1e9), 10**9)
-        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        stamp = to_stamp(self._time)
         self._clock_publisher.publish(Clock(clock=stamp))
-        self._state_publisher.publish(self._states.message(self._state, stamp))
+        self._publish_state(self._measured, stamp)
 
     def _await(self, inbox: Inbox, deadline: float) -> list[Array]:
         while not (commands := self._take(inbox)):

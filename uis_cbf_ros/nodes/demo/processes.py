@@ -1,7 +1,6 @@
 """Starting nodes as processes, apart from any other ROS 2 system. Importing it needs no ROS."""
 
 import contextlib
-import json
 import os
 import socket
 import subprocess
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from uis_cbf_ros.model.errors import UisError
+from uis_cbf_ros.nodes.common.arguments import rule_words
 
 # Above 101, DDS ports fall among the ones that Linux hands out.
 _DOMAINS = range(101, 59, -1)
@@ -48,9 +48,7 @@ def node_command(
     name: str, parameters: Mapping[str, object], remappings: Sequence[str] = ()
 ) -> list[str]:
     command = [sys.executable, "-m", f"uis_cbf_ros.nodes.{name}", "--ros-args"]
-    for key, value in parameters.items():
-        if value is not None and value != []:
-            command += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+    command += rule_words(parameters)
     for remapping in remappings:
         command += ["-r", remapping]
     return command

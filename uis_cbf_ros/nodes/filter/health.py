@@ -1,6 +1,5 @@
 """What the filter says of itself: /diagnostics, and throttled warnings in the log."""
 
-import enum
 import math
 import time
 from collections import Counter
@@ -8,29 +7,16 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from uis_cbf_ros import SafetyFilter
+from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, VOIDS_GUARANTEE, Fault
+from uis_cbf_ros.runtime.protocol import Result
+
 # Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.
 _PUBLISH_INTERVAL = 0.2
 _FAULT_SHOWN = 1.5
 _WARNING_INTERVAL = 10.0
 _STATUSES = ("passed", "corrected", "fallback", "outside")
-
-
-class Fault(enum.Enum):
-    NO_STATE = enum.auto()
-    OUTSIDE = enum.auto()
-    OVERDUE = enum.auto()
-    GAP = enum.auto()
-    OLD_STATE = enum.auto()
-    SLOW_STEP = enum.auto()
-    UNUSABLE_STATE = enum.auto()
-    NOMINAL = enum.auto()
-    TIME_JUMP = enum.auto()
-    NO_CLOCK = enum.auto()
-    BYPASS = enum.auto()
-
-
-_TIMING_MISSES = (Fault.GAP, Fault.OLD_STATE, Fault.SLOW_STEP)
-_VOIDS_GUARANTEE = (Fault.NO_STATE, Fault.OUTSIDE, Fault.OVERDUE, *_TIMING_MISSES)
+_NEAR_EDGE = "the state is too near the edge of the proven set for late commands and sensor error"
 
 
 class Health:
@@ -44,23 +30,35 @@ class Health:
         self._warned: dict[Fault, float] = {}
         self._status, self._reason, self._barrier = "waiting", "no state has come yet", math.nan
         self._step_time = self._longest_step = self._next_publication = 0.0
-        self.has_stepped = False
+        self.has_stepped = self._guaranteed = False
 
     def report(self, fault: Fault, text: str) -> None:
         self._counts[fault] += 1
         self._faults[fault] = text, time.monotonic()
 
-    def count_step(self, status: str, reason: str, barrier: float, seconds: float) -> None:
+    def count_step(self, result: Result, complaint: str, seconds: float) -> None:
+        status, barrier = str(result.status), result.value
         self._counts[status] += 1
-        self._status, self._reason, self._barrier = status, reason, barrier
+        self._status, self._reason, self._barrier = status, complaint or result.reason, barrier
         self._step_time, self._longest_step = seconds, max(seconds, self._longest_step)
         self.has_stepped = True
         if status == "outside":
             self.report(Fault.OUTSIDE, f"the state is outside the proven set (h = {barrier:.3g})")
 
+    def note_guarantee(self, safety: SafetyFilter, is_timed: bool) -> None:
+        """After each step. `is_timed` says that there is a clock to check the timing by."""
+        guaranteed = safety.guaranteed
+        self._guaranteed = guaranteed and is_timed
+        if broken := safety.broken_assumption:
+            self.report(Fault.BROKEN_ASSUMPTION, f"an assumption is broken: {broken}")
+        elif not guaranteed and self._status != "outside":
+            self.report(Fault.NEAR_EDGE, _NEAR_EDGE)
+
+    def withdraw_guarantee(self) -> None:
+        self._guaranteed = False
+
     def count_stop(self, reason: str) -> None:
-        self._status, self._reason = "stopped", reason
-        self.report(Fault.NO_STATE, f"{reason}, so stop_command goes out")
+        self._status, self._reason, self._guaranteed = "stopped", reason, False
 
     def publish(self) -> None:
         now = time.monotonic()
@@ -81,19 +79,19 @@ class Health:
                 self._node.get_logger().warning(_headline({fault: text}))
 
     def _summary(self, faults: dict[Fault, str]) -> DiagnosticStatus:
+        guaranteed = self._guaranteed and not _voids_guarantee(faults)
         if _voids_guarantee(faults):
             level = DiagnosticStatus.ERROR
         else:
-            level = (
-                DiagnosticStatus.OK if self.has_stepped and not faults else DiagnosticStatus.WARN
-            )
-        calm = "the guarantee's assumptions are met" if self.has_stepped else self._reason
+            level = DiagnosticStatus.OK if guaranteed and not faults else DiagnosticStatus.WARN
+        calm = "the guarantee's assumptions are met" if guaranteed else "waiting for a state"
+        values = {"guaranteed": str(guaranteed).lower(), **self._values()}
         return DiagnosticStatus(
             level=level,
             name=self._node.get_fully_qualified_name().lstrip("/"),
             hardware_id=self._plant_name,
             message=_headline(faults) or calm,
-            values=[KeyValue(key=key, value=str(value)) for key, value in self._values().items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
 
     def _values(self) -> dict[str, object]:
@@ -104,9 +102,10 @@ class Health:
             "barrier": f"{self._barrier:.6g}",
             **{status: counts[status] for status in _STATUSES},
             "stop_commands": counts[Fault.NO_STATE],
-            "unusable_states": counts[Fault.UNUSABLE_STATE],
-            "time_jumps": counts[Fault.TIME_JUMP],
-            "timing_misses": sum(counts[fault] for fault in _TIMING_MISSES),
+            "unusable_states": counts[Fault.UNUSABLE_STATE] + counts[Fault.REPEATED_STATE],
+            "time_jumps": counts[Fault.TIME_JUMP] + counts[Fault.OUT_OF_ORDER],
+            "broken_assumptions": counts[Fault.BROKEN_ASSUMPTION] + counts[Fault.POSE_JUMP],
+            "timing_misses": sum(counts[fault] for fault in TIMING_MISSES),
             "long_gaps": counts[Fault.GAP],
             "old_states": counts[Fault.OLD_STATE],
             "slow_steps": counts[Fault.SLOW_STEP],
@@ -116,7 +115,7 @@ class Health:
 
 
 def _voids_guarantee(faults: dict[Fault, str]) -> bool:
-    return any(fault in _VOIDS_GUARANTEE for fault in faults)
+    return any(fault in VOIDS_GUARANTEE for fault in faults)
 
 
 def _headline(faults: dict[Fault, str]) -> str:

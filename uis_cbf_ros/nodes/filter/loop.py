@@ -1,7 +1,6 @@
 """The loop of the node `safety_filter`: a command for every state, and a stop without one."""
 
 import gc
-import math
 import time
 
 from rclpy.duration import Duration
@@ -9,39 +8,55 @@ from std_msgs.msg import Float64
 
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.nodes.common.clock import read_clock
+from uis_cbf_ros.nodes.common.clock import Instant, read_clock
+from uis_cbf_ros.nodes.common.faults import RESTARTS_FILTER, Fault
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
-from uis_cbf_ros.nodes.common.state_topic import Measurement, UnusableStateError
-from uis_cbf_ros.nodes.filter.health import Fault, Health
-from uis_cbf_ros.nodes.filter.markers import SafeSetMarkers
+from uis_cbf_ros.nodes.common.poses import wrap_angle
+from uis_cbf_ros.nodes.common.state_reader import Measurement, StateReader
+from uis_cbf_ros.nodes.filter.health import Health
+from uis_cbf_ros.nodes.filter.markers import markers_for
+from uis_cbf_ros.nodes.filter.nominal import NominalCommand
 from uis_cbf_ros.nodes.filter.settings import read_settings
 from uis_cbf_ros.nodes.filter.timing_watch import TimingWatch
+from uis_cbf_ros.nodes.filter.wiring import refuse_shared_topics, wiring_faults
 
 # Wall-clock seconds between stop commands, and between looks at everything but the state.
 _CHORE_INTERVAL = 0.05
+_WIRING_INTERVAL = 0.25
+# Controllers subscribe best-effort, so any one message may be lost.
+_FINAL_STOPS, _FINAL_STOP_INTERVAL = 5, 0.02
 _SECONDS_TO_DELIVER = 0.5
 
 
 class FilterLoop:
     def __init__(self, lifetime: Lifetime) -> None:
         self._lifetime, node = lifetime, lifetime.node
-        self._settings = settings = read_settings(Parameters(node))
-        problem = settings.certificate.problem
-        self._filter = SafetyFilter(settings.certificate, slope=settings.slope)
-        self._markers = SafeSetMarkers(node, settings.certificate, settings.shown)
+        parameters = Parameters(node)
+        self._settings = settings = read_settings(parameters)
+        certificate, problem = settings.certificate, settings.certificate.problem
+        refuse_shared_topics(node)
+        parameters.finish()
+        for remark in settings.remarks:
+            node.get_logger().warning(remark)
+        # This may compile a kernel, so it comes before any topic.
+        self._filter = SafetyFilter(
+            certificate, settings.slope, settings.idle, settings.keep_direction
+        )
+        self._must_restart = False
+        self._markers = markers_for(node, settings, self._filter)
         self._health = Health(node, problem.name)
-        self._timing = TimingWatch(problem.timing.period, problem.timing.delay, self._health)
+        self._timing = TimingWatch(problem.timing.period, problem.timing.delay, self._report)
         self._command_publisher = settings.commands.publisher(node, "command")
         self._barrier_publisher = node.create_publisher(Float64, "~/barrier", 10)
-        self._nominals = settings.commands.inbox(node, "nominal_command")
-        self._states = settings.states.inbox(node)
-        self._refuse_own_commands_as_input()
-        self._now = self._last_state_time = self._nominal_time = read_clock(node)
-        self._nominal: Array | None = None
+        self._nominal = NominalCommand(
+            node, settings.commands, len(problem.input_names), settings.command_timeout
+        )
+        self._states = StateReader(node, settings.states, problem, self._report)
+        self._now = self._last_state_time = read_clock(node)
+        self._next_wiring_check = 0.0
         node.get_logger().info(
-            f"Filtering {problem.name}: {self._states.topic} and {self._nominals.topic} in, "
+            f"Filtering {problem.name}: {self._states.topics} and {self._nominal.inbox.topic} in, "
             f"{self._command_publisher.topic_name} out"
         )
 
@@ -51,118 +66,99 @@ class FilterLoop:
         try:
             while self._lifetime.running:
                 # Waking for a nominal command too keeps its reading out of the state's round trip.
-                self._states.wait(next_chores - time.monotonic(), self._nominals)
-                self._read_clock()
-                self._read_nominal()
-                if (measurement := self._newest_state()) is not None:
+                self._nominal.inbox.wait(
+                    next_chores - time.monotonic(), *self._states.inboxes.values()
+                )
+                self._set_time(self._states.take())
+                self._nominal.receive(self._now)
+                measurement = self._states.newest(self._now)
+                if measurement and not self._has_timed_out(measurement.arrived):
                     self._answer(measurement)
                 if self._now.steady >= next_chores:
                     self._do_chores()
                     next_chores = time.monotonic() + _CHORE_INTERVAL
         finally:
-            # Controllers hold their last command for ever, so this goes out after a crash too.
-            self._send(self._settings.stop_command)
-            self._command_publisher.wait_for_all_acked(Duration(seconds=_SECONDS_TO_DELIVER))
+            self._send_final_stops()
 
-    def _refuse_own_commands_as_input(self) -> None:
-        topic = self._command_publisher.topic_name
-        if topic in (self._nominals.topic, self._states.topic):
-            raise InputError(
-                f"commands would go out on {topic}, which the filter also reads; "
-                "remap command, nominal_command and the state to three different topics"
-            )
+    def _report(self, fault: Fault, text: str) -> None:
+        self._health.report(fault, text)
+        self._must_restart |= fault in RESTARTS_FILTER
 
-    def _read_clock(self) -> None:
-        before, self._now = self._now, read_clock(self._lifetime.node)
-        if before.in_simulation and self._now.ros < before.ros:
-            self._restart_after_jump()
-            self._nominal = None
+    def _set_time(self, now: Instant) -> None:
+        before, self._now = self._now, now
+        if before.in_simulation and now.ros < before.ros:
+            for holder in (self._nominal, self._states, self._timing):
+                holder.forget()
+            self._report(Fault.TIME_JUMP, "time jumped back, so the filter started afresh")
+            self._health.withdraw_guarantee()
 
-    def _read_nominal(self) -> None:
-        for message in self._nominals.take():
-            self._nominal, self._nominal_time = self._settings.commands.read(message), self._now
-
-    def _newest_state(self) -> Measurement | None:
-        messages = self._states.take()
-        while messages:
-            try:
-                measurement = self._settings.states.read(messages.pop())
-            except UnusableStateError as error:
-                text = f"a message on {self._states.topic} is of no use: {error}"
-                self._health.report(Fault.UNUSABLE_STATE, text)
-                continue
-            if measurement is not None:
-                return measurement
-        return None
+    def _has_timed_out(self, moment: Instant) -> bool:
+        return self._now.since(moment) > self._settings.state_timeout
 
     def _answer(self, measurement: Measurement) -> None:
-        began, state = self._now, measurement.state
-        if self._timing.went_back(measurement.stamp):
-            self._restart_after_jump()
-        for index in self._settings.wrapped:
-            state[index] = _wrapped(state[index])
-        nominal, complaint = self._usable_nominal()
-        result = self._filter.step(state, nominal)
+        began, state, safety = self._now, measurement.state, self._filter
+        for index, centre in self._settings.wrapped.items():
+            state[index] = wrap_angle(state[index], centre)
+        self._timing.check_gap(measurement)
+        if self._must_restart:
+            self._must_restart = False
+            safety.reset()
+        nominal, complaint = self._nominal.usable(began)
+        result = safety.step(state, nominal, measurement.time)
         # Read first: a simulator in lockstep moves its clock on as soon as it has the command.
-        self._read_clock()
-        self._send(result.u)
+        sent = read_clock(self._lifetime.node)
+        self._send(result.u, sent)
         self._barrier_publisher.publish(Float64(data=float(result.value)))
-        self._last_state_time = began
-        self._timing.check(measurement.stamp, began, self._now)
-        status, reason = str(result.status), complaint or result.reason
-        self._health.count_step(status, reason, result.value, self._now.steady - began.steady)
+        self._last_state_time = measurement.arrived
+        self._timing.check_delay(measurement, sent)
+        self._health.count_step(result, complaint, sent.steady - began.steady)
+        self._health.note_guarantee(safety, is_timed=sent.in_simulation or not sent.simulated)
         if complaint:
-            self._health.report(Fault.NOMINAL, f"the backup law is in control: {complaint}")
-        self._markers.move(state, status)
-
-    def _usable_nominal(self) -> tuple[Array | None, str]:
-        """The nominal command, or None and what is wrong with it."""
-        nominal, timeout = self._nominal, self._settings.command_timeout
-        if nominal is None:
-            return None, f"no command has come on {self._nominals.topic}"
-        if self._now.since(self._nominal_time) > timeout:
-            return None, f"the nominal command is stale, older than {timeout:g} s"
-        if len(nominal) != (size := len(self._settings.stop_command)):
-            return None, f"the nominal command has length {len(nominal)}, not {size}"
-        if not all(map(math.isfinite, nominal)):
-            return None, "the nominal command is not finite"
-        return nominal, ""
-
-    def _restart_after_jump(self) -> None:
-        self._filter.reset()
-        self._timing.forget()
-        self._health.report(Fault.TIME_JUMP, "time jumped back, so the filter started afresh")
+            self._report(Fault.NOMINAL, f"idle ({self._settings.idle}): {complaint}")
+        self._markers.move(state, str(result.status))
+        self._set_time(sent)
 
     def _do_chores(self) -> None:
-        now, timeout = self._now, self._settings.state_timeout
-        if now.since(self._last_state_time) > timeout:
-            self._stop(f"no usable state on {self._states.topic} for over {timeout:g} s")
+        now = self._now
+        if self._has_timed_out(self._last_state_time):
+            self._stop()
         else:
             self._timing.check_silence(now)
         if now.simulated and not now.in_simulation and self._health.has_stepped:
-            self._health.report(Fault.NO_CLOCK, "use_sim_time is set, but /clock has not started")
-        self._watch_for_bypass()
+            self._report(Fault.NO_CLOCK, "use_sim_time is set, but /clock has not started")
+        if now.steady >= self._next_wiring_check:
+            self._next_wiring_check = now.steady + _WIRING_INTERVAL
+            self._check_wiring()
         self._health.publish()
         self._markers.publish()
         self._lifetime.serve_requests()
 
-    def _watch_for_bypass(self) -> None:
-        topic = self._command_publisher.topic_name
-        if self._lifetime.node.count_publishers(topic) > 1:
-            text = f"{topic} has another publisher, whose commands are not filtered"
-            self._health.report(Fault.BYPASS, f"{text}; remap it to {self._nominals.topic}")
+    def _check_wiring(self) -> None:
+        if self._states.localisation:
+            self._states.localisation.look_for_latched_pose()
+        topics = self._states, self._nominal.inbox, self._command_publisher
+        if faults := "; ".join(wiring_faults(self._lifetime.node, *topics)):
+            self._report(Fault.WIRING, faults)
 
-    def _stop(self, reason: str) -> None:
-        self._send(self._settings.stop_command)
-        self._filter.reset()  # what is in flight is no longer the filter's own
+    def _stop(self) -> None:
+        self._send(self._settings.stop_command, self._now)
         self._timing.forget()
+        reason = (
+            f"no usable state on {self._states.topics} for over {self._settings.state_timeout:g} s"
+        )
+        if lacking := self._states.lacking():
+            reason += f" (nothing new of {', '.join(lacking)})"
         self._health.count_stop(reason)
+        self._report(Fault.NO_STATE, f"{reason}, so stop_command goes out")
 
-    def _send(self, command: Array) -> None:
-        self._command_publisher.publish(self._settings.commands.message(command))
+    def _send_final_stops(self) -> None:
+        """Controllers hold their last command for ever, so these go out after a crash too."""
+        for _ in range(_FINAL_STOPS):
+            self._send(self._settings.stop_command, read_clock(self._lifetime.node))
+            time.sleep(_FINAL_STOP_INTERVAL)
+        self._command_publisher.wait_for_all_acked(Duration(seconds=_SECONDS_TO_DELIVER))
 
-
-def _wrapped(angle: float) -> float:
-    """Into [-pi, pi); an angle that is there already stays exactly as it is."""
-    turned = math.remainder(angle, math.tau)
-    return -math.pi if turned == math.pi else turned
+    def _send(self, command: Array, now: Instant) -> None:
+        odometry = self._settings.states.odometry
+        frame = odometry.robot_frame if odometry else ""
+        self._command_publisher.publish(self._settings.commands.message(command, now.ros, frame))

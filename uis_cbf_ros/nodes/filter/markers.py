@@ -1,5 +1,7 @@
-"""The topic `~/safe_set`: the proven set and the state for RViz, in the plane of two states."""
+"""The topic `~/safe_set`, for RViz: a slice of the proven set, or the robot's stopping path."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uis_cbf_ros import Certificate
+from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.barrier.description import central_state
 from uis_cbf_ros.barrier.slices import outline
 from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.nodes.common.poses import PlanarPose
+from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
+from uis_cbf_ros.nodes.filter.settings import FilterSettings
 
 _FRAME = "state_space"
 _GREY, _BLUE = (0.4, 0.4, 0.4), (0.0, 0.45, 0.7)
@@ -21,14 +26,69 @@ _STATUS_COLOURS = {
     "fallback": (0.6, 0.3, 0.7),
     "outside": (0.85, 0.1, 0.1),
 }
+_PATH_WIDTH = 0.03  # metres
+_MOST_PATH_POINTS = 32  # building a message holds up the commands
 
 
-class SafeSetMarkers:
+def markers_for(node: Any, settings: FilterSettings, safety: SafetyFilter) -> "Markers":
+    # One slice takes thousands of values of h, and each costs a rollout.
+    if settings.certificate.members[0].kind == "rollout":
+        return StoppingPathMarkers(node, settings.states.odometry, safety)
+    return SafeSetMarkers(node, settings.certificate, settings.shown)
+
+
+class Markers(ABC):
+    """Taking note of a step is cheap; drawing waits for `publish`, and for a subscriber."""
+
+    def __init__(self, node: Any) -> None:
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._publisher = node.create_publisher(MarkerArray, "~/safe_set", latched)
+        self._moved: tuple[Sequence[float], str] | None = None
+
+    def move(self, state: Sequence[float], status: str) -> None:
+        self._moved = state, status
+
+    def publish(self) -> None:
+        if self._moved is None or self._publisher.get_subscription_count() == 0:
+            return
+        (state, status), self._moved = self._moved, None
+        if markers := self._draw(state, _STATUS_COLOURS[status]):
+            self._publisher.publish(MarkerArray(markers=markers))
+
+    @abstractmethod
+    def _draw(self, state: Sequence[float], colour: tuple[float, ...]) -> list[Marker]: ...
+
+
+class StoppingPathMarkers(Markers):
+    """Where the robot would go if it had to stop now, in its own frame. It needs a planar pose."""
+
+    def __init__(self, node: Any, odometry: OdometrySource | None, safety: SafetyFilter) -> None:
+        super().__init__(node)
+        self._odometry, self._safety = odometry, safety
+        indices = map(odometry.index_of, PlanarPose._fields) if odometry else ()
+        self._pose = [index for index in indices if index is not None]
+
+    def _draw(self, state: Sequence[float], colour: tuple[float, ...]) -> list[Marker]:
+        if self._odometry is None or len(self._pose) < len(PlanarPose._fields):
+            return []
+        line = _marker("stopping_path", Marker.LINE_STRIP, colour, _PATH_WIDTH)
+        line.header.frame_id, line.frame_locked = self._odometry.robot_frame, True
+        path = getattr(self._safety, "stopping_path", None)
+        if path is None or len(path) < 2:
+            line.action = Marker.DELETE
+            return [line]
+        into_robot = PlanarPose(*(state[index] for index in self._pose)).inverse()
+        rows = np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)
+        poses = (PlanarPose(*pose) for pose in path[rows][:, self._pose].tolist())
+        line.points = [_point(*into_robot.compose(pose)[:2]) for pose in poses]
+        return [line]
+
+
+class SafeSetMarkers(Markers):
     """Above two states the slice is fixed: cutting it anew would hold up the commands."""
 
     def __init__(self, node: Any, certificate: Certificate, shown: list[int]) -> None:
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(MarkerArray, "~/safe_set", latched)
+        super().__init__(node)
         self._shown = shown
         box, edge = _plane(certificate, shown)
         self._size = float(np.ptp(box, axis=1).max())
@@ -40,38 +100,32 @@ class SafeSetMarkers:
             self._lines("domain", Marker.LINE_STRIP, frame, _GREY),
             *map(self._label, range(2), names, label_places),
         ]
-        self._moved: tuple[Array, str] | None = None
         self._publisher.publish(MarkerArray(markers=self._fixed))
 
-    def move(self, state: Array, status: str) -> None:
-        self._moved = state, status
-
-    def publish(self) -> None:
-        if self._moved is None or self._publisher.get_subscription_count() == 0:
-            return
-        (state, status), self._moved = self._moved, None
-        dot = self._marker("state", Marker.SPHERE, _STATUS_COLOURS[status], 0.03)
-        dot.pose.position = _point(*state[self._shown])
+    def _draw(self, state: Sequence[float], colour: tuple[float, ...]) -> list[Marker]:
+        dot = _marker("state", Marker.SPHERE, colour, 0.03 * self._size)
+        dot.pose.position = _point(*(state[index] for index in self._shown))
         # Only the last message is latched, so each must hold the set too.
-        self._publisher.publish(MarkerArray(markers=[*self._fixed, dot]))
+        return [*self._fixed, dot]
 
     def _lines(self, name: str, kind: int, points: Array, colour: tuple[float, ...]) -> Marker:
-        marker = self._marker(name, kind, colour, 0.005)
+        marker = _marker(name, kind, colour, 0.005 * self._size)
         marker.points = [_point(*point) for point in points]
         return marker
 
     def _label(self, number: int, text: str, place: tuple[float, float]) -> Marker:
-        marker = self._marker("labels", Marker.TEXT_VIEW_FACING, _GREY, 0.05)
+        marker = _marker("labels", Marker.TEXT_VIEW_FACING, _GREY, 0.05 * self._size)
         marker.id, marker.text = number, text
         marker.pose.position = _point(*(place + 0.08 * self._size * np.eye(2)[number]))
         return marker
 
-    def _marker(self, name: str, kind: int, colour: tuple[float, ...], share: float) -> Marker:
-        size, (red, green, blue) = share * self._size, colour
-        marker = Marker(ns=name, type=kind, scale=Vector3(x=size, y=size, z=size))
-        marker.header.frame_id = _FRAME
-        marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
-        return marker
+
+def _marker(name: str, kind: int, colour: tuple[float, ...], size: float) -> Marker:
+    red, green, blue = colour
+    marker = Marker(ns=name, type=kind, scale=Vector3(x=size, y=size, z=size))
+    marker.header.frame_id = _FRAME
+    marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+    return marker
 
 
 def _plane(certificate: Certificate, shown: list[int]) -> tuple[Array, Array]:

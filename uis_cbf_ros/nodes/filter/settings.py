@@ -9,7 +9,8 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.parameters import Parameters
-from uis_cbf_ros.nodes.common.state_topic import StateTopic
+from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
+from uis_cbf_ros.runtime.protocol import IDLE_CHOICES
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,22 @@ class FilterSettings:
     certificate: Certificate
     states: StateTopic
     commands: CommandTopic
-    wrapped: list[int]
+    wrapped: dict[int, float]  # the middle of the range, for each state to wrap
     command_timeout: float
     state_timeout: float
     stop_command: Array
     slope: float | None
+    idle: str
+    keep_direction: bool
     shown: list[int]
+
+    @property
+    def remarks(self) -> list[str]:
+        """On settings that have no effect with this certificate."""
+        problem, remarks = self.certificate.problem, []
+        if self.states.frame != DEFAULT_FRAME and not (problem.map and self.states.odometry):
+            remarks.append("the parameter frame has no effect without a map and a source on odom")
+        return remarks
 
 
 def read_settings(parameters: Parameters) -> FilterSettings:
@@ -32,30 +43,44 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         raise InputError(
             f"{problem.name} has no input to filter; add `inputs` to its file and synthesize again"
         )
-    names = problem.state_names
-    wrapped = parameters.names("wrap_states", "the states to wrap into [-pi, pi)", among=names)
+    states = StateTopic.from_parameters(parameters, problem.state_names)
+    commands = CommandTopic.from_parameters(parameters, problem.input_names)
     return FilterSettings(
         certificate=certificate,
-        states=StateTopic.from_parameters(parameters, names),
-        commands=CommandTopic.from_parameters(parameters, problem.input_names),
-        wrapped=[names.index(name) for name in wrapped],
+        states=states,
+        commands=commands,
+        wrapped=_wrapped_states(parameters, problem),
         command_timeout=parameters.positive(
             "command_timeout", "seconds until a nominal command is stale", 0.5
         ),
         state_timeout=parameters.positive(
             "state_timeout", "seconds without a usable state until stop_command goes out", 0.5
         ),
-        stop_command=_stop_command(parameters, problem),
-        slope=parameters.optional("slope", "1/s; lower brakes earlier; 0 for the steepest"),
+        stop_command=_stop_command(parameters, problem, commands),
+        slope=parameters.optional("slope", "1/s; lower brakes earlier; 0 for the default"),
+        idle=parameters.choice("idle", "what to do without a nominal command", IDLE_CHOICES),
+        keep_direction=parameters.flag(
+            "keep_direction", "slow independent joints together, to keep the path", False
+        ),
         shown=_shown_states(parameters, problem),
     )
 
 
-def _stop_command(parameters: Parameters, problem: Problem) -> Array:
+def _wrapped_states(parameters: Parameters, problem: Problem) -> dict[int, float]:
+    """The filter itself wraps periodic states, by their own period."""
+    names = problem.state_names
+    wrapped = parameters.names("wrap_states", "angles to wrap into their own range", among=names)
+    indices = [index for index in map(names.index, wrapped) if not problem.periodic[index]]
+    return {index: float(problem.domain[index].mean()) for index in indices}
+
+
+def _stop_command(parameters: Parameters, problem: Problem, commands: CommandTopic) -> Array:
     meaning = "sent when states stop and at shutdown"
     given = parameters.numbers("stop_command", meaning, problem.input_names)
-    if given is None:
-        return problem.input_set.saturate(np.zeros(len(problem.input_names)))
+    default = commands.stop_command(problem.input_set)
+    if given is None or given == default.tolist():
+        parameters.show("stop_command", default.tolist())
+        return default
     if not problem.input_set.contains(np.array(given)):
         nearest = problem.input_set.saturate(np.array(given)).tolist()
         raise InputError(f"stop_command {given} is outside the input set; {nearest} is inside")

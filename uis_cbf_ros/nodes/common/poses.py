@@ -1,0 +1,118 @@
+"""Rotations and planar poses. Importing it needs no ROS."""
+
+import math
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import NamedTuple
+
+Vector = tuple[float, float, float]
+
+_LENGTH_TOLERANCE = 0.01  # of a quaternion: room for one typed with two decimals
+_HISTORY_LENGTH = 4096  # poses: seconds even at 1 kHz, and a localiser lags by less than one
+
+
+class Rotation(NamedTuple):
+    """A unit quaternion. Its angles are ROS's: about fixed x, then y, then z."""
+
+    x: float
+    y: float
+    z: float
+    w: float
+
+    @classmethod
+    def from_quaternion(cls, x: float, y: float, z: float, w: float) -> "Rotation":
+        length = math.hypot(x, y, z, w)
+        if not abs(length - 1) <= _LENGTH_TOLERANCE:
+            raise ValueError(f"its orientation is no unit quaternion: the length is {length:.3g}")
+        return cls(x / length, y / length, z / length, w / length)
+
+    @classmethod
+    def from_angles(cls, roll: float, pitch: float, yaw: float) -> "Rotation":
+        (cr, sr), (cp, sp), (cy, sy) = (
+            (math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw)
+        )
+        return cls(
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+            cr * cp * cy + sr * sp * sy,
+        )
+
+    def angles(self) -> Vector:
+        x, y, z, w = self
+        return (
+            math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
+            math.asin(min(1.0, max(-1.0, 2 * (w * y - z * x)))),
+            math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
+        )
+
+    def inverse(self) -> "Rotation":
+        return Rotation(-self.x, -self.y, -self.z, self.w)
+
+    def turn(self, vector: Sequence[float]) -> Vector:
+        """v + w t + q x t, where t = 2 q x v."""
+        (x, y, z, w), (a, b, c) = self, vector
+        ta, tb, tc = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+        return (
+            a + w * ta + y * tc - z * tb,
+            b + w * tb + z * ta - x * tc,
+            c + w * tc + x * tb - y * ta,
+        )
+
+
+class PlanarPose(NamedTuple):
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    def turn(self, x: float, y: float) -> tuple[float, float]:
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return cos * x - sin * y, sin * x + cos * y
+
+    def compose(self, local: "PlanarPose") -> "PlanarPose":
+        """`local`, which is given in this pose's frame, in the frame that this pose is given in."""
+        x, y = self.turn(local.x, local.y)
+        return PlanarPose(self.x + x, self.y + y, math.remainder(self.yaw + local.yaw, math.tau))
+
+    def inverse(self) -> "PlanarPose":
+        return PlanarPose(*PlanarPose(yaw=-self.yaw).turn(-self.x, -self.y), -self.yaw)
+
+    def change_to(self, other: "PlanarPose") -> Vector:
+        """In x, y and yaw, the short way round."""
+        return other.x - self.x, other.y - self.y, math.remainder(other.yaw - self.yaw, math.tau)
+
+
+class PoseHistory:
+    """The latest poses of one frame, by their stamps."""
+
+    def __init__(self) -> None:
+        self.poses = deque[tuple[float, PlanarPose]](maxlen=_HISTORY_LENGTH)
+
+    def add(self, stamp: float, pose: PlanarPose) -> None:
+        while self.poses and self.poses[-1][0] >= stamp:
+            self.poses.pop()
+        self.poses.append((stamp, pose))
+
+    def at(self, stamp: float) -> PlanarPose | None:
+        """Interpolated between its neighbours; None before the first pose and after the last."""
+        if not self.poses or not self.poses[0][0] <= stamp <= self.poses[-1][0]:
+            return None
+        index = bisect_left(self.poses, stamp, key=itemgetter(0))
+        end, after = self.poses[index]
+        if end == stamp:
+            return after
+        start, before = self.poses[index - 1]
+        share = (stamp - start) / (end - start)
+        return PlanarPose(
+            *(at + share * by for at, by in zip(before, before.change_to(after), strict=True))
+        )
+
+
+def wrap_angle(angle: float, centre: float) -> float:
+    """Into [centre - pi, centre + pi). An angle that is there already stays exactly as it is."""
+    if -math.pi <= angle - centre < math.pi:
+        return angle
+    turned = math.remainder(angle - centre, math.tau)
+    return centre + (-math.pi if turned == math.pi else turned)

@@ -1,0 +1,1 @@
+"""One class for each kind of message that carries states, behind `source.Source`."""
