@@ -1,0 +1,1 @@
+"""Products of sets, one for each independent group of states and inputs."""

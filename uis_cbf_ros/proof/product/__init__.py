@@ -1,0 +1,1 @@
+"""The proof of a product: its groups are independent, and each factor is proven alone."""

@@ -1,0 +1,1 @@
+"""The filter of a product, which filters each group alone."""
