@@ -1,0 +1,107 @@
+"""The architecture, as rules on what may import what. Imports within functions count too."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import uis_cbf_ros
+from uis_cbf_ros.barrier.member import KINDS
+
+ROOT = Path(uis_cbf_ros.__file__).parent
+PROVEN = {"model", "barrier", "proof"}
+BELOW_THE_TOP = PROVEN | {"synthesis", "runtime", "simulation", "pictures", "robots"}
+LAYERS = {
+    "model": set(),
+    "robots": {"model"},
+    "barrier": {"model"},
+    "proof": {"model", "barrier"},
+    "synthesis": PROVEN,
+    "runtime": PROVEN,
+    "simulation": PROVEN | {"runtime"},
+    "pictures": PROVEN | {"runtime", "simulation"},
+    "nodes": BELOW_THE_TOP | set(uis_cbf_ros.__all__),
+    "cli": BELOW_THE_TOP | {"nodes", *uis_cbf_ros.__all__},
+}
+METHODS = {"meshes", "polytopes", "paper", "products", "rollouts"}
+HEAVY = {"torch", "highspy", "matplotlib", "distributed"}
+ROS = {"rclpy", "rcl_interfaces", "builtin_interfaces", "launch", "launch_ros", "tf2_ros"}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names)
+
+
+IMPORTS = [
+    (path.relative_to(ROOT).with_suffix("").parts, name.split("."))
+    for path in ROOT.glob("*/**/*.py")
+    for name in imported(path)
+]
+
+
+def is_relative(source, target):
+    return not target[0]
+
+
+def goes_up(source, target):
+    allowed = LAYERS[source[0]] | {source[0], "__version__"}
+    return target[0] == "uis_cbf_ros" and target[1] not in allowed
+
+
+def folder_of(module, names):
+    return module[1] if len(module) > 1 and module[1] in names else None
+
+
+def crosses_kinds(source, target):
+    own, other = folder_of(source, KINDS), folder_of(target[1:], KINDS)
+    return target[0] == "uis_cbf_ros" and own and other and own != other
+
+
+def crosses_methods(source, target):
+    """Only the top of synthesis/ joins the methods. The folders that they share know none."""
+    inside = source[0] == "synthesis" and len(source) > 2
+    method = target[:2] == ["uis_cbf_ros", "synthesis"] and folder_of(target[1:], METHODS)
+    return inside and method and method != source[1]
+
+
+def weighs_on_the_filter(source, target):
+    return source[0] in PROVEN | {"runtime"} and target[0] in HEAVY
+
+
+def needs_ros(source, target):
+    return source[0] != "nodes" and (target[0] in ROS or target[0].endswith("_msgs"))
+
+
+RULES = {
+    is_relative: ("model.graph", ".arrays.Array"),
+    goes_up: ("runtime.qp", "uis_cbf_ros.synthesis.search"),
+    crosses_kinds: ("proof.product.prover", "uis_cbf_ros.barrier.piecewise.mesh"),
+    crosses_methods: ("synthesis.laws.regulator", "uis_cbf_ros.synthesis.meshes.growth"),
+    weighs_on_the_filter: ("barrier.frame", "matplotlib.pyplot"),
+    needs_ros: ("cli.commands", "nav_msgs.msg"),
+}
+
+
+@pytest.mark.parametrize("breaks", RULES, ids=lambda rule: rule.__name__)
+def test_no_import(breaks):
+    assert breaks(*(name.split(".") for name in RULES[breaks]))
+    assert IMPORTS
+    assert [f"{'/'.join(s)}: {'.'.join(t)}" for s, t in IMPORTS if breaks(s, t)] == []
+
+
+def test_a_running_filter_has_loaded_nothing_heavy():
+    script = (
+        "import sys; from uis_cbf_ros import Certificate, SafetyFilter\n"
+        "SafetyFilter(c := Certificate.load(sys.argv[1])).step(c.problem.domain.mean(1), None)\n"
+        "print(*sys.modules)"
+    )
+    stored = Path(__file__).parent / "barrier" / "format1.npz"
+    modules = subprocess.check_output([sys.executable, "-c", script, stored], text=True).split()
+    assert "uis_cbf_ros.runtime.qp" in modules
+    assert not (HEAVY | ROS | {"uis_cbf_ros.synthesis"}) & set(modules)
