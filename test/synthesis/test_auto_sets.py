@@ -122,3 +122,15 @@ dynamics: {x: v, v: a, th: om, om: -9.81*sin(th) - a*cos(th)}
     tuning = Tuning(np.zeros(5), np.array([1.0, 1.0, 3.0, 3.0, 0.0]))
     polytope = Cutter(frame, design(frame, widest_range(frame), tuning), 2.0).fit(Deadline(600))
     assert (polytope.values(np.random.default_rng(1).uniform(-1, 1, (20_000, 4))) > 0).mean() > 0.05
+
+
+def test_a_late_loop_gets_its_meshes_in_the_first_round(caplog):
+    with caplog.at_level("INFO", "uis_cbf_ros"):
+        certificate = proven("""
+states: {z: [0, 3], v: [-2, 2]}
+inputs: {thrust: [3, 20]}
+dynamics: {z: v, v: thrust - 9.81}
+timing: {period: 0.03, delay: 0.04}
+""")
+    assert caplog.text.count("mesh of size") == 3
+    assert_near(certificate, lambda z, v: z + v * abs(v) / 13.62 >= 0, 0.93)

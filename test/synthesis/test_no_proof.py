@@ -38,3 +38,23 @@ def test_slow_timing_is_named_with_a_timing_that_works():
 def test_other_causes_are_told_apart(text, words):
     message = refusal(text)
     assert re.search(words, message) and "too slow" not in message
+
+
+def test_sensor_error_is_named_with_an_error_that_works(caplog):
+    plant = "states: {x: [-1, 1]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u}\nsensor_error: {x: %s}"
+    message = refusal(plant % 3)
+    assert "sensor error (x: 3) is too large" in message and "too slow" not in message
+    assert "150% of its range" in caplog.text
+    error = re.search(r"proven with x: (\S+)\. ", message)[1]
+    assert verify(synthesize(Problem.parse(plant % error), jobs=1))
+
+
+def test_a_period_in_milliseconds_is_named_before_the_search(caplog):
+    with pytest.raises(NoProofError, match="Check that it is in seconds"):
+        synthesize(Problem.parse(UNSTABLE + "timing: {period: 20}"), jobs=1, time_limit=1e-6)
+    assert "(period 20 s, delay 0 s)" in caplog.records[0].getMessage()
+
+
+def test_a_plant_that_settles_by_itself_is_proven_at_any_period():
+    text = "states: {x: [-2, 2]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u - x}\ntiming: {period: 20}"
+    assert synthesize(Problem.parse(text), jobs=1).value([1.9]) > 0

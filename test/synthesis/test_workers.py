@@ -122,3 +122,26 @@ def test_ctrl_c_writes_the_best_set_so_far(tmp_path):
     certificate = Certificate.load(output)
     assert process.returncode == 0 and certificate.record["stopped"] == "interrupt"
     assert verify(certificate)
+
+
+def test_a_lost_scheduler_keeps_the_best_set_so_far(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    contact = tmp_path / "scheduler.json"
+    local = ["--scheduler-file", contact, "--host", "127.0.0.1"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    roles = {"scheduler": ["--port", "0"], "worker": ["--no-nanny", "--nthreads", "1"]}
+    scheduler, worker = (
+        subprocess.Popen([sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *own])
+        for role, own in roles.items()
+    )
+    try:
+        with distributed.Client(scheduler_file=str(contact), set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            address = client.scheduler.address
+        with at_first_proof(scheduler.kill):
+            certificate = synthesize(POLYTOPES, scheduler=address)
+    finally:
+        for process in scheduler, worker:
+            process.kill()
+            process.wait()
+    assert certificate.record["stopped"] == "lost worker" and verify(certificate)

@@ -1,5 +1,6 @@
-"""The default method: meshes for bent sets of few states, and polytopes for any number."""
+"""The default method: which kinds of member to look for, and in what order."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -7,29 +8,52 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.groups import independent_groups
+from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.proof.piecewise.halts import can_halt
-from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.proof.piecewise.prover import unsupported_feature
+from uis_cbf_ros.synthesis.estimates.flows import travel_per_command
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
-from uis_cbf_ros.synthesis.meshes.growth import grow_meshes, largest_share
+from uis_cbf_ros.synthesis.meshes.growth import grow_first_meshes, grow_more_meshes, largest_share
 from uis_cbf_ros.synthesis.polytopes.growth import grow_around_steady_motions, grow_polytopes
 from uis_cbf_ros.synthesis.polytopes.halting import grow_halting_polytopes
 from uis_cbf_ros.synthesis.polytopes.sealed import grow_sealed_polytopes
-from uis_cbf_ros.synthesis.search import Search, log
+from uis_cbf_ros.synthesis.products.growth import grow as grow_product
+from uis_cbf_ros.synthesis.search import Search, Stage
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
-SLUGGISH = 0.2  # how far the state typically moves on one command, in a domain of width 2
+SLUGGISH = 0.2  # travel on one command, in a domain of width 2, from which timing costs volume
 
 
 def grow(search: Search) -> None:
-    frame, enough = search.frame, grow_in_stages(search)
-    sluggish = frame.problem.timing.age * np.linalg.norm(typical_speeds(frame)) > SLUGGISH
-    if frame.m and sluggish and search.proven and search.share < enough / 2:
-        log.warning("the set is small, and slow timing may be the cause: try a shorter period")
+    frame, groups = search.frame, independent_groups(search.frame.problem)
+    # A mesh follows a few states as well as a product does, and can count on one group to end
+    # the run by leaving the domain. Then only a filter gains from taking the groups apart.
+    mesh_is_better = frame.n in ENOUGH and (frame.problem.leave_domain or not frame.m)
+    if len(groups) > 1 and not mesh_is_better:
+        grow_product(search, groups, grow_group)
+    else:
+        grow_group(search)
 
 
-def grow_in_stages(search: Search) -> float:
+def grow_group(search: Search) -> None:
+    """For a whole problem, or for one factor of a product.
+
+    A further kind of member is grown here, in `with search.other_kind(samples) as other`.
+    """
+    enough = grow_piecewise(search) if suits_piecewise(search.frame.problem) else 0.0
+    sluggish = search.frame.m and travel_per_command(search.frame) > SLUGGISH
+    if sluggish and search.proven and search.share < enough / 2:
+        search.warn("the set is small, and slow timing may be the cause: try a shorter period")
+
+
+def suits_piecewise(problem: Problem) -> bool:
+    return unsupported_feature(problem) is None
+
+
+def grow_piecewise(search: Search) -> float:
     """Returns the share of the domain that would have been enough, or 0 if that is unknown."""
     frame = search.frame
     # With an input for each state, a law can push inward, and that also withstands a slight drift.
@@ -44,17 +68,29 @@ def grow_in_stages(search: Search) -> float:
         grow_around_steady_motions(search, limits)
         return 0.0
     enough = ENOUGH[frame.n] * largest_share(frame, limits, search.deadline)
-    inner = _settling_law(frame, limits, equilibria)
-    stages = [
-        partial(grow_meshes, search, limits, inner, enough),
-        partial(grow_around_steady_motions, search, limits),
-        partial(grow_polytopes, search, limits, equilibria),
-    ]
-    # A mesh in three states takes a minute, and a polytope a second.
-    for stage in stages if frame.n < 3 else reversed(stages):
+    if not enough and not search.proven:
+        search.warn("on a coarse grid, every path breaks a limit: at best, the set will be thin")
+    for stage in _stages(search, limits, equilibria, enough):
         if search.share < enough or not search.holds_initial():
-            stage()
+            stage(search)
     return enough
+
+
+def _stages(
+    search: Search, limits: Range | None, equilibria: Array, enough: float
+) -> Iterator[Stage]:
+    """For up to three states, the likeliest to pay first."""
+    inner = _settling_law(search.frame, limits, equilibria)
+    first_meshes = partial(grow_first_meshes, limits=limits, inner=inner)
+    more_meshes = partial(grow_more_meshes, limits=limits, inner=inner, enough=enough)
+    moving = partial(grow_around_steady_motions, limits=limits)
+    resting = partial(grow_polytopes, limits=limits, equilibria=equilibria)
+    if search.frame.n == 3:  # a mesh in three states takes a minute, and a polytope a second
+        yield from (resting, moving, first_meshes, more_meshes)
+        return
+    yield first_meshes
+    # If a table is too blunt a law for this plant, so are the next ones. A linear law is sharper.
+    yield from (more_meshes, moving, resting) if search.proven else (resting, moving, more_meshes)
 
 
 def _settling_law(frame: Frame, limits: Range | None, equilibria: Array) -> Law | None:

@@ -1,6 +1,6 @@
 """Says why no set could be proven, and what to change. It tries easier problems to find out."""
 
-import copy
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -10,54 +10,72 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.synthesis.auto import ENOUGH, grow_in_stages
+from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
-from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.estimates.flows import outruns_commands, travel_per_command
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.saturation import widest_range
 from uis_cbf_ros.synthesis.meshes.growth import largest_share
 from uis_cbf_ros.synthesis.search import Search, log
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
-TRIAL_SECONDS = 20.0
-PROMPT = 1e-3  # how far the state typically moves on one command, in a domain of width 2
-BISECTIONS = 3
-EARLY_ENDS = {
-    "time limit": "the time limit came first. Raise it with --time-limit.",
-    "interrupt": "the search was interrupted.",
-    "lost worker": "a worker process was killed, perhaps for lack of memory. Try fewer --jobs.",
-}
+TRIAL_SECONDS = 20.0  # a trial needs only its first member
+NEGLIGIBLE = 1e-3  # travel on one command, or sensor error, in a domain of width 2
+BISECTIONS = 3  # on a logarithmic scale, enough for a rough figure
+LARGE_ERROR = 0.25  # of a state's range; two measurements may then differ by half of it
 
 
-def explain_failure(search: Search, stopped: str) -> str:
-    if stopped in EARLY_ENDS:
-        return f"no safe set was proven: {EARLY_ENDS[stopped]}"
-    located = [failure for failure in search.failures if failure.witness is not None]
-    last = _where(search.frame, located[-1]) if located else ""
-    return f"no safe set could be proven: {run_task(_cause, search)}{last}"
+def suspected_causes(search: Search) -> list[str]:
+    """What can be seen before any search. None of it rules a set out, so these only warn."""
+    frame, problem, causes = search.frame, search.frame.problem, []
+    if is_forbidden(frame, search.samples).all():
+        causes.append(
+            "the constraints and unsafe regions leave next to no state. Check their signs"
+        )
+    if frame.m and outruns_commands(frame):
+        causes.append(
+            f"{_timing(problem)} lets every state cross its whole range on one command. "
+            "Check that it is in seconds"
+        )
+    errors = problem.sensor_error / np.ptp(problem.domain, axis=1)
+    if frame.m and errors.max() > LARGE_ERROR:
+        name = problem.state_names[errors.argmax()]
+        causes.append(
+            f"the sensor error of {name} is {errors.max():.0%} of its range. Check its unit"
+        )
+    return causes
 
 
-def explain_uncovered(search: Search, outcome: Outcome, stopped: str) -> str:
-    cause = EARLY_ENDS.get(stopped) or run_task(_easier_problem, search)
+def explain_failure(search: Search, early_end: str) -> str:
+    if early_end:
+        causes = "".join(f" Also, {cause}." for cause in run_task(suspected_causes, search))
+        return f"no safe set was proven: {early_end}{causes}"
+    part = search.failed_part or search
+    located = [failure for failure in part.failures if failure.witness is not None]
+    last = _where(part.frame, located[-1]) if located else ""
+    group = "" if part is search else f" for {', '.join(part.frame.problem.state_names)}"
+    return f"no safe set could be proven{group}: {run_task(_cause, part)}{last}"
+
+
+def explain_uncovered(search: Search, outcome: Outcome, early_end: str) -> str:
+    cause = early_end or run_task(_easier_problem, search.failed_part or search)
     cause = cause or "shrink the initial region, or loosen the constraints or the input limits."
-    place = _place(search.frame, outcome.witness)
-    return f"a set was proven, but {outcome.reason}, at {place}: {cause}"
+    place = "" if outcome.witness is None else f", at {_place(search.frame, outcome.witness)}"
+    return f"a set was proven, but {outcome.reason}{place}: {cause}"
 
 
 def _cause(search: Search) -> str:
     frame = search.frame
     if is_forbidden(frame, search.samples).all():
         return "the constraints and unsafe regions leave no state. Check their signs."
-    if cause := _easier_problem(search):
-        return cause
     remedy = "Widen the input limits or the domain" if frame.m else "Widen the domain"
     if not frame.problem.leave_domain:
         remedy += ", or set `leave_domain: true` if the state may leave it"
-    with suppress(OutOfTimeError):
-        limits = widest_range(frame) if frame.m else None
-        if frame.n in ENOUGH and not largest_share(frame, limits, search.deadline):
-            return f"on a grid, every path breaks a constraint or leaves the domain. {remedy}."
+    if cause := _easier_problem(search):
+        return cause
+    if _grid_shows_nothing(search):
+        return f"on a grid, every path breaks a constraint or leaves the domain. {remedy}."
     if not len(find_equilibria(frame, search.rng)):
         return f"no state was found at which the plant can rest within its limits. {remedy}."
     return (
@@ -66,41 +84,77 @@ def _cause(search: Search) -> str:
     )
 
 
+def _grid_shows_nothing(search: Search) -> bool:
+    frame = search.frame
+    with suppress(OutOfTimeError):
+        if frame.n in ENOUGH and suits_piecewise(frame.problem):
+            return not largest_share(
+                frame, widest_range(frame) if frame.m else None, search.deadline
+            )
+    return False
+
+
 def _easier_problem(search: Search) -> str:
-    """The timing or the disturbances, if a proof is found without them."""
-    frame, timing = search.frame, search.frame.problem.timing
+    """The sensor error, the timing or the disturbances, if a proof is found without them."""
+    frame, problem = search.frame, search.frame.problem
     log.info("looking for the cause")
-    share = PROMPT / (timing.age * float(np.linalg.norm(typical_speeds(frame))))
-    if frame.m and share < 0.5 and _is_provable(search, _faster(frame.problem, share)):
-        failing = 1.0
-        for _ in range(BISECTIONS):
-            middle = float(f"{np.sqrt(share * failing):.1g}")
-            provable = _is_provable(search, _faster(frame.problem, middle))
-            share, failing = (middle, failing) if provable else (share, middle)
+    error = float((problem.sensor_error / frame.states.half).max())
+    speedup, accuracy = (
+        NEGLIGIBLE / size if frame.m and size > 2 * NEGLIGIBLE else 1.0
+        for size in (travel_per_command(frame), error)
+    )
+    # If a negligible error is still too much, the error is not what stands in the way.
+    if share := _mildest(search, accuracy, lambda share: _eased(problem, 1, share)):
         return (
-            f"the timing (period {timing.period:g} s, delay {timing.delay:g} s) is too slow for "
-            f"this plant. A set is proven with period {share * timing.period:.2g} s and delay "
-            f"{share * timing.delay:.2g} s. Speed up the loop, and state that in `timing`."
+            f"the sensor error ({_errors(problem)}) is too large for this plant. A set is proven "
+            f"with {_errors(_eased(problem, 1, share))}. Measure better, or widen the limits."
         )
-    if frame.d and _is_provable(search, _calm(frame.problem)):
+    if share := _mildest(search, speedup, lambda share: _eased(problem, share, 1)):
+        return (
+            f"{_timing(problem)} is too slow for this plant. A set is proven with "
+            f"{_seconds(_eased(problem, share, 1))}. Speed up the loop, and state that in `timing`."
+        )
+    both = min(speedup, accuracy) if max(speedup, accuracy) < 1 else 1.0
+    if share := _mildest(search, both, lambda share: _eased(problem, share, share)):
+        eased = _eased(problem, share, share)
+        return (
+            f"{_timing(problem)} is too slow, and the sensor error ({_errors(problem)}) too large. "
+            f"A set is proven with {_seconds(eased)}, and errors of {_errors(eased)}."
+        )
+    calm = np.repeat(problem.disturbances.mean(1, keepdims=True), 2, 1)
+    if frame.d and _is_provable(search, _changed(problem, disturbances=calm)):
         return "the disturbances are too strong; without them a set is proven. Narrow their bounds."
     return ""
 
 
-def _faster(problem: Problem, share: float) -> Problem:
-    changed = copy.copy(problem)
-    changed.timing = Timing(share * problem.timing.period, share * problem.timing.delay, True)
-    return changed
+def _mildest(search: Search, share: float, eased: Callable[[float], Problem]) -> float:
+    """About the greatest share, from this one up to 1, that gives a proof; or 0."""
+    if share >= 1 or not _is_provable(search, eased(share)):
+        return 0.0
+    failing = 1.0
+    for _ in range(BISECTIONS):
+        middle = float(f"{np.sqrt(share * failing):.1g}")
+        share, failing = (
+            (middle, failing) if _is_provable(search, eased(middle)) else (share, middle)
+        )
+    return share
 
 
-def _calm(problem: Problem) -> Problem:
-    changed = copy.copy(problem)
-    changed.disturbances = np.repeat(problem.disturbances.mean(1, keepdims=True), 2, 1)
+def _eased(problem: Problem, time_share: float, error_share: float) -> Problem:
+    timing = Timing(time_share * problem.timing.period, time_share * problem.timing.delay, True)
+    return _changed(problem, timing=timing, sensor_error=error_share * problem.sensor_error)
+
+
+def _changed(problem: Problem, **attributes: object) -> Problem:
+    changed = object.__new__(type(problem))
+    vars(changed).update(vars(problem), **attributes)
     return changed
 
 
 class _Trial(Search):
     """A silent search that ends at its first success."""
+
+    thorough = False
 
     def offer(self, attempt: object) -> None:
         super().offer(attempt)
@@ -110,6 +164,8 @@ class _Trial(Search):
     def report(self, news: str) -> None:
         log.debug(news)
 
+    warn = report
+
 
 def _is_provable(search: Search, problem: Problem) -> bool:
     """Runs in this process, as a changed problem would reach a worker as its original text."""
@@ -117,8 +173,21 @@ def _is_provable(search: Search, problem: Problem) -> bool:
     with open_executor(1, None) as executor:
         trial = _Trial(Frame(problem), executor, deadline, search.seed)
         with suppress(OutOfTimeError):
-            grow_in_stages(trial)
+            grow_group(trial)
     return trial.holds_initial()
+
+
+def _timing(problem: Problem) -> str:
+    return f"the timing (period {problem.timing.period:g} s, delay {problem.timing.delay:g} s)"
+
+
+def _seconds(problem: Problem) -> str:
+    return f"period {problem.timing.period:.2g} s and delay {problem.timing.delay:.2g} s"
+
+
+def _errors(problem: Problem) -> str:
+    pairs = zip(problem.state_names, problem.sensor_error, strict=True)
+    return ", ".join(f"{name}: {error:.3g}" for name, error in pairs if error)
 
 
 def _where(frame: Frame, failure: Outcome) -> str:

@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,28 @@ from uis_cbf_ros.model.errors import InputError, NoProofError
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.settings import METHODS
 from uis_cbf_ros.proof.verifier import prove_initial
+from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
-from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered
-from uis_cbf_ros.synthesis.search import Search, log
+from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
+from uis_cbf_ros.synthesis.search import Search, Stage, log
+from uis_cbf_ros.synthesis.verification import verified_as_stored
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
 TIME_LIMIT = 540.0  # seconds; most searches end by themselves long before
+
+
+class Ending(NamedTuple):
+    recorded: str
+    message: str
+
+
+FINISHED = Ending("finished", "")
+TIME_LIMIT_REACHED = Ending("time limit", "the time limit is reached. Raise it with --time-limit.")
+INTERRUPTED = Ending("interrupt", "the search was interrupted.")
+LOST_WORKER = Ending(
+    "lost worker", "a worker process was killed, perhaps for lack of memory. Try fewer --jobs."
+)
+LOST_CLUSTER = Ending("lost worker", "the Dask scheduler, or its workers, were lost. See its log.")
 
 
 def synthesize(
@@ -34,7 +51,8 @@ def synthesize(
 
     `method` and `time_limit` override the problem's own. At the time limit, or on Ctrl-C, the
     result is the best set proven so far. Work runs on `jobs` processes (one for each core by
-    default), or on the Dask cluster whose scheduler has the address `scheduler`.
+    default), or on the Dask cluster whose scheduler has the address `scheduler`. However the
+    search ends, the result is read back from the bytes that `save` writes, and proven again.
     """
     started, settings, timing = time.monotonic(), problem.synthesis, problem.timing
     method = method or settings.method
@@ -42,45 +60,58 @@ def synthesize(
     grow = _preset(method)
     if problem.input_names and not timing.stated:
         log.warning("no timing is given: assuming a period of %g s and no delay", timing.period)
-    with open_executor(jobs, scheduler) as executor, np.errstate(all="ignore"):
+    with ExitStack() as workers, np.errstate(all="ignore"):
+        executor = workers.enter_context(open_executor(jobs, scheduler))
         search = Search(Frame(problem), executor, deadline, settings.seed)
-        stopped = _run(grow, search)
+        ending = _run(grow, search)
+        if ending is not FINISHED or not search.proven:
+            workers.close()  # they may be lost, or busy with tasks that nobody waits for
+            executor = None
+        certificate = _certificate(search, ending, method, time.monotonic() - started)
+        return verified_as_stored(certificate, executor, jobs)
+
+
+def _run(grow: Stage, search: Search) -> Ending:
+    try:
+        for cause in run_task(suspected_causes, search):
+            search.warn(cause)
+        run_task(grow, search)
+        return FINISHED
+    except OutOfTimeError:
+        ending = TIME_LIMIT_REACHED
+    except KeyboardInterrupt:
+        ending = INTERRUPTED
+    except LostClusterError:
+        ending = LOST_CLUSTER
+    except BrokenExecutor:
+        ending = LOST_WORKER
+    log.warning(ending.message)
+    return ending
+
+
+def _certificate(search: Search, ending: Ending, method: str, seconds: float) -> Certificate:
     if not search.proven:
-        raise NoProofError(explain_failure(search, stopped))
-    attempts = search.useful()
+        raise NoProofError(explain_failure(search, ending.message))
+    attempts, problem = search.useful(), search.frame.problem
     members = [attempt.member for attempt in attempts if attempt.member]
     if not (outcome := prove_initial(members)):
-        raise NoProofError(explain_uncovered(search, outcome, stopped))
+        raise NoProofError(explain_uncovered(search, outcome, ending.message))
     disturbances = dict(zip(problem.disturbance_names, problem.disturbances.tolist(), strict=True))
+    timing = {"period": problem.timing.period, "delay": problem.timing.delay}
     record = {
         "method": method,
-        "seed": settings.seed,
-        "seconds": round(time.monotonic() - started, 2),
-        "stopped": stopped,
+        "seed": search.seed,
+        "seconds": round(seconds, 2),
+        "stopped": ending.recorded,
         "labels": [attempt.label for attempt in attempts],
         "proof_cells": sum(attempt.outcome.cells for attempt in attempts),
-        "claim": {"period": timing.period, "delay": timing.delay, "disturbances": disturbances},
+        "claim": {**timing, "disturbances": disturbances},
     }
     # Members come back from the workers with frames of their own.
     return Certificate([member.in_frame(search.frame) for member in members], record)
 
 
-def _run(grow: Callable[[Search], None], search: Search) -> str:
-    try:
-        run_task(grow, search)
-    except OutOfTimeError:
-        log.warning("the time limit is reached")
-        return "time limit"
-    except KeyboardInterrupt:
-        log.warning("interrupted")
-        return "interrupt"
-    except BrokenExecutor:
-        log.warning("a worker process was killed, perhaps for lack of memory; try fewer jobs")
-        return "lost worker"
-    return "finished"
-
-
-def _preset(method: str) -> Callable[[Search], None]:
+def _preset(method: str) -> Stage:
     if method not in METHODS:
         raise InputError(f"the method '{method}' is unknown. Use {' or '.join(METHODS)}.")
     return import_module(f"uis_cbf_ros.synthesis.{method}").grow

@@ -4,9 +4,10 @@ import concurrent.futures as futures
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,25 +20,67 @@ from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.workers import run_task
 
-SAMPLES = 2**15
-WINDOW = 4
+SAMPLES = 2**15  # resolves LEAST_GAIN, unless the union is small
+WINDOW = 4  # tasks under way at once; later ones learn from the results before them
 LEAST_GAIN = 1e-3  # of the union's volume; a member that adds less is dropped
 
 log = logging.getLogger("uis_cbf_ros")
 
 
+class Stage(Protocol):
+    """A way of finding members. It runs tasks by `search.run`, which keeps what they prove.
+
+    It ends by itself, or by the OutOfTimeError of `search.deadline`. Its members are of one kind.
+    """
+
+    def __call__(self, search: "Search", /) -> None: ...
+
+
 class Search:
     """Results are taken in the order of their tasks, so the number of workers changes nothing."""
 
-    def __init__(self, frame: Frame, executor: Any, deadline: Deadline, seed: int) -> None:
+    thorough = True  # else the stages that are slow and seldom help are left out
+
+    def __init__(
+        self, frame: Frame, executor: Any, deadline: Deadline, seed: int, samples: int = SAMPLES
+    ) -> None:
         self.frame, self.deadline, self.seed = frame, deadline, seed
         self.rng = np.random.default_rng(seed)
-        self.samples = self.rng.uniform(-1, 1, (SAMPLES, frame.n))
-        self.values = np.full(SAMPLES, -2.0)  # of the union, at the samples
+        self.samples = self.rng.uniform(-1, 1, (samples, frame.n))
+        self.values = np.full(samples, -2.0)  # of the union, at the samples
         self.proven: list[Attempt] = []
         self.failures: list[Outcome] = []
+        self.failed_part: Search | None = None  # the search of a factor that fell short
         self._executor, self._started = executor, time.monotonic()
         self._holds: list[Array] = []
+        self._heading = ""
+
+    def fork(self, frame: Frame, samples: int = SAMPLES) -> "Search":
+        """An empty search on the same workers and clock, for this problem or a part of it."""
+        other = type(self)(frame, self._executor, self.deadline, self.seed, samples)
+        other._started, other._heading = self._started, self._heading
+        if frame.n < self.frame.n:
+            other._heading = f"{', '.join(frame.problem.state_names)}: "
+        return other
+
+    @contextmanager
+    def other_kind(self, samples: int = SAMPLES) -> Iterator["Search"]:
+        """An empty search for members of another kind. The better union stays, however it ends.
+
+        Its samples are the first of this search's, so fewer of them suit values that cost more.
+        """
+        other = self.fork(self.frame, samples)
+        try:
+            yield other
+        finally:
+            self.failures += other.failures
+            common = min(samples, len(self.samples))
+            if other._merit(common) > self._merit(common):
+                self.samples, self.values = other.samples, other.values
+                self.proven, self._holds = other.proven, other._holds
+
+    def _merit(self, samples: int) -> tuple[bool, bool, int]:
+        return self.holds_initial(), bool(self.proven), int(self.covered[:samples].sum())
 
     @property
     def covered(self) -> Array:
@@ -97,11 +140,14 @@ class Search:
         self.values = np.maximum(self.values, values)
         self.report(
             f"{attempt.label}: proven, {attempt.member.pieces} pieces, "
-            f"{holds.mean():.1%} of the domain; the union has {self.share:.1%}"
+            f"{_percentage(holds)} of the domain; the union has {_percentage(self.covered)}"
         )
 
     def report(self, news: str) -> None:
-        log.info("%5.1f s  %s", time.monotonic() - self._started, news)
+        log.info("%5.1f s  %s%s", time.monotonic() - self._started, self._heading, news)
+
+    def warn(self, news: str) -> None:
+        log.warning("%s%s", self._heading, news)
 
     def holds_initial(self) -> bool:
         return bool(self.proven) and _holds_initial(self.proven)
@@ -124,6 +170,12 @@ class Search:
             else:
                 kept = rest
         return [self.proven[index] for index in kept]
+
+
+def _percentage(holds: Array) -> str:
+    if not holds.any():
+        return f"under about {100 / len(holds):.1g}%"
+    return f"{holds.mean():.1%}" if holds.mean() >= 0.01 else f"{100 * holds.mean():.2g}%"
 
 
 def _holds_initial(attempts: list[Attempt]) -> bool:

@@ -17,8 +17,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.synthesis.cluster import open_cluster
 
-CONNECT_SECONDS = 10
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
@@ -26,7 +26,7 @@ def open_executor(jobs: int | None, scheduler: str | None) -> AbstractContextMan
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}, but must be at least 1.")
     if scheduler is not None:
-        return _cluster(scheduler)
+        return open_cluster(scheduler)
     jobs = jobs or available_cores()
     return _Inline() if jobs == 1 else _processes(jobs)
 
@@ -107,20 +107,3 @@ def _end_with_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[futures.Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs the extra 'dask': pip install '.[dask]'") from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"no Dask scheduler answers at {address} ({error}). "
-            "Give an address such as tcp://HOST:8786."
-        ) from None
-    with client:
-        yield client.get_executor(pure=False)

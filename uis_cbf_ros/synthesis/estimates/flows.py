@@ -35,6 +35,16 @@ def worst_flows(frame: Frame, x: Array, outward: Array, low: Array, high: Array)
     return np.nan_to_num(frame.rate(x, u, w))
 
 
+def travel_per_command(frame: Frame) -> float:
+    """How far the state typically moves in one period plus delay, in a domain of width 2."""
+    return frame.problem.timing.age * float(np.linalg.norm(typical_speeds(frame)))
+
+
+def outruns_commands(frame: Frame) -> bool:
+    """Whether even the slowest state typically crosses its range in one period plus delay."""
+    return bool(frame.problem.timing.age * typical_speeds(frame).min() > 2)
+
+
 @lru_cache(maxsize=4)
 def typical_speeds(frame: Frame) -> Array:
     """(n,): the root mean square of each rate, over the domain and the extreme inputs."""

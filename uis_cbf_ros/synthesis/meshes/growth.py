@@ -5,10 +5,16 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.proof.interval import Interval
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.estimates.flows import (
+    outruns_commands,
+    travel_per_command,
+    typical_speeds,
+)
 from uis_cbf_ros.synthesis.laws.saturation import Range
 from uis_cbf_ros.synthesis.meshes import settings
 from uis_cbf_ros.synthesis.meshes.fitting import Sizes, Slope, fit_mesh
@@ -19,11 +25,27 @@ from uis_cbf_ros.synthesis.meshes.settings import Plan
 from uis_cbf_ros.synthesis.search import Search
 
 
-def grow_meshes(search: Search, limits: Range | None, inner: Law | None, enough: float) -> None:
+def grow_first_meshes(search: Search, limits: Range | None, inner: Law | None) -> None:
+    """The first round of plans. It spends little on a law that the grid shows to be too late."""
+    frame, plans = search.frame, settings.PLANS[search.frame.n][0]
+    if frame.m and outruns_commands(frame):
+        plans = plans[:1]  # smoothing makes every plan's law the same constant
+    elif not search.thorough:
+        plans = plans[-1:]
+    # The grid in three states is too coarse to tell.
+    screen = frame.n < 3 and travel_per_command(frame) > settings.SCREENED_TRAVEL
+    search.run(find_mesh, [(plan, limits, inner, screen) for plan in plans])
+
+
+def grow_more_meshes(
+    search: Search, limits: Range | None, inner: Law | None, enough: float
+) -> None:
     """`enough` is the share of the domain at which more members are not worth their time."""
-    for plans in settings.PLANS[search.frame.n]:
+    if not search.thorough or (search.frame.m and outruns_commands(search.frame)):
+        return
+    for plans in settings.PLANS[search.frame.n][1:]:
         before = search.share
-        search.run(find_mesh, [(plan, limits, inner) for plan in plans])
+        search.run(find_mesh, [(plan, limits, inner, False) for plan in plans])
         stalled = 0.8 * enough < search.share < settings.STALLED * before
         if (stalled or search.share >= enough) and search.holds_initial():
             return
@@ -38,14 +60,23 @@ def largest_share(frame: Frame, limits: Range | None, deadline: Deadline) -> flo
 
 
 def find_mesh(
-    frame: Frame, plan: Plan, limits: Range | None, inner: Law | None, deadline: Deadline
+    frame: Frame,
+    plan: Plan,
+    limits: Range | None,
+    inner: Law | None,
+    screen: bool,
+    deadline: Deadline,
 ) -> Attempt:
-    grid = Grid(frame.n, plan.nodes)
+    grid, work = Grid(frame.n, plan.nodes), settings.LP_WORK[frame.n]
     if limits is None:
         law = Law.without_inputs(frame.n)
         values = uncontrolled_values(frame, grid, deadline, plan.angle)
     else:
         law, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
+        if screen and values.max() > 0 and not _withstands_lateness(frame, grid, law, deadline):
+            steeper = _steeper_law(frame, grid, plan, limits, inner, deadline)
+            law, values = steeper or (law, values)
+            work *= 1 if steeper else settings.DOUBTFUL_WORK
     if values.max() <= 0:
         attempt = Attempt(None, Outcome(Verdict.UNDECIDED, "the grid shows no safe state"))
     else:
@@ -54,7 +85,7 @@ def find_mesh(
             frame,
             law,
             lambda x: grid.sampler(x) @ values + grid.cell / 3,
-            Sizes(plan.size, plan.size * plan.finest, settings.LP_WORK[frame.n]),
+            Sizes(plan.size, plan.size * plan.finest, work),
             slope,
             deadline,
         )
@@ -86,6 +117,28 @@ def _law_and_values(
     kept = _values_under(frame, grid, law, plan, deadline, ceiling)
     # The grid blurs a stiff loop so much that it may lose a set that the LP can find.
     return law, kept if (kept > 0).sum() > 0.5 * (values > 0).sum() else values
+
+
+def _steeper_law(
+    frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
+) -> tuple[Law, Array] | None:
+    """Where the best flow runs along a limit, a late command crosses it unless the law aims in."""
+    for angle in settings.STEEPER_ANGLES:
+        steeper = plan._replace(angle=angle)
+        law, values = _law_and_values(frame, grid, steeper, limits, inner, deadline)
+        if _withstands_lateness(frame, grid, law, deadline):
+            return law, values
+    return None
+
+
+def _withstands_lateness(frame: Frame, grid: Grid, law: Law, deadline: Deadline) -> bool:
+    """Whether any node stays safe under the commands that the proof allows for.
+
+    If none does, the LP shrinks its set to nothing, which takes far longer than finding one.
+    """
+    commands = HeldCommands(frame, law).bounds(Interval(grid.points.T[:, None].copy()))
+    extremes = [np.nan_to_num(end[:, 0].T) for end in (commands.lo, commands.hi)]
+    return bool(safety_values(frame, grid, [extremes], deadline, settings.SCREEN_ANGLE).max() > 0)
 
 
 def _values_under(

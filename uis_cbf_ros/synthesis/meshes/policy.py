@@ -26,6 +26,7 @@ def tabulated_law(frame: Frame, grid: Grid, values: Array, limits: Range, blur: 
     gains /= np.linalg.norm(gains, axis=1, keepdims=True) + 1e-12
     directions = np.einsum("pi,pik->pk", gradient / (steepness + 0.05), gains)
     widths = blur * np.hypot(1.0, typical_speeds(frame) * frame.problem.timing.age / grid.cell)
+    widths = np.minimum(widths, grid.shape[0])  # a wider neighbourhood would only take longer
     depth = values[:, None] / (np.maximum(steepness, 0.3) * grid.cell * 2)
     weights = np.exp(-((depth - 0.5) ** 2)) + settings.INTERIOR_WEIGHT
 

@@ -49,6 +49,10 @@ PLANS = {
 LP_WORK = {1: 1e8, 2: 3e8, 3: 3e9}  # iterations times rows, so that a member's LPs end
 STALLED = 1.005  # growth of the union in a round; after less, further rounds rarely pay
 SEPARATRIX_PASSES = 2  # cutting out one separatrix changes the law, and may make another
+SCREENED_TRAVEL = 0.05  # on one command; with less, lateness does not cost a law its whole set
+SCREEN_ANGLE = 0.1  # radians to spare, as a cell allows for a wider range of commands than a node
+STEEPER_ANGLES = (0.15, 0.3)  # tried in turn, if late commands leave a plan's law no set
+DOUBTFUL_WORK = 0.05  # of LP_WORK, in the first round, if they still do; the grid is rarely wrong
 
 # Value iteration
 STRIDE = 3.0  # cells in a step; each interpolation blurs V, so few long steps are best

@@ -8,6 +8,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.piecewise.prover import unsupported_feature
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.paper import settings
@@ -21,6 +22,10 @@ from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 
 def grow(search: Search) -> None:
+    if feature := unsupported_feature(search.frame.problem):
+        raise InputError(
+            f"the method 'paper' cannot serve a problem with {feature}. Use the method 'auto'."
+        )
     _require_torch()
     references = reference_laws(search.frame, search.rng, search.deadline)
     if not references:

@@ -22,6 +22,8 @@ def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> N
         while found := search.stream(find_polytope, islice(requests, settings.FIRST_TASKS)):
             if any(attempt.member for attempt in found):
                 break
+            if not search.thorough:
+                return
         if grow_inflated(search, limits) < settings.OUTGROWN or not search.holds_initial():
             search.stream(find_polytope, requests)
 

@@ -1,0 +1,1 @@
+"""Finds a product member, for a problem that falls into independent groups."""
