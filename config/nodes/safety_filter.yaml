@@ -5,25 +5,38 @@
     # The file from synthesis. Required, here or as a launch argument.
     # certificate: pendulum.npz
 
-    # Read joint_states instead of state: JOINT/position or JOINT/velocity for each state, in order.
+    # Where each state comes from, in order: JOINT/position, JOINT/velocity or odom/FIELD.
+    # By default, the whole state comes as an array on the topic state.
     # state_sources: [hinge/position, hinge/velocity]
 
-    # Angles to wrap into [-pi, pi), by the names of the problem file.
+    # The frame of the problem's map. If the odometry has another, the topic pose is read too.
+    frame: map
+
+    # Angles to wrap into their own range, by the names of the problem file.
     # wrap_states: [theta]
 
-    # array for Float64MultiArray on both command topics; scalar for Float64, as ros_gz_bridge takes.
+    # The message of both command topics: array (Float64MultiArray), scalar (Float64), twist or
+    # twist_stamped. A twist needs the field of each input; its other fields go out as zero.
     command_type: array
+    # command_fields: [linear.x, angular.z]
 
-    # Seconds until a nominal command is stale and the backup law takes over.
+    # Without a usable nominal command: hold comes to rest nearby, backup follows the backup law.
+    idle: hold
+
+    # Slow independent joints together, so that the command keeps its direction.
+    keep_direction: false
+
+    # Seconds until a nominal command is stale.
     command_timeout: 0.5
 
     # Seconds without a usable state until stop_command goes out.
     state_timeout: 0.5
 
-    # One number for each input; also sent at shutdown. By default, the admissible input nearest zero.
+    # One number for each input; also sent at shutdown. By default, zero for a twist, and
+    # otherwise the admissible input nearest zero.
     # stop_command: [0.0]
 
-    # In 1/s. A lower slope brakes earlier and more gently; 0 takes the steepest that the timing allows.
+    # In 1/s. A lower slope brakes earlier and more gently; 0 leaves the choice to the filter.
     slope: 0.0
 
     # The two states that ~/safe_set shows. By default, the first two.

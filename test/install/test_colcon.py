@@ -5,7 +5,14 @@ import shutil
 import pytest
 from environments import Environment
 
-COLCON = ["colcon-core", "colcon-ros", "colcon-bash", "colcon-test-result", "setuptools<80"]
+COLCON = [
+    "colcon-core",
+    "colcon-ros",
+    "colcon-metadata",
+    "colcon-bash",
+    "colcon-test-result",
+    "setuptools<80",
+]
 NEEDS = ["numpy", "scipy", "osqp", "highspy", "numba", "pyyaml", "matplotlib", "threadpoolctl"]
 
 
