@@ -13,8 +13,9 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.examples import data_directory, example_names
 from uis_cbf_ros.model.maps import Grid
 from uis_cbf_ros.model.periodicity import aperiodic_outputs
-from uis_cbf_ros.model.reading.checks import check_defined, check_disjoint
+from uis_cbf_ros.model.reading.checks import check_defined
 from uis_cbf_ros.model.reading.encoding import check_size, plain_text, read_text
+from uis_cbf_ros.model.reading.initial import check_disjoint, check_in_domain
 from uis_cbf_ros.model.reading.map_section import check_room, read_map
 from uis_cbf_ros.model.reading.messages import mistake, suggest
 from uis_cbf_ros.model.reading.reader import Reader
@@ -63,6 +64,7 @@ class Problem:
             box = np.vstack([self.domain, self.input_set.bounds, self.disturbances])
             check_defined(reader.scope, self._outputs(), box)
             for region, entry in initial:
+                check_in_domain(region, entry, self.domain)
                 check_disjoint(region, entry, self.forbidden, self.state_names, self.domain)
 
     @classmethod

@@ -104,8 +104,12 @@ dynamics:
   v: {forward.rate("v", "v_cmd", "v_boost")}
   w: {turn.rate("w", "w_cmd", "w_boost")}
 # These include how far a driver with no lag at all gets ahead of these dynamics.
-sensor_error: {{x: {position}, y: {position}, yaw: {number(turn.travel_error(base.heading_error))}, \
-v: {number(forward.error)}, w: {number(turn.error)}}}
+sensor_error:
+  x: {position}
+  y: {position}
+  yaw: {number(turn.travel_error(base.heading_error))}
+  v: {number(forward.error)}
+  w: {number(turn.error)}
 """
 
 

@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from uis_cbf_ros.model.arrays import Array, corners
-from uis_cbf_ros.model.graph import ON_NUMBERS, Function, Graph
-from uis_cbf_ros.model.reading.entry import Entry
+from uis_cbf_ros.model.graph import ON_NUMBERS, Graph
 from uis_cbf_ros.model.reading.scope import Scope
-from uis_cbf_ros.model.regions import Region
 
 _SAMPLES = 512
 _CAUSES = {
@@ -22,7 +20,7 @@ _CAUSES = {
 
 def check_defined(scope: Scope, outputs: Sequence[int], box: Array) -> None:
     """Refuse expressions that have no finite value somewhere in the box of all variables."""
-    graph, points = scope.graph, _sample(box)
+    graph, points = scope.graph, sample(box)
     nodes = graph.ancestry(outputs)
     results = scope.function(nodes).evaluate(ON_NUMBERS, list(points.T))
     values = dict(zip(nodes, results, strict=True))
@@ -39,42 +37,14 @@ def check_defined(scope: Scope, outputs: Sequence[int], box: Array) -> None:
         if witness is not None:
             cause = _CAUSES.get(graph.nodes[node].operation, "an overflow")
             names = scope.variables_of(node)
-            place = _describe(names, witness[[scope.variables.index(name) for name in names]])
+            place = describe(names, witness[[scope.variables.index(name) for name in names]])
             raise scope.origins[node].error(
                 f"this is undefined at {place}: {cause}."
                 " Narrow the bounds, or rewrite it so that it has a value everywhere within them."
             )
 
 
-def check_disjoint(
-    initial: Region, entry: Entry, forbidden: Sequence[Region], names: Sequence[str], domain: Array
-) -> None:
-    """Refuse an initial region with a point in a forbidden one, by closing in on the best tries."""
-    if not forbidden:
-        return
-    regions = [initial, *forbidden]
-    outputs = [output for region in regions for output in region.margins.outputs]
-    margins = Function(initial.margins.graph, outputs, len(domain))
-    starts = np.cumsum([0, *(len(region.margins) for region in regions[:-1])])
-    random, points = np.random.default_rng(0), _sample(domain)
-    for _ in range(12):
-        depths = np.minimum.reduceat(margins(points), starts, axis=1)
-        inside, intrusion = depths[:, 0], depths[:, 1:].max(axis=1)
-        # The threshold keeps rounding from turning regions that only touch into an overlap.
-        if (shared := (inside >= 0) & (intrusion > 1e-12)).any():
-            found = shared.argmax()
-            region = forbidden[int(depths[found, 1:].argmax())]
-            raise entry.error(
-                f"this region meets the {region.label} at {_describe(names, points[found])},"
-                " so no safe set can hold it. Shrink or move one of the two."
-            )
-        best = points[np.argsort(-np.minimum(inside, intrusion))[:16]]
-        first, second, third = best[random.integers(len(best), size=(3, _SAMPLES // 2))]
-        tries = first + random.random((len(first), 1)) * (second - third)
-        points = np.vstack([best, np.clip(tries, domain[:, 0], domain[:, 1])])
-
-
-def _sample(box: Array) -> Array:
+def sample(box: Array) -> Array:
     """The centre, corners, random points, and points with coordinates at a bound, 0 or midway."""
     random = np.random.default_rng(0)
     low, high = box.T
@@ -135,5 +105,5 @@ def _factors(graph: Graph, nodes: set[int], seen: set[int]) -> Iterator[int]:
             pending.extend(sorted(fresh))
 
 
-def _describe(names: Sequence[str], point: Array) -> str:
+def describe(names: Sequence[str], point: Array) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point, strict=True))

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.reading import advice
 from uis_cbf_ros.model.reading.entry import Entry
 from uis_cbf_ros.model.reading.messages import mistake, quote, shorten
 
@@ -40,6 +41,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Except
     lines = text.rstrip("\n").split("\n")
     line = min(mark.line if mark else 0, len(lines) - 1)
     remedy = "Write abs(x) for |x|." if "|" in lines[line] else _SYNTAX_REMEDY
+    keys = re.findall(r"^\w+", "\n".join(lines[: line + 1]), re.MULTILINE) or [""]
+    code = lines[line][: advice.LONGEST_TEXT].partition(" #")[0]
+    if habit := advice.habit(code, keys[-1].casefold(), breaking=True):
+        remedy = f"It has {habit[0]}. {habit[1]}"
     cause = f"{quote(lines[line].strip())} is not valid YAML ({shorten(str(error.problem), 100)})"
     return mistake(source, line + 1, f"{cause}. {remedy}")
 
@@ -75,7 +80,8 @@ class _Composer:
             return self._alias(str(event.anchor))
         is_known = event.tag in self._tags and isinstance(event, yaml.ScalarEvent)
         if event.tag not in _HARMLESS_TAGS and not is_known:
-            raise here.error(f"the YAML tag {quote(event.tag)} is not supported. Remove it.")
+            cause = f"the YAML tag {quote(event.tag)} is not supported"
+            raise here.error(f"{cause}. Write out what it stands for, such as 30*pi/180.")
         here.check_count(depth, limits.YAML_DEPTH, "levels of nesting")
         self._count(1, len(getattr(event, "value", "")))
         if isinstance(event, yaml.ScalarEvent):

@@ -26,6 +26,10 @@ class Entry:
     def is_blank(self) -> bool:
         return self.scalar in ("", "~", "null", "Null", "NULL")
 
+    @property
+    def section(self) -> str:
+        return self.path.partition(".")[0]
+
     def error(self, message: str) -> InputError:
         return mistake(self.source, self.line, f"{self.path}: {message}" if self.path else message)
 

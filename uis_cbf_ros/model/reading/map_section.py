@@ -56,7 +56,7 @@ def check_room(site: Map, domain: Array, section: Entry) -> None:
                 f"there is no room for the robot: a map covers only {covered}."
                 " Make the position's bounds, and the maps, overlap."
             )
-    tries = np.random.default_rng(0).uniform(*box.T, (1024, 2))
+    tries = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (1024, 2))
     if (site.clearance(tries, site.radius) < site.radius).all() and not _may_fit(site, box):
         raise section.error(
             f"there is no room for the robot: a disc of radius {site.radius:g} fits nowhere within"

@@ -14,14 +14,18 @@ from functools import partial, reduce
 from uis_cbf_ros.model import limits
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.graph import Graph
+from uis_cbf_ros.model.reading import advice
 from uis_cbf_ros.model.reading.entry import DECIMAL_COMMA, Entry
-from uis_cbf_ros.model.reading.messages import quote, shorten, suggest
+from uis_cbf_ros.model.reading.messages import quote, shorten
 from uis_cbf_ros.model.reading.tokens import Token, tokenize
 
 FUNCTIONS = ("sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh", "abs", "min", "max")
 # Files may use these as names too, so only a bracket after one makes it a function.
 LATER_FUNCTIONS = {"atan2": ("y", "x"), "clip": ("x", "low", "high")}
-_OTHER_NAMES = {"ln": "log", "arctan": "atan", "fabs": "abs"}
+_SECOND_ARGUMENT = {
+    "atan": "Write atan2(y, x) for two.",
+    "log": "Write (log(x)/log(base)) for another base.",
+}
 _OPERATIONS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _COMPARISONS = ("<=", "<", ">=", ">")
 
@@ -113,12 +117,15 @@ class Parser:
         if function not in FUNCTIONS:
             raise self._unknown_function(function)
         if not self._take("("):
-            raise self._error(f"{function} is a function", f"Write {function}(...).")
+            raise self._error(
+                f"{function} is a function", f"Write {function}(...), and any power after it."
+            )
         if function in ("min", "max"):
             return reduce(partial(self._apply, function), self._several_arguments(function))
         argument = self._sum()
         if self._tokens[self._position].kind == "," and not self._at_decimal_comma():
-            raise self._error(f"{function} takes one argument", "Remove the others.")
+            remedy = _SECOND_ARGUMENT.get(function, "Check the brackets.")
+            raise self._error(f"{function} takes one argument", remedy)
         self._expect(")")
         return self._apply(function, argument)
 
@@ -157,9 +164,11 @@ class Parser:
         try:
             self._look_up(name)
         except InputError:
-            remedy = suggest(_OTHER_NAMES.get(name, name), [*FUNCTIONS, *LATER_FUNCTIONS])
+            remedy = advice.for_function(name, [*FUNCTIONS, *LATER_FUNCTIONS])
             return self._error(f"unknown function {quote(name)}", remedy)
-        return self._error(f"{quote(name)} is no function", f"Write {shorten(name)}*(...).")
+        inside = "".join(token.text for token in self._tokens[self._position :][:8])
+        remedy = advice.for_bracket(shorten(name), inside)
+        return self._error(f"{quote(name)} is no function", remedy)
 
     def _apply(self, operation: str, *arguments: int) -> int:
         return self._checked(self._graph.apply(operation, *arguments))
@@ -186,16 +195,18 @@ class Parser:
             raise self._error("the brackets do not match", "Give each '(' one ')'.")
         if self._at_decimal_comma():
             raise self._error("a comma stands between digits", DECIMAL_COMMA)
-        if token.kind == "," or token.text in ("and", "or"):
-            raise self._error(f"unexpected {quote(token.text)}", "Write each item by itself.")
+        if token.kind == ",":
+            compares = kind == "end" and any(t.kind in _COMPARISONS for t in self._tokens)
+            remedy = advice.both(self._entry.section) if compares else "Write one value here."
+            raise self._error("unexpected ','", remedy)
         if token.kind in _COMPARISONS:
-            raise self._error("a comparison stands where a value belongs", "Remove it.")
+            raise self._error("a comparison stands where a value belongs", advice.COMPARISON)
         left, right = shorten(previous.text), shorten(token.text)
         remedy = f"Write {left}*{right} for a product."
         if previous.kind == "number" and token.kind == "number":
             remedy = "Write a number without spaces, and with one point at most."
         elif previous.kind == "number" and token.kind == "name":
-            remedy += " Numbers take no units."
+            remedy += " Numbers take no units: convert them to those of the model."
         raise self._error(f"an operator is missing between '{left}' and '{right}'", remedy)
 
     def _at_decimal_comma(self) -> bool:

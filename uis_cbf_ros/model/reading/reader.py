@@ -5,15 +5,16 @@ from collections.abc import Collection
 import numpy as np
 
 from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.affine import first_nonaffine_node
+from uis_cbf_ros.model.affine import coefficients, first_nonaffine_node
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.graph import Function
 from uis_cbf_ros.model.inputs import InputSet
 from uis_cbf_ros.model.periodicity import aperiodic_outputs
+from uis_cbf_ros.model.reading import advice
 from uis_cbf_ros.model.reading.document import read_document
 from uis_cbf_ros.model.reading.entry import DECIMAL_COMMA, Entry
-from uis_cbf_ros.model.reading.messages import printable, quote, shorten, suggest
+from uis_cbf_ros.model.reading.messages import printable, quote, shorten
 from uis_cbf_ros.model.reading.parser import LATER_FUNCTIONS
 from uis_cbf_ros.model.reading.scope import Scope
 from uis_cbf_ros.model.reading.settings import positive
@@ -32,7 +33,7 @@ class Reader:
 
     def __init__(self, text: str, source: str) -> None:
         document = read_document(text, source)
-        self._sections = document.mapping(lambda key: key.choice(_SECTIONS, "key"))
+        self._sections = document.mapping(_section_key)
         self._source = source
         self.scope = scope = Scope()
         self.states = self._variables("state", limits.STATES)
@@ -109,10 +110,9 @@ class Reader:
         section.check_count(len(entries), limits.INPUT_CONSTRAINTS, "inequalities")
         margins = [margin for entry in entries for margin in self._linear_margins(entry)]
         section.check_count(len(margins), limits.INPUT_CONSTRAINTS, "inequalities")
-        function, origin = self.scope.function(margins), np.zeros(len(self.scope.variables))
-        slopes = function.jacobian(origin).reshape(len(margins), len(origin))
         try:
-            return InputSet(bounds, 0 - slopes[:, self._input_columns()], function(origin))
+            slopes, offsets = coefficients(self.scope.function(margins), self._input_columns())
+            return InputSet(bounds, 0 - slopes, offsets)
         except InputError as error:
             raise section.error(str(error)) from None
 
@@ -232,6 +232,12 @@ class Reader:
         return Function(self.scope.graph, outputs, len(self.states))
 
 
+def _section_key(key: Entry) -> str:
+    if remedy := advice.for_section(key.scalar or ""):
+        raise key.error(f"unknown key {quote(key.scalar or '')}. {remedy}")
+    return key.choice(_SECTIONS, "key")
+
+
 def _by_name(section: Entry, names: Collection[str], kind: str) -> dict[str, Entry]:
     return section.mapping(lambda key: _spell(key, names, kind))
 
@@ -241,5 +247,5 @@ def _spell(entry: Entry, names: Collection[str], kind: str) -> str:
     word = entry.text("a name")
     matches = [word] if word in names else [n for n in names if n.casefold() == word.casefold()]
     if len(matches) != 1:
-        raise entry.error(f"unknown {kind} {quote(word)}. {suggest(word, names)}")
+        raise entry.error(f"unknown {kind} {quote(word)}. {advice.for_choice(word, names)}")
     return matches[0]

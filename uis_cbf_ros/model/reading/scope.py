@@ -1,13 +1,16 @@
 """The names that a problem declares, and the expressions that use them."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.graph import Function, Graph
+from uis_cbf_ros.model.reading import advice
 from uis_cbf_ros.model.reading.entry import Entry
-from uis_cbf_ros.model.reading.messages import quote, suggest
+from uis_cbf_ros.model.reading.messages import quote
 from uis_cbf_ros.model.reading.parser import FUNCTIONS, Parser
 from uis_cbf_ros.model.reading.tokens import is_name
 
@@ -45,13 +48,14 @@ class Scope:
         self._nodes[name] = node
 
     def expression(self, entry: Entry) -> int:
-        node = self._parser(entry).expression()
+        with _naming_habits(entry):
+            node = self._parser(entry).expression()
         self._credit(entry)
         return node
 
     def constant(self, entry: Entry) -> float:
         if (entry.scalar or "").casefold().lstrip("+-") in (".inf", ".nan"):
-            raise entry.error(f"{quote(entry.scalar or '')} is not finite. Use a finite number.")
+            raise entry.error(f"{quote(entry.scalar or '')} is not finite. {advice.FINITE}")
         node = self.expression(entry)
         if (value := self.graph.value_of(node)) is None:
             self.restrict(entry, node, (), "numbers and parameters")
@@ -59,7 +63,8 @@ class Scope:
 
     def margins(self, entry: Entry, *, negated: bool = False) -> list[int]:
         """For each link of an inequality, a node that is >= 0 where the link holds."""
-        links = self._parser(entry).inequalities()
+        with _naming_habits(entry):
+            links = self._parser(entry).inequalities()
         margins = [self.graph.apply("sub", *(link if negated else link[::-1])) for link in links]
         self._credit(entry)
         if any(self.graph.value_of(margin) is not None for margin in margins):
@@ -88,21 +93,32 @@ class Scope:
         if name in self._declarations:
             kind, line = self._declarations[name]
             cause = f"the {kind} {quote(name)} of line {line} has no value yet"
-            raise entry.error(f"{cause}. Use only earlier {entry.path.split('.')[0]} here.")
+            raise entry.error(f"{cause}. Use only earlier {entry.section} here.")
         if name in ("pi", "π"):
             return self.graph.constant(math.pi)
         if name.casefold() in _NOT_FINITE:
-            raise entry.error(f"{quote(name)} is not finite. Use a finite number.")
-        if name == "e":
-            raise entry.error("unknown name 'e'. Write exp(x) for e**x, and numbers like 1e-3.")
-        remedy = suggest(name, [*self._declarations, "pi"])
-        raise entry.error(f"unknown name {quote(name)}. {remedy} Or add it to 'parameters'.")
+            raise entry.error(f"{quote(name)} is not finite. {advice.FINITE}")
+        raise entry.error(
+            f"unknown name {quote(name)}. {advice.for_name(name, self._declarations)}"
+        )
 
     def _credit(self, entry: Entry) -> None:
         for operation, arguments, value in self.graph.nodes[len(self.origins) :]:
             own = frozenset([int(value)] if operation == "variable" else [])
             self._dependencies.append(own.union(*(self._dependencies[a] for a in arguments)))
             self.origins.append(entry)
+
+
+@contextmanager
+def _naming_habits(entry: Entry) -> Iterator[None]:
+    """Where the parser stumbles says less than which other language the text is in."""
+    try:
+        yield
+    except InputError:
+        text = entry.scalar or ""
+        if len(text) <= advice.LONGEST_TEXT and (habit := advice.habit(text, entry.section)):
+            raise entry.error(f"{quote(text)} has {habit[0]}. {habit[1]}") from None
+        raise
 
 
 def _name(key: Entry) -> str:

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from uis_cbf_ros.model import limits
+from uis_cbf_ros.model.reading.advice import FINITE
 from uis_cbf_ros.model.reading.entry import Entry
 from uis_cbf_ros.model.reading.messages import quote
 
@@ -18,12 +19,12 @@ _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
 _SYMBOL = re.compile(r"\*\*|<=|>=|[-+*/(),<>]")
 _REMEDIES = {
-    "=": "Compare with <= or >=; an expression has no '='.",
+    "=": "Compare with <= or >=. In 'dynamics', write only the equation's right side.",
     "|": "Write abs(x) for |x|.",
     "√": "Write sqrt(x).",
     "°": "Give angles in radians, such as 30*pi/180.",
-    "∞": "Use a finite number.",
-    "&": "List each inequality by itself.",
+    "∞": FINITE,
+    "±": "Write bounds as [-a, a], and an uncertain constant as a disturbance.",
     **dict.fromkeys("[]{}", "Group with round brackets."),
 }
 
