@@ -42,5 +42,8 @@ def test_a_map_is_never_read_from_its_files_nor_overlooked(path):
     arrays["problem"] = TEXT + "\nmap: {file: absent.yaml, position: [x, v], radius: 0.1}"
     with pytest.raises(InputError, match="0 grids came with 1 files"):
         Certificate.load(forge(path, arrays))
-    with pytest.raises(InputError, match="prove nothing about a problem with a map"):
-        Certificate.load(forge(path, arrays | grid_arrays([Grid.of([[1]], (0.0, 0.0), 1.0)])))
+    grids = (Grid.of([[0, 1]], (0.0, 0.0), 1.0),)
+    Certificate.load(forge(path, arrays | grid_arrays(grids))).save(path)
+    certificate = Certificate.load(path)
+    assert certificate.problem.grids == grids
+    assert not verify(certificate)

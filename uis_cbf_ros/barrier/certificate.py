@@ -36,8 +36,6 @@ class Certificate:
         self.frame = self.members[0].frame
         self.problem = self.frame.problem
         self.record = dict(record or {})
-        if self.members[0].kind == "piecewise" and (feature := _beyond_pieces(self.problem)):
-            raise InputError(f"meshes and polytopes prove nothing about a problem with {feature}.")
 
     def value(self, states: ArrayLike) -> Any:
         """(N, n) -> (N,), or (n,) -> float. Finite, and >= 0 exactly on the proven set."""
@@ -93,15 +91,6 @@ class Certificate:
 def format_for(members: Sequence[Member]) -> int:
     """The oldest format that holds these members, so that older releases read what they can."""
     return max(members[0].frame.problem.oldest_format, *(m.oldest_format for m in members))
-
-
-def _beyond_pieces(problem: Problem) -> str | None:
-    """What the proof of a piecewise member would overlook. It takes a periodic bound for a wall."""
-    if problem.map:
-        return "a map"
-    if problem.periodic.any() and problem.leave_domain:
-        return "a periodic state and 'leave_domain'"
-    return None if problem.is_affine else "dynamics that are not affine in the inputs"
 
 
 def _read_version(path: Path) -> int:
