@@ -18,6 +18,8 @@ from uis_cbf_ros import (
 from uis_cbf_ros.barrier.archive import read_arrays, write_arrays
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.product.member import ProductMember
+from uis_cbf_ros.synthesis import auto
+from uis_cbf_ros.synthesis.deadline import OutOfTimeError
 
 PERIOD = 0.01
 # The groups are interleaved, and the inputs come in another order than their states.
@@ -158,3 +160,19 @@ def test_keep_direction_stops_all_joints_on_their_line(three_joints, keep_direct
         assert abs(q).max() <= 1.5
     assert q[0] > 1.48
     assert np.allclose(q, wanted * q[0] / 2, atol=0.01) == keep_direction
+
+
+def test_a_factor_that_runs_out_of_time_leaves_time_for_the_next(monkeypatch):
+    grow_group, allowed = auto.grow_group, []
+
+    def cut_short(part):
+        allowed.append(part.deadline.remaining())
+        if len(allowed) > 1:  # the first try at the first factor finds nothing
+            grow_group(part)
+        raise OutOfTimeError
+
+    monkeypatch.setattr(auto, "grow_group", cut_short)
+    problem = Problem.parse(arm(2) + "constraints: [q1 <= 0]")
+    certificate = synthesize(problem, jobs=1, time_limit=1e4)
+    assert allowed == pytest.approx([5e3, 5e3, 1e4], rel=0.1)
+    assert certificate.record["stopped"] == "time limit" and certificate.value([1, -1]) > 0

@@ -47,7 +47,7 @@ def _holding_levels(frame: Frame, grid: Grid, limits: Range, gains: Array) -> Ar
     """The demands that cancel as much of the drift as they can."""
     drift = np.nan_to_num(frame.rate(grid.points, limits.centre))
     levels = -np.einsum("pik,pi->pk", gains, drift) / ((gains**2).sum(1) + 1e-300)
-    return np.nan_to_num(levels).clip(-settings.MOST_NEUTRAL, settings.MOST_NEUTRAL)
+    return np.nan_to_num(levels).clip(-1, 1)
 
 
 def handed_over(law: Law, inner: Law, grid: Grid, inner_values: Array) -> Law:

@@ -63,7 +63,6 @@ STEEPEST_VALUE = 2.0  # V jumps where paths part, which no mesh can follow
 # The tabulated law
 OVERDRIVE = 1.6  # saturates the law before all neighbours agree on the best input
 INTERIOR_WEIGHT = 0.02  # of nodes far from the edge, which only break ties
-MOST_NEUTRAL = 0.9  # keeps the input that cancels the drift short of saturation
 HANDOVER = (0.25, 0.75)  # of the greatest V: LQR takes over there, well away from the edge
 
 # The LP and its repairs
