@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 import rclpy
-from std_msgs.msg import Float64MultiArray
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.clock import to_stamp
+from uis_cbf_ros.nodes.common.command_topic import TYPES, CommandTopic
+from uis_cbf_ros.nodes.common.sources.source import Source
+from uis_cbf_ros.nodes.common.state_topic import StateTopic
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
 from uis_cbf_ros.simulation.hostile import HostileCommander, start_state
 from uis_cbf_ros.simulation.plant import advance
@@ -25,9 +27,17 @@ from uis_cbf_ros.simulation.plant import advance
 RATE = 500
 RECORDED_STEPS = 5000
 BLOCK = 500
+# For --odometry: a plant of two states and one input, in the messages of a base.
+AS_A_BASE: dict[str, Any] = {
+    "state_sources": ["odom/yaw", "odom/angular.z"],
+    "command_type": "twist",
+    "command_fields": ["angular.z"],
+}
 
 
-def hostile_traffic(certificate: Certificate) -> list[tuple[Any, Any]]:
+def hostile_traffic(
+    certificate: Certificate, source: Source, commands: CommandTopic
+) -> list[tuple[Any, Any]]:
     """The state and nominal messages of a filtered run under hostile commands."""
     problem, state = certificate.problem, start_state(certificate)
     safety, commander = SafetyFilter(certificate), HostileCommander(certificate)
@@ -36,9 +46,7 @@ def hostile_traffic(certificate: Certificate) -> list[tuple[Any, Any]]:
         nominal = commander.command(state, step / RATE)
         result = safety.step(state, nominal)
         statuses[str(result.status)] += 1
-        traffic.append(
-            (Float64MultiArray(data=state.tolist()), Float64MultiArray(data=nominal.tolist()))
-        )
+        traffic.append((source.message(state.tolist(), to_stamp(0)), commands.message(nominal)))
         state = advance(problem, state, result.u, problem.disturbances.mean(axis=1), 1 / RATE)
     shares = (f"{count / RECORDED_STEPS:.0%} {name}" for name, count in statuses.most_common())
     print(f"{problem.name}: steps are {', '.join(shares)}")
@@ -48,10 +56,17 @@ def hostile_traffic(certificate: Certificate) -> list[tuple[Any, Any]]:
 class Probe:
     """Replays the traffic, round and round, to the node in one namespace."""
 
-    def __init__(self, node: Any, namespace: str, traffic: list[tuple[Any, Any]]) -> None:
-        self._states = node.create_publisher(Float64MultiArray, f"{namespace}/state", 10)
-        self._nominals = node.create_publisher(Float64MultiArray, f"{namespace}/nominal_command", 1)
-        self._answers = Inbox(node, Float64MultiArray, f"{namespace}/command", depth=1000)
+    def __init__(
+        self,
+        node: Any,
+        namespace: str,
+        source: Source,
+        commands: CommandTopic,
+        traffic: list[tuple[Any, Any]],
+    ) -> None:
+        self._states = node.create_publisher(source.message_type, f"{namespace}/{source.topic}", 10)
+        self._nominals = commands.publisher(node, f"{namespace}/nominal_command")
+        self._answers = commands.inbox(node, f"{namespace}/command", depth=1000)
         self._traffic = itertools.cycle(traffic)
 
     def connect(self) -> None:
@@ -68,6 +83,7 @@ class Probe:
             self._answers.take()
             self._nominals.publish(nominal)
             time.sleep(0.2 / RATE)
+            _stamp(state)
             sent = time.perf_counter()
             self._states.publish(state)
             self._answers.wait(1.0)
@@ -81,12 +97,18 @@ class Probe:
         answers, due = 0, time.perf_counter()
         for state, nominal in itertools.islice(self._traffic, count):
             self._nominals.publish(nominal)
+            _stamp(state)
             self._states.publish(state)
             # After a stall of our own we skip ahead, as a sensor would, and send no burst.
             due = max(due + 1 / RATE, time.perf_counter() + 0.5 / RATE)
             time.sleep(max(0.0, due - time.perf_counter()))
             answers += len(self._answers.take())
         return answers
+
+
+def _stamp(message: Any) -> None:
+    if hasattr(message, "header"):
+        message.header.stamp = to_stamp(time.time())
 
 
 def compare(relay: Probe, safety: Probe, blocks: int) -> None:
@@ -117,25 +139,36 @@ def main() -> None:
     parser.add_argument("certificate", type=Path)
     parser.add_argument("--blocks", type=int, default=20, help=f"of {BLOCK} round trips each")
     parser.add_argument("--minutes", type=int, default=10, help="of endurance")
+    parser.add_argument("--odometry", action="store_true", help="Odometry in and Twist out")
     options = parser.parse_args()
-    traffic = hostile_traffic(Certificate.load(options.certificate))
+    certificate, messages = (
+        Certificate.load(options.certificate),
+        AS_A_BASE if options.odometry else {},
+    )
+    problem = certificate.problem
+    (source,) = StateTopic(problem.state_names, messages.get("state_sources", [])).sources
+    kind = TYPES[messages.get("command_type", "array")]
+    commands = kind(problem.input_names, messages.get("command_fields", []))
+    traffic = hostile_traffic(certificate, source, commands)
     # While the relay has its turn, stop commands would load the machine and pass for answers.
-    parameters = {"certificate": options.certificate, "state_timeout": 3600}
+    parameters = {"certificate": options.certificate, "state_timeout": 3600, **messages}
     relay_program = [sys.executable, str(Path(__file__).with_name("node_relay.py"))]
-    commands = [
-        [*relay_program, "--ros-args", "-r", "__ns:=/relay"],
+    programs = [
+        [*relay_program, *["--odometry"] * options.odometry, "--ros-args", "-r", "__ns:=/relay"],
         node_command("safety_filter", parameters, ["__ns:=/filter"]),
     ]
     with private_domain() as variables, contextlib.ExitStack() as stack:
         os.environ.update(variables, ROS_LOG_DIR=stack.enter_context(tempfile.TemporaryDirectory()))
         processes = [
             stack.enter_context(running(command, {}, stderr=subprocess.DEVNULL))
-            for command in commands
+            for command in programs
         ]
         rclpy.init(args=[])
         stack.callback(rclpy.try_shutdown)
         node = rclpy.create_node("probe")
-        relay, safety = Probe(node, "/relay", traffic), Probe(node, "/filter", traffic)
+        relay, safety = (
+            Probe(node, name, source, commands, traffic) for name in ("/relay", "/filter")
+        )
         relay.connect()
         safety.connect()
         compare(relay, safety, options.blocks)
