@@ -1,12 +1,17 @@
 """The picture of the safe set that the filter node gives RViz."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import yaml
+from base_messages import odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from uis_cbf_ros import Certificate
 from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.nodes.common.state_topic import StateTopic
+from uis_cbf_ros.nodes.filter.markers import StoppingPathMarkers
 
 RVIZ = yaml.safe_load((data_directory("config") / "nodes" / "safe_set.rviz").read_text())[
     "Visualization Manager"
@@ -52,3 +57,24 @@ def test_one_state_is_shown_as_a_band(start_filter, tank_file):
     safe = levels[Certificate.load(tank_file).value(levels[:, None]) >= 0]
     drawn = points(listen_as_rviz_does(start_filter(certificate=tank_file))[0]["safe_set"])[:, 0]
     assert np.allclose([drawn.min(), drawn.max()], safe[[0, -1]], atol=0.05)
+
+
+def test_the_stopping_path_is_drawn_in_the_frame_of_the_robot(rig):
+    states = StateTopic(
+        ["v", "yaw", "x", "y"], [f"odom/{f}" for f in ("linear.x", "yaw", "x", "y")]
+    )
+    states.odometry.read(odometry(1))
+    northward = np.linspace([1, np.pi / 2, 3, 4], [0, np.pi / 2, 2.5, 6], 200)
+    safety = SimpleNamespace(stopping_path=northward)
+    markers = StoppingPathMarkers(rig.node, states.odometry, safety)
+    heard = rig.listen(MarkerArray, "~/safe_set", read=lambda array: array.markers[0])
+
+    def step():
+        markers.move(northward[0], "passed")
+        markers.publish()
+
+    line = rig.until(lambda: heard, step)[0]
+    assert line.header.frame_id == "base_footprint"
+    assert np.allclose(points(line)[[0, -1]], [(0, 0), (2, 0.5)])
+    safety.stopping_path = None
+    rig.until(lambda: heard[-1].action == line.DELETE, step)

@@ -114,3 +114,10 @@ def test_the_node_loads_no_solver_or_plotting_that_it_does_not_need(rig):
     process = rig.run([sys.executable, "-c", check])
     assert rig.exit_status(process) == 0
     assert rig.output(process) == "[]\n"
+
+
+def test_settings_without_effect_on_this_certificate_are_named(start_filter):
+    node = start_filter(keep_direction=True, frame="world")
+    node.report()
+    for name in ("keep_direction", "frame"):
+        assert f"the parameter {name} has no effect" in node.rig.output(node.process)

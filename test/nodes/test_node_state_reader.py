@@ -127,6 +127,8 @@ def test_a_latched_pose_from_before_the_start_is_used_but_not_trusted(base):
     assert list(base.faults) == [Fault.POSE_BEFORE_ODOMETRY]
     base.send(map_pose(10, 4, 4))
     assert base.send(odometry(11, x=7.5)).state[:2] == pytest.approx([4.5, 4])
+    assert list(base.faults) == [Fault.POSE_RENEWED]
+    assert base.send(odometry(12, x=8))
     assert not base.faults
 
 

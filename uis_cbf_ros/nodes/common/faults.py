@@ -22,16 +22,16 @@ class Fault(enum.Enum):
     SMALL_POSE_JUMP = enum.auto()
     NOMINAL = enum.auto()
     TIME_JUMP = enum.auto()
+    POSE_RENEWED = enum.auto()
     NO_CLOCK = enum.auto()
     WIRING = enum.auto()
 
 
 TIMING_MISSES = (Fault.GAP, Fault.OLD_STATE, Fault.SLOW_STEP)
+_BREAKS_MEMORY = frozenset({*TIMING_MISSES, Fault.NO_STATE, Fault.OUT_OF_ORDER, Fault.POSE_JUMP})
 # After these, what the filter remembers of its earlier commands or states is no longer true.
-RESTARTS_FILTER = frozenset(
-    {*TIMING_MISSES, Fault.NO_STATE, Fault.OUT_OF_ORDER, Fault.POSE_JUMP, Fault.TIME_JUMP}
-)
-VOIDS_GUARANTEE = (RESTARTS_FILTER - {Fault.TIME_JUMP}) | {
+RESTARTS_FILTER = _BREAKS_MEMORY | {Fault.TIME_JUMP, Fault.POSE_RENEWED}
+VOIDS_GUARANTEE = _BREAKS_MEMORY | {
     Fault.OUTSIDE,
     Fault.OVERDUE,
     Fault.POSE_BEFORE_ODOMETRY,

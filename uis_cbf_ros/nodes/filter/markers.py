@@ -32,9 +32,10 @@ _MOST_PATH_POINTS = 32  # building a message holds up the commands
 
 def markers_for(node: Any, settings: FilterSettings, safety: SafetyFilter) -> "Markers":
     # One slice takes thousands of values of h, and each costs a rollout.
-    if settings.certificate.members[0].kind == "rollout":
+    if settings.has_rollouts:
         return StoppingPathMarkers(node, settings.states.odometry, safety)
-    return SafeSetMarkers(node, settings.certificate, settings.shown)
+    first_two = [0, 1][: len(settings.certificate.problem.state_names)]
+    return SafeSetMarkers(node, settings.certificate, settings.shown or first_two)
 
 
 class Markers(ABC):

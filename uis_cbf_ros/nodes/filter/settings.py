@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros.barrier.product.member import ProductMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
@@ -25,7 +26,15 @@ class FilterSettings:
     slope: float | None
     idle: str
     keep_direction: bool
-    shown: list[int]
+    shown: list[int]  # empty unless the user chose
+
+    @property
+    def has_rollouts(self) -> bool:
+        first = self.certificate.members[0]
+        parts = (
+            [f.members[0] for f in first.factors] if isinstance(first, ProductMember) else [first]
+        )
+        return any(part.kind == "rollout" for part in parts)
 
     @property
     def remarks(self) -> list[str]:
@@ -33,6 +42,10 @@ class FilterSettings:
         problem, remarks = self.certificate.problem, []
         if self.states.frame != DEFAULT_FRAME and not (problem.map and self.states.odometry):
             remarks.append("the parameter frame has no effect without a map and a source on odom")
+        if self.keep_direction and not isinstance(self.certificate.members[0], ProductMember):
+            remarks.append("the parameter keep_direction has no effect, as the set is no product")
+        if self.shown and self.has_rollouts:
+            remarks.append("the parameter marker_states has no effect, as rollouts have no slice")
         return remarks
 
 
@@ -92,4 +105,4 @@ def _shown_states(parameters: Parameters, problem: Problem) -> list[int]:
     shown = parameters.names("marker_states", "the two states that ~/safe_set shows", among=names)
     if shown and (len(shown) != 2 or shown[0] == shown[1]):
         raise InputError(f"the parameter marker_states must name two states, not {shown}")
-    return [names.index(name) for name in shown or names[:2]]
+    return [names.index(name) for name in shown]

@@ -90,6 +90,8 @@ class Localisation:
         origin = pose.compose((then or oldest).inverse())
         if self._is_placed:
             self._check_jump(self._origin.compose(present), origin.compose(present))
+        if self._is_guess and then is not None:
+            self._report(Fault.POSE_RENEWED, "a new pose has come, so the filter started afresh")
         self._origin, self._is_placed, self._is_guess = origin, True, then is None
         self._lack = f"no pose has come on {self._topic} since its frame changed"
 
