@@ -1,5 +1,6 @@
 import math
-from importlib.metadata import version
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -177,5 +178,7 @@ def test_nothing_is_overwritten(folder):
 
 
 def test_the_version_is_that_of_the_package(capsys):
+    setup = (Path(__file__).parents[2] / "setup.py").read_text()
+    version = re.search('version="(.*)"', setup)[1]
     assert main(["--version"]) == 0
-    assert capsys.readouterr().out == f"uis-cbf {version('uis_cbf_ros')}\n"
+    assert capsys.readouterr().out == f"uis-cbf {version}\n"

@@ -7,7 +7,9 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
+from xml.etree import ElementTree
 
+from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.model.reading.messages import printable, quote
 
 _MOST_JOBS = 1024
@@ -21,12 +23,8 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            print(f"uis-cbf {version('uis_cbf_ros')}")
-        except PackageNotFoundError:
-            parser.exit(2, "uis-cbf: this copy has no version, as it is not installed.\n")
+        manifest = data_directory("config").with_name("package.xml")  # a checkout has it too
+        print("uis-cbf", ElementTree.parse(manifest).findtext("version"))
         parser.exit()
 
 
