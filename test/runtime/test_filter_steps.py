@@ -10,10 +10,18 @@ from hand_made import UNSTABLE, boxed
 from uis_cbf_ros import Certificate, InputError, SafetyFilter
 from uis_cbf_ros.barrier.description import edge_states
 from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.runtime.piecewise.backup import Backup
-from uis_cbf_ros.runtime.piecewise.command_check import Surroundings, guard_for
-from uis_cbf_ros.runtime.piecewise.member_values import MemberValues
+from uis_cbf_ros.runtime.piecewise.backup import backup_command, flatten
+from uis_cbf_ros.runtime.piecewise.command_check import allows, check_for
+from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
+from uis_cbf_ros.runtime.piecewise.rate_table import empty_model
 from uis_cbf_ros.simulation.plant import advance
+
+
+def quick_commands(law, states):
+    flat, commands = flatten(law), np.zeros((len(states), len(law.centre)))
+    for x, u in zip(states, commands, strict=True):
+        backup_command(flat, x, u)
+    return commands
 
 
 @pytest.fixture(scope="module")
@@ -57,8 +65,9 @@ def test_a_gentler_slope_brakes_earlier(certificate, safety):
 
 
 @pytest.mark.parametrize("nominal", [None, [np.nan], [np.inf], [], [1, 2], ["left"]])
-def test_an_unusable_command_gives_the_backup_law(safety, nominal):
-    result = safety.step([2.0, 1.3], nominal)
+@pytest.mark.parametrize("idle", ["hold", "backup"])
+def test_an_unusable_command_brakes(certificate, nominal, idle):
+    result = SafetyFilter(certificate, idle=idle).step([2.0, 1.3], nominal)
     assert str(result.status) == "fallback" and result.reason
     assert result.u == pytest.approx([-1.5], abs=1e-4)
 
@@ -79,15 +88,19 @@ def test_outside_the_set_the_command_steers_back(safety, state):
 
 @pytest.mark.parametrize("file", ["pendulum_file", "cartpole_file"])
 def test_the_quick_law_and_values_are_those_that_were_proven(request, file):
-    members = Certificate.load(request.getfixturevalue(file)).members
-    random, values_at = np.random.default_rng(0), MemberValues(members)
-    walk = np.sin(random.normal(0, 0.01, (2000, members[0].frame.n)).cumsum(0) * 5)
-    x = np.vstack([walk, random.uniform(-1.2, 1.2, walk.shape).clip(-1, 1)])
-    values = np.array([values_at(state) for state in x.tolist()])
-    for member, quick in zip(members, values.T, strict=True):
-        assert quick == pytest.approx(member.values(x), abs=1e-12)
-        commands = np.array(list(map(Backup(member.law), x.tolist())))
-        assert commands == pytest.approx(member.law(x), abs=1e-12)
+    certificate = Certificate.load(request.getfixturevalue(file))
+    members, frame, random = certificate.members, certificate.frame, np.random.default_rng(0)
+    states = frame.states.real(random.uniform(-1.2, 1.2, (2000, frame.n)))
+    x = frame.states.scaled(states).clip(-1, 1)
+    values, room = np.array([member.values(x) for member in members]), np.zeros((2, frame.n))
+    for active, member in enumerate(members):
+        found = [locate(union_of(members), state, *room, active) for state in states]
+        best, value, own, in_domain = map(np.array, zip(*found, strict=True))
+        assert value == pytest.approx(certificate.value(states), abs=1e-12)
+        assert own == pytest.approx(values[active], abs=1e-12)
+        assert values[best, np.arange(len(x))] == pytest.approx(values.max(0), abs=1e-12)
+        assert (in_domain == certificate.problem.in_domain(states)).all()
+        assert quick_commands(member.law, x) == pytest.approx(member.law(x), abs=1e-12)
 
 
 def test_a_table_and_overrides_of_two_inputs_are_read_alike_in_any_memory_order():
@@ -96,7 +109,7 @@ def test_a_table_and_overrides_of_two_inputs_are_read_alike_in_any_memory_order(
     table, x = random.normal(size=(2, 5, 4, 3)).T, random.uniform(-1, 1, (50, 3))
     overrides = random.normal([[[[0, 0, 0, -1]]], [[[0, 0, 0, 1]]]], 0.5, (2, 2, 2, 4))
     law = Law(gain, offset, table, centre, spread, np.zeros((2, 2)), *overrides)
-    assert np.array(list(map(Backup(law), x.tolist()))) == pytest.approx(law(x), abs=1e-12)
+    assert quick_commands(law, x) == pytest.approx(law(x), abs=1e-12)
 
 
 def test_reset_forgets_earlier_steps(cartpole_file):
@@ -108,13 +121,15 @@ def test_reset_forgets_earlier_steps(cartpole_file):
         assert (again.u, again.status) == (fresh.u, fresh.status)
 
 
-def test_the_check_allows_no_command_that_can_cross_the_edge():
-    certificate = boxed(UNSTABLE)
-    guard, problem, allowed = guard_for(certificate.members[0], None), certificate.problem, 0
+@pytest.mark.parametrize("error", [0.0, 0.05])
+def test_the_check_allows_no_command_that_can_cross_the_edge(error):
+    certificate = boxed(UNSTABLE + f"sensor_error: {{x: {error}}}")
+    check, problem, allowed = check_for(certificate.members[0], np.zeros(1)), certificate.problem, 0
+    room = np.zeros((1, 2)), empty_model(certificate.frame)
     for x in np.linspace(0.4, 0.6, 21):
         late = advance(problem, [x], [0.995], [0.1], problem.timing.delay)
         for u in np.linspace(-0.99, 0.99, 23):
-            if Surroundings(guard, [x / 2], guard.sight([x / 2])).allows([u]):
+            if allows(check, np.array([(x - error) / 2]), np.array([u]), *room):
                 allowed += 1
                 end = advance(problem, np.minimum(late, 0.6), [u], [0.1], problem.timing.period)
                 assert end <= 0.6
@@ -126,6 +141,8 @@ def test_a_plant_without_input_and_a_wrong_slope_are_refused(certificate):
         SafetyFilter(boxed("states: {x: [-1, 1]}\ndynamics: {x: -x}"))
     with pytest.raises(InputError, match="positive rate"):
         SafetyFilter(certificate, slope=-1.0)
+    with pytest.raises(InputError, match="'hold' or 'backup'"):
+        SafetyFilter(certificate, idle="home")
 
 
 def test_the_filter_loads_no_code_of_synthesis_and_prints_nothing(pendulum_file):

@@ -1,11 +1,12 @@
 """OSQP's known ways to mislead, with the real solver."""
 
 import numpy as np
+import osqp
 import pytest
 from hand_made import UNSTABLE, boxed
 
-from uis_cbf_ros import SafetyFilter
-from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand
+from uis_cbf_ros import InputError, SafetyFilter
+from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand, compiled_core
 
 BOX = np.array([[-1.0, 1.0], [-1.0, 1.0]])
 TARGET = np.array([1.0, 0.5])
@@ -62,6 +63,19 @@ def test_a_sequence_of_problems_gets_the_answers_of_fresh_solvers(solve):
         fresh = NearestCommand(np.zeros((0, 2)), np.zeros(0))
         expected = fresh.solve(list(TARGET), BOX, rows[:, :2].T, rows[:, 2])
         assert solve(*rows) == pytest.approx(expected, abs=20 * TOLERANCE)
+
+
+def test_after_a_reset_the_answer_is_exactly_that_of_a_fresh_solver():
+    random, used = np.random.default_rng(0), NearestCommand(np.zeros((0, 2)), np.zeros(0))
+    for _ in range(50):
+        problem = list(TARGET), BOX, random.normal(size=(2, 6)), random.uniform(0, 1, 6)
+        used.reset()
+        assert used.solve(*problem) == NearestCommand(np.zeros((0, 2)), np.zeros(0)).solve(*problem)
+
+
+def test_an_osqp_without_its_private_core_is_named_with_a_remedy():
+    with pytest.raises(InputError, match=r"OSQP .*_solver.*pip install"):
+        compiled_core(osqp.OSQP())  # it has no core until it is set up
 
 
 def test_an_answer_that_oversteps_never_leaves_the_input_set():

@@ -8,10 +8,13 @@ import osqp
 from scipy import sparse
 
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.errors import InputError
 
 TOLERANCE = 1e-4  # of a unit row, in scaled inputs
 UNUSED = 1e3  # the limit of an empty slot
 INSET = TOLERANCE / 5  # an answer that overstepped an input constraint would need a slow projection
+TESTED_OSQP = "1.1.*"
+CORE_PARTS = ("update_data_mat", "update_data_vec", "warm_start", "solve", "info", "solution")
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _TINY = np.array(1e-9)  # keeps a row without gains from having no length
 
@@ -36,18 +39,19 @@ class NearestCommand:
         )
         self._lower = np.concatenate([-np.ones(m), np.full(len(self._upper) - m, -UNUSED)])
         self._box: Array | None = None
-        self.reset()
-
-    def reset(self) -> None:
-        """Start afresh: a failed solve leaves iterates that would spoil the next."""
         self._rows: dict[int, int] = {}  # by slot
-        self._normals = [[0.0] * self._m] * self._slots
-        self._matrix[self._first_slot :], self._upper[self._first_slot :] = 0.0, UNUSED
-        self._is_stale = False
+        self._normals = [[0.0] * m] * self._slots
+        self._is_stale = self._is_warm = False
         pattern = sparse.csc_matrix(np.ones_like(self._matrix))
         pattern.data = self._entries.copy()
-        # Rows that are nearly parallel need a high rho.
-        self._solver = _osqp(pattern, self._lower, self._upper, rho=3.0, alpha=1.6, batch=5)
+        self._solver = _osqp(pattern, self._lower, self._upper)
+
+    def reset(self) -> None:
+        """Start afresh, so that no answer depends on earlier ones."""
+        for slot in self._rows:
+            self._set(slot, [0.0] * self._m, UNUSED)
+        self._rows.clear()
+        self._cool()
 
     def solve(
         self,
@@ -118,57 +122,19 @@ class NearestCommand:
             self._is_stale = False
         solver.update_data_vec(np.array([-value for value in target]), self._lower, self._upper)
         solver.solve()
+        self._is_warm = True
         if solver.info.status_val == _SOLVED:
             return solver.solution.x.tolist()
-        solver.warm_start(np.zeros(self._m), np.zeros(len(self._upper)))
+        self._cool()  # a failed solve leaves iterates that would spoil the next
         return None
 
-
-class NearestOnLine:
-    """The same problem with one input, where every row is a bound and one row can hold them all."""
-
-    def __init__(self, input_rows: Array, input_limits: Array) -> None:
-        sides, limits = input_rows[:, 0], input_limits - INSET
-        self._lowest = float(np.max(-limits[sides < 0], initial=-1.0))
-        self._highest = float(np.min(limits[sides > 0], initial=1.0))
-        self._cost, self._lower, self._upper = np.zeros(1), -np.ones(1), np.ones(1)
-        self.reset()
-
-    def reset(self) -> None:
-        row = sparse.identity(1, format="csc")
-        # The answer is always at a bound, where a high rho converges in a few iterations.
-        self._solver = _osqp(row, self._lower, self._upper, rho=5.0, alpha=1.1, batch=3)
-        self._info, self._solution = self._solver.info, self._solver.solution  # both stay current
-
-    def solve(
-        self, target: list[float], box: Array, gains: Array, limits: Array, anchor: list[float]
-    ) -> list[float] | None:
-        """As `NearestCommand.solve`. Of the rows, only the first from the anchor can bind."""
-        wanted, start, gains = target[0], anchor[0], gains[0]
-        nearness = gains / np.maximum(limits - gains * start, _TINY)
-        nearest = nearness.item(nearness.argmax() if wanted > start else nearness.argmin())
-        if nearest * (wanted - start) <= 1:
-            return target
-        if math.isnan(nearest + wanted):  # OSQP would take it, and keep it in its warm start
-            return None
-        low, high = max(box.item(0), self._lowest), min(box.item(1), self._highest)
-        bound = min(max(start + 1 / nearest, low), high)
-        self._cost[0] = -wanted
-        self._lower[0], self._upper[0] = (low, bound) if wanted > start else (bound, high)
-        self._solver.update_data_vec(self._cost, self._lower, self._upper)
-        self._solver.solve()
-        return self._solution.x.tolist() if self._info.status_val == _SOLVED else None
+    def _cool(self) -> None:
+        if self._is_warm:
+            self._solver.warm_start(np.zeros(self._m), np.zeros(len(self._upper)))
+            self._is_warm = False
 
 
-def solver_for(input_rows: Array, input_limits: Array) -> NearestCommand | NearestOnLine:
-    kind = NearestOnLine if input_rows.shape[1] == 1 else NearestCommand
-    return kind(input_rows, input_limits)
-
-
-def _osqp(
-    rows: sparse.csc_matrix, lower: Array, upper: Array, rho: float, alpha: float, batch: int
-) -> Any:
-    """A solver that tests for the end after each batch of iterations."""
+def _osqp(rows: sparse.csc_matrix, lower: Array, upper: Array) -> Any:
     problem, m = osqp.OSQP(), rows.shape[1]
     problem.setup(
         sparse.identity(m, format="csc"),
@@ -179,14 +145,24 @@ def _osqp(
         verbose=False,
         polishing=False,  # it prints, whatever `verbose` says
         scaling=0,
-        rho=rho,
+        rho=3.0,  # rows that are nearly parallel need a high one
         adaptive_rho=0,
-        alpha=alpha,
+        alpha=1.6,
         eps_abs=TOLERANCE / 10,
         eps_rel=0.0,
-        check_termination=batch,
+        check_termination=5,
         check_dualgap=False,
         max_iter=1000,
     )
-    # The Python wrapper's update and solve take several times as long as the solve itself.
-    return problem._solver
+    return compiled_core(problem)
+
+
+def compiled_core(problem: Any) -> Any:
+    """OSQP's private core: the wrapper's update and solve take several times the solve itself."""
+    core = getattr(problem, "_solver", None)
+    if missing := [part for part in CORE_PARTS if not hasattr(core, part)]:
+        raise InputError(
+            f"OSQP {osqp.__version__} lacks what the filter needs of it (_solver.{missing[0]}). "
+            f"Install a release that has it: pip install 'osqp=={TESTED_OSQP}'"
+        )
+    return core

@@ -62,7 +62,7 @@ def test_the_filter_sends_exact_zeros_where_scaling_would_round():
     certificate = next(
         each for each in certificates if each.frame.inputs.real(each.members[0].law.centre).any()
     )
-    cases = [([0, 0, 0], None), ([1.9, 1.9, 0], [1, 1]), ([0.59999, 0, 0], [1, 0])]
+    cases = [([0, 0, 0], None), ([1.9, 1.9, 0], [1, 0]), ([0.59999, 0, 0], [1, 0])]
     results = [SafetyFilter(certificate).step(*case) for case in cases]
     assert [str(result.status) for result in results] == ["fallback", "outside", "corrected"]
     assert not np.any([result.u for result in results])

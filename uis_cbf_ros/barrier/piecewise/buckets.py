@@ -8,45 +8,34 @@ MOST_ENTRIES = 2_000_000
 
 
 class Buckets:
-    """An even grid over the cube. Each bucket lists the boxes that meet it."""
+    """An even grid over the cube. Bucket b meets the boxes entries[starts[b] : starts[b + 1]]."""
 
     def __init__(self, low: Array, high: Array, resolution: int) -> None:
         self._dimension = low.shape[1]
-        self._resolution = max(1, min(resolution, int(MOST_ENTRIES ** (1 / self._dimension))))
-        while self._resolution > 1 and self._spans(low, high).prod(1).sum() > MOST_ENTRIES:
-            self._resolution = self._resolution * 3 // 4
+        self.resolution = max(1, min(resolution, int(MOST_ENTRIES ** (1 / self._dimension))))
+        while self.resolution > 1 and self._spans(low, high).prod(1).sum() > MOST_ENTRIES:
+            self.resolution = self.resolution * 3 // 4
         first, spans = self._places(low), self._spans(low, high)
         boxes, rank = expand(spans.prod(1))
         bucket = np.zeros(len(boxes), int)
         for axis in range(self._dimension):
             rank, step = np.divmod(rank, spans[boxes, axis])
-            bucket = bucket * self._resolution + first[boxes, axis] + step
-        self._boxes = boxes[np.argsort(bucket, kind="stable")]
-        counts = np.bincount(bucket, minlength=self._resolution**self._dimension)
-        self._starts = np.concatenate([[0], counts.cumsum()])
+            bucket = bucket * self.resolution + first[boxes, axis] + step
+        self.entries = boxes[np.argsort(bucket, kind="stable")]
+        counts = np.bincount(bucket, minlength=self.resolution**self._dimension)
+        self.starts = np.concatenate([[0], counts.cumsum()])
         self.fullest = int(counts.max())
-
-    def find(self, x: list[float]) -> int:
-        """The bucket of one point of the cube."""
-        bucket, resolution = 0, self._resolution
-        for coordinate in x:
-            place = int((coordinate + 1) * (resolution / 2))
-            bucket = bucket * resolution + (place if place < resolution else resolution - 1)
-        return bucket
-
-    def boxes(self, bucket: int) -> Array:
-        return self._boxes[self._starts[bucket] : self._starts[bucket + 1]]
 
     def pairs(self, points: Array) -> tuple[Array, Array]:
         """Every (point, candidate), as two arrays of indices."""
-        shape = (self._resolution,) * self._dimension
+        shape = (self.resolution,) * self._dimension
         bucket = np.ravel_multi_index(tuple(self._places(points).T), shape)
-        point, rank = expand(self._starts[bucket + 1] - self._starts[bucket])
-        return point, self._boxes[self._starts[bucket[point]] + rank]
+        point, rank = expand(self.starts[bucket + 1] - self.starts[bucket])
+        return point, self.entries[self.starts[bucket[point]] + rank]
 
     def _places(self, points: Array) -> Array:
-        places = (np.clip(points, -1, 1) + 1) * (self._resolution / 2)
-        return np.minimum(places.astype(int), self._resolution - 1)
+        places = (np.clip(points, -1, 1) + 1) * (self.resolution / 2)
+        return np.minimum(places.astype(int), self.resolution - 1)
 
     def _spans(self, low: Array, high: Array) -> Array:
         return self._places(high) - self._places(low) + 1

@@ -1,52 +1,59 @@
-"""A backup law at one state. For so few numbers, plain floats are far quicker than NumPy."""
+"""A backup law at one state: `Law.__call__` as a kernel."""
 
-from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.compiled import compiled
 from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.piecewise.kernels import affine, compiled_part
 
 
-class Backup:
-    def __init__(self, law: Law) -> None:
-        self._law = law
-        self._demands = list(zip(law.gain.tolist(), law.offset.tolist(), strict=True))
-        self._commands = list(zip(law.spread.tolist(), law.centre.tolist(), strict=True))
-        self._floors, self._ceilings = law.floors.tolist(), law.ceilings.tolist()
-        table = np.ascontiguousarray(law.table)
-        self._table = table.ravel().data
-        strides = (stride // table.itemsize for stride in table.strides)
-        self._axes = list(zip(table.shape[:-1], strides, strict=False)) if table.size else []
+class FlatLaw(NamedTuple):
+    rows: Array  # as `Law.rows`
+    nodes: Array  # (n,): of the table along each axis
+    table: Array  # (nodes in all, m); it may have none
+    centre: Array
+    spread: Array
 
-    def __call__(self, x: list[float]) -> list[float]:
-        """The scaled command at a scaled state of the cube."""
-        nodes, demands = self._nodes_around(x), []
-        for column, (gain, offset) in enumerate(self._demands):
-            demand = sum(map(mul, gain, x), offset)
-            for start, weight in nodes:
-                demand += weight * self._table[start + column]
-            for floor in self._floors:
-                demand = max(demand, sum(map(mul, floor[column], x), floor[column][-1]))
-            for ceiling in self._ceilings:
-                demand = min(demand, sum(map(mul, ceiling[column], x), ceiling[column][-1]))
-            demands.append(1.0 if demand > 1 else -1.0 if demand < -1 else demand)
-        return [sum(map(mul, spread, demands), centre) for spread, centre in self._commands]
 
-    def is_full_effort(self, u: list[float]) -> bool:
-        """Whether a command of the law is at a corner of its range."""
-        demands = np.linalg.lstsq(self._law.spread, u - self._law.centre, None)[0]
-        return bool(abs(demands).min() > 1 - GUARD)
+def flatten(law: Law) -> FlatLaw:
+    m, n = law.gain.shape
+    nodes = np.array(law.table.shape[:-1] if law.table.size else [0] * n)
+    parts = law.rows, nodes, law.table.reshape(-1, m), law.centre, law.spread
+    return FlatLaw(*(np.array(part, order="C") for part in parts))
 
-    def _nodes_around(self, x: list[float]) -> list[tuple[int, float]]:
-        """Where in the table the nodes around x start, and their weights."""
-        nodes = [(0, 1.0)] if self._axes else []
-        for axis, (count, stride) in enumerate(self._axes):
-            place = (x[axis] + 1) * (count - 1) / 2
-            node = int(place) if place < count - 1 else count - 2
-            share, first, finer = place - node, node * stride, []
-            for start, weight in nodes:
-                finer.append((start + first, weight * (1 - share)))
-                finer.append((start + first + stride, weight * share))
-            nodes = finer
-        return nodes
+
+@compiled
+def backup_command(law: FlatLaw, x: Array, u: Array) -> bool:
+    """Write the scaled command into u, and tell whether it is at a corner of the law's range."""
+    overrides, is_full_effort = len(law.rows) // 2, True
+    for i in range(len(u)):
+        u[i] = law.centre[i]
+    for j in range(len(u)):
+        demand = affine(law.rows[0, j], x)
+        if len(law.table):
+            demand += _interpolate(law, x, j)
+        for k in range(overrides):
+            demand = max(demand, affine(law.rows[1 + k, j], x))
+        for k in range(overrides):
+            demand = min(demand, affine(law.rows[1 + overrides + k, j], x))
+        is_full_effort = is_full_effort and abs(demand) >= 1
+        for i in range(len(u)):
+            u[i] += law.spread[i, j] * min(max(demand, -1.0), 1.0)
+    return is_full_effort
+
+
+@compiled_part
+def _interpolate(law: FlatLaw, x: Array, j: int) -> float:
+    total = 0.0
+    for corner in range(1 << len(x)):
+        node, weight = 0, 1.0
+        for i in range(len(x)):
+            place = (min(max(x[i], -1.0), 1.0) + 1) * (law.nodes[i] - 1) / 2
+            first, is_upper = min(int(place), law.nodes[i] - 2), (corner >> i) & 1
+            node = node * law.nodes[i] + first + is_upper
+            weight *= place - first if is_upper else first + 1 - place
+        total += weight * law.table[node, j]
+    return total

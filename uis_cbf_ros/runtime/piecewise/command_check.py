@@ -1,141 +1,128 @@
-"""The check that decides whether a command may go out, and the rows that steer the QP to pass it.
+"""The check that decides whether a command may go out, and whether a member may be adopted.
 
 docs/guarantee.md shows why these conditions, with the proof of the backup law, keep the state in
-the member. T is the period and D the delay.
+the member. T is the period and D the delay. `x` is the measured state, scaled and clipped to the
+cube. `local` and `u` are room to work in.
 """
 
-from collections.abc import Callable
-from functools import lru_cache
-from operator import le
+from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
+from uis_cbf_ros.barrier.piecewise.patches import Patches
+from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.piecewise.backup import Backup
-from uis_cbf_ros.runtime.piecewise.nearby_patches import InSight, Sight
-from uis_cbf_ros.runtime.piecewise.patch_terms import CLEARANCE, FASTEST, ONE, Sheet
+from uis_cbf_ros.proof.enclosure import sensor_errors
+from uis_cbf_ros.runtime.piecewise.nearby_patches import (
+    PatchIndex,
+    distance,
+    extent,
+    index_patches,
+    is_in_reach,
+    nearby,
+    outward_rate,
+)
 from uis_cbf_ros.runtime.piecewise.rate_table import (
-    DISTANCE,
-    DRIFT,
-    DRIFT_AHEAD,
-    ERROR,
-    GAINS,
-    HORIZON,
-    rate_table,
+    HIGH,
+    LOW,
+    RateTable,
+    far_table,
+    localize,
+    near_table,
 )
 
-STANDOFF = 1.25  # the QP aims this many times farther from the edge than the check needs
-LEAST_STANDOFF = 1e-3
 
-Sheets = Callable[[int, int, int], Sheet]
+class Check(NamedTuple):
+    """What the check knows of one member. Boxes of inputs are scaled, with room for rounding."""
 
-
-class Guard:
-    """What a filter needs to know of one member. It holds no state. Commands are scaled."""
-
-    def __init__(self, member: PiecewiseMember, slope: float) -> None:
-        frame, self.member, self.backup = member.frame, member, Backup(member.law)
-        self.timing, self.working = frame.problem.timing, member.law.working
-        self.halts = member.halts
-        self.whole = np.tile([-1.0, 1.0], (frame.m, 1))
-        slack = frame.inputs.tolerance[:, None] * [-1, 1]
-        self._low, self._high = self.working.T.tolist()
-        self._lowest, self._highest = (self.working + slack).T.tolist()
-        self.near = rate_table(frame, self.working, self.timing.age, self.halts)
-        self._far = rate_table(frame, self.whole, 2 * self.timing.age)
-        self.fastest, self.limits = self._formulas(slope)
-        ahead = self.near.longest_reach * (STANDOFF + 1 / (slope * self.timing.age))
-        self.sight = Sight(member.shape, max(self._far.longest_reach, ahead))
-
-    def is_working(self, u: list[float]) -> bool:
-        return all(map(le, self._lowest, u)) and all(map(le, u, self._highest))
-
-    def clip(self, u: list[float]) -> list[float]:
-        """The nearest command of the working box."""
-        return list(map(min, map(max, u, self._low), self._high))
-
-    def can_enter(self, x: list[float], sheet_for: Sheets = Sheet) -> bool:
-        """Whether the member is safe to adopt while another member's commands are under way."""
-        patches = self.sight(x)
-        return patches is None or self.is_far(x, patches, None, sheet_for)
-
-    def is_far(
-        self, x: list[float], patches: InSight, u: list[float] | None, sheet_for: Sheets = Sheet
-    ) -> bool:
-        """No patch can be reached in D on any input, T on u, then T + D in the working box."""
-        (matrix, reach), timing = self._far.at(x), self.timing
-        sheet = sheet_for(len(x), len(self.working), patches[0].shape[1])
-        sheet.write_terms(x, patches, matrix, self.fastest)
-        travelled = timing.delay * np.maximum(sheet.drift + sheet.magnitudes.sum(0), 0.0)
-        travelled += timing.age * sheet.fastest
-        if u is not None:
-            travelled += timing.period * np.maximum(sheet.drift + np.dot(u, sheet.gains), 0.0)
-        return bool(((travelled < sheet.distance) | (sheet.gaps > reach)).all())
-
-    def _formulas(self, slope: float) -> tuple[Array, Array]:
-        """Formulas that are linear in a patch's terms, as weights: one product gives them all."""
-        m = len(self.working)
-        term = np.eye(GAINS + 3 * m - FASTEST)
-        gains, _, magnitudes = np.split(term[GAINS:FASTEST], 3)
-        middle, radius = self.working.mean(1), np.diff(self.working)[:, 0] / 2
-        fastest = term[DRIFT] + middle @ gains + radius @ magnitudes
-        # How much nearer older commands can bring the state, within the delay.
-        lost = self.timing.delay * term[FASTEST]
-        needed = self.timing.period * term[ERROR] + (0 if self.halts else lost)
-        standoff = STANDOFF * needed + LEAST_STANDOFF * term[ONE]
-        height = term[CLEARANCE] - standoff
-        # A limit on u @ gains is the greater of two: of the check's, and of the barrier's.
-        inward = -term[DRIFT]
-        out_of_reach = (term[DISTANCE] - lost) / self.timing.period - term[DRIFT]
-        steep = slope * height - term[DRIFT_AHEAD]
-        gentle = min(slope, self.member.slope) * height - term[DRIFT_AHEAD]
-        return fastest[:FASTEST], np.array([inward, steep, out_of_reach, gentle])
+    patches: Patches
+    patch_index: PatchIndex
+    is_convex: bool
+    near: RateTable  # in the working box, for T + D
+    far: RateTable  # for any input, for twice as long
+    working: Array  # (m, 2)
+    whole: Array  # (m, 2)
+    input_axes: Array  # (m, 2): centres and half widths
+    errors: Array  # (n,): of the sensors
+    period: float
+    delay: float
+    aftermath: float  # how long an input outside the working box can matter once it has ended
 
 
-@lru_cache(maxsize=256)
-def guard_for(member: PiecewiseMember, slope: float | None) -> Guard:
-    """The default slope is as steep as the timing allows without chatter."""
-    steepest = 1 / (HORIZON * member.frame.problem.timing.age)
-    return Guard(member, steepest if slope is None else min(slope, steepest))
+def check_for(member: PiecewiseMember, least_range: Array) -> Check:
+    """Its index lists at least the patches within `least_range` along each axis."""
+    frame, working, timing = member.frame, member.law.working, member.frame.problem.timing
+    whole, slack = np.tile([-1.0, 1.0], (frame.m, 1)), np.outer(frame.inputs.tolerance, [-1, 1])
+    far = far_table(frame)
+    return Check(
+        Patches(*(np.array(part, order="C") for part in member.shape.patches)),
+        index_patches(member.shape, np.maximum(far.reach, least_range)),
+        isinstance(member.shape, Polytope),
+        near_table(frame, working),
+        far,
+        np.ascontiguousarray(working + slack),
+        whole + slack,
+        np.column_stack([frame.inputs.centre, frame.inputs.half]),
+        sensor_errors(frame),
+        float(timing.period),
+        float(timing.delay),
+        0.0 if timing.delay == 0 or np.array_equal(working, whole) else float(timing.age),
+    )
 
 
-class Surroundings:
-    """A member's patches as seen from one state. It is good until its sheet is used again."""
+@compiled
+def allows(check: Check, x: Array, command: Array, u: Array, local: Array) -> bool:
+    """Whether the backup law can safely take over after this command, in the problem's units."""
+    is_working = True
+    for j in range(len(command)):
+        u[j, 0] = u[j, 1] = (command[j] - check.input_axes[j, 0]) / check.input_axes[j, 1]
+        is_working = is_working and check.working[j, 0] <= u[j, 0] <= check.working[j, 1]
+    if not is_working:
+        return is_far(check, x, u, local, check.period)
+    patches = check.patches
+    localize(check.near, x, local)
+    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
+        if is_in_reach(patches, p, local):
+            rate = outward_rate(patches, p, local, u)
+            before = check.delay * max(outward_rate(patches, p, local, check.working), 0.0)
+            room = distance(patches, p, x) - extent(patches, p, check.errors)
+            if not (rate < 0 or before + check.period * rate < room):
+                return False
+    return True
 
-    def __init__(
-        self,
-        guard: Guard,
-        x: list[float],
-        patches: InSight,
-        sheet_for: Sheets = Sheet,
-        far_sheet_for: Sheets = Sheet,
-    ) -> None:
-        self.guard, self._x, self._patches = guard, x, patches
-        self._far_sheet_for = far_sheet_for
-        matrix, self._reach = guard.near.at(x)
-        self._sheet = sheet = sheet_for(len(x), len(guard.working), patches[0].shape[1])
-        sheet.write_terms(x, patches, matrix, guard.fastest)
-        sheet.write_limits(guard.limits)
 
-    def allows(self, u: list[float]) -> bool:
-        """Whether the backup law can safely take over after this command.
+@compiled
+def is_far(check: Check, x: Array, u: Array, local: Array, duration: float) -> bool:
+    """No patch can be reached in D on any input, `duration` on u, then the aftermath.
 
-        In the working box, each patch must be out of reach, or have u point strictly inward.
-        """
-        if not self.guard.is_working(u):
-            return self.guard.is_far(self._x, self._patches, u, self._far_sheet_for)
-        sheet = self._sheet
-        passes = np.array(u).dot(sheet.gains) < sheet.check_limits
-        return np.count_nonzero(passes) == len(passes) or bool(
-            (passes | (sheet.gaps > self._reach)).all()
-        )
+    With a duration of zero this is the condition for entry.
+    """
+    patches = check.patches
+    localize(check.far, x, local)
+    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
+        if is_in_reach(patches, p, local):
+            travel = check.delay * max(outward_rate(patches, p, local, check.whole), 0.0)
+            travel += duration * max(outward_rate(patches, p, local, u), 0.0)
+            travel += check.aftermath * max(outward_rate(patches, p, local, check.working), 0.0)
+            if not travel < distance(patches, p, x) - extent(patches, p, check.errors):
+                return False
+    return True
 
-    def check_rows(self) -> tuple[Array, Array]:
-        """The check within the working box, as u @ gains < limits."""
-        sheet = self._sheet
-        return sheet.gains, np.where(sheet.gaps > self._reach, np.inf, sheet.check_limits)
 
-    def barrier_rows(self) -> tuple[Array, Array]:
-        """h' >= -alpha(h) for each patch, as u @ gains <= limits, with alpha of two slopes."""
-        return self._sheet.gains_ahead, self._sheet.barrier_limits
+@compiled
+def may_be_inside(check: Check, x: Array, local: Array) -> bool:
+    """For a state outside the member: whether the true one, or its rounding, may be inside."""
+    patches = check.patches
+    for i in range(len(x)):
+        local[i, LOW] = x[i] - check.errors[i] - 2 * GUARD
+        local[i, HIGH] = x[i] + check.errors[i] + 2 * GUARD
+    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
+        if check.is_convex:
+            if distance(patches, p, x) + extent(patches, p, check.errors) < -2 * GUARD:
+                return False
+        elif is_in_reach(patches, p, local):
+            return True
+    return check.is_convex

@@ -1,139 +1,119 @@
-"""The online filter: the QP proposes, the guard decides, and the backup law is always there."""
+"""The filter for meshes and polytopes: it chooses the member, and tells if the guarantee holds."""
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.barrier.frame import GUARD
-from uis_cbf_ros.barrier.member import FARTHEST
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
-from uis_cbf_ros.runtime.piecewise.command_check import Guard, Surroundings, guard_for
-from uis_cbf_ros.runtime.piecewise.member_values import MemberValues
-from uis_cbf_ros.runtime.piecewise.patch_terms import Sheet
+from uis_cbf_ros.proof.piecewise.halts import can_halt
+from uis_cbf_ros.runtime.piecewise.correction import Corrector, Workspace
+from uis_cbf_ros.runtime.piecewise.hold import Hold
+from uis_cbf_ros.runtime.piecewise.kernels import bound
+from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
+from uis_cbf_ros.runtime.piecewise.plausibility import advance, empty_history
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
-from uis_cbf_ros.runtime.qp import TOLERANCE, solver_for
-from uis_cbf_ros.runtime.saturation import Saturation
 
-REMEMBERED_SHEETS = 256
+NO_MEMBER = -1
+PASSED, CORRECTED = Status.PASSED, Status.CORRECTED  # an enum's members are slow to look up
 
 
 class Filter:
     """Keeps the state in one member at a time."""
 
     def __init__(self, members: Sequence[PiecewiseMember], options: Options) -> None:
-        certificate = Certificate(members)
-        self._certificate, self._frame = certificate, certificate.frame
-        self._saturate = Saturation(certificate.problem.input_set)
-        self._guards = [guard_for(member, options.slope) for member in members]
-        # One solver for each of a step's two problems keeps the warm starts apart.
-        self._qp, self._strict_qp = (solver_for(*self._frame.input_rows()) for _ in range(2))
-        states = self._frame.states
-        self._axes = np.column_stack(
-            [certificate.problem.domain, states.centre, states.half]
-        ).tolist()
-        # States and commands are lists here: for so few numbers, NumPy's overhead would dominate.
-        inputs = np.column_stack([self._frame.inputs.centre, self._frame.inputs.half])
-        self._input_axes = [(i, *pair) for i, pair in enumerate(inputs.tolist())]
-        self._active: int | None = None
-        # The far check runs while the near one's rows are still needed.
-        self._near_sheets, self._far_sheets = (
-            lru_cache(REMEMBERED_SHEETS)(Sheet) for _ in range(2)
-        )
-        self._values_at = MemberValues(members)
+        members, frame = tuple(members), members[0].frame
+        self._space = space = Workspace.of(frame)
+        self._correctors = [Corrector(member, options.slope, space) for member in members]
+        self._state, self._sent = np.zeros(frame.n), np.zeros(frame.m)
+        union, history = union_of(members), empty_history(frame)
+        self._locate = bound(locate, union, self._state, space.position, space.x, rest=(0,))
+        self._advance = bound(advance, history, space.x, self._sent, rest=(False, 0.0))
+        self._is_noisy = bool(frame.problem.sensor_error.any())
+        self._may_leave = frame.problem.leave_domain
+        self._zeros = [0.0] * frame.m if options.idle == "hold" and can_halt(frame) else None
+        self._hold = Hold(members) if options.idle == "hold" and not self._zeros else None
         self.guaranteed = False
         self.unexpected: int | None = None
+        self.reset()
 
     def reset(self) -> None:
-        self._active, self.guaranteed, self.unexpected = None, False, None
-        self._qp.reset()
-        self._strict_qp.reset()
+        self._active, self.guaranteed, self.unexpected = NO_MEMBER, False, None
+        self._was_in_domain = self._was_holding = False
+        for solver in self._space.solvers:
+            solver.reset()
 
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
-        x, in_domain = self._scale(state)
-        values = self._values_at(x if in_domain else np.clip(x, -1, 1).tolist())
-        value = max(values)
-        best = values.index(value)
-        # A state on the very edge of the active member may have a value just below zero.
-        if self._active is None or values[self._active] < -2 * GUARD:
-            self._active, self.guaranteed = best if value >= 0 else None, False
-        if self._active is None or not in_domain:
-            self._active, self.guaranteed = None, False
-            guard, value = self._guards[best], self._certificate.value(state)
-            u = self._real_backup(guard, guard.member.law(np.array(x)).tolist())
-            return Result(np.array(u), Status.OUTSIDE, value, "the state is outside the set")
-        may_change = values[best] > values[self._active] or not self.guaranteed
-        if may_change and value >= 0 and self._guards[best].can_enter(x, self._far_sheets):
-            self._active, self.guaranteed = best, True
-        return self._filter(self._guards[self._active], x, wanted, value)
+        self._state[:] = state
+        best, value, own, in_domain = self._locate(self._active)
+        suspect, is_jump = self._advance(self._was_in_domain, math.nan if time is None else time)
+        self.unexpected, self._was_in_domain = None, in_domain
+        if is_jump or not in_domain or own < 0 or self._active == NO_MEMBER:
+            own = self._review_member(suspect, is_jump)
+        may_gain = (best != self._active or not self.guaranteed) and value >= 0
+        if may_gain and self._correctors[best].can_enter():
+            self._active, self.guaranteed, own = best, True, value
+        if self.unexpected is not None:
+            self.guaranteed = False
+        if self._active == NO_MEMBER:
+            u = self._command_outside(self._correctors[best], wanted)
+            status, reason = Status.OUTSIDE, "the state is outside the set"
+        elif wanted is None:
+            u = self._idle_command(self._correctors[self._active], own < 0)
+            status, reason = Status.FALLBACK, ""
+        else:
+            u, status, reason = self._command(self._correctors[self._active], wanted, own < 0)
+        self._was_holding = wanted is None
+        self._sent[:] = u
+        return Result(self._sent.copy(), status, value, reason)
 
-    def _filter(
-        self, guard: Guard, x: list[float], wanted: list[float] | None, value: float
-    ) -> Result:
-        reason = ""
-        if wanted is not None:
-            if (u := self._nearest_safe(guard, x, wanted)) is not None:
-                status = Status.PASSED if u is wanted else Status.CORRECTED
-                return Result(np.array(u), status, value)
-            reason = "no answer of the QP passed the check"
-        u = self._real_backup(guard, guard.backup(x))
-        return Result(np.array(u), Status.FALLBACK, value, reason)
+    def _review_member(self, suspect: int, is_jump: bool) -> float:
+        """Give up a member that cannot hold the true state, and take up one that may."""
+        _, _, own, in_domain = self._locate(self._active)
+        if self._active != NO_MEMBER:
+            if not is_jump and in_domain and self._may_hold(self._active, own):
+                return own
+            if self.guaranteed and (in_domain or not self._may_leave):
+                self.unexpected = suspect  # by the model, no path gets out
+        if is_jump:
+            self.unexpected, self._was_holding = suspect, False
+        best, value, own, _ = self._locate(NO_MEMBER)
+        is_in = value >= 0 or (self._is_noisy and in_domain and self._may_hold(best, own))
+        self._active, self.guaranteed = best if is_in else NO_MEMBER, False
+        return own
 
-    def _nearest_safe(
-        self, guard: Guard, x: list[float], wanted: list[float]
-    ) -> list[float] | None:
-        """Try the barrier's rows alone; if that fails the check, add the check's own rows.
+    def _may_hold(self, member: int, value: float) -> bool:
+        """The value is lowered by the guard, so that alone does not put a state outside."""
+        return value > -2 * GUARD or self._correctors[member].may_be_inside()
 
-        No row rules out the backup command, so the rows always have a solution.
-        """
-        if (patches := guard.sight(x)) is None:
-            return wanted
-        around = Surroundings(guard, x, patches, self._near_sheets, self._far_sheets)
-        target, backup = self._scaled(wanted), guard.backup(x)
-        barrier_gains, barrier_limits = around.barrier_rows()
-        answer = self._qp.solve(target, guard.whole, barrier_gains, barrier_limits, backup)
-        if answer is target:
-            if around.allows(target):
-                return wanted
-        elif answer is not None and (u := self._checked(around, answer)) is not None:
-            return u
-        gains, limits = around.check_rows()
-        limits = limits - 3 * TOLERANCE * np.sqrt((gains * gains).sum(0))
-        gains, limits = np.hstack([barrier_gains, gains]), np.concatenate([barrier_limits, limits])
-        target = guard.clip(target)
-        answer = self._strict_qp.solve(target, guard.working, gains, limits, backup)
-        if answer is None:
-            return None
-        # On a curve of full braking the QP arrives at the backup command, which the proof covers.
-        at_backup = math.dist(answer, backup) <= 3 * TOLERANCE
-        if at_backup and (guard.halts or guard.backup.is_full_effort(backup)):
-            return self._real_backup(guard, backup)
-        return self._checked(around, guard.clip(answer))
+    def _command(
+        self, member: Corrector, wanted: list[float], is_beyond: bool
+    ) -> tuple[list[float], Status, str]:
+        if (u := member.nearest_safe(wanted, is_beyond, self.guaranteed)) is not None:
+            return u, PASSED if u is wanted else CORRECTED, ""
+        return member.backup(False), Status.FALLBACK, "no answer of the QP passed the check"
 
-    def _checked(self, around: Surroundings, answer: list[float]) -> list[float] | None:
-        """The command as it would really go out, if that passes the check."""
-        u = self._real(answer)
-        return u if around.allows(self._scaled(u)) else None
+    def _idle_command(self, member: Corrector, is_beyond: bool) -> list[float]:
+        if self._zeros and member.is_working(self._zeros):
+            return self._zeros  # a plant that stands still crosses no patch
+        if (wanted := self._zeros or self._holding_command()) is None:
+            return member.backup(False)
+        # Moving off the edge only to gain the guarantee would be motion that nobody asked for.
+        u = member.nearest_safe(wanted, is_beyond, True)
+        if self._hold and u is not wanted:
+            self._hold.let_go()
+        return member.backup(False) if u is None else u
 
-    def _scaled(self, u: list[float]) -> list[float]:
-        return [(u[axis] - centre) / half for axis, centre, half in self._input_axes]
+    def _command_outside(self, member: Corrector, wanted: list[float] | None) -> list[float]:
+        if wanted is None and self._zeros:
+            return self._zeros
+        if wanted is None and self._hold:
+            self._hold.let_go()
+            wanted = self._holding_command()
+        return (wanted and member.leading_back(wanted)) or member.backup(True)
 
-    def _real(self, scaled: list[float]) -> list[float]:
-        return self._saturate(
-            [centre + half * scaled[axis] for axis, centre, half in self._input_axes]
-        )
-
-    def _real_backup(self, guard: Guard, backup: list[float]) -> list[float]:
-        return [0.0] * len(backup) if guard.halts else self._real(backup)
-
-    def _scale(self, real: list[float]) -> tuple[list[float], bool]:
-        """The scaled state, and whether it is in the domain."""
-        x, in_domain = [], True
-        for axis, (low, high, centre, half) in enumerate(self._axes):
-            value, bound = (real[axis] - centre) / half, 1.0
-            if not low <= real[axis] <= high:
-                bound, in_domain = FARTHEST, False
-            x.append(bound if value > bound else -bound if value < -bound else value)
-        return x, in_domain
+    def _holding_command(self) -> list[float] | None:
+        if self._hold and not self._was_holding:
+            self._hold.let_go()
+        return self._hold.command(self._space.x) if self._hold else None

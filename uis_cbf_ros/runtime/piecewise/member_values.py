@@ -1,80 +1,107 @@
-"""Every member's value at one state, quickly."""
+"""Where a measured state is: `Certificate.value` at one state, as a kernel."""
 
-from collections.abc import Sequence
-from operator import mul
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled
 from uis_cbf_ros.barrier.frame import GUARD
+from uis_cbf_ros.barrier.member import FARTHEST
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.mesh import SEAM, Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.enclosure import sensor_errors
+from uis_cbf_ros.runtime.piecewise.kernels import affine, cell_of, compiled_part
 
-LONGEST_WALK = 4
-
-
-class MemberValues:
-    """The facets of all polytopes are stacked, so that they cost one product together."""
-
-    def __init__(self, members: Sequence[PiecewiseMember]) -> None:
-        shapes = [member.shape for member in members]
-        self._meshes = [(i, MeshValue(s)) for i, s in enumerate(shapes) if isinstance(s, Mesh)]
-        planes = [np.vstack([-s.normals.T, s.offsets]) for s in shapes if isinstance(s, Polytope)]
-        self._planes = np.hstack(planes) if planes else None
-        self._starts = np.cumsum([0, *(block.shape[1] for block in planes[:-1])])
-
-    def __call__(self, x: list[float]) -> list[float]:
-        values = []
-        if self._planes is not None:
-            room = np.dot([*x, 1.0], self._planes)
-            values = (np.minimum.reduceat(room, self._starts) - GUARD).tolist()
-        for index, mesh in self._meshes:
-            values.insert(index, mesh(x) - GUARD)
-        return values
+LOW, HIGH, CENTRE, HALF, ERROR = range(5)  # columns of `Union.axes`
+CONVEX = np.inf  # the floor of a polytope
 
 
-class MeshValue:
-    """Tries the last state's simplex first, since states come in a sequence, then walks."""
+class Union(NamedTuple):
+    """All members in one set of arrays. Each has a grid of buckets; a polytope's has one."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._forms, self._buckets, self._floor = mesh.forms, mesh.buckets, mesh.floor
-        self._neighbours = _neighbours(mesh.simplices)
-        self._enter(0)
-
-    def __call__(self, x: list[float]) -> float:
-        lifted = [*x, 1.0]
-        for _ in range(LONGEST_WALK):
-            for corner, weight in enumerate(self._weights):
-                if not sum(map(mul, weight, lifted)) > SEAM:
-                    self._enter(self._neighbours.item(self._simplex, corner))
-                    break
-            else:
-                return sum(map(mul, self._piece, lifted))
-        return self._search(x, lifted)
-
-    def _enter(self, simplex: int) -> None:
-        self._simplex = simplex
-        *self._weights, self._piece = self._forms[simplex].tolist()
-
-    def _search(self, x: list[float], lifted: list[float]) -> float:
-        simplices, corners = self._buckets.boxes(self._buckets.find(x)), len(lifted)
-        forms = self._forms.take(simplices, 0)
-        numbers, value = forms.reshape(-1, corners).dot(lifted).tolist(), self._floor
-        for last in range(corners, len(numbers), corners + 1):
-            if numbers[last] > value and min(numbers[last - corners : last]) >= -SEAM:
-                value = numbers[last]
-                self._enter(simplices.item(last // (corners + 1)))
-        return value
+    axes: Array  # (n, 5): the domain and its scaling, and the scaled sensor error
+    floors: Array  # (members,)
+    counts: Array  # (members, n): buckets along each axis
+    first_buckets: Array  # (members,)
+    starts: Array  # where each bucket begins in `entries`
+    entries: Array  # rows of `forms`: a facet, or the first of a simplex's `Mesh.forms`
+    forms: Array  # (rows, n + 1)
 
 
-def _neighbours(simplices: Array) -> Array:
-    """For each corner, the simplex across the opposite face, or its own if there is none."""
-    count, corners = simplices.shape
-    faces = np.stack([np.delete(simplices, corner, 1) for corner in range(corners)], 1)
-    faces = np.sort(faces.reshape(-1, corners - 1))
-    order = np.lexsort(faces.T)
-    shared = (faces[order[1:]] == faces[order[:-1]]).all(1)
-    first, second, across = order[:-1][shared], order[1:][shared], np.arange(count * corners)
-    across[first], across[second] = second, first
-    return (across // corners).reshape(count, corners)
+@lru_cache(maxsize=32)
+def union_of(members: tuple[PiecewiseMember, ...]) -> Union:
+    frame = members[0].frame
+    floors, resolutions, sizes, entries, forms = zip(
+        *(_parts(m.shape) for m in members), strict=True
+    )
+    first_rows = np.cumsum([0, *map(len, forms)])
+    scaling = frame.states.centre, frame.states.half, sensor_errors(frame)
+    return Union(
+        np.ascontiguousarray(np.column_stack([frame.problem.domain, *scaling])),
+        np.array(floors),
+        np.outer(resolutions, np.ones(frame.n, np.int64)),
+        np.cumsum([0, *map(len, sizes)]),
+        np.concatenate([[0], *sizes]).cumsum(),
+        np.concatenate([each + first for each, first in zip(entries, first_rows, strict=False)]),
+        np.ascontiguousarray(np.vstack(forms)),
+    )
+
+
+def _parts(shape: Mesh | Polytope) -> tuple[float, int, Array, Array, Array]:
+    if isinstance(shape, Polytope):
+        forms = np.column_stack([-shape.normals, shape.offsets])
+        return CONVEX, 1, np.array([len(shape)]), np.arange(len(shape)), forms
+    buckets, (_, rows, columns) = shape.buckets, shape.forms.shape
+    sizes, forms = np.diff(buckets.starts), shape.forms.reshape(-1, columns)
+    return shape.floor, buckets.resolution, sizes, buckets.entries * rows, forms
+
+
+@compiled
+def locate(
+    union: Union, state: Array, position: Array, x: Array, active: int
+) -> tuple[int, float, float, bool]:
+    """Scale `state` into `position`, and clip that to the cube in `x`.
+
+    Gives the member of greatest value, the union's value, that of `active` at x (or of the best,
+    if `active` is negative), and whether the true state may be in the domain.
+    """
+    axes, in_domain, may_be_in_domain, excess = union.axes, True, True, 0.0
+    for i in range(len(x)):
+        position[i] = min(max((state[i] - axes[i, CENTRE]) / axes[i, HALF], -FARTHEST), FARTHEST)
+        x[i] = min(max(position[i], -1.0), 1.0)
+        excess = max(excess, abs(position[i]) - 1)
+        if not axes[i, LOW] <= state[i] <= axes[i, HIGH]:
+            in_domain = False
+            if axes[i, ERROR] == 0 or abs(position[i]) > 1 + axes[i, ERROR]:
+                may_be_in_domain = False
+    best = max(active, 0)
+    own = greatest = _value(union, best, x, -np.inf)
+    for member in range(len(union.floors)):
+        value = own if member == max(active, 0) else _value(union, member, x, greatest)
+        if value > greatest:
+            best, greatest = member, value
+    value = greatest if in_domain else min(greatest, -GUARD) - excess
+    return best, value, own if active >= 0 else greatest, may_be_in_domain
+
+
+@compiled_part
+def _value(union: Union, member: int, x: Array, to_beat: float) -> float:
+    """The member's value. One that is no more than `to_beat` may come out as another such."""
+    bucket = union.first_buckets[member] + cell_of(union.counts[member], x)
+    value, is_convex = union.floors[member], union.floors[member] == CONVEX
+    for entry in range(union.starts[bucket], union.starts[bucket + 1]):
+        row = union.entries[entry]
+        if is_convex:
+            value = min(value, affine(union.forms[row], x))
+            if value - GUARD <= to_beat:
+                break
+            continue
+        last = row + len(x) + 1
+        while row < last and affine(union.forms[row], x) >= -SEAM:
+            row += 1
+        if row == last:  # simplices may overlap, so the first that holds x is not enough
+            value = max(value, affine(union.forms[last], x))
+    return value - GUARD

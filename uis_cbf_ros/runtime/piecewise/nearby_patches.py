@@ -1,48 +1,100 @@
-"""The patches of a member that matter from a state."""
+"""The patches of a member that matter from a state, and what the kernels ask of one patch."""
 
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.piecewise.buckets import Buckets
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.barrier.piecewise.patches import Patches
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
-
-BUCKETS = 4096
-REMEMBERED_BUCKETS = 256
-
-# Planes as columns [normal, |normal|, offset], and their patches' boxes as [low, -high, 1].
-# A polytope needs no boxes.
-InSight = tuple[Array, Array | None]
+from uis_cbf_ros.runtime.piecewise.kernels import cell_of, compiled_part
+from uis_cbf_ros.runtime.piecewise.rate_table import DRIFT, ERROR, GAINS, HIGH, LOW
+from uis_cbf_ros.runtime.piecewise.settings import BUCKETS
 
 
-class Sight:
-    """Leaves out only patches that are farther than `distance` along some axis.
+class PatchIndex(NamedTuple):
+    """A grid over the cube. Cell c lists the patches entries[starts[c] : starts[c + 1]]."""
 
-    A polytope's facets are all in sight, except those that pass by the domain.
-    """
+    counts: Array
+    starts: Array
+    entries: Array
 
-    def __init__(self, shape: Mesh | Polytope, distance: float) -> None:
-        normals, offsets, low, high = shape.patches
-        n = normals.shape[1]
-        self._planes = np.vstack([normals.T, abs(normals.T), offsets - GUARD])
-        self._is_convex = isinstance(shape, Polytope)
-        if self._is_convex:
-            self._planes = self._planes[:, offsets < abs(normals).sum(1) + 2 * GUARD].copy()
-        else:
-            self._buckets = Buckets(low - distance, high + distance, int(BUCKETS ** (1 / n)))
-            self._sides = np.vstack([low.T, -high.T, np.ones(len(low))])
-            self._patches_of = lru_cache(REMEMBERED_BUCKETS)(self._gather)
 
-    def __call__(self, x: list[float]) -> InSight | None:
-        if self._is_convex:
-            return (self._planes, None) if self._planes.size else None
-        return self._patches_of(self._buckets.find(x))
+def index_patches(shape: Mesh | Polytope, reach: Array) -> PatchIndex:
+    """A cell leaves out only patches that are beyond `reach` along some axis, or off the cube."""
+    normals, offsets, low, high = shape.patches
+    n = normals.shape[1]
+    if isinstance(shape, Polytope):
+        entries = np.flatnonzero(offsets < abs(normals).sum(1) + 2 * GUARD)
+        return PatchIndex(np.ones(n, np.int64), np.array([0, len(entries)]), entries)
+    buckets = Buckets(low - reach, high + reach, int(BUCKETS ** (1 / n)))
+    return PatchIndex(np.full(n, buckets.resolution), buckets.starts, buckets.entries)
 
-    def _gather(self, bucket: int) -> InSight | None:
-        patches = self._buckets.boxes(bucket)
-        if not patches.size:
-            return None
-        return self._planes.take(patches, 1), self._sides.take(patches, 1)
+
+@compiled_part
+def nearby(index: PatchIndex, x: Array) -> slice:
+    """The part of `entries` for this state."""
+    cell = cell_of(index.counts, x)
+    return slice(index.starts[cell], index.starts[cell + 1])
+
+
+@compiled_part
+def distance(patches: Patches, p: int, x: Array) -> float:
+    """From x to the patch's plane, less the guard. It is negative beyond the plane."""
+    total = patches.offsets[p] - GUARD
+    for i in range(len(x)):
+        total -= patches.normals[p, i] * x[i]
+    return total
+
+
+@compiled_part
+def extent(patches: Patches, p: int, radii: Array) -> float:
+    """How far a box with these radii reaches along the patch's normal."""
+    total = 0.0
+    for i in range(len(radii)):
+        total += abs(patches.normals[p, i]) * radii[i]
+    return total
+
+
+@compiled_part
+def is_in_reach(patches: Patches, p: int, local: Array) -> bool:
+    """Whether the box from LOW to HIGH meets both the patch's box and its plane."""
+    least = greatest = 0.0
+    for i in range(len(local)):
+        low, high, normal = local[i, LOW], local[i, HIGH], patches.normals[p, i]
+        if low > patches.high[p, i] or high < patches.low[p, i]:
+            return False
+        least += min(normal * low, normal * high)
+        greatest += max(normal * low, normal * high)
+    return not (least > patches.offsets[p] or greatest < patches.offsets[p])
+
+
+@compiled_part
+def outward_drift(patches: Patches, p: int, local: Array) -> float:
+    """An upper bound on the outward rate under the scaled command zero."""
+    total = 0.0
+    for i in range(len(local)):
+        normal = patches.normals[p, i]
+        total += normal * local[i, DRIFT] + abs(normal) * local[i, ERROR]
+    return total
+
+
+@compiled_part
+def outward_gain(patches: Patches, p: int, local: Array, j: int) -> float:
+    total = 0.0
+    for i in range(len(local)):
+        total += patches.normals[p, i] * local[i, GAINS + j]
+    return total
+
+
+@compiled_part
+def outward_rate(patches: Patches, p: int, local: Array, commands: Array) -> float:
+    """An upper bound on the outward rate under any command of an (m, 2) box."""
+    total = outward_drift(patches, p, local)
+    for j in range(len(commands)):
+        gain = outward_gain(patches, p, local, j)
+        total += max(gain * commands[j, 0], gain * commands[j, 1])
+    return total

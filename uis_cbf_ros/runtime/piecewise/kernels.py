@@ -1,0 +1,44 @@
+"""What the filter's kernels share."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+from numba.extending import register_jitable
+
+from uis_cbf_ros.barrier.compiled import Kernel
+from uis_cbf_ros.model.arrays import Array
+
+
+def compiled_part(function: Kernel) -> Kernel:
+    """As `compiled`, for what only kernels call. With no way in from Python, it compiles sooner."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+def bound(kernel: Any, *fixed: Any, rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
+    """The kernel, compiled now, with its first arguments fixed. `rest` has samples of the others.
+
+    A call then skips the search for its arguments' types, which would take longer than the kernel.
+    """
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        kernel = kernel.compile(tuple(map(numba.typeof, (*fixed, *rest))))
+    return partial(kernel, *fixed)
+
+
+@compiled_part
+def cell_of(counts: Array, x: Array) -> int:
+    """Where a point of the cube is in an even grid, with so many cells along each axis."""
+    cell = 0
+    for i in range(len(x)):
+        cell = cell * counts[i] + min(int((x[i] + 1) * (counts[i] / 2)), counts[i] - 1)
+    return cell
+
+
+@compiled_part
+def affine(row: Array, x: Array) -> float:
+    """row @ [x, 1]."""
+    total = row[len(x)]
+    for i in range(len(x)):
+        total += row[i] * x[i]
+    return total
