@@ -11,7 +11,7 @@ from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.piecewise import barrier_rows, command_check
 from uis_cbf_ros.runtime.piecewise.backup import FlatLaw, backup_command, flatten
-from uis_cbf_ros.runtime.piecewise.kernels import bound
+from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.look_ahead import steering_for
 from uis_cbf_ros.runtime.piecewise.obstacle_rows import obstacle_rows
 from uis_cbf_ros.runtime.piecewise.rate_table import empty_model
@@ -41,21 +41,24 @@ class Corrector:
 
     def __init__(self, member: PiecewiseMember, slope: float | None, space: Workspace) -> None:
         frame, (check, steering, law) = member.frame, _prepared(member, slope)
-        position, x, self._command, self._solvers = space
+        position, x, command, self._solvers = space
         self._halts, self._saturate = member.halts, Saturation(frame.problem.input_set)
         self._working, self._whole = member.law.working, np.tile([-1.0, 1.0], (frame.m, 1))
         self._axes, self._working_ranges = check.input_axes.tolist(), self._working.tolist()
         most = 2 * np.diff(check.patch_index.starts).max() + len(frame.forbidden)
         self._rows = rows = np.zeros((most, frame.m + 1))
         self._backup, u, local = np.zeros(frame.m), np.zeros((frame.m, 2)), empty_model(frame)
-        models = barrier_rows.Models(*(empty_model(frame) for _ in range(3)), np.zeros(frame.n))
+        models = barrier_rows.Models(
+            empty_model(frame), empty_model(frame), empty_model(frame), np.zeros(frame.n)
+        )
         self._obstacle_rows = partial(obstacle_rows, frame, x, models.ahead, steering.return_slope)
+        self._propose = writer(command)
         self.can_enter = bound(command_check.is_far, check, x, u, local, 0.0)
         self.may_be_inside = bound(command_check.may_be_inside, check, x, local)
-        self._allows = bound(command_check.allows, check, x, self._command, u, local)
+        self._allows = bound(command_check.allows, check, x, command, u, local)
         self._write_backup = bound(backup_command, law, x, self._backup)
         self._write_far_backup = bound(backup_command, law, position, self._backup)
-        fixed = check, steering, x, position, self._command, models, rows
+        fixed = check, steering, x, position, command, models, rows
         self._write_rows = bound(barrier_rows.barrier_rows, *fixed, rest=(False,) * 3)
         self._add_check = bound(barrier_rows.check_rows, check, x, local, rows, INSET, rest=(0,))
         self._on_line = bound(barrier_rows.nearest_on_line, rows, rest=(0, 0.0, 0.0))
@@ -74,7 +77,7 @@ class Corrector:
 
         The answer is `wanted` itself if that will do. No row rules out the backup command.
         """
-        self._command[:] = wanted
+        self._propose(*wanted)
         count, is_met = self._write_rows(is_beyond, False, is_guaranteed)
         if is_met and self._allows():
             return wanted
@@ -91,7 +94,7 @@ class Corrector:
 
     def leading_back(self, wanted: list[float]) -> list[float] | None:
         """The nearest command that leads back in, or does no worse than the backup command."""
-        self._command[:] = wanted
+        self._propose(*wanted)
         count, is_met = self._write_rows(True, True, False)
         if count < 0:
             return None
@@ -124,7 +127,7 @@ class Corrector:
         # On a curve of full braking the QP arrives at the backup command, which the proof covers.
         if is_extreme and self._is_backup(answer):
             return self._backup_to_send()
-        self._command[:] = u = self._real(answer)
+        self._propose(*(u := self._real(answer)))
         return u if self._allows() else None
 
     def _is_backup(self, answer: list[float]) -> bool:

@@ -10,7 +10,7 @@ from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.proof.piecewise.halts import can_halt
 from uis_cbf_ros.runtime.piecewise.correction import Corrector, Workspace
 from uis_cbf_ros.runtime.piecewise.hold import Hold
-from uis_cbf_ros.runtime.piecewise.kernels import bound
+from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
 from uis_cbf_ros.runtime.piecewise.plausibility import advance, empty_history
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
@@ -26,9 +26,10 @@ class Filter:
         members, frame = tuple(members), members[0].frame
         self._space = space = Workspace.of(frame)
         self._correctors = [Corrector(member, options.slope, space) for member in members]
-        self._state, self._sent = np.zeros(frame.n), np.zeros(frame.m)
+        state, self._sent = np.zeros(frame.n), np.zeros(frame.m)
+        self._measure, self._send = writer(state), writer(self._sent)
         union, history = union_of(members), empty_history(frame)
-        self._locate = bound(locate, union, self._state, space.position, space.x, rest=(0,))
+        self._locate = bound(locate, union, state, space.position, space.x, rest=(0,))
         self._advance = bound(advance, history, space.x, self._sent, rest=(False, 0.0))
         self._is_noisy = bool(frame.problem.sensor_error.any())
         self._may_leave = frame.problem.leave_domain
@@ -45,7 +46,7 @@ class Filter:
             solver.reset()
 
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
-        self._state[:] = state
+        self._measure(*state)
         best, value, own, in_domain = self._locate(self._active)
         suspect, is_jump = self._advance(self._was_in_domain, math.nan if time is None else time)
         self.unexpected, self._was_in_domain = None, in_domain
@@ -65,7 +66,7 @@ class Filter:
         else:
             u, status, reason = self._command(self._correctors[self._active], wanted, own < 0)
         self._was_holding = wanted is None
-        self._sent[:] = u
+        self._send(*u)
         return Result(self._sent.copy(), status, value, reason)
 
     def _review_member(self, suspect: int, is_jump: bool) -> float:

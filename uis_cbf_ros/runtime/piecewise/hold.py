@@ -107,7 +107,7 @@ def _quickest_regulators(frame: Frame, slopes: Array) -> tuple[Array, Array, Arr
     mildest that is stable; and whether any is."""
     count, n, m = len(slopes), frame.n, frame.m
     gains, costs = np.zeros((count, m, n)), np.zeros((count, n, n))
-    found, settled = np.zeros((2, count), bool)
+    found, settled = np.zeros(count, bool), np.zeros(count, bool)
     if not count:
         return gains, costs, found
     held = expm(np.hstack([slopes, np.zeros((count, m, n + m))]) * frame.problem.timing.age)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from struct import Struct
 from typing import Any
 
 import numba
@@ -24,6 +25,11 @@ def bound(kernel: Any, *fixed: Any, rest: tuple[Any, ...] = ()) -> Callable[...,
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         kernel = kernel.compile(tuple(map(numba.typeof, (*fixed, *rest))))
     return partial(kernel, *fixed)
+
+
+def writer(array: Array) -> Callable[..., None]:
+    """Puts its arguments into a vector, in a fraction of the time that NumPy takes for a list."""
+    return partial(Struct(f"{len(array)}d").pack_into, array.data, 0)
 
 
 @compiled_part
