@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Kernel) -> Kernel:
@@ -17,14 +20,20 @@ def compiled(function: Kernel) -> Kernel:
 
     That spares the reference counts, which would cost more than the arithmetic on small arrays.
     """
-    options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    config: Any = numba.config
+    users_choice, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
     try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
+        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return cast(Kernel, numba.njit(**options)(function))
+        return cast(Kernel, numba.njit(**_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = users_choice
+        config.CACHE_DIR = users_choice
+
+
+def compiled_part(function: Kernel) -> Kernel:
+    """A function that only kernels call. Called from Python, it runs as plain Python."""
+    register_jitable(**_OPTIONS, forceinline=True)(function)
+    return function
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.runtime.protocol import IDLE_CHOICES, MemberFilter, Options, Result, Status
 from uis_cbf_ros.runtime.saturation import Saturation
@@ -60,6 +61,11 @@ class SafetyFilter:
     def broken_assumption(self) -> str:
         """What the last step showed to be wrong with the model, the timing or the stated errors."""
         return self._broken
+
+    @property
+    def stopping_path(self) -> Array | None:
+        """(N, n): the way to rest from the last state under the backup law, for a rollout."""
+        return getattr(self._filter, "stopping_path", None)
 
     def reset(self) -> None:
         """Forget earlier steps."""

@@ -39,18 +39,29 @@ def grow(search: Search) -> None:
 
 
 def grow_group(search: Search) -> None:
-    """For a whole problem, or for one factor of a product.
-
-    A further kind of member is grown here, in `with search.other_kind(samples) as other`.
-    """
-    enough = grow_piecewise(search) if suits_piecewise(search.frame.problem) else 0.0
+    """For a whole problem, or for one factor of a product. The kind with the larger set stays."""
+    frame = search.frame
+    enough = grow_piecewise(search) if suits_piecewise(frame.problem) else 0.0
+    if frame.m and not (enough and search.share >= 0.8 * enough and search.holds_initial()):
+        _grow_rollouts(search)
     sluggish = search.frame.m and travel_per_command(search.frame) > SLUGGISH
     if sluggish and search.proven and search.share < enough / 2:
         search.warn("the set is small, and slow timing may be the cause: try a shorter period")
 
 
+def _grow_rollouts(search: Search) -> None:
+    # Imported here, as a plant that meshes serve should not wait for Numba.
+    from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
+    from uis_cbf_ros.synthesis.rollouts.settings import SAMPLES
+
+    with search.other_kind(SAMPLES) as other:
+        grow_rollouts(other)
+
+
 def suits_piecewise(problem: Problem) -> bool:
-    return unsupported_feature(problem) is None
+    return unsupported_feature(problem) is None and (
+        len(problem.domain) <= 6 or not problem.input_names
+    )
 
 
 def grow_piecewise(search: Search) -> float:

@@ -1,0 +1,79 @@
+"""A rollout member's backup laws and their terminal sets, in the problem's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.model.arrays import Array
+
+
+class Laws(NamedTuple):
+    """C laws, each for one cell of the plant's rest points. With y the measured state,
+
+    rest = anchor + clip(aim @ (y0 - anchor), span) @ direction, chosen once, from the first y
+    u = clip(rest's input + gain @ (y - rest's state), limits)
+
+    Each has L terminal sets, the largest first. The state is in one once |shape @ (x - rest)| <= 1
+    and |gain @ x'| has been within `drift` for a period plus a delay. It then stays within `hull`
+    of the rest point. A state that is `coasting` has no rest value, and moves at most `hull` more.
+    """
+
+    anchors: Array  # (C, n + m)
+    directions: Array  # (C, k, n + m)
+    aims: Array  # (C, k, n)
+    spans: Array  # (C, k, 2)
+    gains: Array  # (C, m, n)
+    limits: Array  # (m, 2)
+    shapes: Array  # (C, L, n, n)
+    drifts: Array  # (C, L, m)
+    hulls: Array  # (C, L, n)
+    coasting: Array  # (n,), 0 or 1
+    # The rest only makes the tube tight or quick.
+    metrics: Array  # (C, n, n): the cost of an error in the state
+    step: Array  # (): in seconds
+    units: Array  # (n,): the distance from a limit that counts as h = 1
+
+
+class Backup(NamedTuple):
+    """One law, aimed at one rest point: all that a tube reads of `Laws`."""
+
+    rest: Array  # (n + m,)
+    gain: Array
+    limits: Array
+    shapes: Array
+    drifts: Array
+    hulls: Array
+    coasting: Array
+    metric: Array
+    step: float
+
+    def command(self, offset: Array) -> Array:
+        """The command at this offset from the rest point."""
+        demand = self.rest[len(offset) :] + self.gain @ offset
+        return np.minimum(np.maximum(demand, self.limits[:, 0]), self.limits[:, 1])
+
+
+def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
+    terminal = laws.shapes[cell], laws.drifts[cell], laws.hulls[cell], laws.coasting
+    return Backup(
+        rest, laws.gains[cell], laws.limits, *terminal, laws.metrics[cell], float(laws.step)
+    )
+
+
+def aim(laws: Laws, state: Array, periods: Array) -> tuple[int, Array, Array]:
+    """The cell and rest point nearest to where the state is heading, and which spans it is in."""
+    n = len(state)
+    wanted = (laws.aims @ offset_from(laws.anchors[:, :n], state, periods)[..., None])[..., 0]
+    along = np.minimum(np.maximum(wanted, laws.spans[..., 0]), laws.spans[..., 1])
+    cell = 0
+    if len(along) > 1:
+        missed = ((wanted - along)[:, None] @ laws.directions[..., :n])[:, 0] / laws.units
+        cell = int((missed * missed).sum(1).argmin())
+    rest = laws.anchors[cell] + along[cell] @ laws.directions[cell]
+    return cell, rest, along[cell] == wanted[cell]
+
+
+def offset_from(rest: Array, state: Array, periods: Array) -> Array:
+    """state - rest, by the short way round. `periods` is 0 for a state that does not wrap."""
+    offset = state - rest
+    return offset - periods * np.rint(offset / (periods + (periods == 0)))

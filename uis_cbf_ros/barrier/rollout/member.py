@@ -1,0 +1,74 @@
+"""A member whose h at a state is the margin of the backup law's tube from there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.member import evaluate
+from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.barrier.rollout.validation import find_fault
+from uis_cbf_ros.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class RolloutMember:
+    """`starts` are boxes whose tubes are proven offline, so that h >= 0 on the initial regions."""
+
+    kind: ClassVar[str] = "rollout"
+    shape_name: ClassVar[str] = "rollout"
+    oldest_format: ClassVar[int] = 3
+
+    frame: Frame
+    laws: Laws
+    starts: Array  # (boxes, n, 2)
+    slope: float
+
+    @property
+    def pieces(self) -> int:
+        """Its terminal sets."""
+        return int(np.prod(self.laws.hulls.shape[:2]))
+
+    @property
+    def working_size(self) -> int:
+        return 1000 * self.frame.n**2 + self.laws.shapes.size
+
+    def value(self, states: ArrayLike) -> Any:
+        return evaluate(self.frame, self.values, states)
+
+    def values(self, x: Array) -> Array:
+        tracer, states = self.new_tracer(), self.frame.states.real(x)
+        margins = np.array([tracer.margin(self.laws, state) for state in states], float)
+        for index in np.flatnonzero(margins < 0) if len(self.starts) else ():
+            if self.start_around(states[index]) is not None:
+                margins[index] = 0.0
+        return margins
+
+    def start_around(self, state: Array) -> Array | None:
+        holds = ((self.starts[..., 0] <= state) & (state <= self.starts[..., 1])).all(1)
+        return self.starts[holds.argmax()] if holds.any() else None
+
+    def new_tracer(self) -> Tracer:
+        return Tracer(self.frame.problem, self.laws.units)
+
+    def hull_points(self) -> Array:
+        """Two opposite corners of the domain: they span its box."""
+        return np.outer([-1.0, 1.0], np.ones(self.frame.n))
+
+    def arrays(self, version: int) -> dict[str, Array]:
+        return {**self.laws._asdict(), "starts": self.starts}
+
+    def fault(self) -> str | None:
+        return find_fault(self.laws, self.starts, self.slope, self.frame)
+
+    def in_frame(self, frame: Frame) -> "RolloutMember":
+        return replace(self, frame=frame)
+
+
+def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> RolloutMember:
+    laws = Laws(*(np.array(arrays[name], order="C") for name in Laws._fields))
+    return RolloutMember(frame, laws, arrays["starts"], slope)

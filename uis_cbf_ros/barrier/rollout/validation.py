@@ -1,0 +1,66 @@
+"""The shapes and ranges that a rollout member's arrays must have. The kernels check no index."""
+
+import numpy as np
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.model.arrays import Array
+
+# These bound the work that a file can cause.
+MOST_CELLS = 256
+MOST_LEVELS = 16
+MOST_STARTS = 4096
+LARGEST = 1e40
+FARTHEST_REST = 16.0  # in sizes of the bounds, which keeps a rest point's rounding small
+
+
+def find_fault(laws: Laws, starts: Array, slope: float, frame: Frame) -> str | None:
+    if not frame.m:
+        return "a rollout needs an input"
+    if wrong := _wrong_shape(laws, starts, frame.n, frame.m) or _out_of_range(laws, frame):
+        return f"the array '{wrong}' has a wrong shape or values out of range"
+    return None if 0 < slope < np.inf else "its slope is out of range"
+
+
+def _wrong_shape(laws: Laws, starts: Array, n: int, m: int) -> str | None:
+    if laws.hulls.ndim != 3 or laws.spans.ndim != 3 or starts.ndim != 3:
+        return "hulls"
+    cells, levels = np.clip(laws.hulls.shape[:2], 1, [MOST_CELLS, MOST_LEVELS]).tolist()
+    k = min(laws.spans.shape[1], n)
+    shapes = {
+        "anchors": (cells, n + m),
+        "directions": (cells, k, n + m),
+        "aims": (cells, k, n),
+        "spans": (cells, k, 2),
+        "gains": (cells, m, n),
+        "limits": (m, 2),
+        "shapes": (cells, levels, n, n),
+        "drifts": (cells, levels, m),
+        "hulls": (cells, levels, n),
+        "coasting": (n,),
+        "metrics": (cells, n, n),
+        "step": (),
+        "units": (n,),
+        "starts": (min(len(starts), MOST_STARTS), n, 2),
+    }
+    for name, array in {**laws._asdict(), "starts": starts}.items():
+        kind = np.int64 if name == "coasting" else np.float64
+        if array.dtype != kind or array.shape != shapes[name] or not (abs(array) < LARGEST).all():
+            return name
+    return None
+
+
+def _out_of_range(laws: Laws, frame: Frame) -> str | None:
+    sizes = abs(np.vstack([frame.problem.domain, frame.problem.input_set.bounds])).max(1)
+    spread = np.einsum("ck,cki->ci", abs(laws.spans).max(2), abs(laws.directions))
+    checks = {
+        "anchors": abs(laws.anchors) + spread <= FARTHEST_REST * sizes,
+        "spans": laws.spans[..., 0] <= laws.spans[..., 1],
+        "limits": laws.limits[:, 0] <= laws.limits[:, 1],
+        "drifts": laws.drifts > 0,
+        "hulls": laws.hulls >= 0,
+        "coasting": np.isin(laws.coasting, (0, 1)),
+        "step": laws.step > 1e-9,
+        "units": laws.units > 1 / LARGEST,
+    }
+    return next((name for name, holds in checks.items() if not np.all(holds)), None)

@@ -1,0 +1,61 @@
+"""The commands to try, the most wanted first. Nothing here is trusted: the tube decides."""
+
+import numpy as np
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.qp import NearestCommand
+from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.runtime.saturation import Saturation
+
+HORIZON = 2.0  # in periods plus delays; within one, a command then uses up half of the margin
+# The standoff, in units, covers what the rows leave out. It grows whenever a tube refuses them.
+LEAST_STANDOFF, MOST_STANDOFF = 0.01, 0.15
+GROWTH, DECAY = 1.4, 0.995
+RETREAT = 0.4  # of the way from the backup command, for a second try
+CHORDS = 3  # rounds of rows for a plant that is not affine in its inputs
+
+
+class Proposer:
+    def __init__(self, frame: Frame, slope: float | None) -> None:
+        problem, self._inputs = frame.problem, frame.inputs
+        self._slope = min(slope or np.inf, 1 / (HORIZON * problem.timing.age))
+        self._qp, self._box = (
+            NearestCommand(*frame.input_rows()),
+            np.tile([-1.0, 1.0], (frame.m, 1)),
+        )
+        self._saturate, self._rounds = (
+            Saturation(problem.input_set),
+            1 if problem.is_affine else CHORDS,
+        )
+        self._standoff = LEAST_STANDOFF
+
+    def reset(self) -> None:
+        self._standoff = LEAST_STANDOFF
+
+    def note(self, was_clear: bool) -> None:
+        standoff = self._standoff * (DECAY if was_clear else GROWTH)
+        self._standoff = min(max(standoff, LEAST_STANDOFF), MOST_STANDOFF)
+
+    def nearest(self, ahead: Lookahead, wanted: Array) -> Array | None:
+        """The command nearest the wanted one that the rows allow: `wanted` itself, if they do."""
+        target, backup = self._inputs.scaled(wanted), self._inputs.scaled(ahead.command)
+        answer = target
+        for _ in range(self._rounds):
+            if (rows := ahead.rows(answer - backup, self._slope, self._standoff)) is None:
+                return None
+            if answer is target and ((target - backup) @ rows.gains <= rows.limits).all():
+                return wanted
+            limits = rows.limits + backup @ rows.gains
+            if (solution := self._qp.solve(target.tolist(), self._box, rows.gains, limits)) is None:
+                return None
+            answer = np.array(solution)
+        # Inputs that the QP all but left alone, or all but took to the backup command, are exact.
+        command = np.where(abs(answer - backup) < 2e-4, ahead.command, self._inputs.real(answer))
+        return self._admissible(np.where(abs(answer - target) < 2e-5, wanted, command))
+
+    def retreat(self, ahead: Lookahead, command: Array) -> Array:
+        return self._admissible(ahead.command + RETREAT * (command - ahead.command))
+
+    def _admissible(self, command: Array) -> Array:
+        return np.array(self._saturate(command.tolist()))

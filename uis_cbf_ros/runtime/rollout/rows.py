@@ -1,0 +1,184 @@
+"""The QP's rows, from the sensitivities of the backup law's tube. Nothing here is trusted.
+
+Each limit's margin h, at each step of the tube, asks for h' >= -slope (h - standoff). Of these, a
+limit keeps two: the one with the least margin, and the one that the wanted command breaks most.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
+from uis_cbf_ros.barrier.rollout.limits import (
+    Limits,
+    map_distance,
+    map_room,
+    read_regions,
+    region_margin,
+)
+from uis_cbf_ros.barrier.rollout.linearization import Plant
+from uis_cbf_ros.barrier.rollout.propagation import multiply
+from uis_cbf_ros.barrier.rollout.tape import evaluate
+from uis_cbf_ros.barrier.rollout.tube import Trace
+from uis_cbf_ros.model.arrays import Array
+
+CHATTER = 0.1  # of an input's half-range: what sensor error may move a corrected command by
+GENTLEST = 0.3  # of the slope, however large the sensor error is
+NUDGE = 1e-3  # of an input's half-range, for a slope where the wanted command gives no chord
+NEGLIGIBLE = 1e-5  # of the slope; a row gives way by this much, so that rounding blocks nothing
+UNUSED = 1e3
+
+
+class Rows(NamedTuple):
+    """(u - backup) @ gains <= limits, in scaled inputs. Column 2 c + 1 is limit c's most broken."""
+
+    gains: Array  # (m, 2 limits)
+    limits: Array  # (2 limits,)
+    # The rest is scratch space.
+    scores: Array  # (2 limits,)
+    effects: Array  # (m + 1, n): of each input's unit, and of the backup command, on the tube now
+    moving: Array  # (m + 1, n): the part of them that the law undoes
+    lasting: Array  # (m + 1, n): and the part that moves the rest point
+    normal: Array  # (n,): the gradient of a margin
+    row: Array  # (m + 1,)
+
+
+class Request(NamedTuple):
+    state: Array
+    backup: Array  # the law's command there
+    change: Array  # the wanted command less that, scaled
+    halves: Array  # of the inputs' ranges
+    following: Array  # (n, n): how the rest point moves with the state
+    slope: float
+    standoff: float
+
+
+def new_rows(n: int, m: int, limits: Limits) -> Rows:
+    count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places))
+    return Rows(*map(np.zeros, [(m, count), count, count, *[(m + 1, n)] * 3, n, m + 1]))
+
+
+@compiled
+def fill_rows(
+    plant: Plant, limits: Limits, trace: Trace, steps: int, ask: Request, rows: Rows
+) -> bool:
+    """False if some limit is broken where nothing tells the way back."""
+    n, informed = len(ask.state), _first_effects(plant, ask, rows)
+    for column in range(len(rows.limits)):
+        rows.scores[column], rows.limits[column] = -math.inf, UNUSED
+    for k in range(steps):
+        for j in range(len(rows.row)):
+            for i in range(n):
+                rows.effects[j, i] = rows.moving[j, i] + rows.lasting[j, i]
+        box = trace.sweeps[k]
+        for i in range(n):
+            for side in range(2):
+                sign = (1 - 2 * side) / limits.units[i]
+                margin = sign * (box[i, side] - limits.walls[i, side])
+                if margin < 1:
+                    for j in range(len(rows.row)):
+                        rows.row[j] = sign * rows.effects[j, i]
+                    _offer(ask, rows, 2 * i + side, margin, abs(sign) * plant.errors[i])
+        regions = len(limits.region_ends) - 1
+        for limit in range(regions + len(limits.grids.places)):
+            if limit == 0 and regions and not read_regions(limits, box, len(limits.regions.steps)):
+                informed &= read_regions(limits, box, limits.regions.value_steps)
+            margin = _margin_and_normal(limits, limit, box, rows.normal)
+            if margin < 1:
+                informed &= _along_normal(plant, ask, rows, 2 * n + limit, margin) or margin >= 0
+        if k + 1 < steps:
+            for j in range(len(rows.row)):
+                for i in range(n):
+                    rows.effects[j, i] = 0.0
+                    for other in range(n):
+                        rows.effects[j, i] += trace.flows[k, i, other] * rows.moving[j, other]
+                for i in range(n):
+                    rows.moving[j, i] = rows.effects[j, i]
+    return informed
+
+
+@compiled_part
+def _first_effects(plant: Plant, ask: Request, rows: Rows) -> bool:
+    """Each input's chord from the backup command to the wanted one, as it need not be affine."""
+    tape, n, m = plant.dynamics, len(ask.state), len(ask.backup)
+    for j in range(m, -1, -1):
+        change = ask.change[j] if j < m and abs(ask.change[j]) > NUDGE else NUDGE
+        for k in range(n + m + len(plant.disturbances)):
+            if k < n + m:
+                value = ask.state[k] if k < n else ask.backup[k - n]
+            else:
+                value = (plant.disturbances[k - n - m, 0] + plant.disturbances[k - n - m, 1]) / 2
+            if k == n + j and j < m:
+                value += change * ask.halves[j]
+            tape.slots[k, 0] = tape.slots[k, 1] = value
+        if not evaluate(tape.steps, tape.value_steps, tape.slots):
+            return False
+        for i in range(n):
+            rate = tape.slots[tape.outputs[i], 0]
+            rows.effects[j, i] = rate if j == m else (rate - rows.effects[m, i]) / change
+    multiply(rows.effects, ask.following, rows.lasting)
+    for j in range(m + 1):
+        for i in range(n):
+            rows.moving[j, i] = rows.effects[j, i] - rows.lasting[j, i]
+    return True
+
+
+@compiled_part
+def _margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) -> float:
+    """Of a forbidden region whose tape has been read, or past those, of a map."""
+    for i in range(len(normal)):
+        normal[i] = 0.0
+    grid, tape = limit - (len(limits.region_ends) - 1), limits.regions
+    if grid < 0:
+        margin, which = region_margin(limits, limit)
+        for entry in range(len(tape.slopes)):
+            if tape.slopes[entry, 0] == which:
+                slope = tape.slots[tape.slopes[entry, 2], 0] + tape.slots[tape.slopes[entry, 2], 1]
+                normal[tape.slopes[entry, 1]] = -slope / 2 / limits.margin_units[which]
+        return margin
+    i, j, grids = limits.position[0], limits.position[1], limits.grids
+    x, y, cell = (box[i, 0] + box[i, 1]) / 2, (box[j, 0] + box[j, 1]) / 2, grids.places[grid, 2]
+    scale = 1 / (2 * cell * limits.units[i])
+    normal[i] = scale * (
+        map_distance(grids, grid, x + cell, y) - map_distance(grids, grid, x - cell, y)
+    )
+    normal[j] = scale * (
+        map_distance(grids, grid, x, y + cell) - map_distance(grids, grid, x, y - cell)
+    )
+    return map_room(limits, grid, box[i, 0], box[i, 1], box[j, 0], box[j, 1]) / limits.units[i]
+
+
+@compiled_part
+def _along_normal(plant: Plant, ask: Request, rows: Rows, limit: int, margin: float) -> bool:
+    """Offer the row of `rows.normal`. False if that is zero."""
+    noise = 0.0
+    for j in range(len(rows.row)):
+        rows.row[j] = 0.0
+    for i in range(len(rows.normal)):
+        noise += abs(rows.normal[i]) * plant.errors[i]
+        for j in range(len(rows.row)):
+            rows.row[j] += rows.normal[i] * rows.effects[j, i]
+    _offer(ask, rows, limit, margin, noise)
+    return noise > 0
+
+
+@compiled_part
+def _offer(ask: Request, rows: Rows, limit: int, margin: float, noise: float) -> None:
+    """`rows.row` is the margin's rate for each input, then under the backup command.
+
+    The standoff leaves room for the next measurement to err the other way.
+    """
+    m, square, loss = len(ask.change), 1e-30, 0.0
+    for j in range(m):
+        square, loss = square + rows.row[j] ** 2, loss - rows.row[j] * ask.change[j]
+    length = math.sqrt(square)
+    slope = min(ask.slope, max(CHATTER * length / (noise + 1e-30), GENTLEST * ask.slope))
+    allowed = slope * (margin - ask.standoff - 2 * noise) + max(rows.row[m], 0.0)
+    allowed = max(allowed, 0.0) + NEGLIGIBLE * slope
+    for column in range(2 * limit, 2 * limit + 2):
+        score = (loss - allowed) / length if column % 2 else -margin
+        if score > rows.scores[column]:
+            rows.scores[column], rows.limits[column] = score, allowed
+            for j in range(m):
+                rows.gains[j, column] = -rows.row[j]

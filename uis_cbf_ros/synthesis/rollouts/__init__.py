@@ -1,0 +1,1 @@
+"""Finds rollout members: saturated regulators toward a rest point near the state."""

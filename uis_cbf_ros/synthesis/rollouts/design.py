@@ -1,0 +1,130 @@
+"""From a tuning to the law of one rest point, by LQR. It has no terminal set yet."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.rollout.prover import is_admissible
+from uis_cbf_ros.proof.rollout.settling import frozen_states
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.rollouts import settings
+from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, units_of
+
+
+class Tuning(NamedTuple):
+    brakes: bool  # whether the free states coast; otherwise the law settles them too
+    log_weights: Array | None  # of the states, then the inputs; None for no feedback at all
+    lead: float = 1.0  # how far ahead of the state the rest point is; 1 costs the law least
+    stride: float = 0.3  # the tube's step, in time constants of the fastest mode
+
+
+class Design(NamedTuple):
+    laws: Laws  # of one cell
+    loop: Array  # the linearised closed loop, scaled
+    regulated: Array  # (n,), marks
+
+
+def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Design | None:
+    """None unless the law makes the regulated states decay."""
+    n, problem = frame.n, frame.problem
+    coasting = np.isin(np.arange(n), rest.free) & tuning.brakes
+    regulated = ~coasting if tuning.brakes else ~frozen_states(problem)
+    plant, inputs = rest.slopes[:, :n], rest.slopes[:, n:]
+    if (regulator := _regulator(plant, inputs, regulated, tuning.log_weights)) is None:
+        return None
+    gain, costs = regulator
+    loop = plant + inputs @ gain
+    poles = np.linalg.eigvals(loop[np.ix_(regulated, regulated)])
+    if not (poles.real < -1e-3 * abs(poles).max(initial=0)).all():
+        return None
+    fastest = max(abs(poles).max(initial=0), abs(np.linalg.eigvals(gain @ inputs)).max())
+    slowest = (-poles.real).min(initial=1 / horizon_of(frame))
+    states, units = frame.states.half, units_of(frame)
+    halves = np.append(states, frame.inputs.half)
+    anchor = np.append(frame.states.real(rest.point[:n]), frame.inputs.real(rest.point[n:]))
+    anchor[abs(anchor) < 1e-12 * halves] = 0.0
+    free = [] if tuning.brakes else rest.free
+    directions = rest.directions[: len(free)]
+    spans = np.column_stack([-widths, widths])[: len(free)]
+    spans = spans.clip(-1 - rest.point[free, None], 1 - rest.point[free, None])
+    crossing = (units / typical_speeds(frame))[rest.free].min(initial=np.inf)
+    step = tuning.stride / max(fastest, _stiffness(frame), 1e-9)
+    laws = Laws(
+        anchors=anchor[None],
+        directions=(directions * halves)[None],
+        aims=(_aim(directions[:, :n], free, costs, tuning.lead) / states)[None],
+        spans=spans[None],
+        gains=(gain * frame.inputs.half[:, None] / states)[None],
+        limits=_limits(frame),
+        shapes=np.zeros((1, 1, n, n)),
+        drifts=np.ones((1, 1, frame.m)),
+        hulls=np.zeros((1, 1, n)),
+        coasting=coasting.astype(np.int64),
+        metrics=(_metric(loop, gain, units, slowest) / np.outer(states, states))[None],
+        step=np.array(min(step, settings.LONGEST_STEP * crossing)),
+        units=units * states,
+    )
+    return Design(Laws(*(np.array(part, order="C") for part in laws)), loop, regulated)
+
+
+def _regulator(
+    plant: Array, inputs: Array, regulated: Array, log_weights: Array | None
+) -> tuple[Array, Array] | None:
+    """The gain, and the cost to go."""
+    n, inner = len(plant), np.ix_(regulated, regulated)
+    gain, costs = np.zeros((inputs.shape[1], n)), np.zeros((n, n))
+    if log_weights is not None and regulated.any():
+        q, r = np.split(np.exp(log_weights), [n])
+        try:
+            costs[inner] = solve_continuous_are(
+                plant[inner], inputs[regulated], np.diag(q[regulated]), np.diag(r)
+            )
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+        gain = -inputs.T @ costs / r[:, None]
+        gain[abs(gain) < 1e-9 * abs(gain).max()] = 0.0
+    return (gain, costs) if abs(gain).max() < 1e4 else None
+
+
+def _aim(directions: Array, free: list[int], costs: Array, lead: float) -> Array:
+    """The free states as they are, and `lead` of the way on to the cheapest rest point."""
+    present = np.eye(len(costs))[free]
+    movable = directions * (costs.diagonal()[free] > 0)[:, None]  # a frozen state is not
+    cheapest = np.linalg.pinv(movable @ costs @ movable.T) @ movable @ costs
+    return present + lead * cheapest @ (np.eye(len(costs)) - directions.T @ present)
+
+
+def _metric(loop: Array, gain: Array, units: Array, slowest: float) -> Array:
+    """What an error does to the states and commands from now on, discounted to stay finite."""
+    discounted = loop - 0.5 * slowest * np.eye(len(loop))
+    metric = solve_continuous_lyapunov(discounted.T, -np.diag(units**-2.0) - gain.T @ gain)
+    return (metric + metric.T) / 2
+
+
+@lru_cache(maxsize=4)
+def _stiffness(frame: Frame) -> float:
+    """The fastest that a state damps itself, near rest or anywhere else, in 1/s."""
+    rng, size = np.random.default_rng(0), frame.n + frame.m + frame.d
+    points = rng.uniform(-1, 1, (512, size))
+    zero = np.append(frame.states.scaled(np.zeros(frame.n)), frame.inputs.scaled(np.zeros(frame.m)))
+    points[::2, : len(zero)] = zero.clip(-1, 1)
+    slopes = np.nan_to_num(frame.dynamics.slopes(points)[..., : frame.n], posinf=0.0, neginf=0.0)
+    return float(np.quantile(abs(slopes.diagonal(axis1=1, axis2=2)).max(1), 0.98))
+
+
+@lru_cache(maxsize=4)
+def _limits(frame: Frame) -> Array:
+    """The inputs' box, less what the input constraints need from the sides that they face."""
+    inputs = frame.problem.input_set
+    faces = np.column_stack([(inputs.rows < 0).any(0), (inputs.rows > 0).any(0)])
+    origin = np.zeros(frame.m) if inputs.contains(np.zeros(frame.m)) else inputs.center
+    for share in 0.99 ** np.arange(1000):
+        shrunk = origin[:, None] + share * (inputs.bounds - origin[:, None])
+        if is_admissible(frame.problem, limits := np.where(faces, shrunk, inputs.bounds)):
+            break
+    return limits

@@ -1,0 +1,109 @@
+"""Where a plant can rest: a point, and the directions in which it can be moved."""
+
+import itertools
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.rollout.settling import frozen_states
+from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
+from uis_cbf_ros.synthesis.rollouts import settings
+
+NEWTON_STEPS = 20
+
+
+class RestPoint(NamedTuple):
+    """All in scaled coordinates. The *free* states can be chosen; the others follow from them."""
+
+    point: Array  # (n + m,)
+    free: list[int]
+    directions: Array  # (free, n + m), with the identity in the free states' columns
+    slopes: Array  # (n, n + m): the plant's Jacobian
+
+
+def rest_point(frame: Frame, point: Array, free: list[int] | None = None) -> RestPoint:
+    point = _snapped(frame, point)
+    slopes = _slopes(frame, point)
+    _, values, vectors = np.linalg.svd(slopes / _sizes(slopes))
+    null = vectors[(values > settings.RANK_TOLERANCE).sum() :].T
+    free = _free_states(frame, null) if free is None else free
+    directions = (null @ np.linalg.pinv(null[free])).T.round(10) + 0.0
+    return RestPoint(point, free, directions.reshape(len(free), len(point)), slopes)
+
+
+def bent_states(frame: Frame, rest: RestPoint) -> list[int]:
+    """The free states along which the linearised plant changes, such as a drone's heading."""
+    curved = sorted(c for c in frame.problem.dynamics.jacobian.columns if c < len(rest.point))
+    return [i for i, row in zip(rest.free, rest.directions, strict=True) if row[curved].any()]
+
+
+def cells_of(frame: Frame, rest: RestPoint) -> tuple[list[RestPoint], Array]:
+    """Rest points on a grid over the bent states, and a cell's half-width in each free state."""
+    bent = bent_states(frame, rest)
+    if not bent:
+        return [rest], np.full(len(rest.free), 2.0)
+    count = max(int(settings.MOST_CELLS ** (1 / len(bent)) + 1e-9), 1)
+    widths = np.where(np.isin(rest.free, bent), 1 / count, 2.0)
+    places = itertools.product((2 * np.arange(count) + 1) / count - 1, repeat=len(bent))
+    points = (_moved(frame, rest, bent, np.array(place)) for place in places)
+    return [rest_point(frame, p, rest.free) for p in points if p is not None], widths
+
+
+@lru_cache(maxsize=4)
+def horizon_of(frame: Frame) -> float:
+    """Seconds: how long the slowest of the speed-like states takes to cross half its range."""
+    problem = frame.problem
+    drives = np.array([axis in problem.dynamics.columns for axis in range(frame.n)])
+    speeds = typical_speeds(frame)[drives & ~problem.periodic & ~frozen_states(problem)]
+    return max(1 / speeds.min(initial=np.inf), settings.SHORTEST_HORIZON * problem.timing.age)
+
+
+def units_of(frame: Frame) -> Array:
+    """Scaled distances that count as far: half the range, or the way covered in the horizon."""
+    units = np.minimum(typical_speeds(frame) * horizon_of(frame), 1.0)
+    return np.where(frozen_states(frame.problem) | (units < 1e-9), 1.0, units)
+
+
+def _moved(frame: Frame, rest: RestPoint, bent: list[int], place: Array) -> Array | None:
+    """The rest point with the bent states at `place`, by Newton's method, if it is in bounds."""
+    point, n = rest.point.copy(), frame.n
+    point[bent], others = place, np.setdiff1d(np.arange(len(point)), rest.free)
+    for _ in range(NEWTON_STEPS):
+        slopes = _slopes(frame, point)
+        errors = np.nan_to_num(frame.rate(point[:n], point[n:]), nan=1e9) / _sizes(slopes)[:, 0]
+        if abs(errors).max() < 1e-11:
+            return point if abs(point).max() < 1 else None
+        step = np.linalg.pinv((slopes / _sizes(slopes))[:, others], 1e-8) @ errors.clip(-1e9, 1e9)
+        point[others] -= step / max(1, 2 * abs(step).max())
+    return None
+
+
+def _free_states(frame: Frame, null: Array) -> list[int]:
+    """Frozen states first, then those that no rate depends on, then whichever moves most."""
+    problem, free, rows = frame.problem, [], null[: frame.n].copy()
+    unused = np.array([axis not in problem.dynamics.columns for axis in range(frame.n)])
+    preference = 1 + 1e3 * unused + 1e6 * frozen_states(problem)
+    while (lengths := np.linalg.norm(rows, axis=1)).max(initial=0) > 0.02:
+        free.append(int((lengths * (lengths > 0.02) * preference).argmax()))
+        unit = rows[free[-1]] / lengths[free[-1]]
+        rows -= np.outer(rows @ unit, unit)
+    return sorted(free)
+
+
+def _snapped(frame: Frame, point: Array) -> Array:
+    """What is all but zero becomes zero, since a plant that brakes must rest exactly."""
+    zero = np.append(frame.states.scaled(np.zeros(frame.n)), frame.inputs.scaled(np.zeros(frame.m)))
+    return np.where(abs(point - zero) < 1e-6, zero, point)
+
+
+def _slopes(frame: Frame, point: Array) -> Array:
+    slopes = frame.dynamics.slopes(frame.variables(point[: frame.n], point[frame.n :]))
+    return np.nan_to_num(slopes[:, : len(point)]).clip(-1e12, 1e12)
+
+
+def _sizes(slopes: Array) -> Array:
+    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+    return np.where(sizes > 1e-9 * sizes.max(), sizes, 1e30)

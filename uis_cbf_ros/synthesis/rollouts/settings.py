@@ -1,0 +1,27 @@
+"""The constants of the search for rollouts. None has any bearing on the proof."""
+
+# Rest points
+RANK_TOLERANCE = 1e-7  # of the scaled Jacobian, below which a direction keeps the plant at rest
+MOST_CELLS = 48  # where rest points differ in more than position; each has a law and a proof
+NARROWINGS = 4  # a cell whose proof fails keeps a third of its width, up to this many times
+SHORTEST_HORIZON = 10.0  # in periods plus delays; a unit of h is the way covered in the horizon
+
+# Terminal sets, by their radius in units. Large ones end a tube early, small ones fit near a wall.
+SETTLING_RADII = (0.6, 0.3, 0.15, 0.07, 0.03)
+BRAKING_RADII = (0.8, 0.3, 0.1, 0.03, 0.008)
+NOISE_ROOM = 1.35  # on the radius at which sensor error and disturbances keep the tube
+INSET = 0.04  # in units: how far from a wall the hull of a rest point stays
+
+# Tuning, by an evolution strategy on the tubes themselves
+FIRST_TRIES = 28  # laws from gentle to harsh
+TARGETS = 160  # states that each law is tried on; a quarter of them first, to drop poor laws
+LEAST_TRIES, MOST_TRIES = 50, 200
+TASK_SECONDS = 4.0  # by the estimate of a tube's cost, which is the same on every machine
+TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less
+LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
+
+# The union
+SAMPLES = 2048
+MOST_ROUNDS = 3  # of two members each; every member costs the filter a tube now and then
+LEAST_GAIN = 0.03  # of the union in one round, for another round to follow
+START_BOXES = 512  # tubes that may be spent on covering each initial region

@@ -1,0 +1,93 @@
+"""One task of the search: tune a law, give every cell of rest points its own, and prove them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.validation import MOST_STARTS
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.proof.rollout.initial import uncovered_box
+from uis_cbf_ros.proof.rollout.prover import is_clear_from, prove_member
+from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.rollouts import settings
+from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
+from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, cells_of, horizon_of, rest_point
+from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_levels, with_terminal_sets
+from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
+
+_SHARED = ("limits", "coasting", "step", "units")  # by all cells
+
+
+def find_rollout(
+    frame: Frame,
+    equilibrium: Array,
+    targets: Array,
+    known: list[Tuning],
+    seed: int,
+    deadline: Deadline,
+) -> Attempt:
+    rest, rng = rest_point(frame, equilibrium), np.random.default_rng(seed)
+    cells, widths = cells_of(frame, rest)
+    for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
+        narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
+        if tuning := Tuner(frame, rest, narrowed, targets[: settings.TARGETS], rng).improve(
+            known, deadline
+        ):
+            break
+    else:
+        reason = "no law could be shown to bring the plant to rest and keep it there"
+        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
+    tuned = _law(frame, rest, narrowed, tuning, None)
+    assert tuned is not None
+    others = [] if tuning.brakes or not (widths < 2).any() else cells
+    found = [_law(frame, cell, widths, tuning, tuned.step) for cell in others]
+    laws = _stacked([tuned, *filter(None, found)])
+    member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
+    member = replace(member, starts=_start_boxes(member))
+    outcome = prove_member(member)
+    label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
+    return Attempt(member if outcome else None, outcome, label, tuning)
+
+
+def _law(
+    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, step: Array | None
+) -> Laws | None:
+    for narrowing in range(settings.NARROWINGS):
+        narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
+        if (designed := design(frame, rest, narrowed, tuning)) is None:
+            return None
+        if step is not None:
+            designed = designed._replace(laws=designed.laws._replace(step=step))
+        if laws := with_terminal_sets(frame, designed):
+            return laws
+    return None
+
+
+def _stacked(cells: list[Laws]) -> Laws:
+    """A cell with fewer levels than the others repeats its largest."""
+    most = max(cell.hulls.shape[1] for cell in cells)
+    cells = [
+        with_levels(c, (np.arange(most) + c.hulls.shape[1] - most).clip(0).tolist()) for c in cells
+    ]
+    own = (name for name in Laws._fields if name not in _SHARED)
+    return cells[0]._replace(
+        **{name: np.concatenate([getattr(c, name) for c in cells]) for name in own}
+    )
+
+
+def _start_boxes(member: RolloutMember) -> Array:
+    problem, tracer, boxes = member.frame.problem, member.new_tracer(), []
+
+    def accept(box: Array) -> bool:
+        if is_clear := is_clear_from(tracer, problem, member.laws, box):
+            boxes.append(box)
+        return is_clear
+
+    for region in problem.initial:
+        uncovered_box(problem, region, accept, settings.START_BOXES)
+    return np.reshape(boxes[:MOST_STARTS], (-1, member.frame.n, 2))
