@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hand_made import boxed
 
 from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.barrier.frame import Frame
@@ -36,6 +37,8 @@ def test_the_claim_and_its_assumptions_are_all_there(info):
         "obeys the constraint 'x <= 1.8'",
         "keeps out of the unsafe region [x <= -1.5, v >= 0.5]",
         "holds the initial region",
+        "], within the domain",
+        "or else the filter has once said `guaranteed`",
         "every command keeps u in [-3, 3]",
         "with w in [-0.05, 0.05]",
         "at least every 0.005 s",
@@ -64,3 +67,16 @@ def test_input_constraints_are_spelled_out(info):
 def test_an_early_end_of_synthesis_is_pointed_out(info):
     assert "ended by its time limit" in info(stopped="time limit")
     assert "ended by" not in info(stopped="finished")
+
+
+def test_with_sensor_error_the_claim_is_about_the_true_state_and_needs_guaranteed(info):
+    said = info(f"{TIMING}\nsensor_error: {{v: 0.01}}")
+    assert "the true state stays" in said and "at most 0.01 in v; the others are exact" in said
+    assert "has once said `guaranteed`" in said
+    assert "taken to be exact" not in said and "h >= 0 when" not in said
+
+
+def test_a_small_share_keeps_its_digits(tmp_path, capsys):
+    boxed("states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: -x, y: -y}", 0.005).save(tmp_path / "a")
+    assert main(["info", str(tmp_path / "a")]) == 0
+    assert ", 0.0025% of the domain" in capsys.readouterr().out

@@ -29,7 +29,10 @@ def test_the_examples_of_the_paper_are_bundled():
 def test_an_example_survives_its_text_and_pickling(name):
     problem = Problem.load(name)
     point = problem.domain @ [0.3, 0.7], problem.input_set.center, problem.disturbances[:, 0]
-    for copy in (Problem.parse(problem.text), pickle.loads(pickle.dumps(problem))):
+    for copy in (
+        Problem.parse(problem.text, maps=problem.grids),
+        pickle.loads(pickle.dumps(problem)),
+    ):
         assert copy.name == name
         assert copy.rate(*point).tolist() == problem.rate(*point).tolist()
 

@@ -7,10 +7,13 @@ from hand_made import UNSTABLE, boxed
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from uis_cbf_ros.pictures import canvas
+from uis_cbf_ros import Problem
+from uis_cbf_ros.pictures import canvas, maps
+from uis_cbf_ros.pictures.drives import draw_drives
 from uis_cbf_ros.pictures.runs import draw_runs
 from uis_cbf_ros.pictures.sets import draw_set
 from uis_cbf_ros.simulation.closed_loop import hostile_runs
+from uis_cbf_ros.simulation.run import Run
 
 
 def chain(states, inputs):
@@ -61,3 +64,30 @@ def test_names_stay_text_whatever_the_user_has_set_for_matplotlib(tmp_path):
 def test_a_long_legend_is_not_cut_off(tmp_path):
     draw_set(boxed(chain(2, 1)), ["W" * 60], path := tmp_path / "set.png")
     assert (imread(path)[:, -3:, :3] == 1).all()
+
+
+def test_a_drive_is_drawn_on_its_map_in_the_colours_of_what_the_filter_did(tmp_path):
+    problem, times = Problem.load("base"), np.linspace(0, 6, 61)
+    states, nominals = np.zeros((61, 5)), np.tile([1.0, 0], (61, 1))
+    states[:, 0] = times - 3
+    commands = nominals - np.outer(np.interp(times, [4.45, 4.46], [0, 0.1]), [1, 0])
+    run = Run(times, states, nominals, commands)
+    draw_drives(problem, run.until(0), run, path := tmp_path / "drive.png")
+    image = imread(path)[..., :3]
+    rows, columns = np.nonzero(abs(image - to_rgb(maps.WALL)).max(-1) < 0.002)
+    left, right = np.percentile(columns, [0.1, 99.9])
+    top = rows[np.bincount(rows)[rows] > 0.9 * (right - left)].min()
+
+    def colour_at(x, y):
+        scale = (right - left) / 8
+        return image[round(top + (2.5 - y) * scale), round(left + (x + 4) * scale)]
+
+    expected = {
+        (3.2, 1.5): maps.WALL,
+        (3.2, -1.5): "white",
+        (3.2, 1.1): canvas.PALE_RED,
+        (-1.0, 0): canvas.BLUE,
+        (2.5, 0): canvas.ORANGE,
+    }
+    for place, colour in expected.items():
+        assert colour_at(*place) == pytest.approx(to_rgb(colour), abs=0.15), place

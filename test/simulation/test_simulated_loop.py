@@ -1,14 +1,19 @@
 """The simulated loop is as hard on the filter as the certificate allows, and no harder."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hand_made import UNSTABLE, boxed
 
-from uis_cbf_ros import InputError, verify
+from uis_cbf_ros import InputError, Problem, verify
 from uis_cbf_ros.simulation import verdict
 from uis_cbf_ros.simulation.closed_loop import free_runs, hostile_runs, run_loop
 from uis_cbf_ros.simulation.hostile import TACTICS, HostileCommander, bout_duration, start_state
+from uis_cbf_ros.simulation.plant import advance
+from uis_cbf_ros.simulation.ramming import Rammer
 from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.sensor import Sensor
 
 INTEGRATOR = "states: {x: [-99, 99]}\ninputs: {u: [-9, 9]}\ndynamics: {x: u}\n"
 LEAVING = "states: {x: [-1, 1]}\ndynamics: {x: 1}\nunsafe: [[x <= -0.9]]\nleave_domain: true"
@@ -110,3 +115,58 @@ def test_a_run_that_may_leave_ends_there_without_a_fault():
     run = run_loop(certificate, lambda *_: (np.array([9.0]),) * 2, np.ones(1), 100.0, seed=0)
     assert "held until the state left the domain, after 11" in verdict.fate(certificate, run)
     assert run.times[-1] < 12
+
+
+def test_the_first_command_can_be_late_with_another_input_before_it():
+    certificate = boxed(f"{INTEGRATOR}timing: {{period: 0.1, delay: 0.35}}")
+    halt = np.zeros(1), np.zeros(1)
+    run = run_loop(certificate, lambda *_: halt, np.zeros(1), 1.0, 0, lambda: np.array([2.0]))
+    assert run.states[-1, 0] == pytest.approx(0.7)
+
+
+def test_a_guaranteed_start_is_followed_by_a_late_first_command():
+    certificate = boxed(f"{INTEGRATOR}timing: {{period: 0.1, delay: 0.35}}")
+    _, run, _ = hostile_runs(certificate, 0.3, seed=0)
+    assert run.guaranteed[0]
+    assert abs(run.states[-1, 0]) == pytest.approx(9 * 0.3)
+
+
+def test_the_sensor_uses_its_whole_bound_as_a_lag_a_bias_and_noise():
+    sensor = Sensor(Problem.parse(f"{INTEGRATOR}sensor_error: {{x: 0.5}}"))
+    errors = np.array([sensor.measure(np.array([x]))[0] - x for x in np.linspace(0, 9, 120)])
+    assert (abs(errors) <= 0.5).all() and abs(errors) == pytest.approx(0.5, rel=1e-5)
+    lag, bias, noise = np.sign(errors).reshape(3, 40)
+    assert (lag[1:] == -1).all() and np.ptp(bias) == 0 and np.count_nonzero(np.diff(noise)) > 10
+
+
+def test_the_filter_is_given_the_measured_state_and_the_record_has_the_true_one():
+    exact, noisy = (
+        hostile_runs(boxed(f"{UNSTABLE}sensor_error: {{x: {error}}}"), 2.0, seed=0)[1]
+        for error in (0, 0.01)
+    )
+    assert exact.states[0] == noisy.states[0] and abs(exact.commands - noisy.commands).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("error", "said", "path", "fault"),
+    [
+        (0, [0, 1, 0], [0, 0, 0], "the filter withdrew its guarantee after 2 s"),
+        (0, [0, 0, 0], [0, 0, 1], "a constraint was broken after 2 s"),
+        (0.01, [0, 1, 1], [0, 0, 1], "a constraint was broken after 2 s"),
+        (0.01, [0, 0, 0], [0, 0, 1], None),
+        (0.01, [0, 1, 1], [0, 0, 0], None),
+    ],
+)
+def test_the_verdict_goes_by_what_the_filter_guaranteed(error, said, path, fault):
+    run = Run(np.arange(3.0), np.array(path, float)[:, None], np.zeros((3, 1)), np.zeros((3, 1)))
+    certificate = boxed(f"{UNSTABLE}sensor_error: {{x: {error}}}")
+    assert verdict.fault(certificate, replace(run, guaranteed=np.array(said, bool))) == fault
+
+
+@pytest.mark.parametrize("key", range(4))
+def test_a_vehicle_is_steered_into_a_wall(key):
+    problem = Problem.load("base")
+    rammer, state, steps = Rammer(problem, problem.input_set.vertices), np.zeros(5), 0
+    while not problem.violates(state) and (steps := steps + 1) < 300:
+        state = advance(problem, state, rammer.command(state, [key]), [4], problem.timing.period)
+    assert problem.map.collides(state)

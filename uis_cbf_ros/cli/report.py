@@ -3,6 +3,8 @@
 import textwrap
 from typing import Any
 
+from uis_cbf_ros.barrier.description import percentage
+
 Summary = dict[str, Any]
 
 _WIDTH = 96
@@ -11,6 +13,15 @@ _EARLY_STOPS = {
     "interrupt": "an interrupt",
     "lost worker": "the loss of a worker",
 }
+_PROOFS = {
+    "product": ["offline: the factors have no bearing on one another, so each is proven alone"],
+    "piecewise": ["offline: each mesh or polytope keeps the constraints, and is invariant"],
+    "rollout": [
+        "offline: the backup laws keep the state in their terminal sets, which lie around rest",
+        "at each step: a command goes out only if its tube keeps the constraints. The tube "
+        "encloses the flow under that command and then a backup law, up to a terminal set",
+    ],
+}
 
 
 def report(summary: Summary) -> str:
@@ -18,6 +29,7 @@ def report(summary: Summary) -> str:
         "Claim": _claim(summary),
         "It assumes that": _assumptions(summary),
         "Not covered": _not_covered(summary),
+        "Proof": _proof(summary),
         "Set": _set(summary),
         "Making": _making(summary),
     }
@@ -31,12 +43,22 @@ def _claim(summary: Summary) -> list[str]:
     commands = "whatever the nominal commands are, " if summary["inputs"] else ""
     span = "until the state leaves the domain" if summary["leave_domain"] else "for all time"
     between = ", between samples too" if summary["inputs"] else ""
+    state = "the true state" if summary["sensor_error"] else "the state"
     domain = f"the domain: {_box(summary['states'])}"
-    promises = ["the state stays in the set h >= 0", f"that set is within {domain}"]
+    if "rollout" in _kinds(summary):
+        subject, promises = state, [f"{state} stays within {domain}"]
+    else:
+        subject = "that set"
+        promises = [f"{state} stays in the set h >= 0", f"that set is within {domain}"]
     if summary["sealed"]:
         promises[0] += ", to within 1e-8 beside a limit that the flow runs along and cannot reach"
-    promises += [_kept(label) for label in summary["forbidden"]]
-    promises += [f"that set holds the {label}" for label in summary["initial"]]
+    if summary["periodic"]:
+        promises[-1] += f". Periodic, with no wall at the bounds: {', '.join(summary['periodic'])}"
+    promises += [_kept(subject, label) for label in summary["forbidden"]]
+    if summary["map"]:
+        promises.append(_clear_of_map(summary["map"]))
+    holder = subject if subject == "that set" else "the set h >= 0"
+    promises += [f"{holder} holds the {label}, within the domain" for label in summary["initial"]]
     if summary["inputs"]:
         limits = ", ".join([_box(summary["inputs"]), *summary["input_constraints"]])
         promises.append(f"every command keeps {limits}")
@@ -44,9 +66,20 @@ def _claim(summary: Summary) -> list[str]:
     return [opening[0].upper() + opening[1:], *_bullets(promises)]
 
 
-def _kept(label: str) -> str:
+def _kept(subject: str, label: str) -> str:
     verb = "keeps out of" if label.startswith("unsafe") else "obeys"
-    return f"that set {verb} the {label}"
+    return f"{subject} {verb} the {label}"
+
+
+def _clear_of_map(floor: Summary) -> str:
+    grids = " and ".join(
+        "{0} by {1} cells of {resolution:g} from ({2:g}, {3:g})".format(
+            *grid["cells"], *grid["origin"], **grid
+        )
+        for grid in floor["grids"]
+    )
+    disc = f"a disc of radius {floor['radius']:g} about ({', '.join(floor['position'])})"
+    return f"{disc} touches no blocked cell of the map, which has {grids}"
 
 
 def _assumptions(summary: Summary) -> list[str]:
@@ -59,9 +92,16 @@ def _assumptions(summary: Summary) -> list[str]:
     ]
     if timing is None:
         return _bullets([*items, "h >= 0 at the start; with no input, timing plays no part"])
+    start = "the filter has once said `guaranteed`, which allows for a late first command"
+    if errors := summary["sensor_error"]:
+        bounds = ", ".join(f"{error:g} in {name}" for name, error in errors.items())
+        others = "; the others are exact" if len(errors) < len(summary["states"]) else ""
+        items.append(f"each measured state is off the true one by at most {bounds}{others}")
+        items.append(f"{start}; a measured state in the set is not enough")
+    else:
+        items.append(f"h >= 0 when the filter's first command takes effect, or else {start}")
     wait = f"at most {timing['delay']:g} s after" if timing["delay"] else "the moment that"
     items += [
-        "h >= 0 when the filter's first command takes effect",
         f"the filter runs at least every {timing['period']:g} s",
         f"each command takes effect {wait} its state is measured",
     ]
@@ -70,23 +110,60 @@ def _assumptions(summary: Summary) -> list[str]:
 
 
 def _not_covered(summary: Summary) -> list[str]:
-    items = ["error in the state estimate: the measured state is taken to be exact"]
+    items = [
+        "error in the state estimate beyond `sensor_error`"
+        if summary["sensor_error"]
+        else "error in the state estimate: the measured state is taken to be exact"
+    ]
+    if summary["map"]:
+        items.append("obstacles that are not on the map")
+    if "rollout" in _kinds(summary):
+        items.append(
+            "that h stays >= 0: where a fresh tube fails, the filter goes on with its last clear "
+            "plan, and the constraints still hold"
+        )
     if summary["leave_domain"]:
         items.append("whatever happens once the state has left the domain (leave_domain)")
     return _bullets(items)
 
 
+def _proof(summary: Summary) -> list[str]:
+    items = [text for kind, texts in _PROOFS.items() if kind in _kinds(summary) for text in texts]
+    return _bullets(items)
+
+
+def _kinds(summary: Summary) -> set[str]:
+    return {summary["kind"], *(factor["kind"] for factor in summary["factors"])}
+
+
 def _set(summary: Summary) -> list[str]:
-    members, volume, domain = summary["members"], summary["volume"], summary["domain_volume"]
-    share = f", {volume / domain:.1%} of the domain" if domain else ""
-    lines = [
-        f"{_count(len(members), 'member')}, {_count(summary['pieces'], 'piece')}.",
-        f"Volume {volume:.4g}{share}, estimated from {summary['volume_samples']} points.",
-        "",
-        f"{'member':>6}  {'shape':8}  {'pieces':>7}  {'slope':>8}  {'volume':>9}",
-    ]
+    members, factors, samples = summary["members"], summary["factors"], summary["volume_samples"]
+    things = _count(len(factors), "factor") if factors else _count(len(members), "member")
+    share = f", {_share(summary)} of the domain" if summary["domain_volume"] else ""
+    volume = f"Volume {summary['volume']:.4g}{share}, estimated from {samples} points."
+    if not summary["volume"]:
+        volume = f"The volume is too small to estimate from {samples} points."
+    lines = [f"{things}, {_count(summary['pieces'], 'piece')}.", volume, ""]
+    return lines + (_factor_table(factors) if factors else _member_table(members))
+
+
+def _member_table(members: list[Summary]) -> list[str]:
+    head = f"{'member':>6}  {'shape':8}  {'pieces':>7}  {'slope':>8}  {'volume':>9}"
     row = "{0:>6}  {shape:8}  {pieces:>7}  {slope:>8.3g}  {volume:>9.4g}  {label}"
-    return lines + [row.format(place, **each).rstrip() for place, each in enumerate(members, 1)]
+    return [head, *(row.format(place, **each) for place, each in enumerate(members, 1))]
+
+
+def _factor_table(factors: list[Summary]) -> list[str]:
+    head = f"{'factor':>6}  {'kind':9}  {'members':>7}  {'pieces':>7}  {'share':>8}  states"
+    row = "{0:>6}  {kind:9}  {members:>7}  {pieces:>7}  {1:>8}  {2}"
+    return [head] + [
+        row.format(place, _share(each), ", ".join(each["states"]), **each)
+        for place, each in enumerate(factors, 1)
+    ]
+
+
+def _share(part: Summary) -> str:
+    return percentage(part["volume"] / part["domain_volume"]) if part["domain_volume"] else ""
 
 
 def _making(summary: Summary) -> list[str]:

@@ -1,10 +1,12 @@
 """The facts that `info` reports, as plain JSON values."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 from uis_cbf_ros.barrier.certificate import Certificate, format_for
-from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, volumes
+from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, affordable, parts, volumes
 from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
@@ -17,25 +19,33 @@ _STOPS = ("finished", "time limit", "interrupt", "lost worker")
 def summarize(certificate: Certificate) -> dict[str, Any]:
     """The claim comes from the problem, as `verify` takes it. The record only gives the history."""
     problem = certificate.problem
-    union, parts = volumes(certificate)
-    members = list(map(_member, certificate.members, member_labels(certificate), parts))
+    kind, factors = certificate.members[0].kind, [part.certificate for part in parts(certificate)]
+    union, sizes = volumes(certificate)
+    members = list(map(_member, certificate.members, member_labels(certificate), sizes))
+    piecewise = [m for factor in factors for m in factor.members if m.kind == "piecewise"]
+    errors = zip(problem.state_names, problem.sensor_error.tolist(), strict=True)
     return {
         "name": problem.name,
         "format": format_for(certificate.members),
         "states": _bounds(problem.state_names, problem.domain),
+        "periodic": list(compress(problem.state_names, problem.periodic)),
+        "sensor_error": {name: error for name, error in errors if error},
+        "map": _map(problem),
         "inputs": _bounds(problem.input_names, problem.input_set.bounds),
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
         "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),
         "initial": [region.label for region in problem.initial],
         "leave_domain": problem.leave_domain,
-        "sealed": any(map(sealed_facets, certificate.members)),
+        "sealed": any(map(sealed_facets, piecewise)),
         "timing": _timing(problem),
+        "kind": kind,
         "members": members,
+        "factors": list(map(_factor, factors)) if kind == "product" else [],
         "pieces": sum(member["pieces"] for member in members),
         "volume": union,
-        "domain_volume": float((problem.domain[:, 1] - problem.domain[:, 0]).prod()),
-        "volume_samples": VOLUME_SAMPLES,
+        "domain_volume": _domain_volume(problem),
+        "volume_samples": affordable(certificate, VOLUME_SAMPLES),
         **_history(certificate.record),
     }
 
@@ -55,6 +65,35 @@ def _member(member: Member, label: str, volume: float) -> dict[str, Any]:
         "pieces": member.pieces,
         "slope": member.slope,
         "volume": volume,
+    }
+
+
+def _factor(factor: Certificate) -> dict[str, Any]:
+    return {
+        "states": list(factor.problem.state_names),
+        "inputs": list(factor.problem.input_names),
+        "kind": factor.members[0].kind,
+        "members": len(factor.members),
+        "pieces": sum(member.pieces for member in factor.members),
+        "volume": volumes(factor)[0],
+        "domain_volume": _domain_volume(factor.problem),
+    }
+
+
+def _domain_volume(problem: Problem) -> float:
+    return math.prod(high - low for low, high in problem.domain.tolist())
+
+
+def _map(problem: Problem) -> dict[str, Any] | None:
+    if problem.map is None:
+        return None
+    return {
+        "position": [problem.state_names[axis] for axis in problem.map.position],
+        "radius": problem.map.radius,
+        "grids": [
+            {"cells": list(grid.shape), "resolution": grid.resolution, "origin": list(grid.origin)}
+            for grid in problem.map.grids
+        ],
     }
 
 

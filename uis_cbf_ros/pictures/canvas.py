@@ -1,8 +1,9 @@
 """The look of every picture, and how it gets into its file."""
 
 import io
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from uis_cbf_ros.barrier.archive import check_writable, write_atomically
+from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.reading.messages import printable, shorten
 
 FORMATS = ("png", "svg", "pdf")
@@ -57,3 +60,20 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
 
 def label(text: str, length: int = 40) -> str:
     return shorten(printable(text), length)
+
+
+def state_text(problem: Problem, state: Array, without: Collection[int] = ()) -> str:
+    named = [
+        each
+        for i, each in enumerate(zip(problem.state_names, state, strict=True))
+        if i not in without
+    ]
+    return label(", ".join(f"{label(name, 16)} = {value:.3g}" for name, value in named), 150)
+
+
+def legend_below(figure: Figure, handles: list[Any], widest: int = 7) -> None:
+    rows = math.ceil(len(handles) / widest)
+    share = (0.15 + 0.2 * rows) / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    columns = math.ceil(len(handles) / rows)
+    figure.legend(handles=handles, loc="lower center", ncol=columns, columnspacing=1.4)

@@ -13,13 +13,16 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import central_state
+from uis_cbf_ros.barrier.description import affordable, central_state, parts
+from uis_cbf_ros.model.arrays import Array, half_widths
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.pictures.canvas import BLUE, GREY, INK, ORANGE, RED, label, picture
+from uis_cbf_ros.pictures.canvas import BLUE, GREY, INK, ORANGE, RED, label, legend_below, picture
+from uis_cbf_ros.pictures.drives import draw_drives
 from uis_cbf_ros.pictures.sets import draw_bands, draw_slice, padded, set_legend
 from uis_cbf_ros.simulation.run import Run
 
 _MOST_PLANES = 4
+_MOST_VALUES = 2**14
 
 
 class _Track(NamedTuple):
@@ -32,6 +35,11 @@ def draw_runs(
     certificate: Certificate, unfiltered: Run, filtered: Run, path: str | os.PathLike[str]
 ) -> None:
     """The same commander without and with the filter."""
+    problem = certificate.problem
+    if problem.map:
+        unfiltered, filtered = (_while_claimed(problem, run) for run in (unfiltered, filtered))
+        draw_drives(problem, unfiltered, filtered, Path(path))
+        return
     tracks = [_Track(filtered, INK, "with the filter"), _Track(unfiltered, RED, "without it")]
     _draw(certificate, tracks, "hostile commands, with and without the filter", Path(path))
 
@@ -46,7 +54,7 @@ def _draw(certificate: Certificate, tracks: list[_Track], title: str, path: Path
     problem, m = certificate.problem, certificate.frame.m
     tracks = [track._replace(run=_while_claimed(problem, track.run)) for track in tracks]
     width = 10.5 if certificate.frame.n <= 4 else 13
-    with picture(path, width, max(5.0, 1.3 * (m + 1) + 1)) as figure:
+    with picture(path, width, max(5.0, min(1.3 * (m + 1) + 1, 0.6 * m + 4.5))) as figure:
         sides = figure.add_gridspec(1, 2, width_ratios=[width - 6, 6])
         _draw_paths(figure, sides[0], certificate, tracks)
         rows = sides[1].subgridspec(m + 1, 1)
@@ -55,7 +63,7 @@ def _draw(certificate: Certificate, tracks: list[_Track], title: str, path: Path
         for axis in range(m):
             _draw_commands(figure.add_subplot(rows[axis], sharex=barrier), problem, tracks[0], axis)
         figure.suptitle(f"{label(problem.name)}: {title}")
-        _legend_below(figure, [*set_legend(certificate), *_track_legend(problem, tracks)])
+        legend_below(figure, [*set_legend(certificate), *_track_legend(problem, tracks)])
 
 
 def _while_claimed(problem: Problem, run: Run) -> Run:
@@ -67,25 +75,36 @@ def _while_claimed(problem: Problem, run: Run) -> Run:
 def _draw_paths(
     figure: Figure, place: SubplotSpec, certificate: Certificate, tracks: list[_Track]
 ) -> None:
-    problem, n = certificate.problem, certificate.frame.n
-    if n == 1:
-        axes = figure.add_subplot(place)
-        draw_bands(axes, certificate, upright=False)
-        axes.set(xlabel="time (s)", ylabel=label(problem.state_names[0]))
-        axes.set_ylim(padded(problem.domain[0]))
-        for track in tracks:
-            _draw_track(axes, problem, track, track.run.times, track.run.states[:, 0])
-        return
-    firsts = sorted({min(first, n - 2) for first in range(0, n, 2)})[:_MOST_PLANES]
-    grid = place.subgridspec(min(len(firsts), 2), math.ceil(len(firsts) / 2))
-    through = central_state(certificate)
-    for index, first in enumerate(firsts):
+    problem, through = certificate.problem, central_state(certificate)
+    planes = [
+        (part, first)
+        for part in parts(certificate)
+        for first in sorted({min(i, len(part.states) - 2) for i in range(0, len(part.states), 2)})
+    ][:_MOST_PLANES]
+    grid = place.subgridspec(min(len(planes), 2), math.ceil(len(planes) / 2))
+    for index, ((part, states), first) in enumerate(planes):
         axes = figure.add_subplot(grid[index])
-        draw_slice(axes, certificate, (first, first + 1), through, 301 if n == 2 else 161)
+        if len(states) == 1:
+            draw_bands(axes, part, upright=False)
+            axes.set(xlabel="time (s)", ylabel=label(part.problem.state_names[0]))
+            axes.set_ylim(padded(part.problem.domain[0]))
+        else:
+            nodes = 301 if len(planes) == 1 else 161
+            draw_slice(axes, part, (first, first + 1), through[states], nodes)
         for track in tracks:
-            _draw_track(axes, problem, track, *track.run.states[:, first : first + 2].T)
-        if n > 2 and not index:
+            rows = _wrapped(problem, track.run)
+            pair = [-1, *states] if len(states) == 1 else states[first : first + 2]
+            _draw_track(axes, problem, track, *rows[:, pair].T)
+        if len(states) > 2 and not index:
             axes.set_title("Projected paths, on slices of the set", fontsize=9, color=GREY)
+
+
+def _wrapped(problem: Problem, run: Run) -> Array:
+    """Rows of the state and the time, with a gap wherever a periodic state wraps."""
+    states = problem.wrap(run.states)
+    jumps = problem.periodic & (abs(np.diff(states, axis=0)) > half_widths(problem.domain))
+    rows = np.column_stack([states, run.times])
+    return np.insert(rows, np.flatnonzero(jumps.any(1)) + 1, np.nan, axis=0)
 
 
 def _draw_track(axes: Axes, problem: Problem, track: _Track, across: Any, up: Any) -> None:
@@ -100,10 +119,13 @@ def _draw_track(axes: Axes, problem: Problem, track: _Track, across: Any, up: An
 def _draw_barrier(axes: Axes, certificate: Certificate, tracks: list[_Track]) -> None:
     axes.axhline(0, color=BLUE, linewidth=1)
     for track in tracks:
-        values = certificate.value(track.run.states)
+        last = len(track.run.times) - 1
+        rows = np.r_[0 : last : 1 + last // affordable(certificate, _MOST_VALUES), last]
+        states = track.run.states[rows]
+        values = certificate.value(states)
         if certificate.problem.leave_domain:  # h is negative out there, but nothing is wrong
-            values[~certificate.problem.in_domain(track.run.states)] = np.nan
-        _draw_track(axes, certificate.problem, track, track.run.times, values)
+            values[~certificate.problem.in_domain(states)] = np.nan
+        _draw_track(axes, certificate.problem, track, track.run.times[rows], values)
     axes.set(xlabel="time (s)", ylabel="barrier h")
     axes.margins(x=0.01, y=0.08)
 
@@ -129,10 +151,3 @@ def _track_legend(problem: Problem, tracks: list[_Track]) -> list[Line2D]:
     if any(track.run.first_violation(problem) is not None for track in tracks):
         handles.append(Line2D([], [], color=RED, marker="X", ls="", label="constraint broken"))
     return handles
-
-
-def _legend_below(figure: Figure, handles: list[Any]) -> None:
-    columns = len(handles) if len(handles) <= 7 else math.ceil(len(handles) / 2)
-    share = (0.35 if columns == len(handles) else 0.55) / figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-    figure.legend(handles=handles, loc="lower center", ncol=columns, columnspacing=1.4)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import central_state
+from uis_cbf_ros.barrier.description import Part, affordable, central_state, parts
 from uis_cbf_ros.barrier.slices import plane
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.regions import Region
@@ -27,33 +27,59 @@ from uis_cbf_ros.pictures.canvas import (
     RED,
     label,
     picture,
+    state_text,
 )
+from uis_cbf_ros.pictures.maps import draw_map_set
 
 _MEMBER_COLOURS = (INK, "#7b3fb5", ORANGE, "#e7298a", BLUE, "#8c6d31", "#8a9a00", "#00a0b0")
 _HALO = "#8fc3e6"  # the union's edge, wide enough to show beneath the members' own
 _MEMBER_DASHES = ("-", "--", ":")
 _MOST_NAMED = len(_MEMBER_COLOURS) * len(_MEMBER_DASHES)
 _MOST_SLICES = 15
+_MOST_FACTORS = 20
 MARGIN = 0.06  # around the domain, as a share of its width
 
 
 def draw_set(certificate: Certificate, labels: list[str], path: Path) -> None:
     """Each member, the union and the constraints. `labels` has a text for each member."""
-    through, n = central_state(certificate), certificate.frame.n
-    pairs = sorted(itertools.combinations(range(n), 2), key=lambda p: p[1] - p[0])[:_MOST_SLICES]
-    columns = 1 if n <= 2 else 3 if n <= 5 else 5
-    rows, side = max(1, math.ceil(len(pairs) / columns)), 5.2 if n <= 2 else 3.1
+    if certificate.problem.map:
+        draw_map_set(certificate, path)
+        return
+    shown = _panels(certificate)
+    columns = min(len(shown), 3) if len(shown) <= 10 else 5
+    rows, side = math.ceil(len(shown) / columns), 5.2 if len(shown) == 1 else 3.1
+    product, through = certificate.members[0].kind == "product", central_state(certificate)
     with picture(path, columns * side + 2.6, rows * side + 0.4) as figure:
-        if n == 1:
-            _draw_profile(figure.add_subplot(), certificate)
-        for place, pair in enumerate(sorted(pairs), 1):
+        for place, ((part, states), pair) in enumerate(shown, 1):
             axes = figure.add_subplot(rows, columns, place)
-            draw_slice(axes, certificate, pair, through, nodes=401 if n == 2 else 161, members=True)
-        slices = f"\nSlices through {state_text(certificate, through)}" if n > 2 else ""
-        figure.suptitle(f"{label(certificate.problem.name)}: the proven safe set{slices}")
-        named = enumerate(f"member {n}  {text}" for n, text in enumerate(labels[:_MOST_NAMED], 1))
-        members = [Line2D([], [], label=label(name, 38), **_line(index)) for index, name in named]
-        _legend_beside(figure, [*set_legend(certificate), *members])
+            if len(states) == 1:
+                _draw_profile(axes, part)
+            else:
+                nodes = 401 if len(shown) == 1 else 161
+                draw_slice(axes, part, pair, through[states], nodes, members=not product)
+        title = f"{label(certificate.problem.name)}: the proven safe set"
+        title += ", as the product of its factors" if product else ""
+        if any(len(part.states) > 2 for part, _ in shown):
+            title += f"\nSlices through {state_text(certificate.problem, through)}"
+        figure.suptitle(title)
+        named = [f"member {n}  {text}" for n, text in enumerate(labels[:_MOST_NAMED], 1)]
+        members = [
+            Line2D([], [], label=label(name, 38), **_line(i)) for i, name in enumerate(named)
+        ]
+        _legend_beside(figure, [*set_legend(certificate), *([] if product else members)])
+
+
+def _panels(certificate: Certificate) -> list[tuple[Part, tuple[int, int]]]:
+    """Pairs of states within each part: every part's first pair, then its second, and so on."""
+    ranked = []
+    for number, part in enumerate(parts(certificate)):
+        pairs = sorted(
+            itertools.combinations(range(len(part.states)), 2), key=lambda p: p[1] - p[0]
+        )
+        ranked += [(rank, number, pair, part) for rank, pair in enumerate(pairs or [(0, 0)])]
+    most = max(_MOST_SLICES, min(len(parts(certificate)), _MOST_FACTORS))
+    kept = sorted(sorted(ranked)[:most], key=lambda each: each[1:3])
+    return [(part, pair) for _, _, pair, part in kept]
 
 
 def draw_slice(
@@ -67,18 +93,18 @@ def draw_slice(
     """The union and the constraints in the plane of two states."""
     problem = certificate.problem
     states = plane(problem.domain, pair, through, nodes)
-    grid = states[..., pair[0]], states[..., pair[1]]
-    inside = states.clip(*problem.domain.T)
+    grid, inside = _grid(states, pair), states.clip(*problem.domain.T)
     _draw_domain(axes, certificate, pair)
+    sparse = plane(problem.domain, pair, through, math.isqrt(affordable(certificate, nodes**2)))
+    values = [member.value(sparse) for member in certificate.members]
+    _fill(axes, _grid(sparse, pair), np.max(values, 0), PALE_BLUE)
     forbidden = _depth(problem.forbidden, inside)
     _fill(axes, grid, forbidden, PALE_RED)
     _trace(axes, grid, forbidden, color=RED, linewidth=0.8)
-    values = [member.value(states) for member in certificate.members]
-    _fill(axes, grid, np.max(values, 0), PALE_BLUE)
     colour, width = (_HALO, 4) if members else (BLUE, 1.2)
-    _trace(axes, grid, np.max(values, 0), color=colour, linewidth=width)
+    _trace(axes, _grid(sparse, pair), np.max(values, 0), color=colour, linewidth=width)
     for index, heights in enumerate(values if members else []):
-        _trace(axes, grid, heights, **_line(index))
+        _trace(axes, _grid(sparse, pair), heights, **_line(index))
     _trace(axes, grid, _depth(problem.initial, inside), color=GREEN, linewidth=1.5)
 
 
@@ -92,11 +118,6 @@ def set_legend(certificate: Certificate) -> list[Any]:
     if problem.initial:
         handles.append(Patch(facecolor="none", edgecolor=GREEN, label="initial region"))
     return handles
-
-
-def state_text(certificate: Certificate, state: Array) -> str:
-    named = zip(certificate.problem.state_names, state, strict=True)
-    return label(", ".join(f"{label(name, 16)} = {value:.3g}" for name, value in named), 150)
 
 
 def padded(bounds: Array) -> tuple[float, float]:
@@ -118,7 +139,7 @@ def draw_bands(axes: Axes, certificate: Certificate, upright: bool) -> None:
         (initial & problem.in_domain(states), {"facecolor": "none", "edgecolor": GREEN}),
     ):
         shade(line, 0, 1, where=where, transform=across, **style)
-    for wall in problem.domain[0]:
+    for wall in () if problem.periodic[0] else problem.domain[0]:
         (axes.axvline if upright else axes.axhline)(wall, **_wall(certificate))
 
 
@@ -139,8 +160,13 @@ def _draw_domain(axes: Axes, certificate: Certificate, pair: tuple[int, int]) ->
     axes.set_facecolor("white" if problem.leave_domain else PALE_RED)
     corner, (width, height) = (box[0, 0], box[1, 0]), np.ptp(box, axis=1)
     axes.add_patch(Rectangle(corner, width, height, color="white", zorder=0))
-    axes.add_patch(Rectangle(corner, width, height, fill=False, zorder=1.5, **_wall(certificate)))
-    axes.set(xlim=padded(box[0]), ylim=padded(box[1]), xlabel=names[0], ylabel=names[1])
+    wraps = problem.periodic[list(pair)]
+    if not wraps[0]:
+        axes.vlines(box[0], *box[1], zorder=1.5, **_wall(certificate))
+    if not wraps[1]:
+        axes.hlines(box[1], *box[0], zorder=1.5, **_wall(certificate))
+    across, up = (tuple(box[i]) if wraps[i] else padded(box[i]) for i in (0, 1))
+    axes.set(xlim=across, ylim=up, xlabel=names[0], ylabel=names[1])
 
 
 def _wall(certificate: Certificate) -> dict[str, Any]:
@@ -153,6 +179,10 @@ def _line(member: int) -> dict[str, Any]:
     turn, colour = divmod(member, len(_MEMBER_COLOURS))
     dashes = _MEMBER_DASHES[turn % len(_MEMBER_DASHES)]
     return {"color": _MEMBER_COLOURS[colour], "linestyle": dashes, "linewidth": 1.0}
+
+
+def _grid(states: Array, pair: tuple[int, int]) -> tuple[Array, Array]:
+    return states[..., pair[0]], states[..., pair[1]]
 
 
 def _depth(regions: tuple[Region, ...], states: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.simulation.hostile import (
     TACTICS,
     HostileCommander,
+    HostileDisturbance,
     bout_duration,
     start_state,
-    worst_disturbance,
 )
 from uis_cbf_ros.simulation.plant import advance
 from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.sensor import Sensor
 
 # (state, time) -> (nominal command, sent command)
 Controller = Callable[[Array, float], tuple[Array, Array]]
@@ -33,11 +35,16 @@ _JITTERY_SHARE = 0.25  # the other gaps and delays are as long as the timing all
 def hostile_runs(
     certificate: Certificate, duration: float | None, seed: int
 ) -> tuple[Run, Run, Counter[str]]:
-    """The run without the filter, the run with it, and how often the filter gave each status."""
+    """The run without the filter, the run with it, and how often the filter gave each status.
+
+    Where the filter's first step gives the guarantee, a hostile input acts until its command does.
+    """
     from uis_cbf_ros.runtime.safety_filter import SafetyFilter
 
     commander, safety = HostileCommander(certificate, seed), SafetyFilter(certificate)
+    sensor, start = Sensor(certificate.problem, seed), start_state(certificate)
     statuses: Counter[str] = Counter()
+    guarantees: dict[float, bool] = {}
 
     def unfiltered(state: Array, time: float) -> tuple[Array, Array]:
         nominal = commander.command(state, time)
@@ -45,14 +52,19 @@ def hostile_runs(
 
     def filtered(state: Array, time: float) -> tuple[Array, Array]:
         nominal = commander.command(state, time)
-        result = safety.step(state, nominal)
+        result = safety.step(sensor.measure(state), nominal, time)
         statuses[str(result.status)] += 1
+        guarantees[time] = safety.guaranteed
         return nominal, result.u
 
-    start = start_state(certificate)
+    def before() -> Array | None:
+        return commander.command(start, 0.0) if safety.guaranteed else None
+
     duration = _duration(certificate, duration, certificate.problem.timing.period)
     without = run_loop(certificate, unfiltered, start, duration, seed)
-    return without, run_loop(certificate, filtered, start, duration, seed), statuses
+    run = run_loop(certificate, filtered, start, duration, seed, before)
+    steps = np.searchsorted(list(guarantees), run.times, "right") - 1
+    return without, replace(run, guaranteed=np.array([*guarantees.values()])[steps]), statuses
 
 
 def free_runs(certificate: Certificate, duration: float | None, seed: int) -> list[Run]:
@@ -68,16 +80,24 @@ def free_runs(certificate: Certificate, duration: float | None, seed: int) -> li
 
 
 def run_loop(
-    certificate: Certificate, controller: Controller, start: Array, duration: float, seed: int
+    certificate: Certificate,
+    controller: Controller,
+    start: Array,
+    duration: float,
+    seed: int,
+    before: Callable[[], Array | None] = lambda: None,
 ) -> Run:
     """Close the loop until time is up, a constraint is broken or the domain is left.
 
-    The first command acts at once. Later ones act within the delay, in the order they were sent.
+    Commands act within the delay, in the order they were sent. Once the first is sent, `before`
+    gives the input that acts for its whole delay, or None if it is to act at once.
     """
     timing, random = certificate.problem.timing, np.random.default_rng(seed)
     first = controller(start, 0.0)
     plant = _Plant(certificate, start, first, timing.period / 2)
     held, under_way = first[1], deque[tuple[float, Array]]()
+    if (earlier := before()) is not None:
+        held, under_way = earlier, deque([(timing.delay, first[1])])
     while True:
         next_sample = min(plant.time + _jittered(timing.period, 0.3, random), duration)
         while under_way and under_way[0][0] < next_sample:
@@ -98,7 +118,8 @@ class _Plant:
     def __init__(
         self, certificate: Certificate, start: Array, commands: tuple[Array, Array], step: float
     ) -> None:
-        self._certificate, self._problem, self._step = certificate, certificate.problem, step
+        self._problem, self._step = certificate.problem, step
+        self._disturbance = HostileDisturbance(certificate)
         self.time, self.state, self.has_ended = 0.0, start, False
         self._rows = [(self.time, start, *commands)]
 
@@ -107,7 +128,7 @@ class _Plant:
         for time in np.linspace(self.time, until, max(steps, 1) + 1)[1:].tolist():
             if self.has_ended or time <= self.time:
                 return
-            disturbance = worst_disturbance(self._certificate, self.state, command)
+            disturbance = self._disturbance(self.state, command)
             self.state = advance(self._problem, self.state, command, disturbance, time - self.time)
             self.time = time
             self._rows.append((time, self.state, *self._rows[-1][2:]))

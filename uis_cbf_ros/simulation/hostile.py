@@ -4,12 +4,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import bounding_box, central_state, spread_over
-from uis_cbf_ros.model.arrays import Array, corners, half_widths
+from uis_cbf_ros.barrier.description import (
+    bounding_box,
+    central_state,
+    has_rollouts,
+    some_corners,
+    spread_over,
+)
+from uis_cbf_ros.model.arrays import Array, half_widths
+from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.simulation.ramming import Rammer
 
 TACTICS = ("push", "reverse", "descend", "pump", "shake")
+# Extreme commands only drive a vehicle in circles, so it has to be steered into a limit.
+_VEHICLE_TACTICS = ("ram", "push", "descend", "pump", "shake")
+_MAP_TACTICS = ("ram", "ram", "ram", "ram", "shake")
 _SHAKES = 8  # in one bout
+_TARGETS = 3  # in one bout
 _GLANCE = 0.02  # how far ahead h is read, in half-widths of the domain
+_MOST_EXTREMES = 64
+# A rollout's h takes a tube, so it is read for fewer extremes, and its bouts have fewer periods.
+_MOST_TUBES = 4
+_LONGEST_ROLLOUT_BOUT = 240
 
 
 def start_state(certificate: Certificate) -> Array:
@@ -22,35 +38,52 @@ def bout_duration(certificate: Certificate) -> float:
     problem, frame = certificate.problem, certificate.frame
     box = np.vstack([bounding_box(certificate), problem.disturbances])
     x, w = np.hsplit(spread_over(box, 256), [frame.n])
-    extremes = problem.input_set.vertices
+    extremes = extreme_commands(problem)
     rates = problem.rate(x, extremes[np.arange(len(x)) % len(extremes)], w)
     speeds = np.median(abs(rates), axis=0) / np.ptp(problem.domain, axis=1)
     moving = speeds[np.isfinite(speeds) & (speeds > 1e-9)]
     crossing = 1 / moving.min() if len(moving) else 1.0
+    if has_rollouts(certificate):
+        crossing = min(crossing, _LONGEST_ROLLOUT_BOUT * problem.timing.period)
     return float(max(crossing, 20 * problem.timing.age) if frame.m else crossing)
 
 
+def extreme_commands(problem: Problem) -> Array:
+    """The vertices of the input set or, for many inputs, some points of its boundary."""
+    inputs = problem.input_set
+    if 2 ** len(inputs.bounds) <= _MOST_EXTREMES:
+        return inputs.vertices
+    return inputs.saturate(some_corners(inputs.bounds, _MOST_EXTREMES))
+
+
 class HostileCommander:
-    """Sends extreme commands, with a new tactic in each bout.
+    """Sends harmful commands, with a new tactic in each bout.
 
     push holds one extreme and reverse the farthest from it. descend lowers h as fast as it can.
     pump drives away from the start, which excites a resonance. shake switches at random.
+    ram steers for a forbidden place.
     """
 
     def __init__(self, certificate: Certificate, seed: int = 0) -> None:
         self._certificate, self._problem, self._seed = certificate, certificate.problem, seed
-        self._extremes = self._problem.input_set.vertices
+        self._extremes = extreme_commands(self._problem)
         self._calm = self._problem.disturbances.mean(1)
         self._home = start_state(certificate)
         self._bout = bout_duration(certificate)
+        self._tactics, self._most_values = TACTICS, len(self._extremes)
+        if has_rollouts(certificate):
+            self._tactics = _MAP_TACTICS if self._problem.map else _VEHICLE_TACTICS
+            self._most_values, self._rammer = _MOST_TUBES, Rammer(self._problem, self._extremes)
 
     def command(self, state: ArrayLike, time: float) -> Array:
-        """A vertex of the input set. It depends only on the seed, the state and the time."""
+        """An admissible command. It depends only on the seed, the state and the time."""
         bout, progress = divmod(max(time, 0.0) / self._bout, 1)
-        cycle, turn = divmod(int(bout), len(TACTICS))
-        x = np.asarray(state, float)
+        cycle, turn = divmod(int(bout), len(self._tactics))
+        x, tactic = self._problem.wrap(state), self._tactics[turn]
         with np.errstate(all="ignore"):
-            harm = self._harm(TACTICS[turn], x, cycle, int(progress * _SHAKES))
+            if tactic == "ram":
+                return self._rammer.command(x, [self._seed, int(bout), int(progress * _TARGETS)])
+            harm = self._harm(tactic, x, cycle, int(progress * _SHAKES))
         return self._extremes[np.argmax(harm)].copy()
 
     def _harm(self, tactic: str, x: Array, cycle: int, shake: int) -> Array:
@@ -64,19 +97,25 @@ class HostileCommander:
         outward = rates @ ((x - self._home) / half_widths(self._problem.domain) ** 2)
         if tactic == "pump":
             return outward
-        loss = _loss_of_h(self._certificate, x, rates)
-        return loss if np.ptp(loss) > 1e-12 else outward  # h is flat in places
+        tried, loss = np.argsort(-outward)[: self._most_values], np.full(len(rates), -np.inf)
+        loss[tried] = _loss_of_h(self._certificate, x, rates[tried])
+        return loss if np.ptp(loss[tried]) > 1e-12 else outward  # h is flat in places
 
 
-def worst_disturbance(certificate: Certificate, state: Array, command: Array) -> Array:
-    """The corner of the disturbances' box that lowers h most."""
-    problem = certificate.problem
-    extremes = corners(problem.disturbances)
-    if len(extremes) == 1:
-        return extremes[0]
-    with np.errstate(all="ignore"):
-        loss = _loss_of_h(certificate, state, problem.rate(state, command, extremes))
-    return extremes[loss.argmax()]
+class HostileDisturbance:
+    """Of the corners of the disturbances' box, or of some of them, the one that lowers h most."""
+
+    def __init__(self, certificate: Certificate) -> None:
+        most = _MOST_TUBES if has_rollouts(certificate) else _MOST_EXTREMES
+        self._certificate = certificate
+        self._extremes = some_corners(certificate.problem.disturbances, most)
+
+    def __call__(self, state: Array, command: Array) -> Array:
+        if len(self._extremes) == 1:
+            return self._extremes[0]
+        with np.errstate(all="ignore"):
+            rates = self._certificate.problem.rate(state, command, self._extremes)
+            return self._extremes[_loss_of_h(self._certificate, state, rates).argmax()]
 
 
 def _loss_of_h(certificate: Certificate, x: Array, rates: Array) -> Array:

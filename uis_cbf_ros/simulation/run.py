@@ -1,6 +1,6 @@
 """The record of one simulated run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class Run:
     states: Array  # (N, n)
     nominals: Array  # (N, m)
     commands: Array  # (N, m)
+    guaranteed: Array | None = None  # (N,): what the filter's latest step said, where that is known
 
     def first_violation(self, problem: Problem) -> float | None:
         """When a constraint was first broken. With `leave_domain`, nothing counts after leaving."""
@@ -30,7 +31,8 @@ class Run:
 
     def until(self, time: float) -> "Run":
         kept = self.times <= time
-        return Run(self.times[kept], self.states[kept], self.nominals[kept], self.commands[kept])
+        columns = (getattr(self, field.name) for field in fields(self))
+        return Run(*(column[kept] for column in columns if column is not None))
 
     def _first(self, holds: Array) -> float | None:
         return float(self.times[holds.argmax()]) if holds.any() else None

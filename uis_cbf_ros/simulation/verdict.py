@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uis_cbf_ros.barrier.certificate import Certificate
+from uis_cbf_ros.barrier.description import has_rollouts, percentage
 from uis_cbf_ros.simulation.run import Run
 
 _ROUNDING = 1e-6  # of h; far above the integrator's error
@@ -13,20 +14,14 @@ _ROUNDING = 1e-6  # of h; far above the integrator's error
 
 def fault(certificate: Certificate, run: Run) -> str | None:
     """How the run falls short of what the certificate claims, if it does."""
-    problem = certificate.problem
-    lost = ~np.isfinite(run.states).all(1)
-    if lost.any():
-        return f"the model could not be integrated beyond {run.times[lost.argmax() - 1]:.3g} s"
-    if (broken := run.first_violation(problem)) is not None:
-        return f"a constraint was broken after {broken:.3g} s"
-    outside = problem.in_domain(run.states) & (certificate.value(run.states) < -_ROUNDING)
-    if outside.any():
-        return f"the state left the proven set after {run.times[outside.argmax()]:.3g} s"
-    return None
+    said = run.guaranteed
+    if said is not None and not said.any() and certificate.problem.sensor_error.any():
+        return None  # under sensor error, nothing is claimed until the filter says so
+    return _mishap(certificate, run)
 
 
 def fate(certificate: Certificate, run: Run) -> str:
-    if found := fault(certificate, run):
+    if found := _mishap(certificate, run):
         return found
     if (left := run.first_exit(certificate.problem)) is not None:
         return f"every constraint held until the state left the domain, after {left:.3g} s"
@@ -35,11 +30,11 @@ def fate(certificate: Certificate, run: Run) -> str:
 
 def compare(certificate: Certificate, unfiltered: Run, filtered: Run, steps: Counter[str]) -> str:
     total = steps.total()
-    shares = ", ".join(f"{count / total:.1%} {status}" for status, count in steps.most_common())
+    shares = ", ".join(f"{percentage(count / total)} {name}" for name, count in steps.most_common())
     return (
         f"Without the filter: {fate(certificate, unfiltered)}.\n"
         f"With the filter:    {fate(certificate, filtered)}.\n"
-        f"Of {total} filter steps: {shares}."
+        f"Of {total} filter steps: {shares}.{_guarantee(filtered)}"
     )
 
 
@@ -52,3 +47,29 @@ def summarize_free(certificate: Certificate, runs: Sequence[Run]) -> str:
     exits = sum(run.first_exit(certificate.problem) is not None for run in runs)
     leaving = f" {exits} ended by leaving the domain, as the problem allows." if exits else ""
     return f"{opening} all kept every constraint, for up to {longest:.3g} s.{leaving}"
+
+
+def _mishap(certificate: Certificate, run: Run) -> str | None:
+    problem = certificate.problem
+    lost = ~np.isfinite(run.states).all(1)
+    if lost.any():
+        return f"the model could not be integrated beyond {run.times[lost.argmax() - 1]:.3g} s"
+    if (broken := run.first_violation(problem)) is not None:
+        return f"a constraint was broken after {broken:.3g} s"
+    said = run.guaranteed
+    if said is not None and (lapsed := np.logical_or.accumulate(said) & ~said).any():
+        return f"the filter withdrew its guarantee after {run.times[lapsed.argmax()]:.3g} s"
+    if has_rollouts(certificate):  # where a fresh tube fails, the filter keeps its last clear plan
+        return None
+    outside = problem.in_domain(run.states) & (certificate.value(run.states) < -_ROUNDING)
+    if outside.any():
+        return f"the state left the proven set after {run.times[outside.argmax()]:.3g} s"
+    return None
+
+
+def _guarantee(run: Run) -> str:
+    if run.guaranteed is None:
+        return ""
+    if not run.guaranteed.any():
+        return " None said `guaranteed`."
+    return f" Guaranteed from {run.times[run.guaranteed.argmax()]:.3g} s."

@@ -1,0 +1,46 @@
+"""Steering a plant into a wall, a forbidden region or a bound, by looking ahead with its model."""
+
+import itertools
+
+import numpy as np
+
+from uis_cbf_ros.barrier.description import spread_over
+from uis_cbf_ros.model.arrays import Array, half_widths
+from uis_cbf_ros.model.problem import Problem
+
+_PERIODS_AHEAD = 20  # long enough for a turn to show in the position
+_LEVELS = 5  # of each input, where there are at most two: a vehicle must also drive straight
+_PLACES = 1024  # tried as targets
+
+
+class Rammer:
+    def __init__(self, problem: Problem, extremes: Array) -> None:
+        self._problem, self._targets = problem, _targets(problem)
+        bounds = problem.input_set.bounds
+        if len(bounds) <= 2:
+            levels = np.linspace(bounds[:, 0], bounds[:, 1], _LEVELS).T
+            extremes = problem.input_set.saturate(list(itertools.product(*levels)))
+        self._choices = extremes
+
+    def command(self, state: Array, key: list[int]) -> Array:
+        """The command that, if held, ends nearest to the target that `key` picks."""
+        problem, random = self._problem, np.random.default_rng(key)
+        axes, places = self._targets[random.integers(len(self._targets))]
+        target, calm = places[random.integers(len(places))], problem.disturbances.mean(1)
+        ahead = np.tile(state, (len(self._choices), 1))
+        for _ in range(_PERIODS_AHEAD):
+            ahead += problem.timing.period * problem.rate(ahead, self._choices, calm)
+        units = 1.0 if problem.map else half_widths(problem.domain)
+        misses = np.linalg.norm(((ahead - target) / units)[:, axes], axis=1)
+        return self._choices[np.nan_to_num(misses, nan=np.inf).argmin()].copy()
+
+
+def _targets(problem: Problem) -> list[tuple[list[int], Array]]:
+    """Kinds of forbidden place: the states that matter for each, and some states that are there."""
+    states, middle = spread_over(problem.domain, _PLACES), problem.domain.mean(1)
+    if problem.map and (walls := problem.map.collides(states)).any():
+        return [(list(problem.map.position), states[walls])]
+    regions = [(sorted(r.margins.columns), states[r.contains(states)]) for r in problem.forbidden]
+    beyond = middle + np.outer([-1.5, 1.5], half_widths(problem.domain))
+    bounds = [([axis], beyond) for axis in range(len(middle))]
+    return [(axes, places) for axes, places in regions if len(places)] or bounds

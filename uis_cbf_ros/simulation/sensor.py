@@ -1,0 +1,33 @@
+"""Measurements that are as wrong as `sensor_error` allows."""
+
+import numpy as np
+
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.problem import Problem
+
+_SPELL = 40  # samples with one kind of error
+
+
+class Sensor:
+    """By turns it lags behind the motion, keeps a random bias, and jumps at every sample.
+
+    Each error is `share` of its bound. By default that is all of it, but for rounding.
+    """
+
+    def __init__(self, problem: Problem, seed: int = 0, share: float = 1 - 1e-6) -> None:
+        self._problem, self._size = problem, share * problem.sensor_error
+        self._random = np.random.default_rng(seed)
+        self._signs, self._samples = self._random_signs(), 0
+        self._last: Array | None = None
+
+    def measure(self, state: Array) -> Array:
+        spell, age = divmod(self._samples, _SPELL)
+        if spell % 3 == 0 and self._last is not None:
+            self._signs = np.sign(self._last - state)
+        elif spell % 3 == 2 or age == 0:
+            self._signs = self._random_signs()
+        self._samples, self._last = self._samples + 1, state
+        return self._problem.wrap(state + self._signs * self._size)
+
+    def _random_signs(self) -> Array:
+        return self._random.choice([-1.0, 1.0], len(self._size))
