@@ -15,7 +15,7 @@ from uis_cbf_ros.nodes.common.launching import (
     number,
     rviz_window,
 )
-from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import message_parameters
 from uis_cbf_ros.nodes.demo.processes import loopback_variables
 
 # Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
@@ -33,12 +33,11 @@ def _actions(
     domain: str,
 ) -> list[Action]:
     path, seconds = certificate or _temporary_file(), number("duration", duration)
-    common: dict[str, object] = {"certificate": path, "use_sim_time": True}
+    messages = message_parameters(system, simulator)
+    common = {"certificate": path, "use_sim_time": True, **messages}
     plant: dict[str, object] = {"certificate": path, "duration": seconds}
-    if simulator == "gazebo":
-        common["state_sources"] = state_sources(system)
     if simulator == "builtin":
-        run = [node("plant", plant, then=[end_of_launch()])]
+        run = [node("plant", plant | messages, then=[end_of_launch()])]
     else:
         plant |= {"system": system, "window": window == "true"}
         run = [node("gazebo_plant", plant, then=[end_of_launch()])]
@@ -65,7 +64,7 @@ def _temporary_file() -> str:
 def generate_launch_description() -> LaunchDescription:
     return describe(
         _actions,
-        argument("system", "pendulum", "pendulum or cartpole."),
+        argument("system", "pendulum", "pendulum, cartpole or base."),
         argument("simulator", "builtin", "What moves the plant.", ["builtin", "gazebo"]),
         argument("certificate", "", "If empty, one is synthesized first."),
         argument("filtered", "true", "Put the filter between the commander and the plant."),

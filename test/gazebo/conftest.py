@@ -29,6 +29,12 @@ def gazebo():
     return found
 
 
+@pytest.fixture(scope="session")
+def harmonic(gazebo):
+    if gazebo.release != "harmonic":
+        pytest.skip("the base needs Gazebo Harmonic")
+
+
 @pytest.fixture(params=["pendulum", "cartpole"])
 def system(request):
     return request.param

@@ -5,12 +5,13 @@ from contextlib import closing, suppress
 
 from uis_cbf_ros import Certificate
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
-from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
-from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
+from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, TWIST_FIELDS, state_sources
+from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics, has_model_map
 from uis_cbf_ros.simulation.gazebo.world import AbandonedError, GazeboWorld
 
 
 def _simulate(lifetime: Lifetime) -> None:
+    from uis_cbf_ros.nodes.common.command_topic import TwistCommands
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
@@ -18,15 +19,18 @@ def _simulate(lifetime: Lifetime) -> None:
     parameters = Parameters(lifetime.node)
     certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
     problem = certificate.problem
-    system = parameters.text("system", "the Gazebo model: pendulum or cartpole", problem.name)
+    system = parameters.text("system", "the Gazebo model: pendulum, cartpole or base", problem.name)
     window = parameters.flag("window", "show Gazebo's window", False)
     check_shape(system, problem)
-    if not has_model_dynamics(system, problem):
-        lifetime.node.get_logger().warning(
-            f"the certificate's dynamics are not those of Gazebo's {system}, "
-            "so its guarantee may not hold here"
-        )
-    loop = PlantLoop(lifetime, certificate, StateTopic(problem.state_names, state_sources(system)))
+    for part, fits in ("dynamics are", has_model_dynamics), ("walls are", has_model_map):
+        if not fits(system, problem):
+            lifetime.node.get_logger().warning(
+                f"the certificate's {part} not those of Gazebo's {system}, "
+                "so its guarantee may not hold here"
+            )
+    states = StateTopic(problem.state_names, state_sources(system))
+    commands = TwistCommands(problem.input_names, TWIST_FIELDS) if system == BASE else None
+    loop = PlantLoop(lifetime, certificate, states, commands)
     with (
         suppress(AbandonedError),
         closing(GazeboWorld(system, loop.initial_state, window, lambda: lifetime.running)) as world,

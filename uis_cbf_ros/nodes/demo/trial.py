@@ -14,14 +14,15 @@ import numpy as np
 from uis_cbf_ros import Certificate
 from uis_cbf_ros.model.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.lifetime import require_ros
-from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, message_parameters
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
+from uis_cbf_ros.simulation.gazebo import room
 from uis_cbf_ros.simulation.gazebo.models import check_shape
 from uis_cbf_ros.simulation.gazebo.world import prepare
 from uis_cbf_ros.simulation.run import Run
 
 _LOG = logging.getLogger("uis_cbf_ros")
-_DURATION = 20.0
+_DURATION, _BASE_DURATION = 20.0, 60.0  # a base takes some seconds from wall to wall
 # Wall-clock seconds, far beyond what a busy machine takes.
 _START_ALLOWANCE = 120.0
 _STEP_ALLOWANCE = 0.1
@@ -39,7 +40,8 @@ def run_demo(
     from uis_cbf_ros.pictures.runs import draw_runs
 
     picture = picture or Path(f"{system}_demo.png")
-    duration = _DURATION if duration is None else duration
+    if duration is None:
+        duration = _BASE_DURATION if system == BASE else _DURATION
     _check_request(system, simulator, picture, window, duration)
     with tempfile.TemporaryDirectory(prefix="uis_cbf_demo_") as name:
         folder = Path(name)
@@ -47,13 +49,15 @@ def run_demo(
         proven = Certificate.load(path)
         if not proven.problem.input_names:
             raise InputError(f"{proven.problem.name} has no input to filter; try pendulum")
-        if simulator == "gazebo":
+        if simulator == "gazebo" or system == BASE:
             check_shape(system, proven.problem)  # before the nodes race to give their reasons
         steps = duration / proven.problem.timing.period
         allowance = _START_ALLOWANCE + duration + steps * _STEP_ALLOWANCE
         trial = _Trial(system, simulator, path, window, duration, folder, allowance)
         unfiltered, filtered = trial.run(filtered=False), trial.run(filtered=True)
     safe = _print_verdict(proven, unfiltered, filtered)
+    if simulator == "gazebo" and system == BASE:
+        safe &= _print_contacts(unfiltered, filtered)
     draw_runs(proven, unfiltered, filtered, picture)
     print(f"Picture: {picture}")
     return 0 if safe else 1
@@ -86,19 +90,19 @@ class _Trial:
             return Run(**arrays)
 
     def _commands(self, filtered: bool, record: Path) -> dict[str, list[str]]:
-        common = {"certificate": self.certificate, "use_sim_time": True}
+        messages = message_parameters(self.system, self.simulator)
+        common = {"certificate": self.certificate, "use_sim_time": True, **messages}
         plant: dict[str, object] = {
             "certificate": self.certificate,
             "duration": self.duration,
             "real_time_factor": 1 if self.window else 0,
             "record": record,
         }
-        if self.simulator == "gazebo":
-            common["state_sources"] = state_sources(self.system)
-            plant |= {"system": self.system, "window": self.window}
+        in_gazebo = self.simulator == "gazebo"
+        plant |= {"system": self.system, "window": self.window} if in_gazebo else messages
         commands = {
             "plant": node_command(
-                "gazebo_plant" if self.simulator == "gazebo" else "plant",
+                "gazebo_plant" if in_gazebo else "plant",
                 plant,
                 [] if filtered else ["command:=nominal_command"],
             ),
@@ -158,3 +162,15 @@ def _print_verdict(certificate: Certificate, unfiltered: Run, filtered: Run) -> 
         else:
             print(f"{label} a constraint was broken after {broken:.3g} s.")
     return filtered.first_violation(certificate.problem) is None
+
+
+def _print_contacts(unfiltered: Run, filtered: Run) -> bool:
+    def fate(run: Run) -> str:
+        if (contact := room.first_contact(run)) is not None:
+            return f"touched a wall after {contact:.3g} s"
+        return f"kept {100 * room.gaps(run).min():.1f} cm from every wall"
+
+    print(
+        f"By Gazebo's poses, the base {fate(unfiltered)} without it, and {fate(filtered)} with it."
+    )
+    return room.first_contact(filtered) is None

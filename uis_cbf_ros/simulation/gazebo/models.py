@@ -40,19 +40,27 @@ def check_shape(system: str, problem: Problem) -> None:
     if found != (model.states, model.inputs):
         inputs = f"{model.inputs} input{'s' * (model.inputs > 1)}"
         raise InputError(
-            f"Gazebo's {system} has {model.states} states and {inputs}, but the certificate's "
+            f"The demo's {system} has {model.states} states and {inputs}, but the certificate's "
             f"{problem.name} has {found[0]} and {found[1]}. Give a certificate for {system}."
         )
 
 
 def has_model_dynamics(system: str, problem: Problem) -> bool:
     """Whether, at sampled points, a problem moves as the model does, disturbances at mid-range."""
-    model = Problem.load(data_directory("config") / f"{system}.yaml")
-    random = np.random.default_rng(0)
+    model, random = _problem_of(system), np.random.default_rng(0)
     states, inputs = (
         random.uniform(box[:, 0], box[:, 1], (32, len(box)))
         for box in (problem.domain, problem.input_set.bounds)
     )
-    return np.allclose(
-        *(each.rate(states, inputs, each.disturbances.mean(axis=1)) for each in (problem, model))
+    ours, theirs = (
+        each.rate(states, inputs, each.disturbances.mean(1)) for each in (problem, model)
     )
+    return np.allclose(ours, theirs)
+
+
+def has_model_map(system: str, problem: Problem) -> bool:
+    return all(grid in problem.grids for grid in _problem_of(system).grids)
+
+
+def _problem_of(system: str) -> Problem:
+    return Problem.load(data_directory("config") / f"{system}.yaml")
