@@ -98,6 +98,7 @@ def _check_rounding(mesh: Mesh, kept: Array, normals: Interval) -> None:
     corners = mesh.vertices[mesh.simplices[kept]]
     lifted = np.concatenate([corners, np.ones((len(kept), n + 1, 1))], 2)
     miss = abs(lifted.transpose(0, 2, 1) @ maps - np.eye(n + 1)).sum(2).max(1)
+    own_weights = maps @ lifted.transpose(0, 2, 1)  # no point of a simplex may round out of it
     rounding = (n + 1) * ROUNDING * abs(maps).sum((1, 2))  # of that product, and of any weights
     points, pieces = zero_level(mesh, mesh.crossed)
     patches, patch = mesh.patches, np.searchsorted(mesh.crossed, pieces)
@@ -105,6 +106,7 @@ def _check_rounding(mesh: Mesh, kept: Array, normals: Interval) -> None:
     if not (
         _slack(n) < GUARD / 2
         and (miss + rounding <= WEIGHT_ERROR).all()
+        and (abs(own_weights - np.eye(n + 1)) <= SEAM / 2).all()
         and (abs(off_plane) <= GUARD / 4).all()
         and ((normals - patches.normals).magnitude <= GUARD / 2).all()
     ):
