@@ -47,7 +47,7 @@ def steering_for(member: PiecewiseMember, asked: float | None) -> Steering:
 @lru_cache(maxsize=32)
 @np.errstate(all="ignore")
 def quiet_horizon(frame: Frame) -> float:
-    """A row asks the inputs to make up for a sensor's error within the horizon.
+    """A row asks the inputs to make up, within the horizon, for what the sensors' errors grow to.
 
     So the horizon must be long enough for a small share of the inputs to do that. It ends at the
     time that the plant takes to cross half of its domain.
@@ -58,9 +58,10 @@ def quiet_horizon(frame: Frame) -> float:
     slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(x)))
     fastest = np.median(abs(np.nan_to_num(frame.rate(x))) + abs(slopes[..., n : n + m]).sum(2), 0)
     while horizon * fastest.min(where=fastest > 0, initial=np.inf) < 1:
-        pushes = horizon * _mean_flow(slopes[..., :n], horizon) @ slopes[..., n : n + m]
-        moved = np.median(abs(pushes).sum(2), 0)
-        if not ((moved > 0) & (moved < settings.NOISE_RATIO * errors)).any():
+        changes = horizon * _mean_flow(slopes[..., :n], horizon) @ slopes[..., : n + m]
+        moved = np.median(abs(changes[..., n:]).sum(2), 0)
+        misjudged = np.median(abs(np.eye(n) + changes[..., :n]) @ errors, 0)
+        if not ((moved > 0) & (moved < settings.NOISE_RATIO * misjudged)).any():
             break
         horizon *= 1.1
     return horizon
