@@ -176,3 +176,12 @@ def test_a_factor_that_runs_out_of_time_leaves_time_for_the_next(monkeypatch):
     certificate = synthesize(problem, jobs=1, time_limit=1e4)
     assert allowed == pytest.approx([5e3, 5e3, 1e4], rel=0.1)
     assert certificate.record["stopped"] == "time limit" and certificate.value([1, -1]) > 0
+
+
+@pytest.mark.parametrize(("jumped", "name"), [([0, 2.5, 0], "'q'"), ([0, 1.5, 0.5], "'v'")])
+def test_a_jump_in_one_group_names_its_state_and_ends_the_guarantee(mixed, jumped, name):
+    safety = SafetyFilter(mixed)
+    safety.step([0, 1.5, 0], [0, 0])
+    assert safety.guaranteed
+    safety.step(jumped, [0, 0])
+    assert not safety.guaranteed and name in safety.broken_assumption
