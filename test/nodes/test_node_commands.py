@@ -59,6 +59,13 @@ def test_an_absent_or_broken_command_gives_the_backup_law(start_filter, pendulum
         assert reason in node.report(lambda r: r["status"] == "fallback")["reason"]
 
 
+def test_by_default_no_command_means_rest_nearby(start_filter, pendulum):
+    hold = SafetyFilter(pendulum, idle="hold").step([0.5, 0], None).u
+    assert not np.allclose(hold, backup_command(pendulum, [0.5, 0]))
+    node = start_filter()
+    node.command(hold, lambda: node.send([0.5, 0]))
+
+
 def test_a_stale_command_gives_the_backup_law(start_filter, pendulum):
     node = start_filter(command_timeout=0.3, idle="backup")
     node.command([0.25], lambda: node.send(INSIDE, [0.25]))

@@ -74,7 +74,7 @@ class StoppingPathMarkers(Markers):
             return []
         line = _marker("stopping_path", Marker.LINE_STRIP, colour, _PATH_WIDTH)
         line.header.frame_id, line.frame_locked = self._odometry.robot_frame, True
-        path = getattr(self._safety, "stopping_path", None)
+        path = self._safety.stopping_path
         if path is None or len(path) < 2:
             line.action = Marker.DELETE
             return [line]
