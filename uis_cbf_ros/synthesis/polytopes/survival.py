@@ -6,6 +6,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.enclosure import sensor_errors
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
 from uis_cbf_ros.synthesis.polytopes import settings
@@ -43,7 +44,7 @@ def simulated_share(regulator: Regulator) -> float:
 
 
 class _Loops:
-    """Closed loops side by side, with each demand off by what late commands can cause."""
+    """Closed loops side by side, with each demand off by what delay and sensor error cause."""
 
     def __init__(self, frame: Frame, regulators: Sequence[Regulator], states: int) -> None:
         self._frame, laws = frame, [regulator.law for regulator in regulators]
@@ -58,7 +59,8 @@ class _Loops:
         swing = (abs(pushes) @ np.array([np.diff(law.working) / 2 for law in laws]))[..., 0]
         rng, sides = np.random.default_rng(0), np.array([1.0, -1.0])[:, None, None]
         signs = sides * rng.choice([-1.0, 1.0], (states, frame.m))
-        bias = settings.DELAY_FACTOR * frame.problem.timing.delay * swing[:, None, None] * signs
+        late = settings.DELAY_FACTOR * frame.problem.timing.delay * swing
+        bias = (late + abs(gain) @ sensor_errors(frame))[:, None, None] * signs
         self._offset = np.array([law.offset for law in laws])[:, None, None] + bias
         self._noise = sides * rng.choice(disturbance_corners(frame), states)
 

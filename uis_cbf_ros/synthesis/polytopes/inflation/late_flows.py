@@ -6,6 +6,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.proof.enclosure import sensor_errors
 from uis_cbf_ros.proof.piecewise.held_commands import MOST_FEEDBACK, TIGHTENINGS
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners
 from uis_cbf_ros.synthesis.polytopes.inflation.selector import Selector
@@ -30,6 +31,7 @@ class LateFlows:
     def __init__(self, frame: Frame, anchor: Array) -> None:
         self._frame, self._disturbances = frame, disturbance_corners(frame)
         self._slopes = frame.dynamics.slopes(frame.variables(anchor))[:, : frame.n]
+        self._errors = sensor_errors(frame)[:, None]
         sides = corners(np.tile([0, 1], (frame.m, 1))).astype(int)
         sides = np.tile(sides, (len(self._disturbances), 1))
         self.case_disturbances = np.tile(
@@ -67,7 +69,8 @@ class LateFlows:
         rates = np.array([rates.max(0) + sway, rates.min(0) - sway]) - shift
         pushes, sign = gains @ inputs[:, None], np.array([-1.0, 1.0])[:, None, None, None]
         older = np.maximum(np.tensordot(radius, abs(pushes), 1) - sign * rates, 0)
-        asked = gains @ plant.x + selector.rows[..., -1:] + sign * timing.delay * older - middle
+        doubt = timing.delay * older + abs(gains) @ self._errors
+        asked = gains @ plant.x + selector.rows[..., -1:] + sign * doubt - middle
         pushes = np.tensordot(selector.widest.spread.T, pushes, 1)
         k = np.clip(-np.einsum("ipin->pin", pushes), 0, MOST_FEEDBACK / timing.period)
         pushes = pushes + k * np.eye(m)[:, None, :, None]

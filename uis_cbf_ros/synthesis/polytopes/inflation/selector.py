@@ -8,6 +8,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.proof.enclosure import sensor_errors
 from uis_cbf_ros.synthesis.estimates.flows import input_gains
 from uis_cbf_ros.synthesis.laws.saturation import Range
 from uis_cbf_ros.synthesis.laws.settings import LARGEST_GAIN
@@ -90,6 +91,7 @@ def with_overrides(frame: Frame, selector: Selector, region: FreeRegion, anchor:
         helps = swings > LEAST_AUTHORITY * (swings.max() + np.linalg.norm(slopes))
         rate = min(FEEDBACK / timing.age, swings.sum() / LEAST_RAMP)
         stop = offset - RESERVE - timing.delay * swings.sum()
+        stop -= abs(normal) @ sensor_errors(frame)
         taken = normal @ drift + push @ resting - slopes @ anchor + swings[~helps].sum()
         allowed = np.append(-rate * normal - slopes, rate * stop - taken)
         for own in np.flatnonzero(helps & (stop > normal @ anchor)):
