@@ -39,7 +39,7 @@ class FilterLoop:
         parameters.finish()
         for remark in settings.remarks:
             node.get_logger().warning(remark)
-        # This may compile a kernel, so it comes before any topic.
+        node.get_logger().info("Loading the kernels; a first start compiles them, and is slow")
         self._filter = SafetyFilter(
             certificate, settings.slope, settings.idle, settings.keep_direction
         )
