@@ -19,3 +19,8 @@ def pendulum_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def cartpole_file(tmp_path_factory):
     return _certificate_file(tmp_path_factory, "cartpole")
+
+
+@pytest.fixture(scope="session")
+def base_file(tmp_path_factory):
+    return _certificate_file(tmp_path_factory, "base")

@@ -5,23 +5,26 @@ import pytest
 from gazebo_probes import eventually
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.nodes.demo.gazebo_launch import state_sources
+from uis_cbf_ros.nodes.demo.gazebo_launch import message_parameters
+from uis_cbf_ros.simulation.gazebo import room
 from uis_cbf_ros.simulation.run import Run
 
 pytestmark = pytest.mark.usefixtures("gazebo")
 
-SECONDS = 20.0
+SECONDS = {"pendulum": 20.0, "cartpole": 10.0, "base": 30.0}
+SECONDS_UNFILTERED = {"pendulum": 3.0, "cartpole": 1.0, "base": 10.0}
 # In lockstep, a pause on a busy machine is no fault.
 PATIENT = {"state_timeout": 3600, "command_timeout": 3600}
 
 
 @pytest.fixture
-def close_the_loop(system, certificate_file, session, descendants, tmp_path):
-    def run(filtered):
+def close_the_loop(session, descendants, tmp_path):
+    def run(system, certificate_file, filtered):
+        seconds = (SECONDS if filtered else SECONDS_UNFILTERED)[system]
         common = {
             "certificate": certificate_file,
-            "state_sources": state_sources(system),
             "use_sim_time": True,
+            **message_parameters(system, "gazebo"),
         }
         peers = [session.node("commander", **common)]
         if filtered:
@@ -30,7 +33,7 @@ def close_the_loop(system, certificate_file, session, descendants, tmp_path):
             "gazebo_plant",
             [] if filtered else ["command:=nominal_command"],
             certificate=certificate_file,
-            duration=SECONDS,
+            duration=seconds,
             real_time_factor=0,
             record=tmp_path / "run.npz",
         )
@@ -39,22 +42,26 @@ def close_the_loop(system, certificate_file, session, descendants, tmp_path):
         assert set(descendants.alive()) == {peer.pid for peer in peers}
         with np.load(tmp_path / "run.npz") as arrays:
             record = Run(**arrays)
-        assert record.times[-1] == pytest.approx(SECONDS)
+        assert record.times[-1] == pytest.approx(seconds)
+        if filtered:
+            assert "could not have followed" not in session.output(peers[-1])
         return record
 
     return run
 
 
-def test_without_the_filter_a_constraint_is_broken(certificate_file, close_the_loop):
-    certificate, run = Certificate.load(certificate_file), close_the_loop(filtered=False)
+def test_without_the_filter_a_constraint_is_broken(system, certificate_file, close_the_loop):
+    certificate = Certificate.load(certificate_file)
+    run = close_the_loop(system, certificate_file, filtered=False)
     broken = run.first_violation(certificate.problem)
     print(f"{certificate.problem.name}: broken after {broken} s")
     assert certificate.value(run.states[0]) > 0
     assert broken is not None
 
 
-def test_with_the_filter_every_constraint_holds(certificate_file, close_the_loop):
-    certificate, run = Certificate.load(certificate_file), close_the_loop(filtered=True)
+def test_with_the_filter_every_constraint_holds(system, certificate_file, close_the_loop):
+    certificate = Certificate.load(certificate_file)
+    run = close_the_loop(system, certificate_file, filtered=True)
     problem, h = certificate.problem, certificate.value(run.states)
     changed = ~np.isclose(run.commands, run.nominals).all(axis=1)
     print(f"{problem.name}: h from {h[0]:.3g} down to {h.min():.3g}, {changed.mean():.0%} changed")
@@ -65,3 +72,23 @@ def test_with_the_filter_every_constraint_holds(certificate_file, close_the_loop
     # A filter that only ever sent its backup law would keep the plant near its start.
     assert h.min() < h[0] / 4
     assert changed.any()
+
+
+def test_without_the_filter_the_base_touches_a_wall(harmonic, base_file, close_the_loop):
+    run = close_the_loop("base", base_file, filtered=False)
+    print(f"base: contact after {room.first_contact(run)} s")
+    assert room.gaps(run)[0] > 0.3
+    assert room.first_contact(run) is not None
+
+
+def test_with_the_filter_the_base_comes_near_walls_and_touches_none(
+    harmonic, base_file, close_the_loop
+):
+    run = close_the_loop("base", base_file, filtered=True)
+    way = np.linalg.norm(np.diff(run.states[:, :2], axis=0), axis=1).sum()
+    passed = (run.commands == run.nominals).all(axis=1).mean()
+    print(f"base: least gap {room.gaps(run).min():.3f} m, {way:.1f} m driven, {passed:.0%} passed")
+    assert room.first_contact(run) is None
+    assert run.first_violation(Certificate.load(base_file).problem) is None
+    # A filter that only ever sent zero would pass the two checks above.
+    assert room.gaps(run).min() < 0.2 and way > 5 and 0.2 < passed < 1

@@ -163,10 +163,10 @@ def test_the_verdict_goes_by_what_the_filter_guaranteed(error, said, path, fault
     assert verdict.fault(certificate, replace(run, guaranteed=np.array(said, bool))) == fault
 
 
-@pytest.mark.parametrize("key", range(4))
-def test_a_vehicle_is_steered_into_a_wall(key):
+@pytest.mark.parametrize("turn", range(4))
+def test_a_vehicle_is_steered_into_a_wall(turn):
     problem = Problem.load("base")
     rammer, state, steps = Rammer(problem, problem.input_set.vertices), np.zeros(5), 0
     while not problem.violates(state) and (steps := steps + 1) < 300:
-        state = advance(problem, state, rammer.command(state, [key]), [4], problem.timing.period)
+        state = advance(problem, state, rammer.command(state, turn), [4], problem.timing.period)
     assert problem.map.collides(state)

@@ -20,7 +20,7 @@ TACTICS = ("push", "reverse", "descend", "pump", "shake")
 _VEHICLE_TACTICS = ("ram", "push", "descend", "pump", "shake")
 _MAP_TACTICS = ("ram", "ram", "ram", "ram", "shake")
 _SHAKES = 8  # in one bout
-_TARGETS = 3  # in one bout
+_TARGETS = 2  # in one bout
 _GLANCE = 0.02  # how far ahead h is read, in half-widths of the domain
 _MOST_EXTREMES = 64
 # A rollout's h takes a tube, so it is read for fewer extremes, and its bouts have fewer periods.
@@ -82,7 +82,7 @@ class HostileCommander:
         x, tactic = self._problem.wrap(state), self._tactics[turn]
         with np.errstate(all="ignore"):
             if tactic == "ram":
-                return self._rammer.command(x, [self._seed, int(bout), int(progress * _TARGETS)])
+                return self._rammer.command(x, self._seed + int((bout + progress) * _TARGETS))
             harm = self._harm(tactic, x, cycle, int(progress * _SHAKES))
         return self._extremes[np.argmax(harm)].copy()
 

@@ -11,6 +11,7 @@ from uis_cbf_ros.model.problem import Problem
 _PERIODS_AHEAD = 20  # long enough for a turn to show in the position
 _LEVELS = 5  # of each input, where there are at most two: a vehicle must also drive straight
 _PLACES = 1024  # tried as targets
+_GOLDEN = (3 - 5**0.5) / 2  # of the way round: each target is far from the last few
 
 
 class Rammer:
@@ -22,24 +23,26 @@ class Rammer:
             extremes = problem.input_set.saturate(list(itertools.product(*levels)))
         self._choices = extremes
 
-    def command(self, state: Array, key: list[int]) -> Array:
-        """The command that, if held, ends nearest to the target that `key` picks."""
-        problem, random = self._problem, np.random.default_rng(key)
-        axes, places = self._targets[random.integers(len(self._targets))]
-        target, calm = places[random.integers(len(places))], problem.disturbances.mean(1)
+    def command(self, state: Array, turn: int) -> Array:
+        """The command that, if held, gets farthest toward the target of this turn, or past it."""
+        problem, calm = self._problem, self._problem.disturbances.mean(1)
+        axes, places = self._targets[turn % len(self._targets)]
+        target = places[int((1 + turn // len(self._targets)) * _GOLDEN % 1 * len(places))]
         ahead = np.tile(state, (len(self._choices), 1))
         for _ in range(_PERIODS_AHEAD):
             ahead += problem.timing.period * problem.rate(ahead, self._choices, calm)
         units = 1.0 if problem.map else half_widths(problem.domain)
-        misses = np.linalg.norm(((ahead - target) / units)[:, axes], axis=1)
-        return self._choices[np.nan_to_num(misses, nan=np.inf).argmin()].copy()
+        progress = ((ahead - state) * (target - state) / units**2)[:, axes].sum(1)
+        return self._choices[np.nan_to_num(progress, nan=-np.inf).argmax()].copy()
 
 
 def _targets(problem: Problem) -> list[tuple[list[int], Array]]:
     """Kinds of forbidden place: the states that matter for each, and some states that are there."""
     states, middle = spread_over(problem.domain, _PLACES), problem.domain.mean(1)
     if problem.map and (walls := problem.map.collides(states)).any():
-        return [(list(problem.map.position), states[walls])]
+        position, places = list(problem.map.position), states[walls]
+        x, y = (places - middle)[:, position].T
+        return [(position, places[np.argsort(np.arctan2(y, x))])]
     regions = [(sorted(r.margins.columns), states[r.contains(states)]) for r in problem.forbidden]
     beyond = middle + np.outer([-1.5, 1.5], half_widths(problem.domain))
     bounds = [([axis], beyond) for axis in range(len(middle))]
