@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.linearization import SUMMATION, Enclosure, Model, swept
 from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate
 from uis_cbf_ros.model.arrays import Array
@@ -26,12 +27,12 @@ class Scratch(NamedTuple):
     pushes: Array  # (m + d, n): what each input's spread adds in one step
     errors: Array  # (n,): what else is added, axis by axis
     velocity: Array  # (n,)
-    turns: Array  # (n, 2): the middle and radius of A x'
+    turns: Array  # (n + m, 2): the middle and radius of A x', then of gain @ A x'
     weights: Array  # (m + d,)
 
 
-def new_scratch(n: int, inputs: int) -> Scratch:
-    return Scratch(*map(np.zeros, [(n, n), (inputs, n), n, n, (n, 2), inputs]))
+def new_scratch(n: int, m: int, d: int) -> Scratch:
+    return Scratch(*map(np.zeros, [(n, n), (m + d, n), n, n, (n + m, 2), m + d]))
 
 
 @compiled_part
@@ -56,7 +57,7 @@ def move_box(tape: Tape, now: Enclosure, model: Model, h: float, sweep: Array) -
 
 @compiled_part
 def move_ellipsoid(
-    now: Enclosure, model: Model, metric: Array, h: float, flow: Array, scratch: Scratch
+    now: Enclosure, model: Model, law: Backup, h: float, flow: Array, scratch: Scratch
 ) -> None:
     """`flow` becomes I + h A + (h A)^2 / 2."""
     n, slopes = len(now.centre), model.slopes
@@ -66,6 +67,7 @@ def move_ellipsoid(
             flow[i, k] = h * (slopes[i, k] + h / 2 * flow[i, k])
         flow[i, i] += 1.0
     _move_centre(now, model, h, scratch)
+    _gather_errors(now, model, law.gain, h, scratch)
     multiply(flow, now.shape, scratch.product)
     for i in range(n):
         for k in range(i):
@@ -79,7 +81,7 @@ def move_ellipsoid(
         for k in range(n):
             size += abs(flow[i, k]) * now.radii[k]
         now.shape[i, i] += n * SUMMATION * size * size  # dominates the products' rounding
-    _add_errors(now, metric, scratch)
+    _add_errors(now, law.metric, scratch)
 
 
 @compiled_part
@@ -97,35 +99,61 @@ def multiply(left: Array, right: Array, product: Array) -> None:
 
 @compiled_part
 def _move_centre(now: Enclosure, model: Model, h: float, scratch: Scratch) -> None:
-    """Also gathers the step's uncertain terms, as `pushes` and `errors`."""
-    n, slopes, jacobian, turns = len(now.centre), model.slopes, model.jacobian, scratch.turns
+    """Also bounds A x' and gain @ A x', as `turns`."""
+    n, slopes, turns = len(now.centre), model.slopes, scratch.turns
+    for i in range(len(turns)):
+        row = model.jacobian[i] if i < n else model.coupling[i - n]
+        turns[i, 0] = turns[i, 1] = 0.0
+        for k in range(len(turns)):
+            weight = row[k] if k < n else row[k] * model.chords[k - n, 0]
+            low, high = model.ranges[k, 0], model.ranges[k, 1]
+            turns[i, 0] += weight * (low + high) / 2
+            turns[i, 1] += abs(weight) * ((high - low) / 2 + SUMMATION * (abs(low) + abs(high)))
     for i in range(n):
-        velocity, size, turn, doubt = model.rate[i], abs(model.rate[i]), 0.0, 0.0
+        velocity, size = model.rate[i], abs(model.rate[i])
         for k in range(n):
             velocity += slopes[i, k] * (now.centre[k] - model.point[k])
             size += abs(slopes[i, k]) * (abs(now.centre[k] - model.point[k]) + now.radii[k])
-        for k in range(len(model.ranges)):
-            weight = jacobian[i, k] if k < n else jacobian[i, k] * model.chords[k - n, 0]
-            low, high = model.ranges[k, 0], model.ranges[k, 1]
-            turn += weight * (low + high) / 2
-            doubt += abs(weight) * ((high - low) / 2 + SUMMATION * (abs(low) + abs(high)))
         for j in range(len(model.spread)):
-            size += abs(jacobian[i, n + j]) * model.spread[j]
-        scratch.velocity[i], turns[i, 0], turns[i, 1] = velocity, turn, doubt
-        model.remainder[i] += 4 * SUMMATION * size  # for this function's rounding, and the flow's
+            size += abs(model.jacobian[i, n + j]) * model.spread[j]
+        scratch.velocity[i] = velocity
+        model.remainder[i] += 4 * SUMMATION * size  # for the rounding of this step's sums
     for i in range(n):
-        move, error = scratch.velocity[i], model.remainder[i]
+        move = scratch.velocity[i]
         for k in range(n):
             move += slopes[i, k] * (h / 2 * scratch.velocity[k] + h * h / 6 * turns[k, 0])
-            error += abs(slopes[i, k]) * (h / 2 * model.remainder[k] + h * h / 6 * turns[k, 1])
-        for j in range(len(model.spread)):
-            bend = 0.0
-            for k in range(n):
-                bend += slopes[i, k] * jacobian[k, n + j]
-            scratch.pushes[j, i] = h * (jacobian[i, n + j] + h / 2 * bend) * model.spread[j]
-            error += h / 4 * abs(bend) * model.spread[j]
         now.centre[i] += h * move
-        scratch.errors[i] = h * error * (1 + SUMMATION) + 2.0**-50 * abs(now.centre[i])
+
+
+@compiled_part
+def _gather_errors(now: Enclosure, model: Model, gain: Array, h: float, scratch: Scratch) -> None:
+    """The step's uncertain terms. A = J + B chords gain, and what B multiplies joins the `pushes`.
+
+    Bounded axis by axis, it would seem to move the plant in ways that no input can.
+    """
+    n, jacobian, turns, errors = len(now.centre), model.jacobian, scratch.turns, scratch.errors
+    for i in range(n):
+        errors[i] = model.remainder[i]
+        for k in range(n):
+            errors[i] += abs(jacobian[i, k]) * (h / 2 * model.remainder[k] + h * h / 6 * turns[k, 1])
+    for j in range(len(model.spread)):
+        further = 0.0
+        if j < len(gain):
+            for k in range(n):
+                further += abs(gain[j, k]) * h / 2 * model.remainder[k]
+            for other in range(len(model.spread)):
+                further += abs(model.coupling[j, n + other]) * h / 4 * model.spread[other]
+            further = model.chords[j, 0] * (further + h * h / 6 * turns[n + j, 1])
+        for i in range(n):
+            bend = open_bend = 0.0
+            for k in range(n):
+                bend += model.slopes[i, k] * jacobian[k, n + j]
+                open_bend += jacobian[i, k] * jacobian[k, n + j]
+            push = h * (jacobian[i, n + j] + h / 2 * bend)
+            scratch.pushes[j, i] = push * (model.spread[j] + further)
+            errors[i] += h / 4 * abs(open_bend) * model.spread[j] + h / 2 * abs(bend) * further
+    for i in range(n):
+        errors[i] = h * errors[i] * (1 + SUMMATION) + 2.0**-50 * abs(now.centre[i])
 
 
 @compiled_part

@@ -63,7 +63,7 @@ def new_workspace(n: int, m: int, d: int) -> Workspace:
     rows = MOST_STEPS + 1
     trace = Trace(*map(np.zeros, [(rows, n, 2), (rows, n, n), (rows, m, 2), (m, 2), rows]))
     others = np.tile([np.inf, -np.inf], (3, m, 1))
-    parts = new_model(n, m, d), new_scratch(n, m + d), np.zeros((m, 2)), np.zeros((n, 2))
+    parts = new_model(n, m, d), new_scratch(n, m, d), np.zeros((m, 2)), np.zeros((n, 2))
     return Workspace(new_enclosure(n), others, trace, *parts)
 
 
@@ -113,7 +113,7 @@ def enclose(
             trace.commands[j, 0] = min(trace.commands[j, 0], model.domain[n + j, 0])
             trace.commands[j, 1] = max(trace.commands[j, 1], model.domain[n + j, 1])
         move_box(plant.dynamics, now, model, h, trace.sweeps[k])
-        move_ellipsoid(now, model, law.metric, h, trace.flows[k], work.scratch)
+        move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
         intersect(now, law.metric, False)
         if _may_wrap(plant, law, trace.sweeps[k]):
             break
