@@ -3,9 +3,8 @@
 import math
 
 from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply
 from uis_cbf_ros.barrier.rollout.laws import Backup
-from uis_cbf_ros.barrier.rollout.linearization import SUMMATION, Enclosure
-from uis_cbf_ros.barrier.rollout.propagation import multiply
 from uis_cbf_ros.model.arrays import Array
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
 from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, backup_of, offset_from
 from uis_cbf_ros.barrier.rollout.limits import limits_of
-from uis_cbf_ros.barrier.rollout.linearization import SUMMATION, Plant
+from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.tape import tape_of
 from uis_cbf_ros.barrier.rollout.tube import Verdict, enclose, new_workspace
 from uis_cbf_ros.model.arrays import Array
@@ -40,7 +41,7 @@ class Tracer:
 
     def seconds_for(self, steps: int) -> float:
         """Roughly what a tube takes on a desktop's core. Unlike a clock, it is always the same."""
-        n, m = len(self.rounding), len(self.work.past)
+        n, m = len(self.rounding), len(self.work.guess.past)
         return 4e-5 + steps * (1e-6 + 6e-9 * len(self.plant.dynamics.steps) + 4e-8 * n * (n + m))
 
     def backup_for(self, laws: Laws, state: Array) -> Backup:

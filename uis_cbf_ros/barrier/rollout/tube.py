@@ -6,24 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
+from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, intersect, new_enclosure
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.limits import AMPLE, Limits, has_left, margin_of
-from uis_cbf_ros.barrier.rollout.linearization import (
-    SUMMATION,
-    Enclosure,
-    Model,
-    Plant,
-    linearize,
-    new_enclosure,
-    new_model,
-)
-from uis_cbf_ros.barrier.rollout.propagation import (
-    Scratch,
-    intersect,
-    move_box,
-    move_ellipsoid,
-    new_scratch,
-)
+from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, new_linear_model
+from uis_cbf_ros.barrier.rollout.linearization import Guess, Plant, linearize, new_guess
+from uis_cbf_ros.barrier.rollout.propagation import Scratch, move_box, move_ellipsoid, new_scratch
 from uis_cbf_ros.barrier.rollout.terminal import has_arrived, may_have_arrived
 from uis_cbf_ros.model.arrays import Array
 
@@ -47,9 +35,9 @@ class Workspace(NamedTuple):
     now: Enclosure
     others: Array  # (3, m, 2): what may act besides the law, until D, until T + D, and then none
     trace: Trace
-    model: Model
+    model: LinearModel
+    guess: Guess
     scratch: Scratch
-    past: Array  # (m, 2)
     hull: Array  # (n, 2)
 
 
@@ -61,9 +49,11 @@ class Verdict(NamedTuple):
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
     rows = MOST_STEPS + 1
-    trace = Trace(*map(np.zeros, [(rows, n, 2), (rows, n, n), (rows, m, 2), (m, 2), rows]))
+    trace = Trace(
+        *(np.zeros(each) for each in [(rows, n, 2), (rows, n, n), (rows, m, 2), (m, 2), rows])
+    )
     others = np.tile([np.inf, -np.inf], (3, m, 1))
-    parts = new_model(n, m, d), new_scratch(n, m, d), np.zeros((m, 2)), np.zeros((n, 2))
+    parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), np.zeros((n, 2))
     return Workspace(new_enclosure(n), others, trace, *parts)
 
 
@@ -84,11 +74,11 @@ def enclose(
     the caller gives the ellipsoid too.
     """
     now, model, trace, n = work.now, work.model, work.trace, len(work.hull)
-    age = (plant.period + plant.delay) * (1 + SUMMATION)
+    guess, age = work.guess, (plant.period + plant.delay) * (1 + SUMMATION)
     early, late = _opening_steps(plant, law.step, work.others)
-    intersect(now, law.metric, not resumes)
+    intersect(now, law.metric, resumes)
     for i in range(len(model.ranges)):
-        model.ranges[i, 0] = model.ranges[i, 1] = model.trend[i] = 0.0
+        model.ranges[i, 0] = model.ranges[i, 1] = guess.trend[i] = 0.0
     least, best, steps, level, tried = AMPLE, -math.inf, 0, -1, 0
     for k in range(MOST_STEPS):
         phase = 0 if k < early else 1 if k < late else 2
@@ -101,20 +91,20 @@ def enclose(
         )
         h *= 1 + SUMMATION
         trace.ends[k + 1] = trace.ends[k] + h
-        _gather_drifts(trace, k, age, work.past)
+        _gather_drifts(trace, k, age, guess.past)
         oldest = age if resumes else min(age, trace.ends[k + 1] * (1 + SUMMATION))
-        if not linearize(plant, law, now, model, h, work.past, oldest, work.others[phase]):
+        if not linearize(plant, law, now, model, guess, h, oldest, work.others[phase]):
             break
-        for i in range(len(model.trend) * (k == 0)):
-            model.trend[i] = 0.0  # there was no step before
-        for j in range(len(work.past)):
+        for i in range(len(guess.trend) * (k == 0)):
+            guess.trend[i] = 0.0  # there was no step before
+        for j in range(len(guess.past)):
             trace.drifts[k + 1, j, 0] = model.ranges[n + j, 0]
             trace.drifts[k + 1, j, 1] = model.ranges[n + j, 1]
             trace.commands[j, 0] = min(trace.commands[j, 0], model.domain[n + j, 0])
             trace.commands[j, 1] = max(trace.commands[j, 1], model.domain[n + j, 1])
-        move_box(plant.dynamics, now, model, h, trace.sweeps[k])
+        move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
         move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
-        intersect(now, law.metric, False)
+        intersect(now, law.metric, True)
         if _may_wrap(plant, law, trace.sweeps[k]):
             break
         least, steps = min(least, margin_of(limits, trace.sweeps[k])), k + 1
@@ -124,9 +114,9 @@ def enclose(
             break
         if steps < late:
             continue
-        _gather_drifts(trace, steps, age, work.past)
+        _gather_drifts(trace, steps, age, guess.past)
         for each in range(tried, len(law.hulls)):
-            if may_have_arrived(law, each, now, work.past, work.hull) and has_arrived(
+            if may_have_arrived(law, each, now, guess.past, work.hull) and has_arrived(
                 law, each, now, work.scratch.product, trace.flows[steps]
             ):
                 margin, tried = margin_of(limits, work.hull), each + 1

@@ -17,13 +17,12 @@ from uis_cbf_ros.runtime.rollout.in_flight import InFlight
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.rollout.proposal import Proposer
 
-STEP_BUDGET = 0.1  # of the period, by the estimate of a tube's cost
+STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
 LEAST_TUBES = 3  # in a step: one for the rows, one for the command, and one more try at either
 BETTER = 1.1  # another member takes over once its margin is this many times the present one's
 
 
 class Plan(NamedTuple):
-    member: Lookahead
     backup: Backup
     margin: float
 
@@ -39,6 +38,7 @@ class Filter:
             Proposer(self._frame, options.slope),
         )
         self._is_exact = not self._problem.sensor_error.any()
+        self._is_gentle = options.slope is not None
         self.reset()
         self._warm_up()
 
@@ -47,23 +47,28 @@ class Filter:
         self._proposer.reset()
         self._plan: Plan | None = None
         self._held: Backup | None = None  # the law that an idle plant keeps to
-        self._active: Lookahead | None = None
-        self._was_restricted, self._turn, self._tubes_left = False, 0, 0
+        self._active = self._members[0]
+        self._sweeps: Array | None = None
+        self._was_restricted, self._turn = False, 0
+        self._spent = self._tube_cost = 0.0  # in budgets of a step
         self.guaranteed = False
         self.unexpected: int | None = None
 
     @property
     def stopping_path(self) -> Array | None:
-        return None if self._active is None else self._active.path
+        return None if self._sweeps is None else self._sweeps.mean(2)
 
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
         measured = self._as_value_reads(state)
         if (unexpected := self._in_flight.observe(measured, time)) is not None:
             self.reset()
-        ahead = self._survey(measured, is_idle=wanted is None)
-        result = self._decide(ahead, measured, None if wanted is None else np.array(wanted))
+        nominal = None if wanted is None else np.array(wanted)
+        self._active.aim(measured, self._held if wanted is None else None)
+        self._spent = 0.0
+        result = self._pass_through(nominal) or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
-        self._was_restricted = result.status is not Status.PASSED and wanted is not None
+        self._held = self._active.backup if wanted is None else None
+        self._was_restricted = wanted is not None and result.status is not Status.PASSED
         self.unexpected, self.guaranteed = unexpected, self.guaranteed and unexpected is None
         return result
 
@@ -72,35 +77,23 @@ class Filter:
         axes = self._frame.states
         return axes.real(axes.scaled(self._problem.wrap(state)).clip(-1e6, 1e6))
 
-    def _survey(self, state: Array, is_idle: bool) -> Lookahead:
-        """The member to go by. Others get turns while it is in the way, and all do at the start."""
-        first_step, best = self._active is None, self._active or self._members[0]
-        best.survey(state, self._held if is_idle else None)
-        cost = best.tracer.seconds_for(best.verdict.steps)
-        self._tubes_left = (
-            max(int(STEP_BUDGET * self._problem.timing.period / cost), LEAST_TUBES) - 1
-        )
-        others = [member for member in self._members if member is not best]
-        if best.verdict.margin < 0:
-            turns = len(others) if first_step else self._tubes_left - 1
-        else:
-            turns = (self._tubes_left - 1 + self._turn % 2) // 2 if self._was_restricted else 0
-        self._turn += 1
-        for turn in range(min(turns, len(others))):
-            other, margin = others[(self._turn // 2 + turn) % len(others)], best.verdict.margin
-            if other.survey(state) > max(margin * BETTER, margin):
-                best = other
-            self._tubes_left -= not first_step
-        self._active, self._held = best, best.backup if is_idle else None
-        return best
+    def _pass_through(self, wanted: Array | None) -> Result | None:
+        """Most commands need one tube and no QP. The rows would hold some harmless ones back."""
+        if wanted is None or self._is_gentle or (self._was_restricted and not self._affords(4)):
+            return None
+        if not self._adopt(wanted, self._proposer.standoff):
+            return None
+        return Result(wanted, Status.PASSED, self._active.verdict.margin)
 
-    def _decide(self, ahead: Lookahead, state: Array, wanted: Array | None) -> Result:
-        margin = ahead.verdict.margin
+    def _correct(self, state: Array, wanted: Array | None) -> Result:
+        margin = self._survey(state)
+        ahead = self._active
+        law, self._sweeps = ahead.command_of(ahead.backup), ahead.sweeps.copy()
         if self._in_flight.is_empty and self._is_exact:
-            self._plan = self._first_plan(ahead, state)
+            self._plan = self._first_plan(state)
         if margin >= 0:
-            for tries, command in enumerate(self._candidates(ahead, wanted)):
-                is_clear = self._adopt(ahead, command)
+            for tries, command in enumerate(self._candidates(law, wanted)):
+                is_clear = self._adopt(command)
                 if not tries and wanted is not None:
                     self._proposer.note(is_clear)
                 if is_clear:
@@ -109,60 +102,97 @@ class Filter:
         elif not self.guaranteed and (not self._is_exact or self._problem.violates(state)):
             self._plan = None  # it assumed a first command in time, and promises nothing now
         if self._plan is None and margin < 0:
-            return self._lead_back(ahead, wanted)
-        member, backup, margin = self._plan or (ahead, ahead.backup, margin)
+            return self._lead_back(law, wanted)
+        backup, margin = self._plan or (ahead.backup, margin)
         reason = "no fresh tube is clear, so the last plan goes on"
-        return Result(member.command_of(backup, state), Status.FALLBACK, margin, reason)
+        return Result(ahead.command_of(backup), Status.FALLBACK, margin, reason)
 
-    def _first_plan(self, ahead: Lookahead, state: Array) -> Plan | None:
+    def _survey(self, state: Array) -> float:
+        """Choose the member to go by. At the start all get a turn, and later as time allows."""
+        best = self._active
+        margin = self._paid(best.survey())
+        others = [member for member in self._members if member is not best]
+        self._turn += 1
+        for turn in range(len(others)):
+            is_due = self._affords(3) or (self._affords(2) and (margin < 0 or self._turn % 3 == 0))
+            if not (
+                margin < 0
+                and self._in_flight.is_empty
+                or is_due
+                and (margin < 0 or self._was_restricted)
+            ):
+                break
+            other = others[(self._turn // 3 + turn) % len(others)]
+            other.aim(state)
+            if (theirs := self._paid(other.survey())) > max(margin * BETTER, margin):
+                best, margin = other, theirs
+        self._active = best
+        return margin
+
+    def _first_plan(self, state: Array) -> Plan | None:
         """What `Certificate.value` vouches for, if the first command acts at once."""
-        if ahead.verdict.margin >= 0:
-            return Plan(ahead, ahead.backup, ahead.verdict.margin)
+        if self._active.verdict.margin >= 0:
+            return Plan(self._active.backup, self._active.verdict.margin)
         for each in self._members:
             if (box := each.member.start_around(state)) is not None:
-                return Plan(each, each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
+                return Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
         return None
 
-    def _candidates(self, ahead: Lookahead, wanted: Array | None) -> Iterator[Array]:
-        command = None if wanted is None else self._proposer.nearest(ahead, wanted)
-        if command is not None and (command is wanted or (command != ahead.command).any()):
+    def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
+        command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
+        if command is not None and (command is wanted or (command != law).any()):
             yield command
-            if self._tubes_left > 0:
-                yield self._proposer.retreat(ahead, command)
-            if self._tubes_left <= 0:
+            if self._affords(1):
+                yield self._proposer.retreat(law, command)
+            if not self._affords(1):
                 return
-        yield ahead.command
+        yield law
 
-    def _adopt(self, ahead: Lookahead, command: Array) -> bool:
-        """Make this command's tube the plan, if it is clear.
+    def _adopt(self, command: Array, standoff: float | None = None) -> bool:
+        """Make this command's tube the plan, if it is clear, and by `standoff` if that is given.
 
         The guarantee needs a tube that allows for whatever acted before the first command. Until
         there is one, a tube without that keeps the promise to a first command that acts at once.
         """
-        in_flight = self._in_flight
+        ahead, in_flight = self._active, self._in_flight
         boxes = [self._problem.input_set.bounds if in_flight.has_foreign else in_flight.known]
-        if in_flight.has_foreign and not self.guaranteed:
+        if in_flight.has_foreign and not self.guaranteed and standoff is None:
             boxes.append(in_flight.known)
         for box in boxes:
-            self._tubes_left -= 1
-            if (margin := ahead.check(command, box)) >= 0:
-                self._plan = Plan(ahead, ahead.backup, margin)
+            margin = self._paid(ahead.check(command, box))
+            if margin >= 0 and (standoff is None or ahead.steady_margin() >= standoff):
+                self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
                 self.guaranteed = box is boxes[0]
                 return True
         return False
 
-    def _lead_back(self, ahead: Lookahead, wanted: Array | None) -> Result:
+    def _lead_back(self, law: Array, wanted: Array | None) -> Result:
         """The command nearest the wanted one that is no worse than the law's for a broken limit."""
-        knows_the_way = wanted is not None and ahead.verdict.level >= 0
-        command = self._proposer.nearest(ahead, wanted) if knows_the_way else None
-        command = ahead.command if command is None else command
-        return Result(command, Status.OUTSIDE, ahead.verdict.margin, "the state is outside the set")
+        verdict, command = self._active.verdict, None
+        if wanted is not None and verdict.level >= 0:
+            command = self._proposer.nearest(self._active, law, wanted)
+        u = law if command is None else command
+        return Result(u, Status.OUTSIDE, verdict.margin, "the state is outside the set")
+
+    def _paid(self, margin: float) -> float:
+        """Count the tube that gave this margin against the step's budget."""
+        seconds = self._active.tracer.seconds_for(self._active.verdict.steps)
+        cost = min(seconds / (STEP_BUDGET * self._problem.timing.period), 1 / LEAST_TUBES)
+        self._spent, self._tube_cost = self._spent + cost, max(cost, 0.9 * self._tube_cost)
+        return margin
+
+    def _affords(self, tubes: int) -> bool:
+        return self._spent + tubes * self._tube_cost <= 1.001
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, and not in the first step."""
-        state, ahead = self._members[0].member.laws.anchors[0, : self._frame.n], self._members[0]
-        ahead.survey(state.copy())
-        ahead.rows(np.zeros(self._frame.m), 1.0, 0.0)
-        self._in_flight.record(state.copy(), None, ahead.command)
-        self._in_flight.observe(state.copy(), None)
+        ahead = self._active
+        state = ahead.member.laws.anchors[0, : self._frame.n].copy()
+        ahead.aim(state)
+        ahead.survey()
+        ahead.steady_margin()
+        law = ahead.command_of(ahead.backup)
+        ahead.rows(law, np.zeros(len(law)), 1.0, 0.0)
+        self._in_flight.record(state, None, law)
+        self._in_flight.observe(state, None)
         self._in_flight.reset()

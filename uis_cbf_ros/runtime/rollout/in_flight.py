@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
-from uis_cbf_ros.barrier.rollout.linearization import SUMMATION, swept
+from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, swept
 from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.barrier.rollout.tracer import plant_of
 from uis_cbf_ros.model.arrays import Array
@@ -55,7 +55,7 @@ class InFlight:
         scratch = anything.copy(), np.zeros((n, 2)), np.zeros((n, 2))
         self._motion = Motion(tape_of(problem.dynamics), anything, *plant[2:], *scratch)
         sizes = [(MOST_ENTRIES, m, 2), (MOST_ENTRIES, n), (MOST_ENTRIES, n, 2), MOST_ENTRIES]
-        self._log = Log(*map(np.zeros, [*sizes, (n, 2)]))
+        self._log = Log(*(np.zeros(each) for each in [*sizes, (n, 2)]))
         self._slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
         self.known = np.zeros((m, 2))
         self.reset()

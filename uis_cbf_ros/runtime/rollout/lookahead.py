@@ -6,58 +6,72 @@ from uis_cbf_ros.barrier.rollout.laws import Backup, aim, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tube import Verdict
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows
+from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows, widened_margin
 
-LEAD = 0.1  # in units: the rows see limits that are this much farther than the nearest one
+LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
 
 
 class Lookahead:
-    """`survey` sets the other attributes, which speak of the law with nothing in flight."""
+    """`aim` sets the law for a state, and each tube then sets `verdict`."""
 
     backup: Backup
-    command: Array
     verdict: Verdict
 
     def __init__(self, member: RolloutMember) -> None:
         self.member, self.tracer, frame = member, member.new_tracer(), member.frame
         self._rows, self._halves = new_rows(frame.n, frame.m, self.tracer.limits), frame.inputs.half
-        self._following = np.zeros((frame.n, frame.n))
+        self._cell, self._follows = 0, np.zeros(member.laws.spans.shape[1], bool)
+        self._others = np.zeros((2, frame.m, 2))
+        self._jitter = 2 * frame.problem.sensor_error
 
-    def survey(self, state: Array, backup: Backup | None = None) -> float:
-        """The margin of the tube toward a rest point nearby, or toward that of `backup`."""
-        laws, tracer, self._state = self.member.laws, self.tracer, state
+    def aim(self, state: Array, backup: Backup | None = None) -> None:
+        """Toward a rest point nearby, or keep to `backup`."""
+        laws, self._state = self.member.laws, state
         if backup is None:
-            cell, rest, follows = aim(laws, state, tracer.plant.periods)
-            backup = backup_of(laws, cell, rest)
-            if len(follows):
-                directions = laws.directions[cell, :, : len(state)]
-                self._following = laws.aims[cell].T @ (directions * follows[:, None])
-        self.backup, self.command = backup, self.command_of(backup, state)
-        self.verdict = tracer.trace(backup, state, tracer.plant.errors, None, LEAD, -np.inf)
-        self._sweeps = tracer.work.trace.sweeps[: self.verdict.steps].copy()
-        return self.verdict.margin
+            self._cell, rest, self._follows = aim(laws, state, self.tracer.plant.periods)
+            backup = backup_of(laws, self._cell, rest)
+        self.backup = backup
 
-    def command_of(self, backup: Backup, state: Array) -> Array:
-        return backup.command(self.tracer.offset(backup, state))
+    def command_of(self, backup: Backup) -> Array:
+        return backup.command(self.tracer.offset(backup, self._state))
 
-    @property
-    def path(self) -> Array:
-        """(steps, n): the middle of the surveyed tube."""
-        return self._sweeps.mean(2)
-
-    def rows(self, change: Array, slope: float, standoff: float) -> Rows | None:
-        """For a scaled change to the backup command. It must come before any `check`."""
-        tracer, steps = self.tracer, self.verdict.steps
-        ask = Request(
-            self._state, self.command, change, self._halves, self._following, slope, standoff
-        )
-        informed = fill_rows(tracer.plant, tracer.limits, tracer.work.trace, steps, ask, self._rows)
-        return self._rows if informed else None
+    def survey(self) -> float:
+        """The margin of the law alone, with nothing in flight. The tube goes on past a limit."""
+        return self._trace(None, -np.inf)
 
     def check(self, command: Array, in_flight: Array) -> float:
-        """The margin if `command` goes out now, after those of the box, and then the backup law."""
-        others = np.empty((2, *in_flight.shape))
-        others[:] = command[:, None]
+        """The margin if `command` goes out now, after those of the box, and then the law."""
+        others = self._others
+        others[1] = command[:, None]
         np.minimum(command, in_flight[:, 0], out=others[0, :, 0])
         np.maximum(command, in_flight[:, 1], out=others[0, :, 1])
-        return self.tracer.trace(self.backup, self._state, self.tracer.plant.errors, others).margin
+        return self._trace(others, 0.0)
+
+    @property
+    def sweeps(self) -> Array:
+        """Of the last tube, until the next."""
+        return self.tracer.work.trace.sweeps[: self.verdict.steps]
+
+    def steady_margin(self) -> float:
+        """The last tube's margin, if the next measurement errs the other way."""
+        if not self._jitter.any():
+            return self.verdict.margin
+        return widened_margin(self.tracer.limits, self.sweeps, self._jitter, self.tracer.work.hull)
+
+    def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
+        """From the last tube, for a scaled change to the law's command `backup`."""
+        tracer, laws, cell = self.tracer, self.member.laws, self._cell
+        directions = laws.directions[cell, :, : len(self._state)] * self._follows[:, None]
+        following = laws.aims[cell].T @ directions
+        ask = Request(self._state, backup, change, self._halves, following, slope, standoff)
+        trace, steps = tracer.work.trace, self.verdict.steps
+        return (
+            self._rows
+            if fill_rows(tracer.plant, tracer.limits, trace, steps, ask, self._rows)
+            else None
+        )
+
+    def _trace(self, others: Array | None, floor: float) -> float:
+        errors = self.tracer.plant.errors
+        self.verdict = self.tracer.trace(self.backup, self._state, errors, others, LEAD, floor)
+        return self.verdict.margin

@@ -28,21 +28,21 @@ class Proposer:
             Saturation(problem.input_set),
             1 if problem.is_affine else CHORDS,
         )
-        self._standoff = LEAST_STANDOFF
+        self.standoff = LEAST_STANDOFF
 
     def reset(self) -> None:
-        self._standoff = LEAST_STANDOFF
+        self.standoff = LEAST_STANDOFF
 
     def note(self, was_clear: bool) -> None:
-        standoff = self._standoff * (DECAY if was_clear else GROWTH)
-        self._standoff = min(max(standoff, LEAST_STANDOFF), MOST_STANDOFF)
+        standoff = self.standoff * (DECAY if was_clear else GROWTH)
+        self.standoff = min(max(standoff, LEAST_STANDOFF), MOST_STANDOFF)
 
-    def nearest(self, ahead: Lookahead, wanted: Array) -> Array | None:
-        """The command nearest the wanted one that the rows allow: `wanted` itself, if they do."""
-        target, backup = self._inputs.scaled(wanted), self._inputs.scaled(ahead.command)
+    def nearest(self, ahead: Lookahead, law: Array, wanted: Array) -> Array | None:
+        """The nearest command within the rows about the law's: `wanted` itself, if it is."""
+        target, backup = self._inputs.scaled(wanted), self._inputs.scaled(law)
         answer = target
         for _ in range(self._rounds):
-            if (rows := ahead.rows(answer - backup, self._slope, self._standoff)) is None:
+            if (rows := ahead.rows(law, answer - backup, self._slope, self.standoff)) is None:
                 return None
             if answer is target and ((target - backup) @ rows.gains <= rows.limits).all():
                 return wanted
@@ -51,11 +51,11 @@ class Proposer:
                 return None
             answer = np.array(solution)
         # Inputs that the QP all but left alone, or all but took to the backup command, are exact.
-        command = np.where(abs(answer - backup) < 2e-4, ahead.command, self._inputs.real(answer))
+        command = np.where(abs(answer - backup) < 2e-4, law, self._inputs.real(answer))
         return self._admissible(np.where(abs(answer - target) < 2e-5, wanted, command))
 
-    def retreat(self, ahead: Lookahead, command: Array) -> Array:
-        return self._admissible(ahead.command + RETREAT * (command - ahead.command))
+    def retreat(self, law: Array, command: Array) -> Array:
+        return self._admissible(law + RETREAT * (command - law))
 
     def _admissible(self, command: Array) -> Array:
         return np.array(self._saturate(command.tolist()))

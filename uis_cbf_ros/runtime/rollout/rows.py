@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
+from uis_cbf_ros.barrier.rollout.enclosure import multiply
 from uis_cbf_ros.barrier.rollout.limits import (
     Limits,
     map_distance,
     map_room,
+    margin_of,
     read_regions,
     region_margin,
 )
 from uis_cbf_ros.barrier.rollout.linearization import Plant
-from uis_cbf_ros.barrier.rollout.propagation import multiply
 from uis_cbf_ros.barrier.rollout.tape import evaluate
 from uis_cbf_ros.barrier.rollout.tube import Trace
 from uis_cbf_ros.model.arrays import Array
@@ -56,7 +57,20 @@ class Request(NamedTuple):
 
 def new_rows(n: int, m: int, limits: Limits) -> Rows:
     count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places))
-    return Rows(*map(np.zeros, [(m, count), count, count, *[(m + 1, n)] * 3, n, m + 1]))
+    return Rows(
+        *(np.zeros(each) for each in [(m, count), count, count, *[(m + 1, n)] * 3, n, m + 1])
+    )
+
+
+@compiled
+def widened_margin(limits: Limits, sweeps: Array, widths: Array, box: Array) -> float:
+    """The least margin of these boxes, each grown by `widths`. `box` is scratch space."""
+    least = math.inf
+    for k in range(len(sweeps)):
+        for i in range(len(widths)):
+            box[i, 0], box[i, 1] = sweeps[k, i, 0] - widths[i], sweeps[k, i, 1] + widths[i]
+        least = min(least, margin_of(limits, box))
+    return least
 
 
 @compiled

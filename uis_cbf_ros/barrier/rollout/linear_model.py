@@ -1,0 +1,161 @@
+"""The closed loop over one step of a tube, as a linear model with bounded errors.
+
+x' = velocity + A (x - centre) + e, where A = J + B chords gain and e = B [+-spread] +- remainder.
+
+J and B are the plant's slopes in the states and the inputs; disturbances count as further inputs.
+A *drift* is gain @ x', the rate of the law's demand. A late command differs from a prompt one by
+the drift's integral.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply, support, swept
+from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate
+from uis_cbf_ros.model.arrays import Array
+
+
+class LinearModel(NamedTuple):
+    """A last axis of 2 holds (low, high), unless it says otherwise."""
+
+    domain: Array  # (n + m + d, 2): holds [x, u, w] throughout the step
+    point: Array  # (n + m + d,): its middle
+    value: Array  # (n,): the plant's rate there
+    jacobian: Array  # (n + m, n + m + d): [J, B], and below it gain @ [J, B]
+    inputs: Array  # (m + d, 3): each is chord * gain @ (x - centre) + middle +- spread
+    slopes: Array  # (n, n): A
+    pulls: Array  # (2, m, n): gain @ A, and gain @ A @ (I + h A)
+    deviations: Array  # (2, m, 2): the ranges of pulls @ (x - centre) at the step's start
+    velocity: Array  # (n,)
+    remainder: Array  # (n,)
+    noise: Array  # (n + m,): bounds on e, and on gain @ e
+    ranges: Array  # (n + m, 2): of x', then of the drifts
+    turns: Array  # (2, n + m, 2): scratch space for `turn`
+
+
+def new_linear_model(n: int, m: int, d: int) -> LinearModel:
+    size = n + m + d
+    sizes = [(size, 2), size, n, (n + m, size), (m + d, 3), (n, n), (2, m, n), (2, m, 2)]
+    return LinearModel(
+        *(np.zeros(each) for each in [*sizes, n, n, n + m, (n + m, 2), (2, n + m, 2)])
+    )
+
+
+@compiled_part
+def expand(tape: Tape, model: LinearModel) -> bool:
+    """The plant's mean-value form on the domain, and the range of its rates."""
+    slots, domain, point, size = tape.slots, model.domain, model.point, 0.0
+    for k in range(len(point)):
+        point[k] = slots[k, 0] = slots[k, 1] = (domain[k, 0] + domain[k, 1]) / 2
+        size += abs(domain[k, 0]) + abs(domain[k, 1])
+    if not (size < 1e100 and evaluate(tape.steps, tape.value_steps, slots)):
+        return False
+    for i in range(len(tape.outputs)):
+        low, high = slots[tape.outputs[i], 0], slots[tape.outputs[i], 1]
+        model.value[i] = (low + high) / 2
+        model.remainder[i] = (high - low) / 2 + SUMMATION * abs(model.value[i])
+    for k in range(len(point)):
+        slots[k, 0], slots[k, 1] = domain[k, 0], domain[k, 1]
+    if not evaluate(tape.steps, len(tape.steps), slots):
+        return False
+    for i in range(len(tape.outputs)):
+        model.ranges[i, 0], model.ranges[i, 1] = (
+            slots[tape.outputs[i], 0],
+            slots[tape.outputs[i], 1],
+        )
+    for entry in range(len(tape.slopes)):
+        i, k, slot = tape.slopes[entry, 0], tape.slopes[entry, 1], tape.slopes[entry, 2]
+        low, high = slots[slot, 0], slots[slot, 1]
+        model.jacobian[i, k] = (low + high) / 2
+        reach = max(domain[k, 1] - point[k], point[k] - domain[k, 0])
+        model.remainder[i] += (high - low) / 2 * reach
+        model.remainder[i] += SUMMATION * (abs(low) + abs(high)) * (reach + abs(point[k]))
+    return True
+
+
+@compiled_part
+def close_loop(gain: Array, now: Enclosure, model: LinearModel, h: float) -> None:
+    """A, and how far the drifts differ within the enclosure, at both ends of the step."""
+    n, jacobian, pulls = len(now.centre), model.jacobian, model.pulls
+    multiply(gain, jacobian, jacobian[n:])
+    for i in range(len(jacobian)):
+        row, size = model.slopes[i] if i < n else pulls[0, i - n], 0.0
+        for k in range(n):
+            row[k] = jacobian[i, k]
+            size += abs(row[k]) * (now.radii[k] + abs(now.centre[k]))
+        for j in range(len(gain)):
+            push = jacobian[i, n + j] * model.inputs[j, 0]
+            if push != 0:
+                for k in range(n):
+                    row[k] += push * gain[j, k]
+        if i < n:
+            model.remainder[i] += 4 * SUMMATION * size  # the spreads take the gain's rounding
+    multiply(pulls[0], model.slopes, pulls[1])
+    for j in range(len(gain)):
+        for k in range(n):
+            pulls[1, j, k] = pulls[0, j, k] + h * pulls[1, j, k]
+        for end in range(2):
+            model.deviations[end, j, 0], model.deviations[end, j, 1] = support(now, pulls[end, j])
+
+
+@compiled_part
+def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, known: Array) -> None:
+    """Complete the model from its `inputs`, and bound the drifts, given that `known` ranges hold.
+
+    With v = x' - e at the start, the drift after a time t is
+    gain @ (v + t A v + e + int A e + int int A A x'). Its first terms are extreme at an end.
+    """
+    n, jacobian, inputs = len(now.centre), model.jacobian, model.inputs
+    for i in range(n):
+        velocity, model.noise[i] = model.value[i], model.remainder[i]
+        for k in range(n):
+            velocity += jacobian[i, k] * (now.centre[k] - model.point[k])
+        for j in range(len(inputs)):
+            velocity += jacobian[i, n + j] * (inputs[j, 1] - model.point[n + j])
+            model.noise[i] += abs(jacobian[i, n + j]) * inputs[j, 2]
+        model.velocity[i] = velocity
+    turn(model, known, model.turns[0])
+    turn(model, model.turns[0], model.turns[1])
+    for j in range(len(gain)):
+        first = last = noise = echo = 0.0
+        for i in range(n):
+            first += gain[j, i] * model.velocity[i]
+            last += (gain[j, i] + h * model.pulls[0, j, i]) * model.velocity[i]
+            noise += abs(gain[j, i]) * (model.remainder[i] + SUMMATION * abs(model.velocity[i]))
+            echo += abs(model.pulls[0, j, i]) * (
+                model.remainder[i] + SUMMATION * abs(model.velocity[i])
+            )
+        for k in range(len(inputs)):
+            push = 0.0
+            for i in range(n):
+                push += model.pulls[0, j, i] * jacobian[i, n + k]
+            noise, echo = (
+                noise + abs(jacobian[n + j, n + k]) * inputs[k, 2],
+                echo + abs(push) * inputs[k, 2],
+            )
+        model.noise[n + j] = noise
+        low = min(first + model.deviations[0, j, 0], last + model.deviations[1, j, 0])
+        high = max(first + model.deviations[0, j, 1], last + model.deviations[1, j, 1])
+        low, high = swept(low, high, model.turns[1, n + j, 0], model.turns[1, n + j, 1], h * h / 2)
+        doubt = (noise + h * echo) * (1 + SUMMATION) + SUMMATION * (abs(low) + abs(high))
+        model.ranges[n + j, 0], model.ranges[n + j, 1] = low - doubt, high + doubt
+
+
+@compiled_part
+def turn(model: LinearModel, ranges: Array, turned: Array) -> None:
+    """From ranges of v and gain @ v, those of A v and gain @ A v. Cancellations stay."""
+    n = len(model.value)
+    for i in range(len(ranges)):
+        middle = radius = size = 0.0
+        for k in range(len(ranges)):
+            weight = (
+                model.jacobian[i, k] if k < n else model.jacobian[i, k] * model.inputs[k - n, 0]
+            )
+            if weight != 0:
+                middle += weight * (ranges[k, 0] + ranges[k, 1])
+                radius += abs(weight) * (ranges[k, 1] - ranges[k, 0])
+                size += abs(weight * ranges[k, 0])
+        radius += 4 * SUMMATION * (size + radius)
+        turned[i, 0], turned[i, 1] = (middle - radius) / 2, (middle + radius) / 2
