@@ -1,17 +1,21 @@
 """What `guaranteed` and `broken_assumption` say, with real sensors and a late first command."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from hand_made import UNSTABLE, boxed
+from hand_made import UNSTABLE, boxed, changed
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize, verify
 from uis_cbf_ros.barrier.description import edge_states
+from uis_cbf_ros.simulation.plant import advance
 
 PENDULUM = Problem.load("pendulum").text
 NOISY = PENDULUM + "\nsensor_error: {theta: 0.03, omega: 0.03}"
+# The working box is a third of the inputs, so an unknown input can do more than the proof covers.
+STRONG = UNSTABLE.replace("u: [-1, 1]", "u: [-3, 3]").replace("x + u", "x/2 + u")
 LEAVING = """
 states: {x: [-1, 1], y: [-1, 1]}
 inputs: {u: [-1, 1]}
@@ -23,6 +27,10 @@ leave_domain: true
 @cache
 def proven(text):
     certificate = synthesize(Problem.parse(text), jobs=1) if "theta" in text else boxed(text)
+    if text.startswith(STRONG):
+        law = certificate.members[0].law
+        law = replace(law, spread=law.spread / 3, working=law.working / 3)
+        certificate = changed(certificate, law=law)
     assert verify(certificate)
     return certificate
 
@@ -33,9 +41,10 @@ def proven(text):
         UNSTABLE,
         UNSTABLE + "sensor_error: {x: 0.05}",
         UNSTABLE.replace("0.05", "0") + "sensor_error: {x: 0.05}",
+        STRONG + "sensor_error: {x: 0.02}",
         NOISY,
     ],
-    ids=["exact", "noisy", "no delay", "pendulum"],
+    ids=["exact", "noisy", "no delay", "narrow working box", "pendulum"],
 )
 def test_once_guaranteed_no_run_leaves_the_set_lapses_or_raises_an_alarm(text):
     certificate = proven(text)
@@ -52,7 +61,7 @@ def test_once_guaranteed_no_run_leaves_the_set_lapses_or_raises_an_alarm(text):
 
 
 @pytest.mark.parametrize(
-    ("error", "x", "sure"), [(0, 0.35, True), (0, 0.55, False), (0.1, 0.35, False)]
+    ("error", "x", "sure"), [(0, 0.48, True), (0, 0.53, False), (0.1, 0.43, False)]
 )
 def test_the_guarantee_needs_room_for_the_error_and_for_an_unknown_input(error, x, sure):
     # In the delay alone, the input 1 takes the state from 0.52 to the edge at 0.6.
@@ -61,6 +70,24 @@ def test_the_guarantee_needs_room_for_the_error_and_for_an_unknown_input(error, 
     assert safety.step([x], [-1]).status != "outside" and safety.guaranteed == sure
     safety.reset()
     assert not safety.guaranteed
+
+
+@pytest.mark.parametrize("error", [0, 0.02])
+def test_the_first_commands_are_limited_so_that_the_guarantee_begins_near_the_edge(error):
+    certificate = proven(STRONG + f"sensor_error: {{x: {error}}}")
+    problem, safety, sure = certificate.problem, SafetyFilter(certificate), []
+    for start in np.linspace(0.2, 0.45, 26):
+        safety.reset()
+        sent = [safety.step([start - error], [3]).u]
+        if safety.guaranteed:
+            sure.append(start)
+            # The next state is measured just before the unknown input ends.
+            x = advance(problem, [start], [3], [0.1], problem.timing.delay)
+            sent += [safety.step([y - error], [3]).u for y in np.linspace(start, x[0], 6)[1:]]
+            assert safety.guaranteed
+            for u in sent:
+                assert advance(problem, x, u, [0.1], problem.timing.age) < 0.6
+    assert max(sure) > 0.37  # with the whole working box from then on, 0.33 is too near
 
 
 def test_a_measurement_just_outside_the_set_and_the_domain_keeps_the_guarantee():

@@ -15,6 +15,7 @@ from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.look_ahead import steering_for
 from uis_cbf_ros.runtime.piecewise.obstacle_rows import obstacle_rows
 from uis_cbf_ros.runtime.piecewise.rate_table import empty_model
+from uis_cbf_ros.runtime.piecewise.start_up import StartUp, start_table, start_up
 from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand
 from uis_cbf_ros.runtime.saturation import Saturation
 
@@ -54,6 +55,9 @@ class Corrector:
         self._obstacle_rows = partial(obstacle_rows, frame, x, models.ahead, steering.return_slope)
         self._propose = writer(command)
         self.can_enter = bound(command_check.is_far, check, x, u, local, 0.0)
+        unaided, self._has_aftermath = check._replace(aftermath=0.0), check.aftermath > 0
+        self._outlasts_delay = bound(command_check.is_far, unaided, x, u, local, 0.0)
+        self._start_up = partial(start_up, check, start_table(frame), x)
         self.may_be_inside = bound(command_check.may_be_inside, check, x, local)
         self._allows = bound(command_check.allows, check, x, command, u, local)
         self._write_backup = bound(backup_command, law, x, self._backup)
@@ -109,6 +113,27 @@ class Corrector:
             return None if answer is None else wanted
         return self._backup_to_send() if self._is_backup(answer) else self._real(answer)
 
+    def start_up(self) -> StartUp | None:
+        """Without an aftermath it would gain nothing over entry. The kernel is a quick test."""
+        return self._start_up() if self._has_aftermath and self._outlasts_delay() else None
+
+    def nearest_at_start(self, start: StartUp, u: list[float]) -> list[float] | None:
+        """The nearest command within the start's limits. It is `u` itself if that will do."""
+        if start.allows(target := self._scaled(u)):
+            return u
+        limits, target = start.limits - INSET * abs(start.gains).sum(1), self._clipped(target)
+        answer: list[float] | None = target
+        if self._solvers and len(limits):
+            answer = self._solvers[1].solve(target, self._working, start.gains.T, limits)
+        elif len(limits):
+            gains = start.gains[:, 0]
+            lowest = (limits[gains < 0] / gains[gains < 0]).max(initial=target[0])
+            answer = [float((limits[gains > 0] / gains[gains > 0]).min(initial=lowest))]
+        if answer is None:
+            return None
+        real = self._real(self._clipped(answer))
+        return real if start.allows(self._scaled(real)) else None
+
     def _solve(self, stage: int, count: int, target: list[float], box: Array) -> list[float] | None:
         if not self._solvers:  # between two commands of the box, the answer is in it too
             answer = self._on_line(count, target[0], self._backup.item())
@@ -157,4 +182,5 @@ def _prepared(
 ) -> tuple[command_check.Check, barrier_rows.Steering, FlatLaw]:
     """All that filters can share, as none of it changes."""
     steering = steering_for(member, slope)
-    return command_check.check_for(member, steering.range), steering, flatten(member.law)
+    least_range = np.maximum(steering.range, start_table(member.frame).rates.reach)
+    return command_check.check_for(member, least_range), steering, flatten(member.law)

@@ -13,6 +13,7 @@ from uis_cbf_ros.runtime.piecewise.hold import Hold
 from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
 from uis_cbf_ros.runtime.piecewise.plausibility import advance, empty_history
+from uis_cbf_ros.runtime.piecewise.start_up import StartUp
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
 
 NO_MEMBER = -1
@@ -37,11 +38,14 @@ class Filter:
         self._hold = Hold(members) if options.idle == "hold" and not self._zeros else None
         self.guaranteed = False
         self.unexpected: int | None = None
+        # While the guarantee rests on limits from its first step: those, and a command within them.
+        self._start: tuple[StartUp, list[float]] | None = None
         self.reset()
 
     def reset(self) -> None:
         self._active, self.guaranteed, self.unexpected = NO_MEMBER, False, None
         self._was_in_domain = self._was_holding = False
+        self._start = None
         for solver in self._space.solvers:
             solver.reset()
 
@@ -55,6 +59,7 @@ class Filter:
         may_gain = (best != self._active or not self.guaranteed) and value >= 0
         if may_gain and self._correctors[best].can_enter():
             self._active, self.guaranteed, own = best, True, value
+            self._start = None
         if self.unexpected is not None:
             self.guaranteed = False
         if self._active == NO_MEMBER:
@@ -65,6 +70,9 @@ class Filter:
             status, reason = Status.FALLBACK, ""
         else:
             u, status, reason = self._command(self._correctors[self._active], wanted, own < 0)
+        if self._start or (not self.guaranteed and value >= 0 and self.unexpected is None):
+            limited = self._continue_start(u) if self._start else self._try_start(u, wanted is None)
+            u, status = limited, CORRECTED if limited is not u and status is PASSED else status
         self._was_holding = wanted is None
         self._send(*u)
         return Result(self._sent.copy(), status, value, reason)
@@ -82,7 +90,29 @@ class Filter:
         best, value, own, _ = self._locate(NO_MEMBER)
         is_in = value >= 0 or (self._is_noisy and in_domain and self._may_hold(best, own))
         self._active, self.guaranteed = best if is_in else NO_MEMBER, False
+        self._start = None
         return own
+
+    def _try_start(self, u: list[float], is_idle: bool) -> list[float]:
+        """Gain the guarantee, if some member that holds the state allows a command near u."""
+        for index, member in enumerate(self._correctors):
+            if self._locate(index)[2] >= 0 and (start := member.start_up()):
+                limited = member.nearest_at_start(start, u)
+                if limited is u or (limited is not None and not is_idle):
+                    self._active, self.guaranteed, self._start = index, True, (start, limited)
+                    return limited
+        return u
+
+    def _continue_start(self, u: list[float]) -> list[float]:
+        """Keep to the start's limits until they are surely not needed."""
+        assert self._start
+        (start, first), member = self._start, self._correctors[self._active]
+        if not start.may_be_early(self._space.x) or member.can_enter():
+            self._start = None
+            return u
+        if u is self._zeros and member.is_working(u):
+            return u
+        return member.nearest_at_start(start, u) or first
 
     def _may_hold(self, member: int, value: float) -> bool:
         """The value is lowered by the guard, so that alone does not put a state outside."""

@@ -133,7 +133,7 @@ def _bears(held: Array, gains: Array) -> Array:
 
 
 def _is_stable(loops: Array) -> Array:
-    is_finite = np.isfinite(loops).all((1, 2))
+    is_finite = np.asarray(np.isfinite(loops).all((1, 2)))
     radii = abs(np.linalg.eigvals(np.where(is_finite[:, None, None], loops, 0.0))).max(1)
     return is_finite & (radii < MARGINAL)
 
