@@ -3,6 +3,7 @@
 It only proposes. Its commands are checked like any others.
 """
 
+import math
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,8 +27,8 @@ class Regulators(NamedTuple):
 
     points: Array  # (k, n + m): the state and the input
     gains: Array  # (k, m, n)
-    costs: Array  # (k, n, n): of bringing an offset from the point to rest
-    slides: Array  # (k, n + m, n): from that offset to the cheapest rest point on the tangent
+    costs: Array  # (k, n + 1, n + 1): of bringing x to rest there, as a quadratic form in [x, 1]
+    slides: Array  # (k, n + m, n): from x's offset to the cheapest rest point on the tangent
 
 
 class Hold:
@@ -53,11 +54,12 @@ class Hold:
 
     def _law_near(self, x: Array) -> tuple[Array, Array]:
         (points, gains, costs, slides), n, inputs = self._regulators, len(x), self._frame.inputs
-        offsets = x - points[:, :n]
-        k = np.einsum("ki,kij,kj->k", offsets, costs, offsets).argmin()
-        slide = slides[k].dot(offsets[k])
-        room = settings.RESERVE - np.sign(slide[n:]) * points[k, n:]
-        rest = points[k] + slide / max(1.0, (abs(slide[n:]) / room).max())
+        lifted = np.array([*x.tolist(), 1.0])
+        k = costs.reshape(-1, n + 1).dot(lifted).reshape(-1, n + 1).dot(lifted).argmin()
+        slide = slides[k].dot(x - points[k, :n])
+        pairs = zip(slide[n:].tolist(), points[k, n:].tolist(), strict=True)
+        excess = max(step / (math.copysign(settings.RESERVE, step) - u) for step, u in pairs)
+        rest = points[k] + slide / max(excess, 1.0)
         return inputs.half[:, None] * gains[k], inputs.real(rest[n:] + gains[k].dot(rest[:n]))
 
 
@@ -72,7 +74,8 @@ def _regulators(members: tuple[PiecewiseMember, ...]) -> Regulators:
     tangents = np.eye(n + frame.m) - np.linalg.pinv(slopes, 1e-7) @ slopes
     pulls = tangents[..., :n] @ costs
     slides = tangents @ np.linalg.pinv(pulls @ tangents[:, :n], 1e-9) @ pulls
-    return Regulators(points, gains, costs, slides)
+    offsets = np.concatenate([np.broadcast_to(np.eye(n), costs.shape), -points[:, :n, None]], 2)
+    return Regulators(points, gains, offsets.transpose(0, 2, 1) @ costs @ offsets, slides)
 
 
 def _rest_points(members: tuple[PiecewiseMember, ...]) -> Array:
