@@ -32,6 +32,9 @@
     # Seconds without a usable state until stop_command goes out.
     state_timeout: 0.5
 
+    # Seconds between the stamps of coupled states. sensor_error must cover the motion in that time.
+    max_skew: 0.0
+
     # One number for each input; also sent at shutdown. By default, zero for a twist, and
     # otherwise the admissible input nearest zero.
     # stop_command: [0.0]

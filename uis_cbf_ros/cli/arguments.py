@@ -126,12 +126,14 @@ def _simulate(commands: Any) -> None:
 
 def _demo(commands: Any) -> None:
     add = _command(commands, "demo", "run plant, hostile commander and filter as ROS 2 nodes")
-    add("system", nargs="?", default="pendulum", metavar="SYSTEM", help="pendulum or cartpole")
+    add(
+        "system", nargs="?", default="pendulum", metavar="SYSTEM", help="pendulum, cartpole or base"
+    )
     add("--simulator", choices=("builtin", "gazebo"), default="builtin", help="default: builtin")
     add("--certificate", type=_path, metavar="FILE", help="use this one instead of synthesizing")
     _add_picture(add, "SYSTEM_demo.png")
     add("--window", action="store_true", help="show Gazebo's window and run in real time")
-    add("--duration", type=_seconds, metavar="S", help="simulated seconds; default: 20")
+    add("--duration", type=_seconds, metavar="S", help="simulated seconds; default: 20, base 60")
 
 
 def _command(commands: Any, name: str, purpose: str) -> Any:

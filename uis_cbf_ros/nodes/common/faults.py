@@ -11,6 +11,7 @@ class Fault(enum.Enum):
     GAP = enum.auto()
     OLD_STATE = enum.auto()
     SLOW_STEP = enum.auto()
+    SKEW = enum.auto()
     OUT_OF_ORDER = enum.auto()
     POSE_JUMP = enum.auto()
     POSE_BEFORE_ODOMETRY = enum.auto()
@@ -28,7 +29,9 @@ class Fault(enum.Enum):
 
 
 TIMING_MISSES = (Fault.GAP, Fault.OLD_STATE, Fault.SLOW_STEP)
-_BREAKS_MEMORY = frozenset({*TIMING_MISSES, Fault.NO_STATE, Fault.OUT_OF_ORDER, Fault.POSE_JUMP})
+_BREAKS_MEMORY = frozenset(
+    {*TIMING_MISSES, Fault.SKEW, Fault.NO_STATE, Fault.OUT_OF_ORDER, Fault.POSE_JUMP}
+)
 # After these, what the filter remembers of its earlier commands or states is no longer true.
 RESTARTS_FILTER = _BREAKS_MEMORY | {Fault.TIME_JUMP, Fault.POSE_RENEWED}
 VOIDS_GUARANTEE = _BREAKS_MEMORY | {

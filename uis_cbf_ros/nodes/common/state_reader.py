@@ -19,6 +19,7 @@ class Measurement(NamedTuple):
     arrived: Instant  # when its first part came
     skew: float  # seconds from the oldest stamp to the newest
     is_stamped: bool  # in every part
+    readings: list[Reading]  # for each state, the message that it came in
 
     @property
     def time(self) -> float | None:
@@ -98,7 +99,9 @@ class StateReader:
         stamps = [part.reading.stamp for part in parts if part.reading.stamp is not None]
         oldest, skew = (min(stamps), max(stamps) - min(stamps)) if stamps else (None, 0.0)
         arrived = min(part.arrived for part in parts)
-        return Measurement(self._state.copy(), oldest, arrived, skew, len(stamps) == len(parts))
+        readings = [self._parts[index].reading for index in range(len(parts))]
+        is_stamped = len(stamps) == len(parts)
+        return Measurement(self._state.copy(), oldest, arrived, skew, is_stamped, readings)
 
     def _accept(self, source: Source, message: Any, now: Instant) -> bool:
         topic = self.inboxes[source].topic

@@ -18,6 +18,7 @@ from uis_cbf_ros.nodes.filter.health import Health
 from uis_cbf_ros.nodes.filter.markers import markers_for
 from uis_cbf_ros.nodes.filter.nominal import NominalCommand
 from uis_cbf_ros.nodes.filter.settings import read_settings
+from uis_cbf_ros.nodes.filter.skew_watch import SkewWatch
 from uis_cbf_ros.nodes.filter.timing_watch import TimingWatch
 from uis_cbf_ros.nodes.filter.wiring import refuse_shared_topics, wiring_faults
 
@@ -47,6 +48,7 @@ class FilterLoop:
         self._markers = markers_for(node, settings, self._filter)
         self._health = Health(node, problem.name)
         self._timing = TimingWatch(problem.timing.period, problem.timing.delay, self._report)
+        self._skew = SkewWatch(certificate, settings.max_skew, self._report)
         self._command_publisher = settings.commands.publisher(node, "command")
         self._barrier_publisher = node.create_publisher(Float64, "~/barrier", 10)
         self._nominal = NominalCommand(
@@ -87,7 +89,7 @@ class FilterLoop:
     def _set_time(self, now: Instant) -> None:
         before, self._now = self._now, now
         if before.in_simulation and now.ros < before.ros:
-            for holder in (self._nominal, self._states, self._timing):
+            for holder in (self._nominal, self._states, self._timing, self._skew):
                 holder.forget()
             self._report(Fault.TIME_JUMP, "time jumped back, so the filter started afresh")
             self._health.withdraw_guarantee()
@@ -100,6 +102,7 @@ class FilterLoop:
         for index, centre in self._settings.wrapped.items():
             state[index] = wrap_angle(state[index], centre)
         self._timing.check_gap(measurement)
+        self._skew.check(measurement)
         if self._must_restart:
             self._must_restart = False
             safety.reset()
@@ -143,6 +146,7 @@ class FilterLoop:
     def _stop(self) -> None:
         self._send(self._settings.stop_command, self._now)
         self._timing.forget()
+        self._skew.forget()
         reason = (
             f"no usable state on {self._states.topics} for over {self._settings.state_timeout:g} s"
         )

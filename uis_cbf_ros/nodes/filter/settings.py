@@ -22,6 +22,7 @@ class FilterSettings:
     wrapped: dict[int, float]  # the middle of the range, for each state to wrap
     command_timeout: float
     state_timeout: float
+    max_skew: float
     stop_command: Array
     slope: float | None
     idle: str
@@ -69,6 +70,7 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         state_timeout=parameters.positive(
             "state_timeout", "seconds without a usable state until stop_command goes out", 0.5
         ),
+        max_skew=_max_skew(parameters, problem),
         stop_command=_stop_command(parameters, problem, commands),
         slope=parameters.optional("slope", "1/s; lower brakes earlier; 0 for the default"),
         idle=parameters.choice("idle", "what to do without a nominal command", IDLE_CHOICES),
@@ -77,6 +79,16 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         ),
         shown=_shown_states(parameters, problem),
     )
+
+
+def _max_skew(parameters: Parameters, problem: Problem) -> float:
+    seconds = parameters.optional("max_skew", "seconds between the stamps of coupled states")
+    if seconds and not problem.sensor_error.any():
+        raise InputError(
+            "the parameter max_skew needs a sensor_error that covers the motion in that time; "
+            f"add one to the file of {problem.name} and synthesize again"
+        )
+    return seconds or 0.0
 
 
 def _wrapped_states(parameters: Parameters, problem: Problem) -> dict[int, float]:
