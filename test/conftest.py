@@ -1,4 +1,6 @@
-"""Certificates that many tests share. Each is synthesized once, for real."""
+"""Certificates that many tests share. Each is synthesized once, for real, or stored."""
+
+from pathlib import Path
 
 import pytest
 
@@ -19,6 +21,12 @@ def pendulum_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def cartpole_file(tmp_path_factory):
     return _certificate_file(tmp_path_factory, "cartpole")
+
+
+@pytest.fixture(scope="session")
+def polytopes_file():
+    """The cart-pole's certificate as release 0.1.0 wrote it: polytopes, with overrides."""
+    return Path(__file__).parent / "barrier" / "cartpole_polytopes.npz"
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,12 @@ def boxed(text, size=0.3):
     return Certificate([PiecewiseMember(frame, box, law, 1.0)])
 
 
+def halting(text, size):
+    """As `boxed`, with the law that stops the plant."""
+    certificate = boxed(text, size)
+    return changed(certificate, law=Law.halting(certificate.frame))
+
+
 def polygon(angles, offsets):
     """Facets whose outward normals have these rising angles."""
     facets = np.arange(len(angles))

@@ -86,7 +86,7 @@ def test_outside_the_set_the_command_steers_back(safety, state):
     assert -1.5 <= result.u[0] < 0
 
 
-@pytest.mark.parametrize("file", ["pendulum_file", "cartpole_file"])
+@pytest.mark.parametrize("file", ["pendulum_file", "polytopes_file"])
 def test_the_quick_law_and_values_are_those_that_were_proven(request, file):
     certificate = Certificate.load(request.getfixturevalue(file))
     members, frame, random = certificate.members, certificate.frame, np.random.default_rng(0)
@@ -112,8 +112,8 @@ def test_a_table_and_overrides_of_two_inputs_are_read_alike_in_any_memory_order(
     assert quick_commands(law, x) == pytest.approx(law(x), abs=1e-12)
 
 
-def test_reset_forgets_earlier_steps(cartpole_file):
-    certificate = Certificate.load(cartpole_file)
+def test_reset_forgets_earlier_steps(polytopes_file):
+    certificate = Certificate.load(polytopes_file)
     used = SafetyFilter(certificate)
     for state in edge_states(certificate, 20, 0):
         used.reset()

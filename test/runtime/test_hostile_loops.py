@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hand_made import UNICYCLE, UNSTABLE, boxed
+from hand_made import UNICYCLE, UNSTABLE, boxed, halting
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 from uis_cbf_ros.barrier.description import central_state, edge_states
@@ -77,7 +77,7 @@ def hostile(certificate):
         lambda: retimed("windy_pendulum", "period: 0.02, delay: 0.05"),
         lambda: retimed("pendulum", "period: 0.1, delay: 0.1"),
         lambda: synthesize(Problem.parse(TWO_INPUTS), jobs=1),
-        lambda: synthesize(Problem.parse(UNICYCLE), jobs=1),
+        lambda: halting(UNICYCLE, 0.34),
     ],
     ids=["one state", "gusts and a long delay", "slow loop", "two inputs", "halting"],
 )
@@ -89,7 +89,7 @@ def test_no_run_leaves_the_set(make):
     assert certificate.problem.input_set.contains(sent).all()
 
 
-@pytest.mark.parametrize("file", ["pendulum_file", "cartpole_file"])
+@pytest.mark.parametrize("file", ["pendulum_file", "polytopes_file"])
 def test_the_examples_hold_with_little_use_of_the_backup_law(request, file):
     certificate = Certificate.load(request.getfixturevalue(file))
     starts = edge_states(certificate, 18, 0)
@@ -98,7 +98,7 @@ def test_the_examples_hold_with_little_use_of_the_backup_law(request, file):
     assert statuses["fallback"] < 0.02 * statuses.total()
 
 
-@pytest.mark.parametrize("file", ["pendulum_file", "cartpole_file"])
+@pytest.mark.parametrize("file", ["pendulum_file", "polytopes_file"])
 def test_a_steady_push_gets_near_the_edge_and_gives_a_steady_command(request, file):
     certificate = Certificate.load(request.getfixturevalue(file))
     start, extremes = central_state(certificate), certificate.problem.input_set.vertices

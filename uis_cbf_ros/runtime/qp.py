@@ -54,20 +54,10 @@ class NearestCommand:
         self._cool()
 
     def solve(
-        self,
-        target: list[float],
-        box: Array,
-        gains: Array,
-        limits: Array,
-        anchor: list[float] | None = None,
+        self, target: list[float], box: Array, gains: Array, limits: Array
     ) -> list[float] | None:
-        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do.
-
-        Rows give way as far as `anchor`, a command of the box, so that there is always an answer.
-        """
+        """The answer, to within TOLERANCE, or None. It is `target` itself if that will do."""
         m, u = self._m, target
-        if anchor is not None:
-            limits = np.maximum(limits, np.array(anchor).dot(gains))
         lengths = np.sqrt((gains * gains).sum(0)) + _TINY
         for solves in range(self._slots + 1):
             excess = (np.array(u).dot(gains) - limits) / lengths

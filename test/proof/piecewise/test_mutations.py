@@ -22,8 +22,8 @@ def pendulum(pendulum_file):
 
 
 @pytest.fixture(scope="module")
-def cartpole(cartpole_file):
-    return changed(Certificate.load(cartpole_file))
+def cartpole(polytopes_file):
+    return changed(Certificate.load(polytopes_file))
 
 
 @pytest.fixture

@@ -1,14 +1,11 @@
 """No motion that nobody asked for: without a nominal command, and outside the set."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from hand_made import DUBINS, UNICYCLE, boxed
+from hand_made import DUBINS, UNICYCLE, boxed, halting
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
-from uis_cbf_ros.barrier.piecewise.law import Law
 
 VELOCITY_ARM = """
 states: {a: [-1, 1], b: [-1, 1], c: [-1, 1]}
@@ -19,9 +16,9 @@ timing: {period: 0.01, delay: 0.005}
 
 
 @pytest.fixture(scope="module")
-def certificates(pendulum_file, cartpole_file):
+def certificates(pendulum_file, polytopes_file):
     made = {n: synthesize(Problem.load(n), jobs=1) for n in ("double_integrator", "cruise_control")}
-    files = {"pendulum": pendulum_file, "cartpole": cartpole_file}
+    files = {"pendulum": pendulum_file, "cartpole": polytopes_file}
     return made | {name: Certificate.load(file) for name, file in files.items()}
 
 
@@ -91,8 +88,7 @@ def test_a_plant_just_past_its_limit_comes_back_no_further_than_needed(certifica
 
 @pytest.mark.parametrize("nominal", [[-0.3, 0], [0.3, 0], [0.3, 0.5], [1, -2], [-0.3, 2]])
 def test_a_unicycle_in_an_obstacle_may_back_out_and_gets_no_deeper(nominal):
-    member = boxed(UNICYCLE, 0.34).members[0]  # its edge is 2 cm from the obstacle
-    certificate = Certificate([replace(member, law=Law.halting(member.frame))])
+    certificate = halting(UNICYCLE, 0.34)  # its edge is 2 cm from the obstacle
     start = [1.2 - 0.499 * np.cos(0.3), -0.499 * np.sin(0.3), 0.0]
     states, (steps,) = run_loops(certificate, [start], 60, lambda x: nominal)
     assert steps[0].u.tolist() == pytest.approx([min(nominal[0], 0), nominal[1]], abs=1e-12)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.piecewise.kernels import affine, compiled_part
+from uis_cbf_ros.runtime.piecewise.kernels import affine
 
 
 class FlatLaw(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.piecewise.patches import Patches
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.piecewise.closed_form import Program, aim
 from uis_cbf_ros.runtime.piecewise.command_check import Check
-from uis_cbf_ros.runtime.piecewise.kernels import compiled_part
 from uis_cbf_ros.runtime.piecewise.nearby_patches import (
     distance,
     extent,
@@ -52,14 +52,13 @@ def barrier_rows(
     steering: Steering,
     x: Array,
     position: Array,
-    command: Array,
+    program: Program,
     models: Models,
-    rows: Array,
     is_beyond: bool,
     is_outside: bool,
     is_guaranteed: bool,
 ) -> tuple[int, bool]:
-    """Write h' >= -alpha(h) for each patch. Give their number, and whether `command` meets all.
+    """Write h' >= -alpha(h) for each patch. Give their number, and whether `wanted` meets all.
 
     `position` is x before it was clipped. If it `is_beyond` the member's edge, the nearest patches
     lead back in; if there are none, the number is -1.
@@ -69,13 +68,16 @@ def barrier_rows(
     if is_outside and nearest == np.inf:
         return -1, False
     near, far, ahead, margins = models
+    rows, target = program.rows, program.target
+    aim(program)
     localize(check.near, x, near)
-    localize(check.far, x, far)
+    if not is_guaranteed:
+        localize(check.far, x, far)
     localize(steering.ahead, x, ahead)
     for i in range(len(x)):
         margins[i] = steering.margins[i] + steering.standoff * check.period * near[i, ERROR]
     inner_slope = steering.return_slope if is_outside else steering.gentle_slope
-    m, count, is_met = len(command), 0, True
+    m, count, is_met = len(target), 0, True
     for p in listed:
         clearance = distance(patches, p, position)
         if clearance > extent(patches, p, steering.range):
@@ -91,10 +93,12 @@ def barrier_rows(
         height = clearance - steering.standoff * needed - extent(patches, p, margins)
         limit = (steering.slope if height > 0 else inner_slope) * height
         rows[count, m] = limit = limit - outward_drift(patches, p, ahead)
+        asked = most = 0.0
         for j in range(m):
             rows[count, j] = gain = outward_gain(patches, p, ahead, j)
-            limit -= gain * (command[j] - check.input_axes[j, 0]) / check.input_axes[j, 1]
-        count, is_met = count + 1, is_met and limit >= 0
+            asked, most = asked + gain * target[j], most + abs(gain)
+        if limit < most:  # the others cannot bind
+            count, is_met = count + 1, is_met and asked <= limit
     return count, is_met
 
 
@@ -116,13 +120,15 @@ def check_rows(check: Check, x: Array, local: Array, rows: Array, inset: float, 
 
 
 @compiled
-def nearest_on_line(rows: Array, count: int, target: float, anchor: float) -> float:
-    """The QP's exact answer for one input, with rows that give way as far as `anchor`."""
+def tightened(rows: Array, inset: float, source: Array, count: int) -> int:
+    """Copy the first `count` rows of `source`, tightened by `inset`."""
+    m = rows.shape[1] - 1
     for row in range(count):
-        gain, limit = rows[row, 0], rows[row, 1]
-        if gain * target > limit and gain * target > gain * anchor:
-            target = limit / gain if limit > gain * anchor else anchor
-    return target
+        rows[row, m] = source[row, m]
+        for j in range(m):
+            rows[row, j] = source[row, j]
+            rows[row, m] -= inset * abs(source[row, j])
+    return count
 
 
 @compiled_part

@@ -74,13 +74,19 @@ def check_for(member: PiecewiseMember, least_range: Array) -> Check:
 
 
 @compiled
-def allows(check: Check, x: Array, command: Array, u: Array, local: Array) -> bool:
-    """Whether the backup law can safely take over after this command, in the problem's units."""
+def scale(check: Check, command: Array, u: Array) -> bool:
+    """Write the command into u as a scaled box, and tell whether it is in the working box."""
     is_working = True
     for j in range(len(command)):
         u[j, 0] = u[j, 1] = (command[j] - check.input_axes[j, 0]) / check.input_axes[j, 1]
         is_working = is_working and check.working[j, 0] <= u[j, 0] <= check.working[j, 1]
-    if not is_working:
+    return is_working
+
+
+@compiled
+def allows(check: Check, x: Array, command: Array, u: Array, local: Array) -> bool:
+    """Whether the backup law can safely take over after this command, in the problem's units."""
+    if not scale(check, command, u):
         return is_far(check, x, u, local, check.period)
     patches = check.patches
     localize(check.near, x, local)

@@ -8,12 +8,12 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.proof.piecewise.halts import can_halt
-from uis_cbf_ros.runtime.piecewise.correction import Corrector, Workspace
+from uis_cbf_ros.runtime.piecewise.correction import Corrector
 from uis_cbf_ros.runtime.piecewise.hold import Hold
 from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
 from uis_cbf_ros.runtime.piecewise.plausibility import advance, empty_history
-from uis_cbf_ros.runtime.piecewise.start_up import StartUp
+from uis_cbf_ros.runtime.piecewise.proposal import Workspace
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
 
 NO_MEMBER = -1
@@ -38,8 +38,8 @@ class Filter:
         self._hold = Hold(members) if options.idle == "hold" and not self._zeros else None
         self.guaranteed = False
         self.unexpected: int | None = None
-        # While the guarantee rests on limits from its first step: those, and a command within them.
-        self._start: tuple[StartUp, list[float]] | None = None
+        # While the guarantee rests on limits from its first step: a command within them.
+        self._start: list[float] | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -68,8 +68,11 @@ class Filter:
         elif wanted is None:
             u = self._idle_command(self._correctors[self._active], own < 0)
             status, reason = Status.FALLBACK, ""
+        elif safe := self._correctors[self._active].nearest_safe(wanted, own < 0, self.guaranteed):
+            u, status, reason = safe, PASSED if safe is wanted else CORRECTED, ""
         else:
-            u, status, reason = self._command(self._correctors[self._active], wanted, own < 0)
+            u = self._correctors[self._active].backup(False)
+            status, reason = Status.FALLBACK, "no answer of the QP passed the check"
         if self._start or (not self.guaranteed and value >= 0 and self.unexpected is None):
             limited = self._continue_start(u) if self._start else self._try_start(u, wanted is None)
             u, status = limited, CORRECTED if limited is not u and status is PASSED else status
@@ -96,34 +99,27 @@ class Filter:
     def _try_start(self, u: list[float], is_idle: bool) -> list[float]:
         """Gain the guarantee, if some member that holds the state allows a command near u."""
         for index, member in enumerate(self._correctors):
-            if self._locate(index)[2] >= 0 and (start := member.start_up()):
-                limited = member.nearest_at_start(start, u)
+            if self._locate(index)[2] >= 0 and member.begin_start():
+                limited = member.nearest_at_start(u)
                 if limited is u or (limited is not None and not is_idle):
-                    self._active, self.guaranteed, self._start = index, True, (start, limited)
+                    self._active, self.guaranteed, self._start = index, True, limited
                     return limited
         return u
 
     def _continue_start(self, u: list[float]) -> list[float]:
         """Keep to the start's limits until they are surely not needed."""
         assert self._start
-        (start, first), member = self._start, self._correctors[self._active]
-        if not start.may_be_early(self._space.x) or member.can_enter():
+        member = self._correctors[self._active]
+        if not member.may_be_early() or member.can_enter():
             self._start = None
             return u
         if u is self._zeros and member.is_working(u):
             return u
-        return member.nearest_at_start(start, u) or first
+        return member.nearest_at_start(u) or self._start
 
     def _may_hold(self, member: int, value: float) -> bool:
         """The value is lowered by the guard, so that alone does not put a state outside."""
         return value > -2 * GUARD or self._correctors[member].may_be_inside()
-
-    def _command(
-        self, member: Corrector, wanted: list[float], is_beyond: bool
-    ) -> tuple[list[float], Status, str]:
-        if (u := member.nearest_safe(wanted, is_beyond, self.guaranteed)) is not None:
-            return u, PASSED if u is wanted else CORRECTED, ""
-        return member.backup(False), Status.FALLBACK, "no answer of the QP passed the check"
 
     def _idle_command(self, member: Corrector, is_beyond: bool) -> list[float]:
         if self._zeros and member.is_working(self._zeros):
@@ -142,7 +138,7 @@ class Filter:
         if wanted is None and self._hold:
             self._hold.let_go()
             wanted = self._holding_command()
-        return (wanted and member.leading_back(wanted)) or member.backup(True)
+        return member.leading_back(wanted) if wanted else member.backup(True)
 
     def _holding_command(self) -> list[float] | None:
         if self._hold and not self._was_holding:

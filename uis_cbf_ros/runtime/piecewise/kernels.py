@@ -6,15 +6,9 @@ from struct import Struct
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
 
-from uis_cbf_ros.barrier.compiled import Kernel
+from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.model.arrays import Array
-
-
-def compiled_part(function: Kernel) -> Kernel:
-    """As `compiled`, for what only kernels call. With no way in from Python, it compiles sooner."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
 
 
 def bound(kernel: Any, *fixed: Any, rest: tuple[Any, ...] = ()) -> Callable[..., Any]:

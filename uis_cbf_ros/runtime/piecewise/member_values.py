@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.member import FARTHEST
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
@@ -13,7 +13,7 @@ from uis_cbf_ros.barrier.piecewise.mesh import SEAM, Mesh
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import sensor_errors
-from uis_cbf_ros.runtime.piecewise.kernels import affine, cell_of, compiled_part
+from uis_cbf_ros.runtime.piecewise.kernels import affine, cell_of
 
 LOW, HIGH, CENTRE, HALF, ERROR = range(5)  # columns of `Union.axes`
 CONVEX = np.inf  # the floor of a polytope

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.barrier.frame import GUARD
 from uis_cbf_ros.barrier.piecewise.buckets import Buckets
 from uis_cbf_ros.barrier.piecewise.mesh import Mesh
 from uis_cbf_ros.barrier.piecewise.patches import Patches
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.piecewise.kernels import cell_of, compiled_part
+from uis_cbf_ros.runtime.piecewise.kernels import cell_of
 from uis_cbf_ros.runtime.piecewise.rate_table import DRIFT, ERROR, GAINS, HIGH, LOW
 from uis_cbf_ros.runtime.piecewise.settings import BUCKETS
 

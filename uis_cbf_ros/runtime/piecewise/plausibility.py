@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import sensor_errors
-from uis_cbf_ros.runtime.piecewise.kernels import compiled_part
 from uis_cbf_ros.runtime.piecewise.rate_table import (
     DRIFT,
     ERROR,

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.barrier.frame import GUARD, Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import linearize_plant, sensor_errors, travel, with_inputs
 from uis_cbf_ros.proof.interval import ROUNDING, Interval, concatenate, contract
-from uis_cbf_ros.runtime.piecewise.kernels import cell_of, compiled_part
+from uis_cbf_ros.runtime.piecewise.kernels import cell_of
 from uis_cbf_ros.runtime.piecewise.settings import MOST_CELLS, MOST_CELLS_PER_AXIS
 
 UNKNOWN = 1e30  # an error so large that no check passes

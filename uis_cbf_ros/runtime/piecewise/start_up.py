@@ -10,22 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled
 from uis_cbf_ros.barrier.frame import GUARD, Frame
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import sensor_errors, travel
 from uis_cbf_ros.proof.interval import ROUNDING, Interval
-from uis_cbf_ros.runtime.piecewise.command_check import Check
+from uis_cbf_ros.runtime.piecewise.command_check import Check, scale
 from uis_cbf_ros.runtime.piecewise.kernels import cell_of
-from uis_cbf_ros.runtime.piecewise.nearby_patches import nearby
+from uis_cbf_ros.runtime.piecewise.nearby_patches import (
+    distance,
+    extent,
+    is_in_reach,
+    nearby,
+    outward_drift,
+    outward_gain,
+    outward_rate,
+)
 from uis_cbf_ros.runtime.piecewise.rate_table import (
-    DRIFT,
-    ERROR,
-    GAINS,
-    HIGH,
-    LOW,
     RateTable,
     grid,
     linear_models,
+    localize,
     tabulated,
 )
 
@@ -37,55 +42,74 @@ class StartTable(NamedTuple):
     rates: RateTable
 
 
-class StartUp(NamedTuple):
-    """What was known at the first measurement, with an entry for each patch in reach."""
+class Start(NamedTuple):
+    """What was known at the first measurement. The rest has a row for each patch in reach."""
 
     x: Array
-    early: Array  # (2, n)
-    normals: Array
+    patches: Array
     advances: Array  # how far a measurement can have moved along each normal, within the delay
-    working: Array
-    gains: Array  # (patches, m): with `limits`, for scaled commands
-    limits: Array
+    rows: Array  # [gains, limit], for scaled commands
 
-    def may_be_early(self, x: Array) -> bool:
-        moved = x - self.x
-        is_near = ((self.early[0] <= moved) & (moved <= self.early[1])).all()
-        return bool(is_near and (self.normals @ moved <= self.advances).all())
-
-    def allows(self, u: list[float]) -> bool:
-        """Such a command is safe while `may_be_early`, however long ago the start was."""
-        is_working = ((self.working[:, 0] <= u) & (u <= self.working[:, 1])).all()
-        return bool(is_working and (self.gains @ u < self.limits).all())
+    @staticmethod
+    def with_room(frame: Frame, most: int) -> "Start":
+        rows = np.zeros((most, frame.m + 1))
+        return Start(np.zeros(frame.n), np.zeros(most, np.int64), np.zeros(most), rows)
 
 
-def start_up(check: Check, table: StartTable, x: Array) -> StartUp | None:
-    """For a measured state in the member. None if the unknown inputs alone may reach a patch."""
-    cell, m = cell_of(table.rates.counts, x), len(check.working)
-    model, listed = (
-        table.rates.models[cell],
-        check.patch_index.entries[nearby(check.patch_index, x)],
-    )
-    normals, offsets, low, high = (part[listed] for part in check.patches)
-    least, greatest = x + model[:, LOW], x + model[:, HIGH]
-    in_reach = ~((least > high) | (greatest < low)).any(1)
-    in_reach &= ~(np.maximum(normals * least, normals * greatest).sum(1) < offsets)
-    in_reach &= ~(np.minimum(normals * least, normals * greatest).sum(1) > offsets)
-    normals, offsets = normals[in_reach], offsets[in_reach]
-    drift = normals @ (model[:, DRIFT] + model[:, GAINS + m :] @ x) + abs(normals) @ model[:, ERROR]
-    gains, errors = normals @ model[:, GAINS : GAINS + m], abs(normals) @ check.errors
+@compiled
+def begin(check: Check, table: StartTable, x: Array, local: Array, start: Start) -> int:
+    """Write the start from a measured state in the member, and give its number of patches.
 
-    def within_delay(box: Array) -> Array:
-        return check.delay * np.maximum(drift + (gains[..., None] * box).max(2).sum(1), 0.0)
+    That is -1 if the unknown inputs alone may reach one.
+    """
+    patches, m, count = check.patches, len(check.working), 0
+    localize(table.rates, x, local)
+    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
+        if is_in_reach(patches, p, local):
+            error = extent(patches, p, check.errors)
+            unknown = check.delay * max(outward_rate(patches, p, local, check.whole), 0.0)
+            room = distance(patches, p, x) - GUARD - error - unknown
+            if not room > 0:
+                return -1
+            known = check.delay * max(outward_rate(patches, p, local, check.working), 0.0)
+            fastest = max((room - 2 * error - known) / (check.period + check.delay), 0.0)
+            start.rows[count, m] = fastest - outward_drift(patches, p, local)
+            for j in range(m):
+                start.rows[count, j] = outward_gain(patches, p, local, j)
+            start.patches[count], start.advances[count] = p, unknown + 2 * error + GUARD
+            count += 1
+    for i in range(len(x)):
+        start.x[i] = x[i]
+    return count
 
-    unknown = within_delay(check.whole)
-    room = offsets - 2 * GUARD - normals @ x - errors - unknown
-    if not (room > 0).all():
-        return None
-    room -= 2 * errors + within_delay(check.working)
-    limits = np.maximum(room / (check.period + check.delay), 0.0) - drift
-    advances = unknown + 2 * errors + GUARD
-    return StartUp(x.copy(), table.early[cell], normals, advances, check.working, gains, limits)
+
+@compiled
+def may_be_early(check: Check, table: StartTable, x: Array, start: Start, count: int) -> bool:
+    """Whether x may have been measured within the delay after the first state."""
+    cell = cell_of(table.rates.counts, start.x)
+    for i in range(len(x)):
+        if not table.early[cell, 0, i] <= x[i] - start.x[i] <= table.early[cell, 1, i]:
+            return False
+    for row in range(count):
+        p = start.patches[row]
+        moved = distance(check.patches, p, start.x) - distance(check.patches, p, x)
+        if moved > start.advances[row]:
+            return False
+    return True
+
+
+@compiled
+def keeps_limits(check: Check, command: Array, u: Array, start: Start, count: int) -> bool:
+    """Such a command is safe while `may_be_early`, however long ago the start was."""
+    if not scale(check, command, u):
+        return False
+    for row in range(count):
+        rate = 0.0
+        for j in range(len(command)):
+            rate += start.rows[row, j] * u[j, 0]
+        if not rate < start.rows[row, len(command)]:
+            return False
+    return True
 
 
 @lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """Filters each group alone, so that trouble in one never moves another."""
 
+import math
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -26,7 +27,7 @@ class Filter:
         factors = members[0].factors
         self._groups = [_GroupFilter(factor, options) for factor in factors]
         self._probes = [_GroupFilter(f, options) for f in factors] if options.keep_direction else []
-        self._inputs = members[0].frame.m
+        self._order = np.argsort([index for factor in factors for index in factor.group.inputs])
         self.guaranteed = False
         self.unexpected: int | None = None
 
@@ -36,19 +37,20 @@ class Filter:
         self.guaranteed, self.unexpected = False, None
 
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
-        share = min((probe.share(state, wanted, time) for probe in self._probes), default=1.0)
-        results = [group.step(state, wanted, time, share) for group in self._groups]
-        self.guaranteed = all(group.filter.guaranteed for group in self._groups)
-        self.unexpected = next((i for g in self._groups if (i := g.unexpected) is not None), None)
-        return self._joined(results, Status.PASSED if share == 1 else Status.CORRECTED)
-
-    def _joined(self, results: list[Result], status: Status) -> Result:
-        u, reason = np.empty(self._inputs), ""
-        for group, result in zip(self._groups, results, strict=True):
-            u[group.inputs] = result.u
-            if SEVERITY[result.status] > SEVERITY[status]:
-                status, reason = result.status, result.reason and f"{result.reason} ({group.label})"
-        return Result(u, status, min(result.value for result in results), reason)
+        share = min([p.share(state, wanted, time) for p in self._probes]) if self._probes else 1.0
+        commands, least, reason = [], math.inf, ""
+        status = Status.PASSED if share == 1 else Status.CORRECTED
+        self.guaranteed, self.unexpected = True, None
+        for group in self._groups:
+            u, own_status, value, own_reason = group.step(state, wanted, time, share)
+            commands.append(u)
+            least = min(least, value)
+            if SEVERITY[own_status] > SEVERITY[status]:
+                status, reason = own_status, own_reason and f"{own_reason} ({group.label})"
+            self.guaranteed = self.guaranteed and group.filter.guaranteed
+            if self.unexpected is None and group.filter.unexpected is not None:
+                self.unexpected = group.states[group.filter.unexpected]
+        return Result(np.concatenate(commands)[self._order], status, least, reason)
 
 
 class _GroupFilter:
@@ -59,19 +61,17 @@ class _GroupFilter:
         kind = import_module(f"uis_cbf_ros.runtime.{first.kind}.filter")
         self.filter: MemberFilter = kind.Filter(factor.members, options)
         self.label, self.inputs = factor.label, list(factor.group.inputs)
-        self._states = factor.group.states
+        self.states = factor.group.states
         self._saturate = Saturation(first.frame.problem.input_set)
         self._half_ranges = first.frame.inputs.half
-
-    @property
-    def unexpected(self) -> int | None:
-        return None if self.filter.unexpected is None else self._states[self.filter.unexpected]
 
     def step(
         self, state: list[float], wanted: list[float] | None, time: float | None, share: float = 1.0
     ) -> Result:
-        own = None if wanted is None else self._saturate([share * wanted[i] for i in self.inputs])
-        return self.filter.step([state[i] for i in self._states], own, time)
+        own = None if wanted is None else [wanted[i] for i in self.inputs]
+        if own and share < 1:
+            own = self._saturate([share * value for value in own])
+        return self.filter.step([state[i] for i in self.states], own, time)
 
     def share(self, state: list[float], wanted: list[float] | None, time: float | None) -> float:
         """How far the filtered command goes along the wanted one, from 0 to 1."""
