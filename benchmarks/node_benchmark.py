@@ -1,6 +1,5 @@
 """The filter node's round trip beside a bare relay's, and its endurance, both at 500 Hz."""
 
-import argparse
 import contextlib
 import itertools
 import os
@@ -14,6 +13,8 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from certificates import certificate_file, parser_for
+from tables import percent, print_header, print_row
 
 from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.nodes.common.clock import to_stamp
@@ -25,7 +26,7 @@ from uis_cbf_ros.simulation.hostile import HostileCommander, start_state
 from uis_cbf_ros.simulation.plant import advance
 
 RATE = 500
-RECORDED_STEPS = 5000
+RECORDED_STEPS = 2500
 BLOCK = 500
 # For --odometry: a plant of two states and one input, in the messages of a base.
 AS_A_BASE: dict[str, Any] = {
@@ -49,7 +50,7 @@ def hostile_traffic(
         traffic.append((source.message(state.tolist(), to_stamp(0)), commands.message(nominal)))
         state = advance(problem, state, result.u, problem.disturbances.mean(axis=1), 1 / RATE)
     shares = (f"{count / RECORDED_STEPS:.0%} {name}" for name, count in statuses.most_common())
-    print(f"{problem.name}: steps are {', '.join(shares)}")
+    print(f"\n{problem.name}: steps are {', '.join(shares)}")
     return traffic
 
 
@@ -116,42 +117,37 @@ def compare(relay: Probe, safety: Probe, blocks: int) -> None:
     for _ in range(blocks):  # in turns, so that both meet the same load
         times["relay"] += relay.round_trips(BLOCK)
         times["filter"] += safety.round_trips(BLOCK)
+    print_header("Node", "Median round trip", "p99")
     for name, seconds in times.items():
-        median, tail = 1e3 * np.percentile(seconds, [50, 99])
-        print(f"{name}: median {median:.3f} ms, p99 {tail:.2f} ms, {len(seconds)} round trips")
-    print(f"ratio of the medians: {np.median(times['filter']) / np.median(times['relay']):.2f}")
-    print(f"load average: {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
+        print_row(name, *(f"{1e3 * each:.2f} ms" for each in np.percentile(seconds, [50, 99])))
 
 
 def endure(safety: Probe, process_id: int, minutes: int) -> None:
-    print("minute  sent/s  answered  memory/MiB  load")
+    print_header("Minute", "States a second", "Answered", "Memory")
     for minute in range(1, minutes + 1):
         began, count = time.perf_counter(), 60 * RATE
         answered = safety.stream(count) / count
         rate = count / (time.perf_counter() - began)
         pages = int(Path(f"/proc/{process_id}/statm").read_text().split()[1])
-        memory, load = pages * os.sysconf("SC_PAGE_SIZE") / 2**20, os.getloadavg()[0]
-        print(f"{minute:6} {rate:7.1f} {answered:9.2%} {memory:11.2f} {load:5.1f}", flush=True)
+        memory = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+        print_row(minute, f"{rate:.0f}", percent(answered, 2), f"{memory:.1f} MiB")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("certificate", type=Path)
-    parser.add_argument("--blocks", type=int, default=20, help=f"of {BLOCK} round trips each")
-    parser.add_argument("--minutes", type=int, default=10, help="of endurance")
+    parser = parser_for(__doc__)
+    parser.add_argument("--blocks", type=int, default=10, help=f"of {BLOCK} round trips each")
+    parser.add_argument("--minutes", type=int, default=1, help="of endurance")
     parser.add_argument("--odometry", action="store_true", help="Odometry in and Twist out")
     options = parser.parse_args()
-    certificate, messages = (
-        Certificate.load(options.certificate),
-        AS_A_BASE if options.odometry else {},
-    )
+    path = certificate_file(options.folder, "pendulum")
+    certificate, messages = Certificate.load(path), AS_A_BASE if options.odometry else {}
     problem = certificate.problem
     (source,) = StateTopic(problem.state_names, messages.get("state_sources", [])).sources
     kind = TYPES[messages.get("command_type", "array")]
     commands = kind(problem.input_names, messages.get("command_fields", []))
     traffic = hostile_traffic(certificate, source, commands)
     # While the relay has its turn, stop commands would load the machine and pass for answers.
-    parameters = {"certificate": options.certificate, "state_timeout": 3600, **messages}
+    parameters = {"certificate": path, "state_timeout": 3600, **messages}
     relay_program = [sys.executable, str(Path(__file__).with_name("node_relay.py"))]
     programs = [
         [*relay_program, *["--odometry"] * options.odometry, "--ros-args", "-r", "__ns:=/relay"],

@@ -7,13 +7,11 @@ import hj_reachability as hj
 import jax
 import jax.numpy as jnp
 import numpy as np
+from on_jax import rate
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.model.arrays import corners
-from uis_cbf_ros.model.graph import ON_NUMBERS
 
-ON_JAX = {name: getattr(jnp, function.__name__) for name, function in ON_NUMBERS.items()}
-ON_JAX["constant"] = float
 RIM = 0.1  # the grid reaches this share of a half-width beyond walls that must hold
 
 
@@ -26,8 +24,7 @@ class Plant(hj.Dynamics):
         self._gusts = corners(problem.disturbances)
 
     def __call__(self, state, control, disturbance, time):
-        rates = self._problem.dynamics.evaluate(ON_JAX, [*state, *control, *disturbance])
-        return jnp.stack([jnp.asarray(rate, float) for rate in rates])
+        return rate(self._problem, state, control, disturbance)
 
     def optimal_control_and_disturbance(self, state, time, grad_value):
         gains = self._rates(state) @ grad_value

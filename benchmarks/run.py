@@ -1,31 +1,42 @@
-"""Prints the tables of docs/benchmarks.md."""
+"""Prints the tables of docs/benchmarks.md. Each part is a program too, with options of its own."""
 
 import argparse
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
-HERE = Path(__file__).parent
-PARTS = ("sets", "steps", "node")
+# Each part has a process of its own, since JAX and ROS read their settings only once.
+PARTS = {
+    "sets": "set_benchmark.py",
+    "steps": "step_benchmark.py",
+    "cbfpy": "cbfpy_benchmark.py",
+    "safety": "safety_benchmark.py",
+    "scaling": "scaling_benchmark.py",
+    "node": "node_benchmark.py",
+    "soak": "soak_benchmark.py",
+}
+SLOW_PEERS = ("paper", "reachability")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument(
-        "--folder", type=Path, default=Path("out/benchmark"), help="for the certificates"
-    )
-    options = parser.parse_args()
-    # Each part has a process of its own, since JAX and ROS read their settings only once.
-    commands = {
-        "sets": ["set_benchmark.py", options.folder],
-        "steps": ["step_benchmark.py", options.folder],
-        "node": ["node_benchmark.py", options.folder / "pendulum.npz"],
-    }
-    for part in options.parts:
-        program, argument = commands[part]
-        if status := subprocess.call([sys.executable, HERE / program, argument]):
-            raise SystemExit(status)
+    parser.add_argument("--folder", type=Path, help="keeps the certificates for later runs")
+    for peer in SLOW_PEERS:
+        parser.add_argument(f"--{peer}", nargs="*", metavar="PROBLEM", help="run it on these only")
+    options, failed = parser.parse_args(), []
+    with tempfile.TemporaryDirectory() as temporary:
+        for part in options.parts:
+            program = Path(__file__).with_name(PARTS[part])
+            command = [sys.executable, program, options.folder or temporary]
+            for peer in SLOW_PEERS if part == "sets" else ():
+                if (names := getattr(options, peer)) is not None:
+                    command += [f"--{peer}", *names]
+            if subprocess.call(command):
+                failed.append(part)
+    if failed:
+        raise SystemExit(f"these parts failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

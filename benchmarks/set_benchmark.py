@@ -1,25 +1,21 @@
 """The size of the safe set and the time to get it: both methods, and grid reachability."""
 
-import argparse
-import contextlib
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
-import psutil
-from tables import print_header, print_row
+import numpy as np
+from certificates import compile_kernels, measure, parser_for, synthesis
+from tables import percent, print_header, print_row
 
-from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.description import volumes
+from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros.barrier.description import bounding_box, has_rollouts, spread_over, volumes
+from uis_cbf_ros.model.examples import example_names
 
 
 class Case(NamedTuple):
-    largest: float  # the largest safe set's volume; docs/benchmarks.md says where each is from
-    nodes: int  # of the peer's grid along each axis; 0 if no useful grid fits
-    horizon: float  # of the peer, in seconds
+    largest: float = 0  # the largest safe set's volume, if known; docs/benchmarks.md says whence
+    nodes: int = 0  # of the peer's grid along each axis, if a useful grid fits
+    horizon: float = 0  # of the peer, in seconds
 
 
 CASES = {
@@ -32,77 +28,75 @@ CASES = {
     "darboux": Case(10.83, 201, 8),
     "cartpole": Case(3.6, 25, 3),
     "quadrotor": Case(1663, 27, 3),
-    "spacecraft": Case(450.6, 0, 0),
+    "spacecraft": Case(450.6),
+    "arm": Case(2.047e9),
+    "drone": Case(16370),
 }
+ROBOTS = ("arm", "base", "car", "drone")  # beyond the paper's method
 PAPER_SECONDS = 300
+TUBE_SAMPLES = 2**13
+NOT_RUN = "not run"
 
 
-class Measured(NamedTuple):
-    status: int
-    output: str
-    seconds: float
-    gigabytes: float  # the peak, over the process and its workers together
+def volume_of(certificate: Certificate) -> float:
+    if not has_rollouts(certificate):
+        return volumes(certificate)[0]
+    box = bounding_box(certificate)
+    inside = certificate.value(spread_over(box, TUBE_SAMPLES)) >= 0
+    return float(inside.mean() * np.ptp(box, axis=1).prod())
 
 
-def measure(*arguments: object) -> Measured:
-    """Run a Python program as a user would, start-up included."""
-    began, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile("w+") as output:
-        command = [sys.executable, *map(str, arguments)]
-        process = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-            time.sleep(0.1)
-        output.seek(0)
-        return Measured(process.returncode, output.read(), time.perf_counter() - began, peak / 1e9)
+def share(case: Case, volume: float) -> str:
+    return percent(volume / case.largest) if case.largest else "unknown"
 
 
-def synthesized(name: str, path: Path, *options: object) -> tuple[str, str, Measured]:
+def by_auto(name: str, case: Case, folder: Path) -> tuple[list[str], float]:
+    run = synthesis(name, path := folder / f"{name}.npz")
+    costs = [f"{run.seconds:.1f} s", f"{run.gigabytes:.1f} GB"]
+    if run.status:
+        return ["no proof", "", *costs], run.seconds
+    volume, domain = volume_of(Certificate.load(path)), Problem.load(name).domain
+    shares = share(case, volume), percent(volume / np.ptp(domain, axis=1).prod())
+    return [*shares, *costs], run.seconds
+
+
+def by_paper(name: str, case: Case, folder: Path) -> list[str]:
     """The shares of the union and of its largest member."""
-    run = measure("-m", "uis_cbf_ros", "synthesize", name, "-o", path, *options)
-    if run.status == 1 and "Traceback" not in run.output:
-        return "no proof", "", run
+    path = folder / "paper" / f"{name}.npz"
+    run = synthesis(name, path, "--method", "paper", "--time-limit", PAPER_SECONDS)
     if run.status:
-        raise SystemExit(run.output)
+        return [f"no proof, {run.seconds:.0f} s", ""]
     union, members = volumes(Certificate.load(path))
-    return share(name, union), share(name, max(members)), run
+    return [f"{share(case, union)}, {run.seconds:.0f} s", share(case, max(members))]
 
 
-def on_a_grid(name: str) -> str:
-    _, nodes, horizon = CASES[name]
-    if not nodes:
-        return "not run"
-    run = measure(Path(__file__).with_name("peer_reachability.py"), name, nodes, horizon)
+def on_a_grid(name: str, case: Case, our_seconds: float) -> list[str]:
+    run = measure(Path(__file__).with_name("peer_reachability.py"), name, case.nodes, case.horizon)
     if run.status:
         raise SystemExit(run.output)
-    return f"{share(name, float(run.output.split()[-1]))}, {run.seconds:.0f} s"
-
-
-def share(name: str, volume: float) -> str:
-    return f"{100 * volume / CASES[name].largest:.1f} %"
+    found = share(case, float(run.output.split()[-1]))
+    return [f"{found}, {run.seconds:.0f} s", f"{our_seconds / run.seconds:.2f}"]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="for the certificates")
-    parser.add_argument("--problems", nargs="+", choices=CASES, default=CASES)
+    names, parser = list(dict.fromkeys([*CASES, *example_names()])), parser_for(__doc__)
+    parser.add_argument("--problems", nargs="+", choices=names, default=names)
+    for peer in "--paper", "--reachability":
+        parser.add_argument(peer, nargs="*", choices=names, help="run it on these only")
     options = parser.parse_args()
-    (options.folder / "paper").mkdir(parents=True, exist_ok=True)
-    print_header("Problem", "`auto`", "Its memory", "`paper`", "Its best slope", "hj-reachability")
+    for_paper = set(names) - set(ROBOTS) if options.paper is None else options.paper
+    for_grid = names if options.reachability is None else options.reachability
+    compile_kernels()
+    print_header(
+        *("Problem", "Of the largest set", "Of the domain", "Time", "Memory"),
+        *("`paper`", "Its best slope", "hj-reachability", "Our time, of its"),
+    )
     for name in options.problems:
-        ours, _, auto = synthesized(name, options.folder / f"{name}.npz")
-        limited = "--method", "paper", "--time-limit", PAPER_SECONDS
-        union, single, paper = synthesized(name, options.folder / "paper" / f"{name}.npz", *limited)
-        print_row(
-            name,
-            f"{ours}, {auto.seconds:.1f} s",
-            f"{auto.gigabytes:.1f} GB",
-            f"{union}, {paper.seconds:.0f} s",
-            single,
-            on_a_grid(name),
-        )
+        case = CASES.get(name, Case())
+        cells, seconds = by_auto(name, case, options.folder)
+        cells += by_paper(name, case, options.folder) if name in for_paper else [NOT_RUN, ""]
+        has_grid = case.nodes and name in for_grid
+        print_row(name, *cells, *(on_a_grid(name, case, seconds) if has_grid else [NOT_RUN, ""]))
 
 
 if __name__ == "__main__":

@@ -1,109 +1,79 @@
-"""The filter's step: its time beside cbfpy's, its use of the backup law and its chatter."""
+"""The filter's step on every bundled plant: its time, its use of the backup law and its chatter."""
 
-import argparse
-import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import NamedTuple
+from itertools import chain, compress
 
 import numpy as np
-from more_pieces import multiplied
-from peer_cbfpy import pendulum_filter
-from set_benchmark import CASES
-from tables import print_header, print_row
+from certificates import certificate_for, parser_for, plants
+from loops import Filters, drive
+from tables import microseconds, percent, print_header, print_row
 from threadpoolctl import threadpool_limits
+from timing import Steps, hostile_runs, replay, seconds_of
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.simulation.closed_loop import run_loop
-from uis_cbf_ros.simulation.hostile import HostileCommander, start_state
+from uis_cbf_ros.barrier.description import central_state, edge_states
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.simulation.hostile import extreme_commands
 
-HOSTILE_PERIODS = 10_000
-PUSHED_PERIODS = 3000
-SETTLED_STEPS = 500
-BLOCK = 500
-
-
-class Step(NamedTuple):
-    state: np.ndarray
-    nominal: np.ndarray
-    sent: np.ndarray
-    status: str
+SAMPLES = 100  # of steps outside the set, and after a reset
+BEYOND = 0.02  # of the way from the set's middle to its edge
+PUSHED_PERIODS, SETTLED_PERIODS = 800, 200
 
 
-def recorded(certificate: Certificate, commander: Callable, periods: int) -> list[Step]:
-    """A filtered run with the certified hold, delay and disturbances."""
-    safety, steps = SafetyFilter(certificate), []
-
-    def controller(state: np.ndarray, now: float) -> tuple[np.ndarray, np.ndarray]:
-        nominal = commander(state, now)
-        result = safety.step(state, nominal)
-        steps.append(Step(state, nominal, result.u, str(result.status)))
-        return nominal, result.u
-
-    problem = certificate.problem
-    run = run_loop(
-        certificate, controller, start_state(certificate), periods * problem.timing.period, 0
-    )
-    if run.first_violation(problem) is not None:
-        raise SystemExit(f"{problem.name}: a filtered run broke a constraint")
-    return steps
+def outside(certificate: Certificate, safety: SafetyFilter, steps: Steps) -> float:
+    """The median for a plant that stays just outside the set."""
+    edge = edge_states(certificate, SAMPLES, 0)
+    states = edge + BEYOND * (edge - central_state(certificate))
+    runs = [[(state, nominal)] * 2 for state, (_, nominal) in zip(states, steps, strict=False)]
+    seconds, statuses = (each[1::2] for each in replay(safety, runs, 0.0))
+    return float(np.median(seconds[statuses == "outside"]))
 
 
-def microseconds(filters: Sequence[Callable], steps: list[Step]) -> np.ndarray:
-    """(filters, steps). The filters take turns, so that all meet the same load."""
-    times = np.zeros((len(filters), len(steps)))
-    for step in filters:
-        step(*steps[0][:2])  # compiles
-    for first in range(0, len(steps), BLOCK):
-        for row, step in enumerate(filters):
-            for column, (state, nominal, *_) in enumerate(steps[first : first + BLOCK], first):
-                began = time.perf_counter()
-                step(state, nominal)
-                times[row, column] = time.perf_counter() - began
-    return 1e6 * times
+def after_reset(safety: SafetyFilter, steps: Steps) -> float:
+    def afresh(state: Array, nominal: Array) -> None:
+        safety.reset()
+        safety.step(state, nominal, 0.0)
+
+    return float(np.median(seconds_of(afresh, steps)))
 
 
 def chatter(certificate: Certificate) -> float:
-    """The mean change from one command to the next, as a share of the range, at the worst push."""
-    inputs, worst = certificate.problem.input_set, 0.0
-    for push in inputs.vertices:
-        steps = recorded(certificate, lambda *_, push=push: push, PUSHED_PERIODS)
-        changes = abs(np.diff([step.sent for step in steps[-SETTLED_STEPS:]], axis=0))
-        worst = max(worst, (changes.mean(0) / np.ptp(inputs.bounds, axis=1)).max())
-    return worst
+    """The median change from one command to the next under the worse of two steady pushes."""
+    problem, starts = certificate.problem, np.tile(central_state(certificate), (2, 1))
+    pushes, filters = extreme_commands(problem)[[0, -1]], Filters(certificate, 2)
+    sent = drive(problem, lambda *_: pushes, filters, starts, PUSHED_PERIODS).sent
+    changes = np.median(abs(np.diff(sent[-SETTLED_PERIODS:], axis=0)), axis=0)
+    return float((changes / np.ptp(problem.input_set.bounds, axis=1)).max())
+
+
+def cells(certificate: Certificate) -> list[str]:
+    safety, period = SafetyFilter(certificate), certificate.problem.timing.period
+    times = replay(safety, runs := hostile_runs(certificate), period)
+    corrected = list(compress(chain(*runs), times.statuses != "passed"))
+    samples, tail = corrected[:: 1 + len(corrected) // SAMPLES], np.percentile(times.seconds, 99)
+    unusual = outside(certificate, safety, samples), after_reset(safety, samples)
+    return [
+        *map(
+            microseconds, [np.median(times.seconds[times.statuses == "passed"]), times.correcting]
+        ),
+        microseconds(tail),
+        percent(tail / period),
+        *(f"{microseconds(each)}, {each / times.correcting:.1f} ×" for each in unusual),
+        percent(np.mean(times.statuses == "fallback"), 2),
+        percent(chatter(certificate), 2),
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="with the certificates of set_benchmark.py")
-    folder, comparison = parser.parse_args().folder, ""
+    parser = parser_for(__doc__)
+    parser.add_argument("--problems", nargs="+", choices=plants(), default=plants())
+    options = parser.parse_args()
     print_header(
-        "Problem", "Pieces", "Median", "p99", "Median at 10 × the pieces", "`fallback`", "Chatter"
+        *("Problem", "Kind", "Passing", "Correcting", "p99", "p99, of the period"),
+        *("Outside", "After `reset`", "`fallback`", "Chatter"),
     )
-    for path in filter(Path.exists, (folder / f"{name}.npz" for name in CASES)):
-        certificate = Certificate.load(path)
-        if not certificate.problem.input_names:
-            continue
-        steps = recorded(certificate, HostileCommander(certificate).command, HOSTILE_PERIODS)
-        filters = [SafetyFilter(each).step for each in (certificate, multiplied(certificate, 10))]
-        peers = [pendulum_filter()] if path.stem == "pendulum" else []
-        statuses = np.array([step.status for step in steps])
-        times = microseconds(filters + peers, steps)[:, statuses != "passed"]
-        ours, finer, *theirs = np.median(times, axis=1)
-        print_row(
-            path.stem,
-            sum(len(member.shape) for member in certificate.members),
-            f"{ours:.0f} µs",
-            f"{np.percentile(times[0], 99):.0f} µs",
-            f"{finer:.0f} µs",
-            f"{100 * np.mean(statuses == 'fallback'):.2f} %",
-            f"{100 * chatter(certificate):.2f} %",
-        )
-        for median in theirs:
-            comparison = (
-                f"\ncbfpy, pendulum: median {median:.0f} µs; ours is {ours / median:.2f} of it"
-            )
-    print(comparison)
+    for name in options.problems:
+        certificate = certificate_for(options.folder, name)
+        print_row(name, certificate.members[0].shape_name, *cells(certificate))
 
 
 if __name__ == "__main__":
