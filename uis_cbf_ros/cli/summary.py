@@ -20,7 +20,11 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
     """The claim comes from the problem, as `verify` takes it. The record only gives the history."""
     problem = certificate.problem
     kind, factors = certificate.members[0].kind, [part.certificate for part in parts(certificate)]
-    union, sizes = volumes(certificate)
+    described = list(map(_factor, factors)) if kind == "product" else []
+    if described:  # each estimate can take seconds, so none is made twice
+        sizes = [union := math.prod(factor["volume"] for factor in described)]
+    else:
+        union, sizes = volumes(certificate)
     members = list(map(_member, certificate.members, member_labels(certificate), sizes))
     piecewise = [m for factor in factors for m in factor.members if m.kind == "piecewise"]
     errors = zip(problem.state_names, problem.sensor_error.tolist(), strict=True)
@@ -41,7 +45,7 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "timing": _timing(problem),
         "kind": kind,
         "members": members,
-        "factors": list(map(_factor, factors)) if kind == "product" else [],
+        "factors": described,
         "pieces": sum(member["pieces"] for member in members),
         "volume": union,
         "domain_volume": _domain_volume(problem),

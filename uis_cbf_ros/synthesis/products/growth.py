@@ -24,7 +24,9 @@ def grow(search: Search, groups: Sequence[Group], grow_factor: Stage) -> None:
         _grow_in_turn(search, list(distinct.values()), grow_factor)
     finally:
         if all(part.proven for part in parts):
-            search.offer(_product(search.frame, groups, parts))
+            # A factor has few samples where its values cost much, and so do the product's.
+            with search.other_kind(min(len(part.samples) for part in parts)) as whole:
+                whole.offer(_product(search.frame, groups, parts))
 
 
 def _grow_in_turn(search: Search, parts: list[Search], grow_factor: Stage) -> None:
