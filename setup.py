@@ -1,5 +1,6 @@
 """The build, for both pip and colcon."""
 
+import sys
 from glob import glob
 from pathlib import Path
 
@@ -20,6 +21,18 @@ def shared_files(*trees: str) -> list[tuple[str, list[str]]]:
     return list(folders.items())
 
 
+def programs_for_ros2_run() -> list[tuple[str, list[str]]]:
+    """colcon puts the programs where `ros2 run` looks. A wheel needs scripts that lead to bin/."""
+    if "bdist_wheel" not in sys.argv:
+        return []
+    scripts = [Path("build", "programs", name) for name in ["uis-cbf", *NODES]]
+    for script in scripts:
+        script.parent.mkdir(parents=True, exist_ok=True)
+        script.write_text(f'#!/bin/sh\nexec "$(dirname "$0")/../../bin/{script.name}" "$@"\n')
+        script.chmod(0o755)
+    return [(f"lib/{PACKAGE}", list(map(str, scripts)))]
+
+
 setup(
     name=PACKAGE,
     version="0.1.0",
@@ -33,6 +46,7 @@ setup(
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/hook", ["resource/programs_on_path.dsv"]),  # colcon.pkg names it
         *shared_files("config", "launch", "gazebo"),
+        *programs_for_ros2_run(),
     ],
     python_requires=">=3.10",
     install_requires=[

@@ -23,6 +23,8 @@ def check_program(environment):
     assert "relu" in uis_cbf(*paper, status=2)
     assert "[ros]" in uis_cbf("demo", status=2)
     assert "[ros]" in environment.run(environment.bin / "safety_filter", status=2)
+    for_ros2_run = environment.bin.parent / "lib" / "uis_cbf_ros" / "safety_filter"
+    assert "[ros]" in environment.run(for_ros2_run, status=2)
 
 
 def test_a_wheel_works_on_python_3_10(source, tmp_path):

@@ -15,7 +15,7 @@ BUILT = any((Path(prefix) / "lib" / "uis_cbf_ros" / "plant").exists() for prefix
 
 pytestmark = pytest.mark.skipif(
     not (BUILT and shutil.which("ros2")),
-    reason="needs `ros2 launch`, which pip does not offer, and a sourced colcon build",
+    reason="needs `ros2 launch`, which pip does not offer, and this package in AMENT_PREFIX_PATH",
 )
 
 
