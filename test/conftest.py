@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from uis_cbf_ros import Problem, synthesize
+from uis_cbf_ros import Problem, SafetyFilter, synthesize
 
 
 def _certificate_file(factory, name):
     path = factory.mktemp("certificates") / f"{name}.npz"
-    synthesize(Problem.load(name)).save(path)
+    certificate = synthesize(Problem.load(name))
+    certificate.save(path)
+    SafetyFilter(certificate)  # fills the kernels' cache, so that no test waits for a node to do it
     return path
 
 

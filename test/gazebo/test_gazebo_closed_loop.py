@@ -8,6 +8,7 @@ from uis_cbf_ros import Certificate
 from uis_cbf_ros.nodes.demo.gazebo_launch import message_parameters
 from uis_cbf_ros.simulation.gazebo import room
 from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.verdict import fault
 
 pytestmark = pytest.mark.usefixtures("gazebo")
 
@@ -44,7 +45,7 @@ def close_the_loop(session, descendants, tmp_path):
             record = Run(**arrays)
         assert record.times[-1] == pytest.approx(seconds)
         if filtered:
-            assert "could not have followed" not in session.output(peers[-1])
+            assert "the guarantee does not hold" not in session.output(peers[-1])
         return record
 
     return run
@@ -65,8 +66,7 @@ def test_with_the_filter_every_constraint_holds(system, certificate_file, close_
     problem, h = certificate.problem, certificate.value(run.states)
     changed = ~np.isclose(run.commands, run.nominals).all(axis=1)
     print(f"{problem.name}: h from {h[0]:.3g} down to {h.min():.3g}, {changed.mean():.0%} changed")
-    assert run.first_violation(problem) is None
-    assert h.min() >= 0
+    assert fault(certificate, run) is None
     low, high = problem.input_set.bounds.T
     assert ((low <= run.commands) & (run.commands <= high)).all()
     # A filter that only ever sent its backup law would keep the plant near its start.

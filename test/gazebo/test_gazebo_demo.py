@@ -1,5 +1,6 @@
 """`uis-cbf demo --simulator gazebo`, as a user runs it."""
 
+import re
 import signal
 
 import pytest
@@ -17,6 +18,16 @@ def test_the_demo_gives_its_verdict_and_a_picture(cartpole_file, session, descen
     assert "With the filter:    every constraint held for 3 s" in session.output(demo)
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert descendants.alive() == {}
+
+
+def test_the_base_is_judged_by_its_poses_and_drawn_on_its_map(
+    harmonic, base_file, session, tmp_path
+):
+    picture = tmp_path / "demo.svg"
+    demo = session.demo("base", base_file, "-o", picture, "--duration", "5")
+    session.expect_exit(demo, 0)
+    assert re.search("touched a wall .* without it, and kept .* with it", session.output(demo))
+    assert "<!-- overruled -->" in picture.read_text("utf-8")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -32,7 +32,8 @@ def pendulum(pendulum_file):
 
 
 @pytest.fixture
-def rig(tmp_path):
+def rig(tmp_path, pendulum_file):
+    """With the pendulum's certificate, the kernels are compiled before any wait begins."""
     with open_rig(tmp_path) as opened:
         yield opened
 

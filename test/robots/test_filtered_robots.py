@@ -1,0 +1,68 @@
+"""What `new` writes, proven and put in front of drivers that ramp with no lag."""
+
+import numpy as np
+import pytest
+
+from uis_cbf_ros import Problem, SafetyFilter, synthesize
+from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.robots.arm import ArmOptions, write_arm
+from uis_cbf_ros.robots.base import Base, write_base
+from uis_cbf_ros.robots.drive import MOST_BOOST
+from uis_cbf_ros.robots.urdf import Joint
+
+BOOSTS = pytest.mark.parametrize("boost", [1, MOST_BOOST])
+
+
+@pytest.fixture(scope="module")
+def base(tmp_path_factory):
+    folder, room = tmp_path_factory.mktemp("base"), data_directory("config") / "maps/room.yaml"
+    write_base(folder, Base(0.22, 0.5, 2, 1, 3), Timing(0.05, 0.05), [room])
+    return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
+
+
+@pytest.fixture(scope="module")
+def arm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("arm")
+    joints = [Joint(name, "revolute", -1, 1, 1, 5) for name in "ab"]
+    write_arm(folder, joints, Timing(0.01, 0.01), ArmOptions())
+    return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
+
+
+def drive(certificate, start, wanted, speeds, accelerations, steps, **options):
+    """States and commands. Each command acts one period late, and the guarantee never lapses."""
+    problem, safety = certificate.problem, SafetyFilter(certificate, **options)
+    state, acting, rows = np.array(start, float), np.zeros(2), []
+    tick = problem.timing.period / 5
+    for _ in range(steps):
+        rows.append((state, safety.step(state, wanted).u))
+        assert safety.guaranteed, safety.broken_assumption
+        for _ in range(5):
+            rate = problem.rate(state, acting, np.ones(2))
+            rate[speeds] = np.clip((acting - state[speeds]) / tick, -accelerations, accelerations)
+            state = state + tick * rate
+        acting = rows[-1][1]
+    return map(np.array, zip(*rows, strict=True))
+
+
+@BOOSTS
+def test_a_base_drives_freely_and_stops_near_a_wall(base, boost):
+    start, wanted = [0.5, 0, np.pi / 2, 0, 0], [0.5, 0]
+    states, commands = drive(base, start, wanted, [3, 4], boost * np.array([1, 3]), 160)
+    gaps = base.problem.map.clearance(states[:, :2]) - 0.22
+    assert (commands[gaps > 0.6] == wanted).all() and (gaps > 0.6).sum() > 40
+    assert 0 < gaps.min() < 0.2
+
+
+@BOOSTS
+def test_a_joint_stops_near_its_limit_and_the_other_goes_on(arm, boost):
+    states, commands = drive(arm, [0.5, 0, 0, 0], [1, 0.2], [1, 3], 5 * boost, 150)
+    assert 0.95 < states[:, 0].max() < 1
+    assert (commands[:, 1] == 0.2).all()
+
+
+@BOOSTS
+def test_joints_that_slow_together_keep_their_path(arm, boost):
+    states, _ = drive(arm, [0.5, 0, 0, 0], [1, 0.2], [1, 3], 5 * boost, 150, keep_direction=True)
+    assert 0.95 < states[:, 0].max() < 1
+    assert states[-1, 2] == pytest.approx(0.2 * (states[-1, 0] - 0.5), abs=0.01)
