@@ -13,9 +13,10 @@ class Laws(NamedTuple):
     rest = anchor + clip(aim @ (y0 - anchor), span) @ direction, chosen once, from the first y
     u = clip(rest's input + gain @ (y - rest's state), limits)
 
-    Each has L terminal sets, the largest first. The state is in one once |shape @ (x - rest)| <= 1
-    and |gain @ x'| has been within `drift` for a period plus a delay. It then stays within `hull`
-    of the rest point. A state that is `coasting` has no rest value, and moves at most `hull` more.
+    A law *settles*, and its tube ends by `tail.py`, unless some state is `coasting`. Then it
+    *brakes*, and has L terminal sets, the largest first. The state is in one once
+    |shape @ (x - rest)| <= 1 and |gain @ x'| has been within `drift` for a period plus a delay. It
+    then stays within `hull` of the rest point, and a coasting state moves at most `hull` more.
     """
 
     anchors: Array  # (C, n + m)
@@ -29,8 +30,10 @@ class Laws(NamedTuple):
     hulls: Array  # (C, L, n)
     coasting: Array  # (n,), 0 or 1
     # The rest only makes the tube tight or quick.
+    slopes: Array  # (C, n, n + m + d): the plant's Jacobian at the anchor
     metrics: Array  # (C, n, n): the cost of an error in the state
     step: Array  # (): in seconds
+    memory: Array  # (): how many generators a tube keeps
     units: Array  # (n,): the distance from a limit that counts as h = 1
 
 
@@ -44,8 +47,10 @@ class Backup(NamedTuple):
     drifts: Array
     hulls: Array
     coasting: Array
+    slopes: Array
     metric: Array
     step: float
+    memory: int
 
     def command(self, offset: Array) -> Array:
         """The command at this offset from the rest point."""
@@ -55,9 +60,8 @@ class Backup(NamedTuple):
 
 def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
     terminal = laws.shapes[cell], laws.drifts[cell], laws.hulls[cell], laws.coasting
-    return Backup(
-        rest, laws.gains[cell], laws.limits, *terminal, laws.metrics[cell], float(laws.step)
-    )
+    tube = laws.slopes[cell], laws.metrics[cell], float(laws.step), int(laws.memory)
+    return Backup(rest, laws.gains[cell], laws.limits, *terminal, *tube)
 
 
 def aim(laws: Laws, state: Array, periods: Array) -> tuple[int, Array, Array]:

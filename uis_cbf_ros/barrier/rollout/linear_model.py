@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part
+from uis_cbf_ros.barrier.rollout.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply, support, swept
-from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate
+from uis_cbf_ros.barrier.rollout.tape import Tape
 from uis_cbf_ros.model.arrays import Array
 
 
@@ -25,6 +26,7 @@ class LinearModel(NamedTuple):
     value: Array  # (n,): the plant's rate there
     jacobian: Array  # (n + m, n + m + d): [J, B], and below it gain @ [J, B]
     inputs: Array  # (m + d, 3): each is chord * gain @ (x - centre) + middle +- spread
+    means: Array  # (m + d, 2): over the step, its mean is within middle + shift +- a lesser spread
     slopes: Array  # (n, n): A
     pulls: Array  # (2, m, n): gain @ A, and gain @ A @ (I + h A)
     deviations: Array  # (2, m, 2): the ranges of pulls @ (x - centre) at the step's start
@@ -37,42 +39,28 @@ class LinearModel(NamedTuple):
 
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
     size = n + m + d
-    sizes = [(size, 2), size, n, (n + m, size), (m + d, 3), (n, n), (2, m, n), (2, m, 2)]
-    return LinearModel(
-        *(np.zeros(each) for each in [*sizes, n, n, n + m, (n + m, 2), (2, n + m, 2)])
-    )
+    plant = [(size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2)]
+    loop = [(n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (2, n + m, 2)]
+    return LinearModel(*map(np.zeros, plant + loop))
 
 
-@compiled_part
+@compiled
 def expand(tape: Tape, model: LinearModel) -> bool:
-    """The plant's mean-value form on the domain, and the range of its rates."""
-    slots, domain, point, size = tape.slots, model.domain, model.point, 0.0
-    for k in range(len(point)):
-        point[k] = slots[k, 0] = slots[k, 1] = (domain[k, 0] + domain[k, 1]) / 2
-        size += abs(domain[k, 0]) + abs(domain[k, 1])
-    if not (size < 1e100 and evaluate(tape.steps, tape.value_steps, slots)):
-        return False
-    for i in range(len(tape.outputs)):
-        low, high = slots[tape.outputs[i], 0], slots[tape.outputs[i], 1]
-        model.value[i] = (low + high) / 2
-        model.remainder[i] = (high - low) / 2 + SUMMATION * abs(model.value[i])
-    for k in range(len(point)):
+    """The plant's affine form on the domain. The tape's slots then hold the ranges of its rates."""
+    slots, forms, domain, size = tape.slots, tape.forms, model.domain, 0.0
+    for k in range(len(domain)):
         slots[k, 0], slots[k, 1] = domain[k, 0], domain[k, 1]
-    if not evaluate(tape.steps, len(tape.steps), slots):
+        model.point[k] = (domain[k, 0] + domain[k, 1]) / 2
+        size += abs(domain[k, 0]) + abs(domain[k, 1])
+    if not (size < 1e100 and fill_forms(tape.steps, tape.value_steps, slots, forms)):
         return False
     for i in range(len(tape.outputs)):
-        model.ranges[i, 0], model.ranges[i, 1] = (
-            slots[tape.outputs[i], 0],
-            slots[tape.outputs[i], 1],
-        )
-    for entry in range(len(tape.slopes)):
-        i, k, slot = tape.slopes[entry, 0], tape.slopes[entry, 1], tape.slopes[entry, 2]
-        low, high = slots[slot, 0], slots[slot, 1]
-        model.jacobian[i, k] = (low + high) / 2
-        reach = max(domain[k, 1] - point[k], point[k] - domain[k, 0])
-        model.remainder[i] += (high - low) / 2 * reach
-        model.remainder[i] += SUMMATION * (abs(low) + abs(high)) * (reach + abs(point[k]))
-    return True
+        slot = tape.outputs[i]
+        model.value[i], size = forms[slot, VALUE], size + forms[slot, SIZE]
+        model.remainder[i] = forms[slot, ERROR] + 2 * SUMMATION * forms[slot, SIZE]
+        for k in range(len(domain)):
+            model.jacobian[i, k] = forms[slot, SLOPES + k]
+    return size < 1e100
 
 
 @compiled_part

@@ -62,12 +62,9 @@ def linearize(
     _first_demands(plant.errors, law, now, guess.demands)
     for k in range(len(plant.disturbances)):
         j, low, high = len(law.gain) + k, plant.disturbances[k, 0], plant.disturbances[k, 1]
-        model.domain[n + j, 0], model.domain[n + j, 1], model.inputs[j, 1] = (
-            low,
-            high,
-            (low + high) / 2,
-        )
-        model.inputs[j, 2] = (high - low) / 2 + SUMMATION * (abs(low) + abs(high))
+        model.domain[n + j, 0], model.domain[n + j, 1] = low, high
+        spread = (high - low) / 2 + SUMMATION * (abs(low) + abs(high))
+        model.inputs[j, 1], model.inputs[j, 2], model.means[j, 1] = (low + high) / 2, spread, spread
     holds = False
     for _ in range(MOST_GUESSES):
         if not holds:
@@ -79,10 +76,14 @@ def linearize(
             _saturate(law.limits, model, guess, h, age, others)
             if not expand(plant.dynamics, model):
                 return False
+            for i in range(n):
+                slot = plant.dynamics.outputs[i]
+                ranges[i, 0] = plant.dynamics.slots[slot, 0]
+                ranges[i, 1] = plant.dynamics.slots[slot, 1]
             close_loop(law.gain, now, model, h)
         # Once the ranges hold, one more round with them in place of the guess tightens the model.
         known = ranges if holds else guess.ranges
-        _bound_commands(model.inputs, guess, known, age)
+        _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)))
         bound_drifts(law.gain, now, model, h, known)
         if holds:
             for i in range(len(ranges)):
@@ -157,9 +158,32 @@ def _saturate(
 
 
 @compiled_part
-def _bound_commands(inputs: Array, guess: Guess, ranges: Array, age: float) -> None:
+def _mean_age(plant: Plant, h: float) -> float:
+    """Over any time h. The age of the newest measurement is a sawtooth, with teeth up to T long."""
+    rest = h - plant.period * np.floor(h / plant.period)
+    return (plant.delay + plant.period / 2 + rest * (plant.period - rest) / (2 * h)) * (1 + 1e-9)
+
+
+@compiled_part
+def _bound_commands(
+    model: LinearModel, guess: Guess, ranges: Array, age: float, mean_age: float
+) -> None:
+    inputs = model.inputs
     for j in range(len(guess.past)):
-        early, late = _lag(guess, ranges, j, age)
-        low = inputs[j, 0] * (guess.demands[j, 0] + early) + guess.offsets[j, 0]
-        high = inputs[j, 0] * (guess.demands[j, 0] + late) + guess.offsets[j, 1]
+        low, high = _command_range(inputs[j, 0], guess, ranges, j, age)
         inputs[j, 1], inputs[j, 2] = (low + high) / 2, (high - low) / 2
+        low, high = _command_range(inputs[j, 0], guess, ranges, j, mean_age)
+        model.means[j, 0] = (low + high) / 2 - inputs[j, 1]
+        model.means[j, 1] = (high - low) / 2 + SUMMATION * inputs[j, 2]
+
+
+@compiled_part
+def _command_range(
+    chord: float, guess: Guess, ranges: Array, j: int, age: float
+) -> tuple[float, float]:
+    """Of a command, less what the linear model takes from the state."""
+    early, late = _lag(guess, ranges, j, age)
+    return (
+        chord * (guess.demands[j, 0] + early) + guess.offsets[j, 0],
+        chord * (guess.demands[j, 0] + late) + guess.offsets[j, 1],
+    )

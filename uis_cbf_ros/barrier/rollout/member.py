@@ -30,8 +30,8 @@ class RolloutMember:
 
     @property
     def pieces(self) -> int:
-        """Its terminal sets."""
-        return int(np.prod(self.laws.hulls.shape[:2]))
+        """Its terminal sets, or its cells of rest points."""
+        return len(self.laws.hulls) * max(self.laws.hulls.shape[1], 1)
 
     @property
     def working_size(self) -> int:

@@ -12,11 +12,13 @@ import numpy as np
 from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.barrier.rollout.enclosure import (
     FEW,
+    MOST_GENERATORS,
     SUMMATION,
     Enclosure,
     add_segments,
     multiply,
     swept,
+    trade_generators,
     transform,
 )
 from uis_cbf_ros.barrier.rollout.laws import Backup
@@ -29,13 +31,14 @@ WORTH_A_FACE = 0.02  # a state that damps itself by this much in a step gets its
 
 class Scratch(NamedTuple):
     product: Array  # (n, n)
-    pushes: Array  # (m + d, n): what each input's spread adds in one step
+    pushes: Array  # (segments, n): what each input's spread adds in one step; then free rows
     errors: Array  # (n,): what else is added, axis by axis
-    weights: Array  # (m + d,)
+    weights: Array  # (segments,)
 
 
 def new_scratch(n: int, m: int, d: int) -> Scratch:
-    return Scratch(np.zeros((n, n)), np.zeros((m + d, n)), np.zeros(n), np.zeros(m + d))
+    segments = m + d + MOST_GENERATORS
+    return Scratch(*map(np.zeros, [(n, n), (segments, n), n, segments]))
 
 
 @compiled_part
@@ -84,8 +87,12 @@ def move_ellipsoid(
     for i in range(n):
         flow[i, i] += 1.0
     _gather_errors(now, model, law.gain, h, scratch)
-    transform(now, flow, product)
-    add_segments(now, law.metric, scratch.pushes, scratch.errors, scratch.weights)
+    transform(now, flow, product, scratch.errors)
+    pushes, errors, weights = scratch.pushes, scratch.errors, scratch.weights
+    count = trade_generators(
+        now, law.metric, law.memory, pushes, len(model.inputs), errors, weights
+    )
+    add_segments(now, law.metric, pushes, count, errors, weights)
 
 
 @compiled_part
@@ -117,9 +124,9 @@ def _gather_errors(
             for k in range(n):
                 bend += model.slopes[i, k] * jacobian[k, n + j]
                 open_bend += jacobian[i, k] * jacobian[k, n + j]
-            scratch.pushes[j, i] = (
-                h * (jacobian[i, n + j] + h / 2 * bend) * (inputs[j, 2] + further)
-            )
+            push = h * (jacobian[i, n + j] + h / 2 * bend)
+            scratch.pushes[j, i] = push * (model.means[j, 1] + further)
+            now.centre[i] += push * model.means[j, 0]
             errors[i] += h / 4 * abs(open_bend) * inputs[j, 2] + h / 2 * abs(bend) * further
     for i in range(n):
         errors[i] = h * errors[i] * (1 + SUMMATION) + FEW * abs(now.centre[i])

@@ -30,21 +30,21 @@ class Tape(NamedTuple):
     slots: Array  # (slots, 2): low and high
     outputs: Array  # (outputs,): slots
     slopes: Array  # (those not zero by form, 3): output, variable and slot
+    forms: Array  # (slots of the value steps, 3 + variables): scratch space of `affine_forms.py`
 
 
 def tape_of(function: Function) -> Tape:
     """With scratch space of its own."""
-    tape = recorded(function, function.arity)
-    return tape._replace(slots=tape.slots.copy())
+    tape = _recorded(function)
+    return tape._replace(slots=tape.slots.copy(), forms=tape.forms.copy())
 
 
 @lru_cache(maxsize=64)
-def recorded(function: Function, varying: int) -> Tape:
-    """Only the first `varying` variables get slopes."""
+def _recorded(function: Function) -> Tape:
     graph, arity = function.graph, function.arity
     slopes = [
         (output, column, node)
-        for column in range(varying)
+        for column in range(arity)
         for output, node in enumerate(graph.differentiate(function.outputs, column))
         if graph.value_of(node) != 0
     ]
@@ -62,12 +62,14 @@ def recorded(function: Function, varying: int) -> Tape:
             ends = slot_of[arguments[0]], slot_of[arguments[-1]]
             steps.append((_NAMES.index(operation), *ends, slot_of[node]))
             value_steps += order < len(for_values)
+    values = np.array(slots[: max([arity - 1, *(slot_of[node] for node in for_values)]) + 1])
     return Tape(
         np.array(steps, np.uint32).reshape(-1, 4),
         value_steps,
         np.column_stack([slots, slots]).astype(float),
         np.array([slot_of[node] for node in function.outputs], np.uint32),
         np.array([(i, j, slot_of[node]) for i, j, node in slopes], np.uint32).reshape(-1, 3),
+        np.column_stack([values, 0 * values, abs(values), np.eye(len(values), arity)]),
     )
 
 
@@ -116,7 +118,7 @@ def _function(operation: int, a: float, b: float, c: float, d: float) -> tuple[f
             return -math.inf, math.inf
         return min(a / c, a / d, b / c, b / d), max(a / c, a / d, b / c, b / d)
     if operation == POW:
-        return _power(a, b, c, d)
+        return power_range(a, b, c, d)
     if operation == SIN or operation == COS:  # noqa: SIM109
         if operation == SIN:
             crest, first, last = math.pi / 2, math.sin(a), math.sin(b)
@@ -145,7 +147,7 @@ def _function(operation: int, a: float, b: float, c: float, d: float) -> tuple[f
 
 
 @compiled_part
-def _power(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+def power_range(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     if c == 2 and d == 2:
         return max(a, -b, 0.0) ** 2, max(a * a, b * b)
     if c != d and a <= 0 or c < 0 and a <= 0 <= b:

@@ -6,6 +6,7 @@ from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
 from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, backup_of, offset_from
 from uis_cbf_ros.barrier.rollout.limits import limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
+from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE, Response, response_of
 from uis_cbf_ros.barrier.rollout.tape import tape_of
 from uis_cbf_ros.barrier.rollout.tube import Verdict, enclose, new_workspace
 from uis_cbf_ros.model.arrays import Array
@@ -37,6 +38,7 @@ class Tracer:
         self.plant, self.limits = plant_of(problem), limits_of(problem, units)
         self.work = new_workspace(len(units), len(problem.input_names), len(problem.disturbances))
         self.rounding = rounding_of(problem)
+        self._problem = problem
         self._wraps = bool(problem.periodic.any())
 
     def seconds_for(self, steps: int) -> float:
@@ -70,4 +72,11 @@ class Tracer:
             state = backup.rest[: len(state)] + self.offset(backup, state)
         work.now.box[:] = state[:, None] + radii[:, None] * SIDES
         work.others[:2] = work.others[2] if others is None else others
-        return Verdict(*enclose(self.plant, self.limits, backup, work, False, lead, floor))
+        response = self.response(backup)
+        return Verdict(*enclose(self.plant, self.limits, backup, response, work, lead, floor))
+
+    def response(self, backup: Backup) -> Response:
+        """It takes some milliseconds the first time for each law."""
+        if len(backup.hulls):
+            return NO_RESPONSE
+        return response_of(self._problem, self.plant.errors, backup.slopes, backup.gain)

@@ -6,31 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
-from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, intersect, new_enclosure
+from uis_cbf_ros.barrier.rollout.enclosure import (
+    SUMMATION,
+    Enclosure,
+    intersect,
+    new_enclosure,
+    start_from_box,
+)
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.limits import AMPLE, Limits, has_left, margin_of
 from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, new_linear_model
 from uis_cbf_ros.barrier.rollout.linearization import Guess, Plant, linearize, new_guess
 from uis_cbf_ros.barrier.rollout.propagation import Scratch, move_box, move_ellipsoid, new_scratch
+from uis_cbf_ros.barrier.rollout.response import MOST_STRETCHES, Response
+from uis_cbf_ros.barrier.rollout.tail import Tail, new_tail, settles, sketch
 from uis_cbf_ros.barrier.rollout.terminal import has_arrived, may_have_arrived
 from uis_cbf_ros.model.arrays import Array
 
 MOST_STEPS = 600
-UNFINISHED = -1e-3  # the greatest margin of a tube that reaches no terminal set
+UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
+CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
+PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
 
 
 class Trace(NamedTuple):
-    """What the last tube did in each step. The step after the last holds the terminal hull."""
+    """What the last tube did in each step. After those comes the terminal hull, or a `sketch`."""
 
-    sweeps: Array  # (steps + 1, n, 2): boxes that hold all states of the step
+    sweeps: Array  # (steps, n, 2): boxes that hold all states of the step
     flows: Array  # (steps, n, n)
     drifts: Array  # (steps + 1, m, 2): the first row is for all time before the start
-    commands: Array  # (m, 2): the hull of all steps' commands, and of what it held before
     ends: Array  # (steps + 1,): the time at which each row of drifts ends
 
 
 class Workspace(NamedTuple):
-    """The caller fills in the start: `now`, the first drifts and `others`."""
+    """The caller fills in the start: `now.box` and `others`."""
 
     now: Enclosure
     others: Array  # (3, m, 2): what may act besides the law, until D, until T + D, and then none
@@ -38,23 +47,22 @@ class Workspace(NamedTuple):
     model: LinearModel
     guess: Guess
     scratch: Scratch
-    hull: Array  # (n, 2)
+    tail: Tail
+    hull: Array  # (n, 2): of all states after the tube's end
 
 
 class Verdict(NamedTuple):
     margin: float  # >= 0 only if all states are allowed, for ever
-    steps: int
-    level: int  # of the terminal set, or -1
+    steps: int  # rows of the trace
+    level: int  # of the terminal set, 0 for a tail, or -1 if the tube has no end
 
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
-    rows = MOST_STEPS + 1
-    trace = Trace(
-        *(np.zeros(each) for each in [(rows, n, 2), (rows, n, n), (rows, m, 2), (m, 2), rows])
-    )
+    rows = MOST_STEPS + MOST_STRETCHES + 1
+    trace = Trace(*map(np.zeros, [(rows, n, 2), (rows, n, n), (rows, m, 2), rows]))
     others = np.tile([np.inf, -np.inf], (3, m, 1))
-    parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), np.zeros((n, 2))
-    return Workspace(new_enclosure(n), others, trace, *parts)
+    parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
+    return Workspace(new_enclosure(n), others, trace, *parts, np.zeros((n, 2)))
 
 
 @compiled
@@ -62,74 +70,99 @@ def enclose(
     plant: Plant,
     limits: Limits,
     law: Backup,
+    response: Response,
     work: Workspace,
-    resumes: bool,
     lead: float,
     floor: float,
 ) -> tuple[float, int, int]:
     """Run the tube from `work.now.box`, and give its `Verdict`.
 
-    It ends in the first terminal set whose margin is `lead` above the tube's, or else the best,
-    or once its margin is below `floor`. If it `resumes`, the law has been in force before, and
-    the caller gives the ellipsoid too.
+    It ends once its margin is below `floor`, or a longer tube would gain little. A law that brakes
+    ends it in the first terminal set whose margin is `lead` above the tube's, or else the best.
     """
-    now, model, trace, n = work.now, work.model, work.trace, len(work.hull)
-    guess, age = work.guess, (plant.period + plant.delay) * (1 + SUMMATION)
+    now, trace, past = work.now, work.trace, work.guess.past
     early, late = _opening_steps(plant, law.step, work.others)
-    intersect(now, law.metric, resumes)
-    for i in range(len(model.ranges)):
-        model.ranges[i, 0] = model.ranges[i, 1] = guess.trend[i] = 0.0
-    least, best, steps, level, tried = AMPLE, -math.inf, 0, -1, 0
+    start_from_box(now, law.metric, law.memory)
+    least, best, steps, level, tried, due = AMPLE, -math.inf, 0, -1, 0, max(late, 1)
     for k in range(MOST_STEPS):
-        phase = 0 if k < early else 1 if k < late else 2
-        h = (
-            plant.delay / early
-            if phase == 0
-            else plant.period / (late - early)
-            if phase == 1
-            else law.step
-        )
-        h *= 1 + SUMMATION
-        trace.ends[k + 1] = trace.ends[k] + h
-        _gather_drifts(trace, k, age, guess.past)
-        oldest = age if resumes else min(age, trace.ends[k + 1] * (1 + SUMMATION))
-        if not linearize(plant, law, now, model, guess, h, oldest, work.others[phase]):
-            break
-        for i in range(len(guess.trend) * (k == 0)):
-            guess.trend[i] = 0.0  # there was no step before
-        for j in range(len(guess.past)):
-            trace.drifts[k + 1, j, 0] = model.ranges[n + j, 0]
-            trace.drifts[k + 1, j, 1] = model.ranges[n + j, 1]
-            trace.commands[j, 0] = min(trace.commands[j, 0], model.domain[n + j, 0])
-            trace.commands[j, 1] = max(trace.commands[j, 1], model.domain[n + j, 1])
-        move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
-        move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
-        intersect(now, law.metric, True)
-        if _may_wrap(plant, law, trace.sweeps[k]):
+        if not _advance(plant, law, work, k, early, late):
             break
         least, steps = min(least, margin_of(limits, trace.sweeps[k])), k + 1
         if has_left(limits, now.box):
             return least, steps, -1
         if least < floor or least <= best:
             break
-        if steps < late:
+        if steps < due:
             continue
-        _gather_drifts(trace, steps, age, guess.past)
+        if len(response.leaps):
+            due = steps + 2 + steps // 8
+            margin, ideal = _try_tail(plant, limits, law, response, work, steps)
+            if margin > -math.inf:
+                margin, ideal = min(least, margin), min(least, ideal)
+                is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH)
+                if is_close or margin - best < PROGRESS * (ideal - best):
+                    return max(best, margin), steps + len(response.leaps), 0
+                best, level = margin, 0
         for each in range(tried, len(law.hulls)):
-            if may_have_arrived(law, each, now, guess.past, work.hull) and has_arrived(
+            if may_have_arrived(law, each, now, past, work.hull) and has_arrived(
                 law, each, now, work.scratch.product, trace.flows[steps]
             ):
                 margin, tried = margin_of(limits, work.hull), each + 1
                 if min(least, margin) > best:
                     best, level = min(least, margin), each
                 if margin >= min(least + lead, AMPLE) or tried == len(law.hulls):
-                    for i in range(len(work.hull)):
-                        trace.sweeps[steps, i, 0], trace.sweeps[steps, i, 1] = (
-                            work.hull[i, 0],
-                            work.hull[i, 1],
-                        )
+                    _copy(work.hull, trace.sweeps[steps])
                     return best, steps + 1, level
     return (best, steps, level) if level >= 0 else (min(least, UNFINISHED), steps, -1)
+
+
+@compiled_part
+def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int) -> bool:
+    """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
+    now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
+    age, phase, h = (plant.period + plant.delay) * (1 + SUMMATION), 2, law.step
+    if k < late:
+        phase, h = (0, plant.delay / early) if k < early else (1, plant.period / (late - early))
+    h *= 1 + SUMMATION
+    trace.ends[k + 1] = trace.ends[k] + h
+    if k == 0:
+        _gather_drifts(trace, 0, age, guess.past)
+        for i in range(len(model.ranges)):
+            model.ranges[i, 0] = model.ranges[i, 1] = guess.trend[i] = 0.0
+    oldest = min(age, trace.ends[k + 1] * (1 + SUMMATION))
+    if not linearize(plant, law, now, model, guess, h, oldest, work.others[phase]):
+        return False
+    for i in range(len(guess.trend) * (k == 0)):
+        guess.trend[i] = 0.0  # there was no step before
+    _copy(model.ranges[n:], trace.drifts[k + 1])
+    _gather_drifts(trace, k + 1, age, guess.past)
+    move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
+    move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
+    intersect(now, law.metric, law.memory)
+    return not _may_wrap(plant, law, trace.sweeps[k])
+
+
+@compiled_part
+def _try_tail(
+    plant: Plant, limits: Limits, law: Backup, response: Response, work: Workspace, steps: int
+) -> tuple[float, float]:
+    """The margin of all time to come, or -inf; and the best that a longer tube could make of it."""
+    trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], AMPLE
+    if not settles(plant, law, response, work.now, work.guess.past, work.model, work.tail):
+        return -math.inf, ideal
+    _copy(hull, work.hull)
+    sketch(law, response, work.now, work.tail, trace.sweeps[steps:])
+    for k in range(len(response.leaps)):
+        _copy(response.leaps[k], trace.flows[steps + k])
+        ideal = min(ideal, margin_of(limits, trace.sweeps[steps + k]))
+    return -math.inf if _may_wrap(plant, law, hull) else margin_of(limits, hull), ideal
+
+
+@compiled_part
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.shape[0]):
+        for k in range(source.shape[1]):
+            target[i, k] = source[i, k]
 
 
 @compiled_part

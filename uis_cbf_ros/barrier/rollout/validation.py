@@ -3,6 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
 from uis_cbf_ros.barrier.rollout.laws import Laws
 from uis_cbf_ros.model.arrays import Array
 
@@ -17,15 +18,16 @@ FARTHEST_REST = 16.0  # in sizes of the bounds, which keeps a rest point's round
 def find_fault(laws: Laws, starts: Array, slope: float, frame: Frame) -> str | None:
     if not frame.m:
         return "a rollout needs an input"
-    if wrong := _wrong_shape(laws, starts, frame.n, frame.m) or _out_of_range(laws, frame):
+    if wrong := _wrong_shape(laws, starts, frame) or _out_of_range(laws, frame):
         return f"the array '{wrong}' has a wrong shape or values out of range"
     return None if 0 < slope < np.inf else "its slope is out of range"
 
 
-def _wrong_shape(laws: Laws, starts: Array, n: int, m: int) -> str | None:
+def _wrong_shape(laws: Laws, starts: Array, frame: Frame) -> str | None:
+    n, m = frame.n, frame.m
     if laws.hulls.ndim != 3 or laws.spans.ndim != 3 or starts.ndim != 3:
         return "hulls"
-    cells, levels = np.clip(laws.hulls.shape[:2], 1, [MOST_CELLS, MOST_LEVELS]).tolist()
+    cells, levels = np.clip(laws.hulls.shape[:2], [1, 0], [MOST_CELLS, MOST_LEVELS]).tolist()
     k = min(laws.spans.shape[1], n)
     shapes = {
         "anchors": (cells, n + m),
@@ -38,13 +40,15 @@ def _wrong_shape(laws: Laws, starts: Array, n: int, m: int) -> str | None:
         "drifts": (cells, levels, m),
         "hulls": (cells, levels, n),
         "coasting": (n,),
+        "slopes": (cells, n, n + m + frame.d),
         "metrics": (cells, n, n),
         "step": (),
+        "memory": (),
         "units": (n,),
         "starts": (min(len(starts), MOST_STARTS), n, 2),
     }
     for name, array in {**laws._asdict(), "starts": starts}.items():
-        kind = np.int64 if name == "coasting" else np.float64
+        kind = np.int64 if name in ("coasting", "memory") else np.float64
         if array.dtype != kind or array.shape != shapes[name] or not (abs(array) < LARGEST).all():
             return name
     return None
@@ -53,13 +57,15 @@ def _wrong_shape(laws: Laws, starts: Array, n: int, m: int) -> str | None:
 def _out_of_range(laws: Laws, frame: Frame) -> str | None:
     sizes = abs(np.vstack([frame.problem.domain, frame.problem.input_set.bounds])).max(1)
     spread = np.einsum("ck,cki->ci", abs(laws.spans).max(2), abs(laws.directions))
+    brakes = bool(laws.hulls.size)  # a terminal set is checked against the ellipsoid alone
     checks = {
         "anchors": abs(laws.anchors) + spread <= FARTHEST_REST * sizes,
         "spans": laws.spans[..., 0] <= laws.spans[..., 1],
         "limits": laws.limits[:, 0] <= laws.limits[:, 1],
         "drifts": laws.drifts > 0,
         "hulls": laws.hulls >= 0,
-        "coasting": np.isin(laws.coasting, (0, 1)),
+        "coasting": np.isin(laws.coasting, (0, 1)) & (laws.coasting.any() == brakes),
+        "memory": 0 <= laws.memory <= (0 if brakes else MOST_GENERATORS),
         "step": laws.step > 1e-9,
         "units": laws.units > 1 / LARGEST,
     }

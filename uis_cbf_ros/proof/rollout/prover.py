@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.laws import Laws, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE
 from uis_cbf_ros.barrier.rollout.tracer import Tracer, rounding_of
 from uis_cbf_ros.barrier.rollout.validation import MOST_STARTS
 from uis_cbf_ros.model.arrays import Array
@@ -14,7 +15,6 @@ from uis_cbf_ros.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.proof.outcome import MalformedError, Outcome, Verdict
 from uis_cbf_ros.proof.rollout.braking import Braking
 from uis_cbf_ros.proof.rollout.initial import uncovered_box
-from uis_cbf_ros.proof.rollout.settling import Settling
 
 
 @np.errstate(all="ignore")
@@ -28,19 +28,19 @@ def prove_member(
         if not is_admissible(problem, laws.limits):
             reason = "the backup law's range is not inside the input set"
             return Outcome(Verdict.UNDECIDED, reason, check="inputs")
+        tracer = member.new_tracer()
         cells = range(len(laws.anchors))[share[0] :: share[1]]
         for cell in cells:
-            if not _holds(problem, laws, cell):
-                reason = "the held, late law cannot be shown to keep a terminal set within its hull"
+            if not _holds(tracer, problem, laws, cell):
+                reason = "the held, late law cannot be shown to keep the plant near rest"
                 return Outcome(Verdict.UNDECIDED, reason, laws.anchors[cell, : member.frame.n])
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
-    tracer = member.new_tracer()
     for box in member.starts[share[0] :: share[1]]:
         if not is_clear_from(tracer, problem, laws, box):
             reason = "the tube from a box of initial states is not clear"
             return Outcome(Verdict.UNDECIDED, reason, box.mean(1), check="initial")
-    return Outcome(Verdict.PROVEN, cells=len(cells) * laws.hulls.shape[1])
+    return Outcome(Verdict.PROVEN, cells=len(cells) * max(laws.hulls.shape[1], 1))
 
 
 @np.errstate(all="ignore")
@@ -57,10 +57,6 @@ def prove_initial(members: Sequence[RolloutMember]) -> Outcome:
     return Outcome(Verdict.PROVEN)
 
 
-def terminal_proof(problem: Problem, laws: Laws, cell: int) -> Braking | Settling:
-    return (Braking if laws.coasting.any() else Settling)(problem, laws, cell)
-
-
 def is_admissible(problem: Problem, limits: Array) -> bool:
     inputs = problem.input_set
     highest = np.maximum(inputs.rows * limits[:, 0], inputs.rows * limits[:, 1]).sum(1)
@@ -74,8 +70,10 @@ def is_clear_from(tracer: Tracer, problem: Problem, laws: Laws, box: Array) -> b
     return tracer.trace(tracer.backup_for(laws, middle), middle, radii).margin >= 0
 
 
-def _holds(problem: Problem, laws: Laws, cell: int) -> bool:
-    proof = terminal_proof(problem, laws, cell)
+def _holds(tracer: Tracer, problem: Problem, laws: Laws, cell: int) -> bool:
+    if not laws.coasting.any():
+        return tracer.response(backup_of(laws, cell, laws.anchors[cell])) is not NO_RESPONSE
+    proof = Braking(problem, laws, cell)
     for level, hull in enumerate(laws.hulls[cell]):
         if (reach := proof.reach(level)) is None or not (reach <= hull).all():
             return False

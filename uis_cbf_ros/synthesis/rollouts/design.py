@@ -8,9 +8,10 @@ from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.response import frozen_states
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.proof.rollout.prover import is_admissible
-from uis_cbf_ros.proof.rollout.settling import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, units_of
@@ -21,6 +22,7 @@ class Tuning(NamedTuple):
     log_weights: Array | None  # of the states, then the inputs; None for no feedback at all
     lead: float = 1.0  # how far ahead of the state the rest point is; 1 costs the law least
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
+    memory: int = 128  # generators; a tube with more is tighter, and slower
 
 
 class Design(NamedTuple):
@@ -61,15 +63,31 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
         spans=spans[None],
         gains=(gain * frame.inputs.half[:, None] / states)[None],
         limits=_limits(frame),
-        shapes=np.zeros((1, 1, n, n)),
-        drifts=np.ones((1, 1, frame.m)),
-        hulls=np.zeros((1, 1, n)),
+        shapes=np.zeros((1, 0, n, n)),
+        drifts=np.ones((1, 0, frame.m)),
+        hulls=np.zeros((1, 0, n)),
         coasting=coasting.astype(np.int64),
+        slopes=_real_slopes(frame, anchor)[None],
         metrics=(_metric(loop, gain, units, slowest) / np.outer(states, states))[None],
-        step=np.array(min(step, settings.LONGEST_STEP * crossing)),
+        step=np.array(_in_periods(min(step, settings.LONGEST_STEP * crossing), problem)),
+        memory=np.array(0 if tuning.brakes else tuning.memory),
         units=units * states,
     )
     return Design(Laws(*(np.array(part, order="C") for part in laws)), loop, regulated)
+
+
+def _real_slopes(frame: Frame, anchor: Array) -> Array:
+    problem = frame.problem
+    variables = np.append(anchor, problem.disturbances.mean(1))
+    slopes = np.nan_to_num(problem.dynamics.jacobian(variables)).reshape(frame.n, -1)
+    slopes[:, np.flatnonzero(frozen_states(problem))] = 0.0
+    return slopes.clip(-1e30, 1e30)
+
+
+def _in_periods(step: float, problem: Problem) -> float:
+    """Over whole periods, a command's mean age is least."""
+    period = problem.timing.period
+    return period * round(step / period) if step > 0.75 * period else step
 
 
 def _regulator(

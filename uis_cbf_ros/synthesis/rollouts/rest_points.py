@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.response import frozen_states
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.rollout.settling import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.rollouts import settings
 

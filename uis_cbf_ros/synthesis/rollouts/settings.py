@@ -7,9 +7,8 @@ NARROWINGS = 4  # a cell whose proof fails keeps a third of its width, up to thi
 SHORTEST_HORIZON = 10.0  # in periods plus delays; a unit of h is the way covered in the horizon
 
 # Terminal sets, by their radius in units. Large ones end a tube early, small ones fit near a wall.
-SETTLING_RADII = (0.6, 0.3, 0.15, 0.07, 0.03)
 BRAKING_RADII = (0.8, 0.3, 0.1, 0.03, 0.008)
-NOISE_ROOM = 1.35  # on the radius at which sensor error and disturbances keep the tube
+NOISE_ROOM = 1.2  # on the hull that sensor error and disturbances give a plant at rest
 INSET = 0.04  # in units: how far from a wall the hull of a rest point stays
 
 # Tuning, by an evolution strategy on the tubes themselves

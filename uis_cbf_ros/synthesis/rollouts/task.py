@@ -17,10 +17,10 @@ from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, cells_of, horizon_of, rest_point
-from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_levels, with_terminal_sets
+from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_ending
 from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
 
-_SHARED = ("limits", "coasting", "step", "units")  # by all cells
+_SHARED = ("limits", "coasting", "step", "memory", "units")  # by all cells
 
 
 def find_rollout(
@@ -63,17 +63,12 @@ def _law(
             return None
         if step is not None:
             designed = designed._replace(laws=designed.laws._replace(step=step))
-        if laws := with_terminal_sets(frame, designed):
+        if laws := with_ending(frame, designed):
             return laws
     return None
 
 
 def _stacked(cells: list[Laws]) -> Laws:
-    """A cell with fewer levels than the others repeats its largest."""
-    most = max(cell.hulls.shape[1] for cell in cells)
-    cells = [
-        with_levels(c, (np.arange(most) + c.hulls.shape[1] - most).clip(0).tolist()) for c in cells
-    ]
     own = (name for name in Laws._fields if name not in _SHARED)
     return cells[0]._replace(
         **{name: np.concatenate([getattr(c, name) for c in cells]) for name in own}

@@ -1,70 +1,60 @@
-"""Gives a law the terminal sets that can be proven for it, from large to small."""
+"""Gives a law an end for its tubes: terminal sets if it brakes, or else room about its rest."""
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.tracer import SIDES
-from uis_cbf_ros.barrier.rollout.tube import MOST_STEPS
+from uis_cbf_ros.barrier.rollout.laws import Laws, backup_of
+from uis_cbf_ros.barrier.rollout.limits import no_limits
+from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE
+from uis_cbf_ros.barrier.rollout.tracer import SIDES, Tracer
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.outcome import MalformedError
-from uis_cbf_ros.proof.rollout.prover import terminal_proof
-from uis_cbf_ros.proof.rollout.settling import Settling
+from uis_cbf_ros.proof.rollout.braking import Braking
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Design
 
-UNBOUNDED = 1e30  # a hull that is not known yet
+
+def with_ending(frame: Frame, design: Design) -> Laws | None:
+    if design.laws.coasting.any():
+        return _with_terminal_sets(frame, design)
+    hull = _hull_at_rest(frame, design.laws)
+    return None if hull is None else _inset(frame, design.laws, hull, design.regulated)
 
 
-def with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
-    """The laws with their proven levels, and with rest points that keep off the walls."""
-    laws, problem, regulated = design.laws, frame.problem, design.regulated
-    brakes = bool(laws.coasting.any())
-    if (noise := (0.0, 0.0) if brakes else _noise(frame, design)) is None:
-        return None
-    radii = np.array(settings.BRAKING_RADII if brakes else settings.SETTLING_RADII)
+def _with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
+    """The levels that can be proven, from large to small."""
+    radii = np.array(settings.BRAKING_RADII)
     unit, unit_drifts = _invariant_ellipsoid(frame, design)
-    shapes = [_shape(frame, design, radius**2 * unit + noise[0]) for radius in radii]
-    frozen_hull = 1.01 * problem.sensor_error + 1e-7 * abs(problem.domain).max(1)
-    laws = laws._replace(
-        shapes=np.array([shapes]),
-        drifts=(radii[:, None] * unit_drifts + noise[1])[None],
-        hulls=np.tile(np.where(regulated, UNBOUNDED, frozen_hull), (1, len(radii), 1)),
+    laws = design.laws._replace(
+        shapes=np.array([[_shape(frame, design, radius**2 * unit) for radius in radii]]),
+        drifts=(radii[:, None] * unit_drifts)[None],
+        hulls=np.zeros((1, len(radii), frame.n)),
     )
-    proof, proven = terminal_proof(problem, laws, 0), []
+    proof, proven = Braking(frame.problem, laws, 0), []
     for level in reversed(range(len(radii))):
         try:
             reach = proof.reach(level)
         except MalformedError:
             reach = None
         if reach is not None:
-            spare = np.where(regulated | brakes, 1e-3 * reach + 1e-9 * laws.units, 0.0)
-            laws.hulls[0, level] = reach + spare
+            laws.hulls[0, level] = 1.001 * reach + 1e-9 * laws.units
             proven.insert(0, level)
         elif proven:
             break
-    if not proven:
+    parts = {name: getattr(laws, name)[:, proven].copy() for name in ("shapes", "drifts", "hulls")}
+    return laws._replace(**parts) if proven else None
+
+
+def _hull_at_rest(frame: Frame, laws: Laws) -> Array | None:
+    """How far sensor error and disturbances can take the plant from its rest point, if bounded."""
+    tracer, backup = Tracer(frame.problem, laws.units), backup_of(laws, 0, laws.anchors[0])
+    if tracer.response(backup) is NO_RESPONSE:
         return None
-    return _inset(frame, with_levels(laws, proven), regulated)
-
-
-def with_levels(laws: Laws, levels: list[int]) -> Laws:
-    parts = {name: getattr(laws, name)[:, levels].copy() for name in ("shapes", "drifts", "hulls")}
-    return laws._replace(**parts)
-
-
-def _noise(frame: Frame, design: Design) -> tuple[Array, Array] | None:
-    """The ellipsoid and the drifts that a tube from the rest point grows to, and some room."""
-    laws, n = design.laws, frame.n
-    # No tube gets into a hull of zero, so this one runs to its end.
-    frozen_hull = 1.01 * frame.problem.sensor_error * ~design.regulated
-    settling = Settling(frame.problem, laws._replace(hulls=frozen_hull[None, None]), 0)
-    if settling.run(0, np.zeros((n, 1)), np.zeros(frame.m)).steps < MOST_STEPS:
+    tracer.limits, rest = no_limits(laws.units), laws.anchors[0, : frame.n]
+    if tracer.trace(backup, rest, tracer.plant.errors).level < 0:
         return None
-    now, drifts = settling.work.now, abs(settling.work.trace.drifts[-1]).max(1)
-    shape = settings.NOISE_ROOM**2 * now.shape + 4 * np.outer(now.centre, now.centre)
-    return shape / np.outer(frame.states.half, frame.states.half), settings.NOISE_ROOM * drifts
+    return abs(tracer.work.hull - rest[:, None]).max(1)
 
 
 def _invariant_ellipsoid(frame: Frame, design: Design) -> tuple[Array, Array]:
@@ -95,10 +85,12 @@ def _shape(frame: Frame, design: Design, ellipsoid: Array) -> Array:
     return shape / frame.states.half
 
 
-def _inset(frame: Frame, laws: Laws, regulated: Array) -> Laws | None:
-    """Narrow the spans, so that the smallest hull about any rest point is clear of the walls."""
+def _inset(frame: Frame, laws: Laws, hull: Array, regulated: Array) -> Laws | None:
+    """Narrow the spans, so that the hull about any rest point is clear of the walls."""
     problem, spans = frame.problem, laws.spans.copy()
-    inset = (laws.hulls[0, -1] + settings.INSET * laws.units) * (regulated & ~problem.periodic)
+    inset = (settings.NOISE_ROOM * hull + settings.INSET * laws.units) * (
+        regulated & ~problem.periodic
+    )
     inner = problem.domain - inset[:, None] * SIDES - laws.anchors[0, : frame.n, None]
     for k, direction in enumerate(laws.directions[0, :, : frame.n]):
         if not problem.leave_domain:

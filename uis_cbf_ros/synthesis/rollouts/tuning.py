@@ -11,7 +11,7 @@ from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, bent_states, units_of
-from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_terminal_sets
+from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_ending
 
 
 class Trial(NamedTuple):
@@ -81,11 +81,12 @@ class Tuner:
             weights = weights + np.append(changes, noise(0.5, m, 0.15))
         lead = float(np.clip(tuning.lead + noise(0.3, 1)[0], -0.5, 2.0))
         stride = float(np.clip(tuning.stride * np.exp(noise(0.3, 1)[0]), 0.05, 0.6))
-        return Tuning(tuning.brakes, weights, lead, stride)
+        memory = int(np.clip((tuning.memory + 16) * np.exp(noise(1.5, 1, 0.3)[0]) - 16, 0, 256))
+        return Tuning(tuning.brakes, weights, lead, stride, memory)
 
     def _better(self, best: Trial, tuning: Tuning) -> Trial:
         designed = design(self._frame, self._rest, self._widths, tuning)
-        if designed is None or (laws := with_terminal_sets(self._frame, designed)) is None:
+        if designed is None or (laws := with_ending(self._frame, designed)) is None:
             return best
         tracer, targets = self._tracer, self._targets if tuning.brakes else self._moved_targets
         if not tuning.brakes:  # a neighbouring cell would take over there
