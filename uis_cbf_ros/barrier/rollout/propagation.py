@@ -62,6 +62,15 @@ def move_box(tape: Tape, box: Array, model: LinearModel, h: float, sweep: Array)
 
 
 @compiled_part
+def trim_sweep(sweep: Array, box: Array, model: LinearModel, h: float) -> None:
+    """A path also ends in the new `box`. Going back from there is tighter for a rising state."""
+    for i in range(len(box)):
+        slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
+        low, high = swept(box[i, 0], box[i, 1], -fastest, -slowest, h)
+        sweep[i, 0], sweep[i, 1] = max(sweep[i, 0], low), min(sweep[i, 1], high)
+
+
+@compiled_part
 def move_ellipsoid(
     now: Enclosure, model: LinearModel, law: Backup, h: float, flow: Array, scratch: Scratch
 ) -> None:

@@ -1,14 +1,17 @@
 """Tubes for one problem, from Python."""
 
+from typing import Any
+
 import numpy as np
 
+from uis_cbf_ros.barrier.compiled import compiled
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
-from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, backup_of, offset_from
-from uis_cbf_ros.barrier.rollout.limits import limits_of
+from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, aim_all, backup_of, offset_from
+from uis_cbf_ros.barrier.rollout.limits import Limits, limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE, Response, response_of
 from uis_cbf_ros.barrier.rollout.tape import tape_of
-from uis_cbf_ros.barrier.rollout.tube import Verdict, enclose, new_workspace
+from uis_cbf_ros.barrier.rollout.tube import Verdict, Workspace, enclose, new_workspace
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
 
@@ -41,10 +44,11 @@ class Tracer:
         self._problem = problem
         self._wraps = bool(problem.periodic.any())
 
-    def seconds_for(self, steps: int) -> float:
+    def seconds_for(self, steps: Any, memory: int = 0) -> Any:
         """Roughly what a tube takes on a desktop's core. Unlike a clock, it is always the same."""
         n, m = len(self.rounding), len(self.work.guess.past)
-        return 4e-5 + steps * (1e-6 + 6e-9 * len(self.plant.dynamics.steps) + 4e-8 * n * (n + m))
+        step = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 4.5e-8 * n * (n + m)
+        return steps * (step + 2.5e-10 * n * (n + m + 8) * np.minimum(memory, n * steps / 2))
 
     def backup_for(self, laws: Laws, state: Array) -> Backup:
         return backup_of(laws, *aim(laws, state, self.plant.periods)[:2])
@@ -53,9 +57,23 @@ class Tracer:
         rest = backup.rest[: len(state)]
         return offset_from(rest, state, self.plant.periods) if self._wraps else state - rest
 
-    def margin(self, laws: Laws, state: Array) -> float:
-        """h at a state that is known exactly, with the law's first command acting at once."""
-        return self.trace(self.backup_for(laws, state), state, self.rounding).margin
+    def margins(self, laws: Laws, states: Array, floor: float = 0.0) -> tuple[Array, Array]:
+        """h at states known exactly, with the first command acting at once; and the tubes' rows."""
+        cells, rests, _ = aim_all(laws, np.ascontiguousarray(states), self.plant.periods)
+        if self._wraps:
+            at_rest = rests[:, : states.shape[1]]
+            states = at_rest + offset_from(at_rest, states, self.plant.periods)
+        verdicts, boxes = (
+            np.zeros((len(states), 2)),
+            states[..., None] + self.rounding[:, None] * SIDES,
+        )
+        self.work.others[:2] = self.work.others[2]
+        for cell in np.unique(cells).tolist():
+            backup = backup_of(laws, cell, rests[0].copy())
+            tube = self.plant, self.limits, backup, self.response(backup), self.work
+            for batch in _batches(np.flatnonzero(cells == cell)):
+                _enclose_all(*tube, floor, batch, rests, boxes, verdicts)
+        return verdicts[:, 0], verdicts[:, 1]
 
     def trace(
         self,
@@ -80,3 +98,29 @@ class Tracer:
         if len(backup.hulls):
             return NO_RESPONSE
         return response_of(self._problem, self.plant.errors, backup.slopes, backup.gain)
+
+
+def _batches(indices: Array) -> list[Array]:
+    """Short enough for Ctrl-C, which a kernel does not hear."""
+    return [indices[start : start + 256] for start in range(0, len(indices), 256)]
+
+
+@compiled
+def _enclose_all(
+    plant: Plant,
+    limits: Limits,
+    law: Backup,
+    response: Response,
+    work: Workspace,
+    floor: float,
+    batch: Array,
+    rests: Array,
+    boxes: Array,
+    verdicts: Array,
+) -> None:
+    for s in batch:
+        for i in range(len(law.rest)):
+            law.rest[i] = rests[s, i]
+        for i in range(len(work.hull)):
+            work.now.box[i, 0], work.now.box[i, 1] = boxes[s, i, 0], boxes[s, i, 1]
+        verdicts[s, 0], verdicts[s, 1], _ = enclose(plant, limits, law, response, work, 0.0, floor)

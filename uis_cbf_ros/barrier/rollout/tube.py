@@ -17,7 +17,13 @@ from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.limits import AMPLE, Limits, has_left, margin_of
 from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, new_linear_model
 from uis_cbf_ros.barrier.rollout.linearization import Guess, Plant, linearize, new_guess
-from uis_cbf_ros.barrier.rollout.propagation import Scratch, move_box, move_ellipsoid, new_scratch
+from uis_cbf_ros.barrier.rollout.propagation import (
+    Scratch,
+    move_box,
+    move_ellipsoid,
+    new_scratch,
+    trim_sweep,
+)
 from uis_cbf_ros.barrier.rollout.response import MOST_STRETCHES, Response
 from uis_cbf_ros.barrier.rollout.tail import Tail, new_tail, settles, sketch
 from uis_cbf_ros.barrier.rollout.terminal import has_arrived, may_have_arrived
@@ -95,7 +101,7 @@ def enclose(
         if steps < due:
             continue
         if len(response.leaps):
-            due = steps + 2 + steps // 8
+            due = steps + 3 + steps // 4
             margin, ideal = _try_tail(plant, limits, law, response, work, steps)
             if margin > -math.inf:
                 margin, ideal = min(least, margin), min(least, ideal)
@@ -139,6 +145,7 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
     move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
     intersect(now, law.metric, law.memory)
+    trim_sweep(trace.sweeps[k], now.box, model, h)
     return not _may_wrap(plant, law, trace.sweeps[k])
 
 

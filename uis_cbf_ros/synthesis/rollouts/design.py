@@ -23,6 +23,7 @@ class Tuning(NamedTuple):
     lead: float = 1.0  # how far ahead of the state the rest point is; 1 costs the law least
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
     memory: int = 128  # generators; a tube with more is tighter, and slower
+    log_factors: Array | float = 0.0  # on each state's gains: LQR knows nothing of the limits
 
 
 class Design(NamedTuple):
@@ -39,7 +40,7 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
     plant, inputs = rest.slopes[:, :n], rest.slopes[:, n:]
     if (regulator := _regulator(plant, inputs, regulated, tuning.log_weights)) is None:
         return None
-    gain, costs = regulator
+    gain, costs = regulator[0] * np.exp(tuning.log_factors), regulator[1]
     loop = plant + inputs @ gain
     poles = np.linalg.eigvals(loop[np.ix_(regulated, regulated)])
     if not (poles.real < -1e-3 * abs(poles).max(initial=0)).all():

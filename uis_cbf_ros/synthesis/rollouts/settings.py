@@ -13,9 +13,12 @@ INSET = 0.04  # in units: how far from a wall the hull of a rest point stays
 
 # Tuning, by an evolution strategy on the tubes themselves
 FIRST_TRIES = 28  # laws from gentle to harsh
-TARGETS = 160  # states that each law is tried on; a quarter of them first, to drop poor laws
-LEAST_TRIES, MOST_TRIES = 50, 200
-TASK_SECONDS = 4.0  # by the estimate of a tube's cost, which is the same on every machine
+LEAST_TARGETS = 96  # states that each law is tried on; more, if a try then takes TRY_SECONDS
+LEAST_TRIES, MOST_TRIES = 60, 400
+# Seconds are by the estimate of a tube's cost, which is the same on every machine.
+TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 5.0, 0.04, 0.006
+DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
+NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less
 LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
 

@@ -16,8 +16,8 @@ from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
+from uis_cbf_ros.synthesis.rollouts.endings import with_ending
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, cells_of, horizon_of, rest_point
-from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_ending
 from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
 
 _SHARED = ("limits", "coasting", "step", "memory", "units")  # by all cells
@@ -35,9 +35,7 @@ def find_rollout(
     cells, widths = cells_of(frame, rest)
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
-        if tuning := Tuner(frame, rest, narrowed, targets[: settings.TARGETS], rng).improve(
-            known, deadline
-        ):
+        if tuning := Tuner(frame, rest, narrowed, targets, rng).improve(known, deadline):
             break
     else:
         reason = "no law could be shown to bring the plant to rest and keep it there"

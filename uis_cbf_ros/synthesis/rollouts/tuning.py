@@ -5,19 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
+from uis_cbf_ros.barrier.rollout.laws import Laws
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
+from uis_cbf_ros.synthesis.rollouts.endings import with_ending
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, bent_states, units_of
-from uis_cbf_ros.synthesis.rollouts.terminal_sets import with_ending
+
+_RANGES = np.array([[-0.5, 2.0], np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
 
 
 class Trial(NamedTuple):
-    score: float
     tuning: Tuning
-    first_score: float = 0.0  # on the first quarter of the targets
+    credits: Array  # for each target
+
+    @property
+    def score(self) -> float:
+        return float(self.credits.mean())
 
 
 class Tuner:
@@ -28,92 +36,112 @@ class Tuner:
     ) -> None:
         self._frame, self._rest, self._widths, self._rng = frame, rest, widths, rng
         self._tracer = Tracer(frame.problem, units_of(frame) * frame.states.half)
-        self._targets = frame.states.real(targets)
         self._bent = np.isin(rest.free, bent_states(frame, rest))
         moved = np.array(rest.free, int)[self._bent]
         shifts = (rest.point[moved] - targets[:, moved]) @ rest.directions[self._bent, : frame.n]
-        self._moved_targets = frame.states.real((targets + shifts).clip(-1, 1))
+        self._targets = frame.states.real(np.array([(targets + shifts).clip(-1, 1), targets]))
         self._depths = _depths(rest.slopes, frame.n)
         self.seconds = 0.0  # of work so far, by the estimate
 
     def improve(self, known: list[Tuning], deadline: Deadline) -> Tuning | None:
-        best = Trial(0.0, Tuning(True, None))
-        for tuning in self._first_tries(known):
-            deadline.check()
-            best = self._better(best, tuning)
-        for number in range(settings.MOST_TRIES if best.score else 0):
+        """A change that helps is made again, and one that does not is tried the other way."""
+        if (best := self._first_trial(known, deadline)) is None:
+            return None
+        change, may_reverse = None, False
+        for number in range(settings.MOST_TRIES):
             deadline.check()
             progress = max(number / settings.MOST_TRIES, self.seconds / settings.TASK_SECONDS)
-            if (
-                best.tuning.log_weights is None
-                and number > 8
-                or progress > 1
-                and number > settings.LEAST_TRIES
-            ):
+            is_plain = best.tuning.log_weights is None
+            if progress > 1 and number > settings.LEAST_TRIES or is_plain and number > 8:
                 break
-            best = self._better(best, self._varied(best.tuning, 1 - 0.6 * min(progress, 1)))
-        return best.tuning if best.score else None
+            if change is None:
+                change, may_reverse = self._change(1 - 0.7 * min(progress, 1)), True
+            if better := self._better(best, _changed(best.tuning, change)):
+                best = better
+            else:
+                change = -change if may_reverse else None
+            may_reverse = False
+        return best.tuning
+
+    def _first_trial(self, known: list[Tuning], deadline: Deadline) -> Trial | None:
+        """The best of the first tries on a few targets, then on as many as time allows."""
+        targets, best, cost = self._targets, None, 0.0
+        self._targets = targets[:, : settings.LEAST_TARGETS]
+        for tuning in self._first_tries(known):
+            deadline.check()
+            before = self.seconds
+            if better := self._better(best, tuning):
+                best, cost = better, self.seconds - before
+        affordable = settings.LEAST_TARGETS * settings.TRY_SECONDS / (cost or 1.0)
+        self._targets = targets[:, : max(int(affordable), settings.LEAST_TARGETS)]
+        return best and self._better(None, best.tuning)
 
     def _first_tries(self, known: list[Tuning]) -> list[Tuning]:
         """No feedback comes first and wins a tie, as it sends exact zeros to a plant at rest."""
         frame, tries = self._frame, [Tuning(True, None)] if self._rest.free else []
-        tries += [self._varied(each, spread) for each in known for spread in (0.5, 1, 1.5)]
+        tries += [_changed(each, self._change(size)) for each in known for size in (0.5, 1, 1.5)]
         count = settings.FIRST_TRIES // (2 if known else 1)
         for number, harshness in enumerate(self._rng.permutation(np.linspace(-7, 5, count))):
             by_depth = self._rng.normal(size=frame.n + 1)[self._depths]
-            weights = np.append(
-                harshness + by_depth - 2 * np.log(units_of(frame)), np.zeros(frame.m)
-            )
+            weights = harshness + by_depth - 2 * np.log(units_of(frame))
+            weights = np.append(weights, np.zeros(frame.m))
             tries += [Tuning(False, weights, self._rng.uniform(0.3, 1.1))]
             tries += [Tuning(True, weights)] if self._rest.free and number % 2 else []
         return tries
 
-    def _varied(self, tuning: Tuning, spread: float) -> Tuning:
+    def _change(self, spread: float) -> Array:
         """States that are equally many integrators from an input mostly want equal changes."""
         rng, n, m = self._rng, self._frame.n, self._frame.m
 
-        def noise(size: float, count: int, chance: float = 0.5) -> Array:
+        def noise(size: float, count: int, chance: float) -> Array:
             return spread * size * rng.normal(size=count) * (rng.random(count) < chance)
 
-        weights = tuning.log_weights
-        if weights is not None:
-            changes = noise(0.7, 1) + noise(1.2, n + 1)[self._depths] + noise(1.0, n, 0.25)
-            weights = weights + np.append(changes, noise(0.5, m, 0.15))
-        lead = float(np.clip(tuning.lead + noise(0.3, 1)[0], -0.5, 2.0))
-        stride = float(np.clip(tuning.stride * np.exp(noise(0.3, 1)[0]), 0.05, 0.6))
-        memory = int(np.clip((tuning.memory + 16) * np.exp(noise(1.5, 1, 0.3)[0]) - 16, 0, 256))
-        return Tuning(tuning.brakes, weights, lead, stride, memory)
+        while True:
+            weights = noise(1.0, 1, 0.4) + noise(1.4, n + 1, 0.3)[self._depths] + noise(1, n, 0.15)
+            factors = noise(0.2, n + 1, 0.15)[self._depths] + noise(0.15, n, 0.3 / n)
+            others = noise(1.0, 3, 0.3) * [0.35, 0.4, 1.0]
+            if (change := np.concatenate([others, factors, weights, noise(0.6, m, 0.1)])).any():
+                return change
 
-    def _better(self, best: Trial, tuning: Tuning) -> Trial:
+    def _better(self, best: Trial | None, tuning: Tuning) -> Trial | None:
+        """A law that falls behind on the first targets is dropped early."""
+        self.seconds += settings.DESIGN_SECONDS
         designed = design(self._frame, self._rest, self._widths, tuning)
         if designed is None or (laws := with_ending(self._frame, designed)) is None:
-            return best
-        tracer, targets = self._tracer, self._targets if tuning.brakes else self._moved_targets
+            return None
         if not tuning.brakes:  # a neighbouring cell would take over there
             laws.spans[0, self._bent] = -2.0, 2.0
-        quarter, first_score, credits = max(len(targets) // 4, 1), 0.0, []
-        budget = settings.TUBE_BUDGET * self._frame.problem.timing.period
-        for state in targets:
-            verdict = tracer.trace(tracer.backup_for(laws, state), state, tracer.rounding)
-            cost = tracer.seconds_for(verdict.steps)
-            self.seconds += cost
-            credits.append(_credit(verdict.margin, cost / budget))
-            if len(credits) == quarter:
-                first_score = float(np.mean(credits))
-                if first_score < best.first_score - 0.35 * np.sqrt(best.first_score / quarter):
-                    return best
-        score = float(np.mean(credits))
-        needed = best.score * (
-            1.02 if best.tuning.log_weights is None and tuning.log_weights is not None else 1
-        )
-        return Trial(score, tuning, first_score) if score > needed else best
+        targets, credits = self._targets[int(tuning.brakes)], np.zeros(0)
+        for part in np.split(targets, [len(targets) // 8, len(targets) // 3]):
+            credits = np.append(credits, self._credits(laws, part))
+            gains = credits - best.credits[: len(credits)] if best else np.zeros(1)
+            if gains.sum() < -settings.DOUBT * np.linalg.norm(gains):
+                return None
+        adds_feedback = best and best.tuning.log_weights is None and tuning.log_weights is not None
+        needed = best.score * (1.02 if adds_feedback else 1) if best else -1.0
+        return Trial(tuning, credits) if credits.mean() > needed else None
+
+    def _credits(self, laws: Laws, states: Array) -> Array:
+        """A wider margin leaves the nominal command more room, and a near miss shows the way."""
+        margins, steps = self._tracer.margins(laws, states, -settings.NEAR_MISS)
+        seconds = self._tracer.seconds_for(steps, int(laws.memory))
+        self.seconds += float(seconds.sum())
+        cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
+        near = 0.4 * (1 + margins / settings.NEAR_MISS).clip(0) * (margins != UNFINISHED)
+        credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
+        return credits / np.maximum(cost, 1.0) * (1 - 0.02 * np.minimum(cost, 1))
 
 
-def _credit(margin: float, cost: float) -> float:
-    """A wider margin leaves the nominal command more room. `cost` is a share of the budget."""
-    if margin < 0:
-        return 1e-6  # the law has a terminal set, at least
-    return (0.7 + 0.3 * min(margin / 0.1, 1.0)) * min(1.0, cost**-0.5) * (1 - 0.01 * min(cost, 1))
+def _changed(tuning: Tuning, change: Array) -> Tuning:
+    now = np.array([tuning.lead, np.log(tuning.stride), np.log(16 + tuning.memory)])
+    lead, stride, memory = (now + change[:3]).clip(*_RANGES.T).tolist()
+    tuning = tuning._replace(lead=lead, stride=np.exp(stride), memory=round(np.exp(memory)) - 16)
+    if tuning.log_weights is None:
+        return tuning
+    factors, weights = np.split(change[3:], [-len(tuning.log_weights)])
+    return tuning._replace(
+        log_weights=tuning.log_weights + weights, log_factors=tuning.log_factors + factors
+    )
 
 
 def _depths(slopes: Array, n: int) -> Array:
