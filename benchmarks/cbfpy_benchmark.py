@@ -2,14 +2,12 @@
 
 import numpy as np
 from certificates import certificate_for, parser_for
-from peer_cbfpy import SOLVERS, Tuning, one_step
+from peer_cbfpy import SOLVERS, TUNINGS, Tuning, one_step
 from tables import microseconds, print_header, print_row
 from threadpoolctl import threadpool_limits
 from timing import hostile_runs, joined, replay, seconds_of
 
 from uis_cbf_ros import Certificate, SafetyFilter
-
-TUNINGS = {"pendulum": Tuning(10.0, 0.5, 0.02), "arm": Tuning(30.0, 4.0, 0.02)}
 
 
 def cells(certificate: Certificate, tuning: Tuning) -> list[str]:
@@ -34,8 +32,8 @@ def cells(certificate: Certificate, tuning: Tuning) -> list[str]:
 def main() -> None:
     folder = parser_for(__doc__).parse_args().folder
     print_header("Problem", "Ours", *(f"cbfpy, {solver}; ours of it" for solver in SOLVERS))
-    for name, tuning in TUNINGS.items():
-        print_row(name, *cells(certificate_for(folder, name), tuning))
+    for name in "pendulum", "arm":
+        print_row(name, *cells(certificate_for(folder, name), TUNINGS[name]))
 
 
 if __name__ == "__main__":

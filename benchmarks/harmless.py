@@ -9,9 +9,7 @@ from uis_cbf_ros.model.arrays import Array, half_widths
 REACHES = (0.5, 0.95)  # of a joint's half range: the runs' swings are spread between these
 PACE = 0.7  # of the speed limit and of the spare acceleration, at the peak of a swing
 # A tour of the bundled room, through its door and back.
-TOUR = np.array(
-    [(0, 0), (2.7, 0), (2.7, -1.7), (2.4, 0), (0, 0), (-3.3, 0), (-3.3, -1.9), (0.3, -1.9)]
-)
+TOUR = np.array([(0.9, 0), (2.7, 0), (2.7, -1.7), (2.6, 0), (-3.3, 0), (-3.3, -1.95), (0.9, -1.95)])
 ARRIVED = 0.3  # m
 
 

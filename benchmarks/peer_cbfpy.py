@@ -38,6 +38,14 @@ class Tuning(NamedTuple):
     margin: float  # of a state's half range, or of the robot's radius
 
 
+# What `safety_benchmark.py --tune` finds.
+TUNINGS = {
+    "pendulum": Tuning(1.2, 1.5, 0.03),
+    "arm": Tuning(10.0, 4.5, 0.01),
+    "base": Tuning(8.0, 4.0, 0.15),
+}
+
+
 class Limits(CBFConfig):
     """For a plant whose states are its positions, then their speeds; or for one on a map."""
 
@@ -99,10 +107,10 @@ def one_step(problem: Problem, solver: str, tuning: Tuning) -> Callable[[Array, 
     return lambda state, nominal: np.asarray(step(state, nominal))
 
 
-def many_steps(problem: Problem) -> Callable[[Array, Array, Tuning], Array]:
-    """With a row for each run. The actuators saturate, as a relaxed QP may overstep them."""
+def many_steps(problem: Problem) -> Callable[[Tuning, int, Array, Array], Array]:
+    """A controller, given its tuning. The actuators saturate, as the QP is relaxed."""
     barrier = CBF.from_config(Limits(problem, "ElastiQP"))
     steps = jax.jit(
         lambda x, u, tuning: jax.lax.map(lambda p: barrier.safety_filter(*p, tuning), (x, u))
     )
-    return lambda *arguments: problem.input_set.saturate(steps(*arguments))
+    return lambda tuning, _, x, u: problem.input_set.saturate(steps(x, u, tuning))
