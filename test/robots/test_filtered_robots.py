@@ -24,7 +24,10 @@ def base(tmp_path_factory):
 @pytest.fixture(scope="module")
 def arm(tmp_path_factory):
     folder = tmp_path_factory.mktemp("arm")
-    joints = [Joint(name, "revolute", -1, 1, 1, 5) for name in "ab"]
+    joints = [
+        Joint("a", "revolute", -1, 1, 1, 5),
+        Joint("b", "continuous", speed=1, acceleration=5),
+    ]
     write_arm(folder, joints, Timing(0.01, 0.01), ArmOptions())
     return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
 
@@ -66,3 +69,10 @@ def test_joints_that_slow_together_keep_their_path(arm, boost):
     states, _ = drive(arm, [0.5, 0, 0, 0], [1, 0.2], [1, 3], 5 * boost, 150, keep_direction=True)
     assert 0.95 < states[:, 0].max() < 1
     assert states[-1, 2] == pytest.approx(0.2 * (states[-1, 0] - 0.5), abs=0.01)
+
+
+def test_an_endless_joint_turns_past_pi_and_stops_without_a_command(arm):
+    states, commands = drive(arm, [0, 0, 3, 1], [0, 1], [1, 3], 5, 50)
+    assert states[-1, 2] > 3.4 and (commands == [0, 1]).all()
+    states, commands = drive(arm, states[-1], None, [1, 3], 5, 100)
+    assert commands[-1].tolist() == [0, 0] and states[-1, 3] == pytest.approx(0)

@@ -103,12 +103,13 @@ def test_an_arm_has_the_narrowest_limits_of_its_commanded_joints(folder):
     problem, parameters = made(f"{ARM} --limits limits.yaml --acceleration 1", folder)
     bounds = dict(zip(problem.state_names, problem.domain.tolist(), strict=True))
     assert parameters["state_sources"] == [
-        *("turret/velocity", "elbow/position", "elbow/velocity"),
+        *("turret/position", "turret/velocity", "elbow/position", "elbow/velocity"),
         *("finger/position", "finger/velocity"),
     ]
     assert (bounds["q_elbow"], bounds["q_finger"]) == ([-1.9, math.pi / 2], [0, 0.04])
     assert problem.input_set.bounds[:, 1].tolist() == [1, 2, 0.1]
-    assert problem.rate(np.zeros(5), [1, 2, 0.1], np.ones(3)).tolist() == [1, 0, 4, 0, 1]
+    assert problem.rate(np.zeros(6), [1, 2, 0.1], np.ones(3)).tolist() == [0, 1, 0, 4, 0, 1]
+    assert np.flatnonzero(problem.periodic).tolist() == [0]
     assert parameters["keep_direction"] is False
 
 
@@ -125,7 +126,7 @@ def test_a_joint_s_name_stays_text(folder):
     (folder / "arm.urdf").write_text(f"<robot>{joints}</robot>", "utf-8")
     problem, parameters = made(f"{ARM} --acceleration 1 --max-speed 1", folder)
     first = 'a\nunsafe: [[1]] # "θ\U0001f9be ${x}'
-    assert parameters["state_sources"] == [f"{name}/velocity" for name in (first, *names[1:])]
+    assert parameters["state_sources"][1::2] == [f"{name}/velocity" for name in (first, *names[1:])]
     assert (len(problem.input_names), problem.forbidden) == (3, ())
 
 

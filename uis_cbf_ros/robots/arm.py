@@ -40,8 +40,15 @@ class _Axis:
     position_error: float
 
     @property
-    def has_position(self) -> bool:
-        return math.isfinite(self.joint.lower)
+    def is_endless(self) -> bool:
+        return math.isinf(self.joint.lower)
+
+    @property
+    def positions(self) -> str:
+        """Even an endless joint needs them: by its speed alone, any steady turn would be rest."""
+        if self.is_endless:
+            return "[-pi, pi]"
+        return f"[{number(self.joint.lower)}, {number(self.joint.upper)}]"
 
 
 def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Joint]:
@@ -128,20 +135,21 @@ def _plant(axes: Sequence[_Axis]) -> str:
     states, inputs, boosts, rates, errors = [], [], [], [], []
     for axis in axes:
         q, v, command, boost = (f"{role}_{axis.label}" for role in ("q", "v", "cmd", "boost"))
-        if axis.has_position:
-            states.append(f"{q}: [{number(axis.joint.lower)}, {number(axis.joint.upper)}]")
-            rates.append(f"{q}: {v}")
-            errors.append(f"{q}: {number(axis.drive.travel_error(axis.position_error))}")
+        states.append(f"{q}: {axis.positions}")
+        rates.append(f"{q}: {v}")
+        errors.append(f"{q}: {number(axis.drive.travel_error(axis.position_error))}")
         states.append(f"{v}: {axis.drive.speeds}")
         inputs.append(f"{command}: {axis.drive.commands}")
         boosts.append(f"{boost}: [1, {MOST_BOOST}]")
         rates.append(f"{v}: {axis.drive.rate(v, command, boost)}")
         errors.append(f"{v}: {number(axis.drive.error)}")
+    endless = ", ".join(f"q_{axis.label}" for axis in axes if axis.is_endless)
+    periodic = f"\n# These joints have no limits.\nperiodic: [{endless}]" if endless else ""
     return f"""\
 # An arm with velocity commands, in radians, metres and seconds.
 name: arm
-# Each joint's position q and speed v. A joint that turns without end needs no position.
-states:{_block(states)}
+# Each joint's position q and speed v.
+states:{_block(states)}{periodic}
 inputs:{_block(inputs)}
 # Each speed ramps to its command and settles with a lag, up to {MOST_BOOST} times as fast.
 disturbances:{_block(boosts)}
@@ -155,7 +163,7 @@ def _parameters(axes: Sequence[_Axis], keep_direction: bool) -> str:
     sources = [
         f"- {quoted(f'{axis.joint.name}/{field}')}"
         for axis in axes
-        for field in (("position", "velocity") if axis.has_position else ("velocity",))
+        for field in ("position", "velocity")
     ]
     return f"""\
 state_sources:{_block(sources)}
