@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import psutil
 
-from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
+from uis_cbf_ros import Certificate, InputError, Problem, synthesize
 from uis_cbf_ros.model.examples import example_names
 
 WHEEL = """
@@ -19,6 +19,7 @@ states: {angle: [-pi, pi], rate: [-1, 1]}
 periodic: [angle]
 inputs: {torque: [-1, 1]}
 dynamics: {angle: rate, rate: torque}
+timing: {period: 0.05}
 """
 
 
@@ -68,8 +69,10 @@ def synthesis(problem: str | Path, path: Path, *options: object) -> Measured:
 def certificate_file(folder: Path, source: str | Path) -> Path:
     """For a bundled name or a problem file. One that was made for another text is made anew."""
     path = folder / f"{Path(source).stem}.npz"
-    is_current = path.exists() and Certificate.load(path).problem.text == Problem.load(source).text
-    if not is_current and (run := synthesis(source, path)).status:
+    with contextlib.suppress(InputError):  # it is missing, or cannot be read
+        if Certificate.load(path).problem.text == Problem.load(source).text:
+            return path
+    if (run := synthesis(source, path)).status:
         raise SystemExit(run.output)
     return path
 
@@ -86,4 +89,4 @@ def written(folder: Path, name: str, text: str) -> Path:
 
 def compile_kernels() -> None:
     """That happens once on a machine, so it is no part of any problem's time."""
-    SafetyFilter(synthesize(Problem.parse(WHEEL), jobs=1))
+    synthesize(Problem.parse(WHEEL), jobs=1)

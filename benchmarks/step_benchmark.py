@@ -14,9 +14,9 @@ from uis_cbf_ros.barrier.description import central_state, edge_states
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.simulation.hostile import extreme_commands
 
-SAMPLES = 100  # of steps outside the set, and after a reset
+SAMPLES = 50  # of steps outside the set, and after a reset
 BEYOND = 0.02  # of the way from the set's middle to its edge
-PUSHED_PERIODS, SETTLED_PERIODS = 800, 200
+PUSHED_PERIODS, SETTLED_PERIODS = 600, 100
 
 
 def outside(certificate: Certificate, safety: SafetyFilter, steps: Steps) -> float:
