@@ -58,13 +58,14 @@ class Proposer:
         self._express = bound(closed_form.express, program)
         self._anchor = bound(backup_command, law, x, program.anchor)
         self._anchor_outside = bound(backup_command, law, position, program.anchor)
-        models = barrier_rows.Models(*(empty_model(frame) for _ in range(3)), np.zeros(frame.n))
+        near, far, ahead = (empty_model(frame) for _ in range(3))
+        models = barrier_rows.Models(near, far, ahead, np.zeros(frame.n))
         fixed = check, steering, x, position, program, models
         self._write_rows = bound(barrier_rows.barrier_rows, *fixed, rest=(False,) * 3)
-        fixed_for_check = check, x, models.near, program.rows, INSET
+        fixed_for_check = check, x, near, program.rows, INSET
         self._add_check = bound(barrier_rows.check_rows, *fixed_for_check, rest=(0,))
         self._tighten = bound(barrier_rows.tightened, program.rows, INSET, rest=(program.rows, 0))
-        self._obstacle_rows = partial(obstacle_rows, frame, x, models.ahead, steering.return_slope)
+        self._obstacle_rows = partial(obstacle_rows, frame, x, ahead, steering.return_slope)
         self._minds_obstacles = member.halts and bool(frame.forbidden)
 
     def by_barrier(
