@@ -18,12 +18,12 @@ from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import Range, widest_range
 from uis_cbf_ros.synthesis.meshes.growth import grow_first_meshes, grow_more_meshes, largest_share
 from uis_cbf_ros.synthesis.polytopes.growth import grow_around_steady_motions, grow_polytopes
-from uis_cbf_ros.synthesis.polytopes.halting import grow_halting_polytopes
 from uis_cbf_ros.synthesis.polytopes.sealed import grow_sealed_polytopes
 from uis_cbf_ros.synthesis.products.growth import grow as grow_product
 from uis_cbf_ros.synthesis.search import Search, Stage
 
 ENOUGH = {1: 0.97, 2: 0.93, 3: 0.65}  # of the largest safe set, by the number of states
+SHORT = 0.8  # of that; below it, the other kind of member gets a turn
 SLUGGISH = 0.2  # travel on one command, in a domain of width 2, from which timing costs volume
 
 
@@ -41,12 +41,37 @@ def grow(search: Search) -> None:
 def grow_group(search: Search) -> None:
     """For a whole problem, or for one factor of a product. The kind with the larger set stays."""
     frame = search.frame
-    enough = grow_piecewise(search) if suits_piecewise(frame.problem) else 0.0
-    if frame.m and not (enough and search.share >= 0.8 * enough and search.holds_initial()):
+    if _meshes_first(frame):
+        enough = grow_piecewise(search)
+        if frame.m and _falls_short(search, enough):
+            _grow_rollouts(search)
+    else:
         _grow_rollouts(search)
+        enough = _grow_piecewise_if_needed(search) if suits_piecewise(frame.problem) else 0.0
     sluggish = search.frame.m and travel_per_command(search.frame) > SLUGGISH
     if sluggish and search.proven and search.share < enough / 2:
         search.warn("the set is small, and slow timing may be the cause: try a shorter period")
+
+
+def _meshes_first(frame: Frame) -> bool:
+    """A rollout needs an input. A plant that only halts has no edge to flow in through."""
+    only_halts = frame.m < frame.n and can_halt(frame)
+    return not frame.m or suits_piecewise(frame.problem) and frame.n <= 2 and not only_halts
+
+
+def _falls_short(search: Search, enough: float) -> bool:
+    return search.share < SHORT * enough or not search.holds_initial()
+
+
+def _grow_piecewise_if_needed(search: Search) -> float:
+    """After rollouts, which cannot follow a plant that has no rest, or gains by leaving."""
+    frame, enough = search.frame, 0.0
+    if frame.n in ENOUGH and not can_halt(frame):
+        enough = ENOUGH[frame.n] * largest_share(frame, widest_range(frame), search.deadline)
+    if _falls_short(search, enough) or frame.problem.leave_domain and not can_halt(frame):
+        with search.other_kind() as other:
+            grow_piecewise(other)
+    return enough
 
 
 def _grow_rollouts(search: Search) -> None:
@@ -67,10 +92,6 @@ def suits_piecewise(problem: Problem) -> bool:
 def grow_piecewise(search: Search) -> float:
     """Returns the share of the domain that would have been enough, or 0 if that is unknown."""
     frame = search.frame
-    # With an input for each state, a law can push inward, and that also withstands a slight drift.
-    if frame.m < frame.n and can_halt(frame):
-        grow_halting_polytopes(search)
-        return 0.0
     limits = widest_range(frame) if frame.m else None
     equilibria = find_equilibria(frame, search.rng)
     grow_sealed_polytopes(search)

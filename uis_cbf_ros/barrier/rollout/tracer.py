@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
 from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, aim_all, backup_of, offset_from
-from uis_cbf_ros.barrier.rollout.limits import Limits, limits_of
+from uis_cbf_ros.barrier.rollout.limits import limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE, Response, response_of
 from uis_cbf_ros.barrier.rollout.tape import tape_of
-from uis_cbf_ros.barrier.rollout.tube import Verdict, Workspace, enclose, new_workspace
+from uis_cbf_ros.barrier.rollout.tube import Verdict, enclose, new_workspace
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
 
 SIDES = np.array([-1.0, 1.0])
+BATCH = 256  # tubes in one call of the kernel, which does not hear Ctrl-C
 
 
 def plant_of(problem: Problem) -> Plant:
@@ -47,8 +47,8 @@ class Tracer:
     def seconds_for(self, steps: Any, memory: int = 0) -> Any:
         """Roughly what a tube takes on a desktop's core. Unlike a clock, it is always the same."""
         n, m = len(self.rounding), len(self.work.guess.past)
-        step = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 4.5e-8 * n * (n + m)
-        return steps * (step + 2.5e-10 * n * (n + m + 8) * np.minimum(memory, n * steps / 2))
+        step = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 6e-8 * n * (n + m)
+        return 4e-5 + steps * (step + 2.5e-10 * n * (n + m + 8) * np.minimum(memory, n * steps / 2))
 
     def backup_for(self, laws: Laws, state: Array) -> Backup:
         return backup_of(laws, *aim(laws, state, self.plant.periods)[:2])
@@ -63,16 +63,12 @@ class Tracer:
         if self._wraps:
             at_rest = rests[:, : states.shape[1]]
             states = at_rest + offset_from(at_rest, states, self.plant.periods)
-        verdicts, boxes = (
-            np.zeros((len(states), 2)),
-            states[..., None] + self.rounding[:, None] * SIDES,
-        )
-        self.work.others[:2] = self.work.others[2]
+        boxes = np.ascontiguousarray(states[..., None] + self.rounding[:, None] * SIDES)
+        self.work.others[:2], verdicts = self.work.others[2], np.zeros((len(states), 3))
         for cell in np.unique(cells).tolist():
-            backup = backup_of(laws, cell, rests[0].copy())
-            tube = self.plant, self.limits, backup, self.response(backup), self.work
-            for batch in _batches(np.flatnonzero(cells == cell)):
-                _enclose_all(*tube, floor, batch, rests, boxes, verdicts)
+            backup, indices = backup_of(laws, cell, rests[0].copy()), np.flatnonzero(cells == cell)
+            for batch in np.array_split(indices, 1 + len(indices) // BATCH):
+                verdicts[batch] = self._enclose(backup, rests[batch], boxes[batch], 0.0, floor)
         return verdicts[:, 0], verdicts[:, 1]
 
     def trace(
@@ -88,10 +84,12 @@ class Tracer:
         work = self.work
         if self._wraps:
             state = backup.rest[: len(state)] + self.offset(backup, state)
-        work.now.box[:] = state[:, None] + radii[:, None] * SIDES
         work.others[:2] = work.others[2] if others is None else others
-        response = self.response(backup)
-        return Verdict(*enclose(self.plant, self.limits, backup, response, work, lead, floor))
+        boxes = state[None, :, None] + radii[:, None] * SIDES
+        margin, steps, level = self._enclose(backup, backup.rest[None], boxes, lead, floor)[
+            0
+        ].tolist()
+        return Verdict(margin, int(steps), int(level))
 
     def response(self, backup: Backup) -> Response:
         """It takes some milliseconds the first time for each law."""
@@ -99,28 +97,10 @@ class Tracer:
             return NO_RESPONSE
         return response_of(self._problem, self.plant.errors, backup.slopes, backup.gain)
 
-
-def _batches(indices: Array) -> list[Array]:
-    """Short enough for Ctrl-C, which a kernel does not hear."""
-    return [indices[start : start + 256] for start in range(0, len(indices), 256)]
-
-
-@compiled
-def _enclose_all(
-    plant: Plant,
-    limits: Limits,
-    law: Backup,
-    response: Response,
-    work: Workspace,
-    floor: float,
-    batch: Array,
-    rests: Array,
-    boxes: Array,
-    verdicts: Array,
-) -> None:
-    for s in batch:
-        for i in range(len(law.rest)):
-            law.rest[i] = rests[s, i]
-        for i in range(len(work.hull)):
-            work.now.box[i, 0], work.now.box[i, 1] = boxes[s, i, 0], boxes[s, i, 1]
-        verdicts[s, 0], verdicts[s, 1], _ = enclose(plant, limits, law, response, work, 0.0, floor)
+    def _enclose(self, law: Backup, rests: Array, boxes: Array, lead: float, floor: float) -> Array:
+        verdicts, tube = (
+            np.zeros((len(rests), 3)),
+            (self.plant, self.limits, law, self.response(law)),
+        )
+        enclose(*tube, self.work, lead, floor, rests, boxes, verdicts)
+        return verdicts

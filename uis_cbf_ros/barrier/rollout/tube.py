@@ -45,7 +45,7 @@ class Trace(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The caller fills in the start: `now.box` and `others`."""
+    """The caller fills in `others`."""
 
     now: Enclosure
     others: Array  # (3, m, 2): what may act besides the law, until D, until T + D, and then none
@@ -60,7 +60,7 @@ class Workspace(NamedTuple):
 class Verdict(NamedTuple):
     margin: float  # >= 0 only if all states are allowed, for ever
     steps: int  # rows of the trace
-    level: int  # of the terminal set, 0 for a tail, or -1 if the tube has no end
+    level: int  # of the last terminal set reached, 0 for a tail, or -1 if the tube has no end
 
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
@@ -80,46 +80,47 @@ def enclose(
     work: Workspace,
     lead: float,
     floor: float,
-) -> tuple[float, int, int]:
-    """Run the tube from `work.now.box`, and give its `Verdict`.
+    rests: Array,
+    boxes: Array,
+    verdicts: Array,
+) -> None:
+    """The `Verdict` on the tube from each box of states, with the law aimed at each rest point.
 
-    It ends once its margin is below `floor`, or a longer tube would gain little. A law that brakes
-    ends it in the first terminal set whose margin is `lead` above the tube's, or else the best.
+    A tube ends once its margin is below `floor`, or a longer one would gain little. The two loops
+    share a function, as Numba compiles all that is below a function once more for each level.
     """
-    now, trace, past = work.now, work.trace, work.guess.past
     early, late = _opening_steps(plant, law.step, work.others)
-    start_from_box(now, law.metric, law.memory)
-    least, best, steps, level, tried, due = AMPLE, -math.inf, 0, -1, 0, max(late, 1)
-    for k in range(MOST_STEPS):
-        if not _advance(plant, law, work, k, early, late):
-            break
-        least, steps = min(least, margin_of(limits, trace.sweeps[k])), k + 1
-        if has_left(limits, now.box):
-            return least, steps, -1
-        if least < floor or least <= best:
-            break
-        if steps < due:
-            continue
-        if len(response.leaps):
-            due = steps + 3 + steps // 4
-            margin, ideal = _try_tail(plant, limits, law, response, work, steps)
-            if margin > -math.inf:
-                margin, ideal = min(least, margin), min(least, ideal)
-                is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH)
-                if is_close or margin - best < PROGRESS * (ideal - best):
-                    return max(best, margin), steps + len(response.leaps), 0
-                best, level = margin, 0
-        for each in range(tried, len(law.hulls)):
-            if may_have_arrived(law, each, now, past, work.hull) and has_arrived(
-                law, each, now, work.scratch.product, trace.flows[steps]
-            ):
-                margin, tried = margin_of(limits, work.hull), each + 1
-                if min(least, margin) > best:
-                    best, level = min(least, margin), each
-                if margin >= min(least + lead, AMPLE) or tried == len(law.hulls):
-                    _copy(work.hull, trace.sweeps[steps])
-                    return best, steps + 1, level
-    return (best, steps, level) if level >= 0 else (min(least, UNFINISHED), steps, -1)
+    for run in range(len(rests)):
+        _start(law, work, rests[run], boxes[run])
+        least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, late
+        while steps < MOST_STEPS and not further and _advance(plant, law, work, steps, early, late):
+            least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
+            if has_left(limits, work.now.box):
+                best, level = least, len(law.hulls)
+            if least < floor or least <= best:
+                break
+            if steps >= due and len(response.leaps):
+                due = steps + 3 + steps // 4
+                best, further = _try_tail(plant, limits, law, response, work, steps, least, best)
+                level = 0 if best > -math.inf else -1
+            elif steps >= due:
+                best, level, further = _try_sets(limits, law, work, steps, least, best, level, lead)
+        if 0 <= level < len(law.hulls):
+            _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
+            further = 1
+        verdicts[run, 0] = best if level >= 0 else min(least, UNFINISHED)
+        verdicts[run, 1], verdicts[run, 2] = steps + further, level
+
+
+@compiled_part
+def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
+    for i in range(len(rest)):
+        law.rest[i] = rest[i]
+    for i in range(len(work.model.ranges)):
+        work.model.ranges[i, 0] = work.model.ranges[i, 1] = work.guess.trend[i] = 0.0
+    _copy(work.trace.drifts[0], work.guess.past)
+    _copy(box, work.now.box)
+    start_from_box(work.now, law.metric, law.memory)
 
 
 @compiled_part
@@ -131,10 +132,6 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
         phase, h = (0, plant.delay / early) if k < early else (1, plant.period / (late - early))
     h *= 1 + SUMMATION
     trace.ends[k + 1] = trace.ends[k] + h
-    if k == 0:
-        _gather_drifts(trace, 0, age, guess.past)
-        for i in range(len(model.ranges)):
-            model.ranges[i, 0] = model.ranges[i, 1] = guess.trend[i] = 0.0
     oldest = min(age, trace.ends[k + 1] * (1 + SUMMATION))
     if not linearize(plant, law, now, model, guess, h, oldest, work.others[phase]):
         return False
@@ -151,18 +148,57 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
 
 @compiled_part
 def _try_tail(
-    plant: Plant, limits: Limits, law: Backup, response: Response, work: Workspace, steps: int
-) -> tuple[float, float]:
-    """The margin of all time to come, or -inf; and the best that a longer tube could make of it."""
-    trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], AMPLE
-    if not settles(plant, law, response, work.now, work.guess.past, work.model, work.tail):
-        return -math.inf, ideal
+    plant: Plant,
+    limits: Limits,
+    law: Backup,
+    response: Response,
+    work: Workspace,
+    steps: int,
+    least: float,
+    best: float,
+) -> tuple[float, int]:
+    """The best margin for all time so far, and if the tube ends here, the rows of its sketch."""
+    trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], least
+    is_bounded = settles(plant, law, response, work.now, work.guess.past, work.model, work.tail)
+    if not is_bounded or _may_wrap(plant, law, hull):
+        return best, 0
     _copy(hull, work.hull)
     sketch(law, response, work.now, work.tail, trace.sweeps[steps:])
     for k in range(len(response.leaps)):
         _copy(response.leaps[k], trace.flows[steps + k])
         ideal = min(ideal, margin_of(limits, trace.sweeps[steps + k]))
-    return -math.inf if _may_wrap(plant, law, hull) else margin_of(limits, hull), ideal
+    margin = min(least, margin_of(limits, hull))
+    is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH)
+    has_stalled = margin - best < PROGRESS * (ideal - best)
+    return max(best, margin), len(response.leaps) if is_close or has_stalled else 0
+
+
+@compiled_part
+def _try_sets(
+    limits: Limits,
+    law: Backup,
+    work: Workspace,
+    steps: int,
+    least: float,
+    best: float,
+    level: int,
+    lead: float,
+) -> tuple[float, int, int]:
+    """The best margin for all time so far, the last set reached, and 1 if the tube ends in it.
+
+    It ends in the first set whose margin is `lead` above the tube's, or else in the last.
+    """
+    now, trace = work.now, work.trace
+    for each in range(level + 1, len(law.hulls)):
+        if may_have_arrived(law, each, now, work.guess.past, work.hull) and has_arrived(
+            law, each, now, work.scratch.product, trace.flows[steps]
+        ):
+            margin = margin_of(limits, work.hull)
+            _copy(work.hull, trace.sweeps[-1])  # kept there until the tube's length is known
+            best, level = max(best, min(least, margin)), each
+            if margin >= min(least + lead, AMPLE) or level + 1 == len(law.hulls):
+                return best, level, 1
+    return best, level, 0
 
 
 @compiled_part

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.rollout.laws import Backup
+from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
@@ -176,7 +176,8 @@ class Filter:
 
     def _paid(self, margin: float) -> float:
         """Count the tube that gave this margin against the step's budget."""
-        seconds = self._active.tracer.seconds_for(self._active.verdict.steps)
+        ahead = self._active
+        seconds = ahead.tracer.seconds_for(ahead.verdict.steps, ahead.backup.memory)
         cost = min(seconds / (STEP_BUDGET * self._problem.timing.period), 1 / LEAST_TUBES)
         self._spent, self._tube_cost = self._spent + cost, max(cost, 0.9 * self._tube_cost)
         return margin
@@ -185,7 +186,10 @@ class Filter:
         return self._spent + tubes * self._tube_cost <= 1.001
 
     def _warm_up(self) -> None:
-        """Compile or load every kernel now, and not in the first step."""
+        """Load every kernel and bound every response now, and not in the first step."""
+        for each in self._members:
+            for cell, anchor in enumerate(each.member.laws.anchors):
+                each.tracer.response(backup_of(each.member.laws, cell, anchor))
         ahead = self._active
         state = ahead.member.laws.anchors[0, : self._frame.n].copy()
         ahead.aim(state)

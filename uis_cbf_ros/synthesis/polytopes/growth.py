@@ -11,7 +11,6 @@ from uis_cbf_ros.synthesis.laws.regulator import Tuning
 from uis_cbf_ros.synthesis.laws.saturation import Range
 from uis_cbf_ros.synthesis.laws.steady_motions import find_steady_motions
 from uis_cbf_ros.synthesis.polytopes import settings
-from uis_cbf_ros.synthesis.polytopes.inflation.rounds import grow_inflated
 from uis_cbf_ros.synthesis.polytopes.task import Request, find_polytope
 from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
 
@@ -19,13 +18,9 @@ from uis_cbf_ros.synthesis.search import LEAST_GAIN, Search
 def grow_polytopes(search: Search, limits: Range | None, equilibria: Array) -> None:
     if len(equilibria):
         requests = _requests(search, limits, equilibria)
-        while found := search.stream(find_polytope, islice(requests, settings.FIRST_TASKS)):
-            if any(attempt.member for attempt in found):
-                break
-            if not search.thorough:
-                return
-        if grow_inflated(search, limits) < settings.OUTGROWN or not search.holds_initial():
-            search.stream(find_polytope, requests)
+        search.stream(
+            find_polytope, islice(requests, None if search.thorough else settings.FEW_TASKS)
+        )
 
 
 def grow_around_steady_motions(search: Search, limits: Range | None) -> None:

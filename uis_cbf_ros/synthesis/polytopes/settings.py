@@ -4,9 +4,8 @@ Lengths are in scaled states, where the domain has a width of 2. No proof depend
 """
 
 # Tasks
-FIRST_TASKS = 6  # enough to give inflation a fair law to start from
+FEW_TASKS = 6  # enough to tell whether a plant has any polytope
 MOST_TASKS = 24  # each member costs the filter time at every step
-OUTGROWN = 0.95  # if inflated members hold this much of the union, more cuts would add little
 PATIENCE = 8  # tasks; they are random, so a few poor ones say little
 STALLED = 0.008  # growth of the union over that many tasks, below which the search ends
 REGIONS = 6  # equilibria whose free regions a task compares; each costs a search for planes

@@ -2,7 +2,7 @@
 
 # Rest points
 RANK_TOLERANCE = 1e-7  # of the scaled Jacobian, below which a direction keeps the plant at rest
-MOST_CELLS = 48  # where rest points differ in more than position; each has a law and a proof
+MOST_CELLS = 32  # where rest points differ in more than position; each has a law and a proof
 NARROWINGS = 4  # a cell whose proof fails keeps a third of its width, up to this many times
 SHORTEST_HORIZON = 10.0  # in periods plus delays; a unit of h is the way covered in the horizon
 

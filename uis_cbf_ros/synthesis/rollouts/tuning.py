@@ -125,7 +125,7 @@ class Tuner:
         """A wider margin leaves the nominal command more room, and a near miss shows the way."""
         margins, steps = self._tracer.margins(laws, states, -settings.NEAR_MISS)
         seconds = self._tracer.seconds_for(steps, int(laws.memory))
-        self.seconds += float(seconds.sum())
+        self.seconds += float((seconds - self._tracer.seconds_for(0)).sum())
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
         near = 0.4 * (1 + margins / settings.NEAR_MISS).clip(0) * (margins != UNFINISHED)
         credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
