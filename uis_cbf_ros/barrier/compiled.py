@@ -36,6 +36,12 @@ def compiled_part(function: Kernel) -> Kernel:
     return function
 
 
+def large_part(function: Kernel) -> Kernel:
+    """A part that stays a call. Inlined in its caller's loops, it would take long to compile."""
+    register_jitable(**_OPTIONS)(function)
+    return function
+
+
 @cache
 def _cache_folder() -> str:
     """Named after all kernels' source: Numba would miss a change to a callee in another file."""

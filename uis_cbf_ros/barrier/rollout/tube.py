@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled, compiled_part
+from uis_cbf_ros.barrier.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.enclosure import (
     SUMMATION,
     Enclosure,
@@ -123,7 +123,7 @@ def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
     start_from_box(work.now, law.metric, law.memory)
 
 
-@compiled_part
+@large_part
 def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int) -> bool:
     """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
     now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
@@ -146,7 +146,7 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     return not _may_wrap(plant, law, trace.sweeps[k])
 
 
-@compiled_part
+@large_part
 def _try_tail(
     plant: Plant,
     limits: Limits,
@@ -173,7 +173,7 @@ def _try_tail(
     return max(best, margin), len(response.leaps) if is_close or has_stalled else 0
 
 
-@compiled_part
+@large_part
 def _try_sets(
     limits: Limits,
     law: Backup,

@@ -20,7 +20,7 @@ from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, un
 class Tuning(NamedTuple):
     brakes: bool  # whether the free states coast; otherwise the law settles them too
     log_weights: Array | None  # of the states, then the inputs; None for no feedback at all
-    lead: float = 1.0  # how far ahead of the state the rest point is; 1 costs the law least
+    lead: Array | float = 1.0  # how far each state moves the rest point; 1 costs the law least
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
     memory: int = 128  # generators; a tube with more is tighter, and slower
     log_factors: Array | float = 0.0  # on each state's gains: LQR knows nothing of the limits
@@ -110,12 +110,12 @@ def _regulator(
     return (gain, costs) if abs(gain).max() < 1e4 else None
 
 
-def _aim(directions: Array, free: list[int], costs: Array, lead: float) -> Array:
+def _aim(directions: Array, free: list[int], costs: Array, lead: Array | float) -> Array:
     """The free states as they are, and `lead` of the way on to the cheapest rest point."""
     present = np.eye(len(costs))[free]
     movable = directions * (costs.diagonal()[free] > 0)[:, None]  # a frozen state is not
     cheapest = np.linalg.pinv(movable @ costs @ movable.T) @ movable @ costs
-    return present + lead * cheapest @ (np.eye(len(costs)) - directions.T @ present)
+    return present + cheapest @ (np.eye(len(costs)) - directions.T @ present) * lead
 
 
 def _metric(loop: Array, gain: Array, units: Array, slowest: float) -> Array:

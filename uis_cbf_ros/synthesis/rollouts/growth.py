@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
@@ -16,6 +18,7 @@ def grow_rollouts(search: Search) -> None:
     if not len(equilibria := find_equilibria(frame, search.rng)):
         return
     allowed = ~frame.problem.violates(frame.states.real(search.samples))
+    nearness = np.full(len(allowed), -np.inf)
     for number in range(settings.MOST_ROUNDS):
         before, missed = search.covered.sum(), np.flatnonzero(allowed & ~search.covered)
         if len(missed) <= settings.LEAST_GAIN * before and search.holds_initial():
@@ -23,14 +26,38 @@ def grow_rollouts(search: Search) -> None:
         known = [a.recipe for a in search.proven if isinstance(a.recipe, Tuning)]
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
-        seeds = search.rng.integers(2**31, size=2 if search.thorough else 1).tolist()
-        search.run(find_rollout, [(equilibrium, _targets(search, missed), known, s) for s in seeds])
+        shares = _targets(search, missed, nearness[missed])[: 2 if search.thorough else 1]
+        calls = [(equilibrium, each, known, int(search.rng.integers(2**31))) for each in shares]
+        for attempt in search.run(find_rollout, calls):
+            if attempt.member:
+                margins = _margins(attempt.member, search.samples[missed])
+                nearness[missed] = np.maximum(nearness[missed], margins)
         stalled = search.covered.sum() < (1 + settings.LEAST_GAIN) * before
-        if stalled and search.holds_initial() or not (search.proven or search.thorough):
+        is_hopeless = not search.proven and (
+            number + 1 >= settings.FAILED_ROUNDS or not search.thorough
+        )
+        if stalled and search.holds_initial() or is_hopeless:
             return
 
 
-def _targets(search: Search, missed: Array) -> Array:
-    """Missed states in random order, but for those of the initial regions, which come first."""
-    states = search.rng.permutation(search.samples[missed if len(missed) else slice(None)])
-    return states[np.argsort(~is_initial(search.frame, states), kind="stable")]
+def _margins(member: RolloutMember, x: Array) -> Array:
+    """Unlike h, they tell a near miss from a hopeless state."""
+    states = member.frame.states.real(x)
+    margins = member.new_tracer().margins(member.laws, states, -2 * settings.HOPELESS)[0]
+    return np.where(margins == UNFINISHED, -settings.HOPELESS / 2, margins)
+
+
+def _targets(search: Search, missed: Array, nearness: Array) -> list[Array]:
+    """For each of two tasks, missed states in random order, but the initial regions' first.
+
+    Once there are laws, the tasks share out their near misses, so that they find different ones.
+    """
+    rng, states = search.rng, search.samples[missed if len(missed) else slice(None)]
+    shares = [states, states]
+    if len(near := missed[nearness > -settings.HOPELESS]) >= settings.LEAST_TARGETS:
+        offsets = search.samples[near] - search.samples[near].mean(0)
+        spread = abs(offsets @ rng.normal(size=search.frame.n))  # mirror images stay together
+        order, initial = near[np.argsort(spread)], states[is_initial(search.frame, states)]
+        shares = [np.vstack([initial, search.samples[half]]) for half in np.array_split(order, 2)]
+    shuffled = [rng.permutation(share) for share in shares]
+    return [each[np.argsort(~is_initial(search.frame, each), kind="stable")] for each in shuffled]

@@ -16,14 +16,16 @@ FIRST_TRIES = 28  # laws from gentle to harsh
 LEAST_TARGETS = 96  # states that each law is tried on; more, if a try then takes TRY_SECONDS
 LEAST_TRIES, MOST_TRIES = 60, 400
 # Seconds are by the estimate of a tube's cost, which is the same on every machine.
-TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 5.0, 0.04, 0.006
+TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 2.5, 0.04, 0.006
 DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
 NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less
 LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
 
 # The union
-SAMPLES = 2048
-MOST_ROUNDS = 3  # of two members each; every member costs the filter a tube now and then
-LEAST_GAIN = 0.03  # of the union in one round, for another round to follow
+SAMPLES = 4096
+FAILED_ROUNDS = 2  # without any proof, before the search gives up
+HOPELESS = 0.3  # in units: no law is tuned for a state from which all others miss by more
+MOST_ROUNDS = 6  # of two members each; every member costs the filter a tube now and then
+LEAST_GAIN = 0.012  # of the union in one round, for another round to follow
 START_BOXES = 512  # tubes that may be spent on covering each initial region

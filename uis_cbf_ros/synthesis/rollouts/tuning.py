@@ -16,7 +16,7 @@ from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.endings import with_ending
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, bent_states, units_of
 
-_RANGES = np.array([[-0.5, 2.0], np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
+_RANGES = np.array([np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
 
 
 class Trial(NamedTuple):
@@ -99,8 +99,9 @@ class Tuner:
         while True:
             weights = noise(1.0, 1, 0.4) + noise(1.4, n + 1, 0.3)[self._depths] + noise(1, n, 0.15)
             factors = noise(0.2, n + 1, 0.15)[self._depths] + noise(0.15, n, 0.3 / n)
-            others = noise(1.0, 3, 0.3) * [0.35, 0.4, 1.0]
-            if (change := np.concatenate([others, factors, weights, noise(0.6, m, 0.1)])).any():
+            leads = noise(0.35, 1, 0.3) + noise(0.4, n + 1, 0.15)[self._depths]
+            parts = noise(1.0, 2, 0.25) * [0.4, 1.0], leads, factors, weights, noise(0.6, m, 0.1)
+            if (change := np.concatenate(parts)).any():
                 return change
 
     def _better(self, best: Trial | None, tuning: Tuning) -> Trial | None:
@@ -133,14 +134,16 @@ class Tuner:
 
 
 def _changed(tuning: Tuning, change: Array) -> Tuning:
-    now = np.array([tuning.lead, np.log(tuning.stride), np.log(16 + tuning.memory)])
-    lead, stride, memory = (now + change[:3]).clip(*_RANGES.T).tolist()
-    tuning = tuning._replace(lead=lead, stride=np.exp(stride), memory=round(np.exp(memory)) - 16)
+    now = np.log([tuning.stride, 16 + tuning.memory])
+    stride, memory = np.exp((now + change[:2]).clip(*_RANGES.T)).tolist()
+    tuning = tuning._replace(stride=stride, memory=round(memory) - 16)
     if tuning.log_weights is None:
         return tuning
-    factors, weights = np.split(change[3:], [-len(tuning.log_weights)])
+    leads, factors = np.split(change[2 : -len(tuning.log_weights)], 2)
     return tuning._replace(
-        log_weights=tuning.log_weights + weights, log_factors=tuning.log_factors + factors
+        log_weights=tuning.log_weights + change[-len(tuning.log_weights) :],
+        lead=tuning.lead + leads,
+        log_factors=tuning.log_factors + factors,
     )
 
 
