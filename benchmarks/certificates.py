@@ -37,8 +37,9 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
 
 
 def plants() -> list[str]:
-    """The bundled problems that have a command to filter."""
-    return [name for name in example_names() if Problem.load(name).input_names]
+    """The bundled problems that have a command to filter, and need no scans for it."""
+    problems = {name: Problem.load(name) for name in example_names()}
+    return [name for name, each in problems.items() if each.input_names and not each.scan]
 
 
 def measure(*arguments: object) -> Measured:

@@ -11,6 +11,7 @@ def _actions(
     command_topic: str,
     odom_topic: str,
     pose_topic: str,
+    scan_topic: str,
     use_sim_time: str,
     rviz: str,
 ) -> list[Action]:
@@ -23,6 +24,7 @@ def _actions(
         "command": command_topic,
         "odom": odom_topic,
         "pose": pose_topic,
+        "scan": scan_topic,
     }
     remappings = [(name, topic) for name, topic in topics.items() if topic != name]
     safety_filter = node("safety_filter", parameters, params_file, remappings)
@@ -38,6 +40,7 @@ def generate_launch_description() -> LaunchDescription:
         argument("command_topic", "command", "Where safe commands go out."),
         argument("odom_topic", "odom", "Where odometry comes in."),
         argument("pose_topic", "pose", "Where poses on the map come in, such as amcl_pose."),
+        argument("scan_topic", "scan", "Where the laser's scans come in."),
         argument("use_sim_time", "", "Follow /clock.", ["", "true", "false"]),
         argument("rviz", "false", "Show the safe set and the state in RViz."),
     )

@@ -32,6 +32,12 @@
     # Seconds without a usable state until stop_command goes out.
     state_timeout: 0.5
 
+    # If the problem has `scan`: the scanner's x, y and yaw on the robot; from and to of each sector
+    # of beams that hit the robot; and the seconds without a usable scan until it brakes.
+    # scan_pose: [0.1, 0.0, 0.0]
+    # scan_mask: [2.9, -2.9]
+    scan_timeout: 0.5
+
     # Seconds between the stamps of coupled states. sensor_error must cover the motion in that time.
     max_skew: 0.0
 

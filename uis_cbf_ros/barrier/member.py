@@ -70,7 +70,7 @@ def evaluate(frame: Frame, values: Callable[[Array], Array], states: ArrayLike) 
     if real.shape[-1:] != (frame.n,):
         names = ", ".join(frame.problem.state_names)
         raise ValueError(f"a state has {frame.n} numbers ({names}), but the shape is {real.shape}")
-    rows = frame.problem.wrap(real.reshape(-1, frame.n))
+    rows = frame.problem.recentre(frame.problem.wrap(real.reshape(-1, frame.n)))
     low, high = frame.problem.domain.T
     with np.errstate(over="ignore"):
         x = np.nan_to_num(frame.states.scaled(rows), nan=FARTHEST).clip(-FARTHEST, FARTHEST)

@@ -45,26 +45,45 @@ def _new(commands: Any) -> None:
     purpose = "write the problem and the node's parameters for a robot"
     robots = commands.add_parser("new", help=purpose, description=_sentence(purpose))
     kinds = robots.add_subparsers(dest="robot", required=True, metavar="ROBOT")
-    _new_base(_command(kinds, "base", "a mobile base with Twist commands, on a nav2 map"))
+    _new_base(
+        _command(kinds, "base", "a mobile base with Twist commands, on a nav2 map or with a laser")
+    )
     _new_arm(_command(kinds, "arm", "an arm with joint velocity commands, from its URDF"))
 
 
 def _new_base(add: Any) -> None:
     need = partial(add, type=_positive, required=True)
-    need("--radius", metavar="R", help="m: a disc about the odometry's origin holds the robot")
+    add(
+        "--radius",
+        type=_positive,
+        metavar="R",
+        help="m: a disc about the odometry's origin holds the robot",
+    )
+    add("--footprint", metavar="POLYGON", help='in its place, as in nav2: "[[0.3, 0.2], ...]"')
     need("--max-speed", metavar="V", help="m/s")
     need("--max-turn", metavar="W", help="rad/s")
     need("--acceleration", metavar="A", help="m/s^2 that it surely reaches, in braking too")
     need("--turn-acceleration", metavar="B", help="rad/s^2, likewise")
     maps = "a nav2 map's YAML file, and any keep-out masks"
-    need("--map", type=_path, nargs="+", action="extend", metavar="FILE", help=maps)
+    add("--map", type=_path, nargs="+", action="extend", default=[], metavar="FILE", help=maps)
+    add("--scan", action="store_true", help="stay within what a LaserScan shows to be free")
     _add_loop(add, lag="0.1")
     add("--stamped", action="store_true", help="commands are TwistStamped")
     add("--max-reverse", type=_size, metavar="V", help="m/s, or 0; default: --max-speed")
-    add("--position-error", type=_size, metavar="E", help="m, in x and in y; default: 0.03")
-    add("--heading-error", type=_size, metavar="E", help="rad; default: 0.02")
+    add(
+        "--position-error",
+        type=_size,
+        metavar="E",
+        help="m, in x and in y; default: 0.03, or 0.01 without a map",
+    )
+    add(
+        "--heading-error", type=_size, metavar="E", help="rad; default: 0.02, or 0.01 without a map"
+    )
     add("--speed-error", type=_size, metavar="E", help="m/s; default: 0.02")
     add("--turn-error", type=_size, metavar="E", help="rad/s; default: 0.03")
+    add("--range-error", type=_size, metavar="E", help="m, of a beam; default: 0.02")
+    add("--thinnest", type=_positive, metavar="D", help="m, of an obstacle; default: 0.05")
+    add("--obstacle-speed", type=_size, metavar="V", help="m/s; default: 0")
 
 
 def _new_arm(add: Any) -> None:
@@ -132,6 +151,7 @@ def _demo(commands: Any) -> None:
     add("--simulator", choices=("builtin", "gazebo"), default="builtin", help="default: builtin")
     add("--certificate", type=_path, metavar="FILE", help="use this one instead of synthesizing")
     _add_picture(add, "SYSTEM_demo.png")
+    add("--scan", action="store_true", help="for base: the filter gets a laser, and no map")
     add("--window", action="store_true", help="show Gazebo's window and run in real time")
     add("--duration", type=_seconds, metavar="S", help="simulated seconds; default: 20, base 60")
 

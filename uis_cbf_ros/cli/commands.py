@@ -62,12 +62,14 @@ def simulate(options: Namespace) -> int:
     from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.pictures import runs
     from uis_cbf_ros.simulation import closed_loop, verdict
+    from uis_cbf_ros.simulation.staging import staged
 
     source = options.certificate
     certificate = Certificate.load(source)
     picture = _picture(options.output or Path(f"{source.stem}_simulation.png"), source)
     if certificate.problem.input_names:
         without, run, steps = closed_loop.hostile_runs(certificate, options.duration, options.seed)
+        certificate = staged(certificate)
         say(verdict.compare(certificate, without, run, steps))
         runs.draw_runs(certificate, without, run, picture)
         claimed = [run]
@@ -93,6 +95,7 @@ def demo(options: Namespace) -> int:
         picture,
         options.window,
         options.duration,
+        options.scan,
     )
 
 

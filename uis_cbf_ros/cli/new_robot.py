@@ -8,24 +8,47 @@ from pathlib import Path
 from typing import Any
 
 from uis_cbf_ros.cli.terminal import complain, say
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.footprint import Footprint
+from uis_cbf_ros.model.reading.body import footprint_of, points_in
 from uis_cbf_ros.model.reading.messages import printable, quote
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, write_arm
-from uis_cbf_ros.robots.base import Base, write_base
+from uis_cbf_ros.robots.base import ODOMETRY_ERRORS, Base, Laser, write_base
 from uis_cbf_ros.robots.joint_limits import narrow_joints
 from uis_cbf_ros.robots.urdf import read_joints
 
 # The place of nav2's collision monitor.
-_BASE_TOPICS = "-r nominal_command:=cmd_vel_smoothed -r command:=cmd_vel -r pose:=amcl_pose"
+_BASE_TOPICS = "-r nominal_command:=cmd_vel_smoothed -r command:=cmd_vel"
 _ARM_TOPICS = "-r command:=forward_velocity_controller/commands"
 
 
 def new_base(options: Namespace) -> None:
-    base, timing = Base(**_given(options, Base)), Timing(options.period, options.delay)
-    write_base(options.output, base, timing, options.map, stamped=options.stamped)
-    say("Unknown cells count as blocked, and so does grey 205, whatever the map's thresholds say.")
-    _say_next(options.output, "base.npz", _BASE_TOPICS)
+    figures, laser = _given(options, Base), _given(options, Laser)
+    if not (options.map or options.scan):
+        raise InputError("nothing says where the obstacles are. Give --map, --scan, or both.")
+    if laser and not options.scan:
+        raise InputError(f"--{next(iter(laser)).replace('_', '-')} has no effect. Add --scan.")
+    if ("radius" in figures) == ("footprint" in figures):
+        raise InputError("give the robot's shape by one of --radius and --footprint.")
+    if "footprint" in figures:
+        figures["footprint"] = _footprint(options.footprint)
+    base = Base(**({} if options.map else ODOMETRY_ERRORS) | figures)
+    timing, scan = Timing(options.period, options.delay), Laser(**laser) if options.scan else None
+    write_base(options.output, base, timing, options.map, stamped=options.stamped, laser=scan)
+    if options.map:
+        say("Unknown cells count as blocked, and so does grey 205, whatever the thresholds say.")
+    if scan:
+        say(f"Put the scanner's place on the robot into {files.PARAMETERS}, as scan_pose.")
+    _say_next(options.output, "base.npz", _BASE_TOPICS + " -r pose:=amcl_pose" * bool(options.map))
+
+
+def _footprint(text: str) -> Footprint:
+    try:
+        return footprint_of(points_in(text))
+    except ValueError as error:
+        raise InputError(f"--footprint: {error}") from None
 
 
 def new_arm(options: Namespace) -> None:

@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from uis_cbf_ros.barrier.description import percentage
+from uis_cbf_ros.cli import scan_report
 
 Summary = dict[str, Any]
 
@@ -44,7 +45,10 @@ def _claim(summary: Summary) -> list[str]:
     span = "until the state leaves the domain" if summary["leave_domain"] else "for all time"
     between = ", between samples too" if summary["inputs"] else ""
     state = "the true state" if summary["sensor_error"] else "the state"
-    domain = f"the domain: {_box(summary['states'])}"
+    scan = summary["scan"]
+    unbounded = scan["pose"][:2] if scan and not scan["is_anchored"] else []
+    bounds = {name: box for name, box in summary["states"].items() if name not in unbounded}
+    domain = f"the domain: {_box(bounds)}"
     if "rollout" in _kinds(summary):
         subject, promises = state, [f"{state} stays within {domain}"]
     else:
@@ -57,6 +61,7 @@ def _claim(summary: Summary) -> list[str]:
     promises += [_kept(subject, label) for label in summary["forbidden"]]
     if summary["map"]:
         promises.append(_clear_of_map(summary["map"]))
+    promises += scan_report.claims(scan) if scan else []
     holder = subject if subject == "that set" else "the set h >= 0"
     promises += [f"{holder} holds the {label}, within the domain" for label in summary["initial"]]
     if summary["inputs"]:
@@ -78,8 +83,8 @@ def _clear_of_map(floor: Summary) -> str:
         )
         for grid in floor["grids"]
     )
-    disc = f"a disc of radius {floor['radius']:g} about ({', '.join(floor['position'])})"
-    return f"{disc} touches no blocked cell of the map, which has {grids}"
+    body = scan_report.body(floor, floor["position"])
+    return f"{body} touches no blocked cell of the map, which has {grids}"
 
 
 def _assumptions(summary: Summary) -> list[str]:
@@ -105,6 +110,7 @@ def _assumptions(summary: Summary) -> list[str]:
         f"the filter runs at least every {timing['period']:g} s",
         f"each command takes effect {wait} its state is measured",
     ]
+    items += scan_report.assumptions(summary["scan"]) if summary["scan"] else []
     default = "This timing is a default: the problem states none. Add `timing` for a real robot."
     return _bullets(items) + ([] if timing["stated"] else [default])
 
@@ -115,7 +121,9 @@ def _not_covered(summary: Summary) -> list[str]:
         if summary["sensor_error"]
         else "error in the state estimate: the measured state is taken to be exact"
     ]
-    if summary["map"]:
+    if summary["scan"]:
+        items.append("what is above or below the laser's plane, and what appears too late to stop")
+    elif summary["map"]:
         items.append("obstacles that are not on the map")
     if "rollout" in _kinds(summary):
         items.append(

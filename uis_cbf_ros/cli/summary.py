@@ -9,6 +9,7 @@ from uis_cbf_ros.barrier.certificate import Certificate, format_for
 from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, affordable, parts, volumes
 from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.footprint import Footprint
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.reading.messages import printable, shorten
 from uis_cbf_ros.proof.piecewise.seals import sealed_facets
@@ -35,6 +36,7 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "periodic": list(compress(problem.state_names, problem.periodic)),
         "sensor_error": {name: error for name, error in errors if error},
         "map": _map(problem),
+        "scan": _scan(problem),
         "inputs": _bounds(problem.input_names, problem.input_set.bounds),
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
@@ -92,13 +94,28 @@ def _map(problem: Problem) -> dict[str, Any] | None:
     if problem.map is None:
         return None
     return {
-        "position": [problem.state_names[axis] for axis in problem.map.position],
+        "position": [problem.state_names[axis] for axis in problem.map.states],
         "radius": problem.map.radius,
+        "footprint": _corners(problem.map.footprint),
         "grids": [
             {"cells": list(grid.shape), "resolution": grid.resolution, "origin": list(grid.origin)}
             for grid in problem.map.grids
         ],
     }
+
+
+def _scan(problem: Problem) -> dict[str, Any] | None:
+    if (scan := problem.scan) is None:
+        return None
+    return vars(scan) | {
+        "pose": [problem.state_names[axis] for axis in scan.pose],
+        "footprint": _corners(scan.footprint),
+        "odometry_error": list(scan.odometry_error),
+    }
+
+
+def _corners(footprint: Footprint | None) -> list[list[float]] | None:
+    return list(map(list, footprint.vertices)) if footprint else None
 
 
 def _bounds(names: Sequence[str], box: Array) -> dict[str, list[float]]:

@@ -67,7 +67,9 @@ def _links(problem: Problem) -> Iterator[set[int]]:
     for region in problem.initial:
         yield from (_columns(region.margins, [margin]) for margin in region.margins.outputs)
     if problem.map:
-        yield set(problem.map.position)
+        yield set(problem.map.states)
+    if problem.scan:  # one filter takes the scans
+        yield set(range(n + m))
 
 
 class Subproblem(Problem):
@@ -93,10 +95,10 @@ class Subproblem(Problem):
         own = [region for region in whole.forbidden if region.margins.columns.issubset(states)]
         self.forbidden = tuple(_own_part(region, states) for region in own)
         self.initial = tuple(_own_part(region, states) for region in whole.initial)
-        self.map = None
+        self.map, self.scan = None, whole.scan
         if whole.map and whole.map.position[0] in states:
-            x, y = map(states.index, whole.map.position)
-            self.map = replace(whole.map, position=(x, y))
+            x, y, *heading = map(states.index, whole.map.states)
+            self.map = replace(whole.map, position=(x, y), heading=next(iter(heading), None))
         names = self.state_names + self.input_names
         self.equilibrium = {name: v for name, v in whole.equilibrium.items() if name in names}
         self.controller = None

@@ -27,6 +27,10 @@ MAP_ORIGIN = 1e8
 FINEST_CELL = 1e-6
 RADIUS_CELLS = 200  # leaves room below the distance at which a grid's table saturates
 
+CORNERS = 64
+BODY = 100  # metres from the robot's origin
+SCAN_FIGURE = 20  # metres, or metres a second; bounds the memory of what was seen
+
 ALPHAS = 64
 NEURONS = 1024
 SEED = 2**31 - 1

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.footprint import Footprint
 
 FARTHEST_CELLS = 255  # its square is the largest that fits in `squared_distances`
 _TILE = 1024  # nodes along a side: about 50 MB of working memory, and half of the work is overlap
@@ -78,6 +79,15 @@ class Grid:
             near = far
         return np.minimum(best * self.resolution, limit).reshape(xy.shape[:-1])[()]
 
+    def meets(self, polygon: Footprint) -> bool:
+        """Whether a polygon, in the map's frame, overlaps a blocked cell."""
+        cells = (np.array(polygon.vertices) - self.origin) / self.resolution
+        if not ((cells >= 0) & (cells <= self.shape)).all():
+            return True
+        low, high = cells.min(0).astype(int), np.ceil(cells.max(0)).astype(int)
+        blocked = np.argwhere(self._window(low[0], high[0], low[1], high[1])) + low + 0.5
+        return polygon.meets_squares(self.origin + self.resolution * blocked, self.resolution)
+
     def _nearest_in(self, cells: Array, offsets: Array) -> Array:
         """The distance from each point to the blocked cells of the columns at these offsets."""
         x, y = cells.T[..., None]
@@ -129,17 +139,48 @@ class Grid:
 
 @dataclass(frozen=True)
 class Map:
-    """A disc of `radius` about the states at `position` may touch no grid's blocked cells."""
+    """A disc of `radius` about the states at `position` may touch no grid's blocked cells.
+
+    A `footprint`, turned by the state `heading`, takes the place of the disc, which then holds it.
+    """
 
     position: tuple[int, int]
     radius: float
     grids: tuple[Grid, ...]
+    footprint: Footprint | None = None
+    heading: int | None = None
+
+    @property
+    def inner_radius(self) -> float:
+        """Of the largest disc about the position that the body holds."""
+        return max(float(self.footprint.depth(np.zeros(2))), 0.0) if self.footprint else self.radius
+
+    @property
+    def states(self) -> tuple[int, ...]:
+        return self.position if self.heading is None else (*self.position, self.heading)
 
     def clearance(self, xy: ArrayLike, limit: float = np.inf) -> Array:
         """(..., 2) -> (...): the distance to the nearest blocked cell, or `limit` if less."""
         return np.min([grid.clearance(xy, limit) for grid in self.grids], axis=0)
 
+    def gaps(self, states: Array) -> Array:
+        """(N, n) -> (N,): from the body to a blocked cell. A footprint counts with its overhang."""
+        places = states[:, list(self.position)]
+        if self.footprint is None:
+            return self.clearance(places) - self.radius
+        discs = self.footprint.discs
+        arms = np.exp(1j * states[:, self.heading, None]) * (discs[:, :2] @ [1, 1j])
+        centres = places[:, None] + np.stack([arms.real, arms.imag], -1)
+        return (self.clearance(centres) - discs[:, 2]).min(1)
+
     def collides(self, states: ArrayLike) -> Array:
-        """(..., n) -> (...): whether the disc overlaps a blocked cell."""
-        xy = np.asarray(states, float)[..., list(self.position)]
-        return self.clearance(xy, self.radius) < self.radius
+        """(..., n) -> (...): whether the body overlaps a blocked cell."""
+        poses = np.asarray(states, float)[..., list(self.states)]
+        near = self.clearance(poses[..., :2], self.radius) < self.radius
+        if self.footprint is None:
+            return near
+        touches = np.array(near)
+        for index in map(tuple, np.argwhere(near & np.isfinite(poses).all(-1))):
+            polygon = self.footprint.placed(*poses[index])
+            touches[index] = any(grid.meets(polygon) for grid in self.grids)
+        return touches[()]

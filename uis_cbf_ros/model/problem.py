@@ -13,12 +13,14 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.examples import data_directory, example_names
 from uis_cbf_ros.model.maps import Grid
 from uis_cbf_ros.model.periodicity import aperiodic_outputs
+from uis_cbf_ros.model.reading.body import read_footprint
 from uis_cbf_ros.model.reading.checks import check_defined
 from uis_cbf_ros.model.reading.encoding import check_size, plain_text, read_text
 from uis_cbf_ros.model.reading.initial import check_disjoint, check_in_domain
 from uis_cbf_ros.model.reading.map_section import check_room, read_map
 from uis_cbf_ros.model.reading.messages import mistake, suggest
 from uis_cbf_ros.model.reading.reader import Reader
+from uis_cbf_ros.model.reading.scan_section import read_scan
 from uis_cbf_ros.model.reading.settings import read_settings, read_timing
 
 
@@ -56,7 +58,9 @@ class Problem:
         self.timing = read_timing(reader.section("timing"), reader.scope)
         self.synthesis = read_settings(reader.section("synthesis"), reader.scope)
         self.input_set = reader.input_set()
-        self.map = read_map(reader, self.periodic, maps)
+        footprint = read_footprint(reader)
+        self.map = read_map(reader, self.periodic, maps, footprint)
+        self.scan = read_scan(reader, self.periodic, footprint, self.forbidden + self.initial)
         self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
         if self.map and isinstance(maps, Path):
             check_room(self.map, self.domain, reader.section("map"))
@@ -92,6 +96,11 @@ class Problem:
         return self.map.grids if self.map else ()
 
     @property
+    def unbounded(self) -> list[int]:
+        """The position of a robot that only a scan guards. Its bounds are no walls."""
+        return list(self.scan.pose[:2]) if self.scan and not self.scan.is_anchored else []
+
+    @property
     def has_periodic_limits(self) -> bool:
         """Whether no forbidden region, by its form, can tell a periodic state from its wrap."""
         return not any(
@@ -111,6 +120,13 @@ class Problem:
         beyond = self.periodic & ((x < low) | (x >= high))
         return np.where(beyond, np.where(turned >= high, low, turned), x)
 
+    def recentre(self, x: Array) -> Array:
+        """States with a finite, unbounded position moved to the middle of its bounds."""
+        if not self.unbounded:
+            return x
+        is_free = np.isin(np.arange(len(self.domain)), self.unbounded) & np.isfinite(x)
+        return np.where(is_free, self.domain.mean(1), x)
+
     def rate(self, x: ArrayLike, u: ArrayLike = (), w: ArrayLike = ()) -> Array:
         """f(x, u, w), with the leading axes of the three broadcast together."""
         parts = [np.asarray(part, float) for part in (x, u, w)]
@@ -124,7 +140,7 @@ class Problem:
         return self.dynamics(points)
 
     def in_domain(self, x: ArrayLike) -> Array:
-        x = self.wrap(x)
+        x = self.recentre(self.wrap(x))
         return np.asarray(((x >= self.domain[:, 0]) & (x <= self.domain[:, 1])).all(axis=-1))[()]
 
     def violates(self, x: ArrayLike) -> Array:

@@ -15,10 +15,11 @@ def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.common.state_reader import StateReader
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.simulation.hostile import HostileCommander
+    from uis_cbf_ros.simulation.staging import staged
 
     node = lifetime.node
     parameters = Parameters(node)
-    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+    certificate = staged(Certificate.load(parameters.path("certificate", "the certificate file")))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
     commands = CommandTopic.from_parameters(parameters, certificate.problem.input_names)
     parameters.finish()

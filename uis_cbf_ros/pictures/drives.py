@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Polygon
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
@@ -37,23 +37,24 @@ def draw_drives(problem: Problem, unfiltered: Run, filtered: Run, path: Path) ->
 
 
 def _draw_paths(axes: Axes, problem: Problem, unfiltered: Run, filtered: Run) -> None:
-    position, radius = list(floor_of(problem).position), floor_of(problem).radius
+    floor = floor_of(problem)
+    position = list(floor.position)
     _draw_deeds(axes, problem, filtered, filtered.states[:, position])
     axes.plot(*unfiltered.states[:, position].T, color=RED, linestyle="--", linewidth=1.3, zorder=3)
     axes.plot(*filtered.states[0, position], "o", color=INK, markersize=4, zorder=4)
     for run, colour in (unfiltered, RED), (filtered, INK):
         x, y = run.states[-1, position]
-        axes.add_patch(Circle((x, y), radius, fill=False, color=colour, linewidth=0.8, zorder=3))
+        body: Circle | Polygon = Circle((x, y), floor.radius)
+        if floor.footprint:
+            body = Polygon(floor.footprint.placed(x, y, run.states[-1, floor.heading]).vertices)
+        body.set(fill=False, color=colour, linewidth=0.8, zorder=3)
+        axes.add_patch(body)
         if run.first_violation(problem) is not None:
             axes.plot(x, y, "X", color=RED, markersize=9, zorder=4)
 
 
 def _draw_gaps(axes: Axes, problem: Problem, unfiltered: Run, filtered: Run) -> None:
-    floor = floor_of(problem)
-    without, within = (
-        floor.clearance(run.states[:, list(floor.position)]) - floor.radius
-        for run in (unfiltered, filtered)
-    )
+    without, within = (floor_of(problem).gaps(run.states) for run in (unfiltered, filtered))
     axes.axhline(0, color=RED, linewidth=0.8)
     _draw_deeds(axes, problem, filtered, np.column_stack([filtered.times, within]))
     axes.plot(unfiltered.times, without, color=RED, linestyle="--", linewidth=1.3)

@@ -56,7 +56,7 @@ def draw_map(axes: Axes, problem: Problem, through: Array) -> None:
     position = list(floor.position)
     states = _over_map(problem, through, _MARGIN_NODES)
     places = states[..., position]
-    depths = [floor.radius - floor.clearance(places, 2 * floor.radius + np.ptp(places) / 100)]
+    depths = [floor.inner_radius - floor.clearance(places, 2 * floor.radius + np.ptp(places) / 100)]
     depths += [r.depth(states) for r in problem.forbidden if r.margins.columns <= set(position)]
     _shade(axes, places, np.nan_to_num(np.max(depths, 0)).clip(-1, 1) + 0.5, PALE_RED)
     for grid in floor.grids:

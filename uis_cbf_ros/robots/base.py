@@ -2,31 +2,44 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.footprint import Footprint
 from uis_cbf_ros.model.reading.map_file import read_grid
+from uis_cbf_ros.model.scanning import Scanning
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
 from uis_cbf_ros.robots.files import number, quoted
 
 LAG = 0.1  # seconds; a wheel's speed loop is seldom slower
+ODOMETRY_ERRORS = {"position_error": 0.01, "heading_error": 0.01}  # over the last few metres
+START_CLEARANCE = 0.05  # metres; with the errors added, a standing robot's tube fits in it
+UNBOUNDED = np.array([[-10.0, 10.0]] * 2)
+
+
+@dataclass(frozen=True)
+class Laser:
+    range_error: float = Scanning.range_error
+    thinnest: float = Scanning.thinnest
+    obstacle_speed: float = Scanning.obstacle_speed
 
 
 @dataclass(frozen=True)
 class Base:
     """In metres, radians and seconds. The default errors are those of a well localized robot."""
 
-    radius: float
     max_speed: float
     max_turn: float
     acceleration: float
     turn_acceleration: float
+    radius: float | None = None
+    footprint: Footprint | None = None
     max_reverse: float | None = None
     lag: float | None = None
     position_error: float = 0.03
@@ -47,18 +60,26 @@ class Base:
 
 
 def write_base(
-    folder: Path, base: Base, timing: Timing, maps: Sequence[Path], *, stamped: bool = False
+    folder: Path,
+    base: Base,
+    timing: Timing,
+    maps: Sequence[Path],
+    *,
+    stamped: bool = False,
+    laser: Laser | None = None,
 ) -> None:
-    extent, paths = (
-        _common_extent(maps),
-        [os.path.realpath(p.parent) + os.sep + p.name for p in maps],
+    paths = [os.path.realpath(path.parent) + os.sep + path.name for path in maps]
+    plant = _plant(base, _common_extent(maps) if maps else None) + files.timing_section(timing)
+    plant += _footprint_section(base) + (
+        _scan_section(base, timing, laser, bool(maps)) if laser else ""
     )
-    plant = _plant(base, extent) + files.timing_section(timing)
     files.check_problem(plant + _map_section(base, paths))
     relative = [_as_seen_from(os.path.realpath(folder), path) for path in paths]
     texts = {
         files.PROBLEM: plant + _map_section(base, relative),
-        files.PARAMETERS: files.parameter_file(_parameters(stamped), timing),
+        files.PARAMETERS: files.parameter_file(
+            _parameters(stamped, bool(maps), bool(laser)), timing
+        ),
     }
     files.write_new(folder, texts)
 
@@ -76,15 +97,18 @@ def _common_extent(maps: Sequence[Path]) -> Array:
     return np.column_stack([low, high]).round(9)
 
 
-def _plant(base: Base, extent: Array) -> str:
-    (left, right), (bottom, top) = (map(number, bounds) for bounds in extent)
+def _plant(base: Base, extent: Array | None) -> str:
+    remark = "  # without a map, these are no walls: it may drive any distance" * (extent is None)
+    (left, right), (bottom, top) = (
+        map(number, row) for row in (UNBOUNDED if extent is None else extent)
+    )
     forward, turn = base.forward, base.turn
     position = number(forward.travel_error(base.position_error))
     return f"""\
 # A mobile base with velocity commands, in metres, radians and seconds.
 name: base
 states:
-  x: [{left}, {right}]
+  x: [{left}, {right}]{remark}
   y: [{bottom}, {top}]
   yaw: [-pi, pi]
   v: {forward.speeds}
@@ -114,21 +138,66 @@ sensor_error:
 
 
 def _map_section(base: Base, paths: Sequence[str]) -> str:
+    if not paths:
+        return ""
     names = ", ".join(map(quoted, paths))
     return f"""\
-# The disc touches no occupied or unknown cell. Grey 205 counts as unknown.
+# The robot touches no occupied or unknown cell. Grey 205 counts as unknown.
 map:
   file: {names if len(paths) == 1 else f"[{names}]"}
-  position: [x, y]
-  radius: {number(base.radius)}
+  position: {"[x, y, yaw]" if base.footprint else "[x, y]"}
+{_radius_line(base)}"""
+
+
+def _scan_section(base: Base, timing: Timing, laser: Laser, has_map: bool) -> str:
+    odometry = replace(base, **ODOMETRY_ERRORS) if has_map else base
+    position = base.forward.travel_error(odometry.position_error)
+    heading = base.turn.travel_error(odometry.heading_error)
+    way, swing = (
+        3 * (error + drive.error * (timing.age + drive.lag))
+        for error, drive in ((position, base.forward), (heading, base.turn))
+    )
+    reach = base.footprint.radius if base.footprint else 0.0
+    clearance = round(START_CLEARANCE + way + reach * swing, 2)
+    own_errors = f"  odometry_error: [{number(position)}, {number(heading)}]  # m and rad\n"
+    return f"""\
+# The robot can always stop within space that its laser has seen to be free.
+scan:
+  pose: [x, y, yaw]
+{_radius_line(base)}{own_errors * has_map}\
+  range_error: {number(laser.range_error)}
+  thinnest: {number(laser.thinnest)}  # a thinner obstacle may slip between two beams
+  obstacle_speed: {number(laser.obstacle_speed)}
+  start_clearance: {number(clearance)}  # taken to be free around the robot, where it starts
 """
 
 
-def _parameters(stamped: bool) -> str:
-    return f"""\
-state_sources: [odom/x, odom/y, odom/yaw, odom/linear.x, odom/angular.z]
+def _radius_line(base: Base) -> str:
+    return "" if base.radius is None else f"  radius: {number(base.radius)}\n"
+
+
+def _footprint_section(base: Base) -> str:
+    corners = base.footprint.vertices if base.footprint else ()
+    text = ", ".join(f"[{number(x)}, {number(y)}]" for x, y in corners)
+    return f"footprint: [{text}]\n" if corners else ""
+
+
+def _parameters(stamped: bool, has_map: bool, has_scan: bool) -> str:
+    frame = """\
 # The map's frame. If the odometry has another, the topic `pose` places the robot on the map.
 frame: map
+"""
+    scan = """\
+# The scanner's x, y and yaw on the robot. Needed unless scans come in the odometry's child frame.
+# scan_pose: [0.0, 0.0, 0.0]
+# Beams that hit the robot itself: from and to, in the scan's own angles, for each sector.
+# scan_mask: [2.9, -2.9]
+# Seconds without a usable scan until the robot brakes.
+scan_timeout: 0.5
+"""
+    return f"""\
+state_sources: [odom/x, odom/y, odom/yaw, odom/linear.x, odom/angular.z]
+{frame * has_map}{scan * has_scan}\
 # twist for Twist, or twist_stamped for TwistStamped, on both command topics.
 command_type: {"twist_stamped" if stamped else "twist"}
 command_fields: [linear.x, angular.z]

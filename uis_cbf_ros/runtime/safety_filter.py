@@ -1,7 +1,9 @@
 """The online filter: it checks its arguments, and hands them to the filter of the members' kind."""
 
 import math
+from collections.abc import Sequence
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,16 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.runtime.protocol import IDLE_CHOICES, MemberFilter, Options, Result, Status
 from uis_cbf_ros.runtime.saturation import Saturation
+from uis_cbf_ros.runtime.scans import (
+    LaserScan,
+    UnusableScanError,
+    read_beams,
+    read_mask,
+    read_poses,
+)
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.runtime.rollout.scan.filter import ScanFilter
 
 PERIOD_ROUNDING = 1e-6  # relative: a period of 1/30 s comes out unevenly in stamps of nanoseconds
 
@@ -22,6 +34,9 @@ class SafetyFilter:
     than exp(-slope t). `idle` is what to do without a nominal command: "hold" comes to rest nearby,
     and "backup" follows the backup law. With `keep_direction`, a plant of independent parts has
     their commands scaled together. None of the three has any bearing on the guarantee.
+
+    If the problem has `scan`, the robot brakes unless `see` has had a usable one within
+    `scan_timeout` seconds.
     """
 
     def __init__(
@@ -30,6 +45,7 @@ class SafetyFilter:
         slope: float | None = None,
         idle: str = "hold",
         keep_direction: bool = False,
+        scan_timeout: float = 0.5,
     ) -> None:
         if not certificate.frame.m:
             raise InputError(
@@ -40,11 +56,17 @@ class SafetyFilter:
             raise InputError(f"slope is {slope}, but must be a positive rate in 1/s.")
         if idle not in IDLE_CHOICES:
             raise InputError(f"idle is {idle!r}, but must be 'hold' or 'backup'.")
+        if not 0 < scan_timeout < math.inf:
+            raise InputError(f"scan_timeout is {scan_timeout}, but must be some seconds above 0.")
         self._problem, self._frame = certificate.problem, certificate.frame
         self._saturate = Saturation(self._problem.input_set)
-        kind = import_module(f"uis_cbf_ros.runtime.{certificate.members[0].kind}.filter")
-        options = Options(slope, idle, bool(keep_direction))
-        self._filter: MemberFilter = kind.Filter(certificate.members, options)
+        members, options = certificate.members, Options(slope, idle, bool(keep_direction))
+        self._scans: ScanFilter | None = None
+        if self._problem.scan:
+            scans = import_module("uis_cbf_ros.runtime.rollout.scan.filter")
+            self._scans = scans.ScanFilter(members, options, scan_timeout)
+        kind = import_module(f"uis_cbf_ros.runtime.{members[0].kind}.filter")
+        self._filter: MemberFilter = self._scans or kind.Filter(members, options)
         self._last_time: float | None = None
         self._broken = ""
 
@@ -67,30 +89,66 @@ class SafetyFilter:
         """(N, n): the way to rest from the last state under the backup law, for a rollout."""
         return getattr(self._filter, "stopping_path", None)
 
-    def reset(self) -> None:
-        """Forget earlier steps."""
+    def reset(self, keep_scans: bool = False) -> None:
+        """Forget earlier steps, and what the scans have shown."""
         self._filter.reset()
+        if self._scans and not keep_scans:
+            self._scans.watch.forget()
         self._last_time, self._broken = None, ""
 
+    def see(
+        self,
+        scan: LaserScan,
+        pose: ArrayLike,
+        time: float | None = None,
+        mount: ArrayLike = (0.0, 0.0, 0.0),
+        mask: Sequence[Sequence[float]] = (),
+    ) -> str:
+        """Take in a scan. Returns why it is of no use, or "".
+
+        `pose` is the robot's (x, y, yaw) at `time`, the first beam's. For a scanner that takes its
+        time, give several, evenly spaced from the first beam to the last. `mount` is the scanner's
+        pose on the robot. Beams within a (start, end) of `mask`, in its angles, are left out.
+        """
+        if self._scans is None:
+            raise InputError(f"the problem '{self._problem.name}' has no 'scan' section. Add one.")
+        poses, time = read_poses(pose, "a pose"), None if time is None else _read_time(time)
+        try:
+            beams = read_beams(scan, poses, read_poses(mount, "mount")[0], read_mask(mask))
+            self._scans.watch.see(beams, poses[0], time)
+        except UnusableScanError as error:
+            self._scans.watch.refuse(str(error))
+            return str(error)
+        return ""
+
     def step(
-        self, state: ArrayLike, nominal: ArrayLike | None, time: float | None = None
+        self,
+        state: ArrayLike,
+        nominal: ArrayLike | None,
+        time: float | None = None,
+        odometry: ArrayLike | None = None,
     ) -> Result:
         """The command to send for this state. `nominal` is None when there is none.
 
         `time` is when the state was measured, in seconds on any steady clock. With it, the filter
-        also watches the period.
+        also watches the period. `odometry` is the robot's (x, y, yaw) in the frame of the poses
+        given to `see`, if the state is in another, such as a map's.
         """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
         broken = ""
         if time is not None and (broken := self._timing_fault(time := _read_time(time))):
             self._filter.reset()
         self._last_time = time
+        if self._scans:
+            self._scans.locate(measured, odometry, time)
         result = self._filter.step(measured, wanted, time)
         if self._filter.unexpected is not None:
             broken = (
                 f"the state '{self._problem.state_names[self._filter.unexpected]}' could not have "
                 "followed from the last one by the model, the timing and the stated errors"
             )
+        if self._scans and self._scans.alarm:
+            broken, lack = self._scans.alarm, ""
         self._broken = broken
         return result._replace(reason=lack) if lack and result.status is Status.FALLBACK else result
 

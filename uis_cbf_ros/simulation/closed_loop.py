@@ -21,6 +21,7 @@ from uis_cbf_ros.simulation.hostile import (
 from uis_cbf_ros.simulation.plant import advance
 from uis_cbf_ros.simulation.run import Run
 from uis_cbf_ros.simulation.sensor import Sensor
+from uis_cbf_ros.simulation.staging import StagedLaser, staged
 
 # (state, time) -> (nominal command, sent command)
 Controller = Callable[[Array, float], tuple[Array, Array]]
@@ -41,7 +42,9 @@ def hostile_runs(
     """
     from uis_cbf_ros.runtime.safety_filter import SafetyFilter
 
-    commander, safety = HostileCommander(certificate, seed), SafetyFilter(certificate)
+    safety = SafetyFilter(certificate)
+    laser, certificate = certificate.problem.scan and StagedLaser(certificate), staged(certificate)
+    commander = HostileCommander(certificate, seed)
     sensor, start = Sensor(certificate.problem, seed), start_state(certificate)
     statuses: Counter[str] = Counter()
     guarantees: dict[float, bool] = {}
@@ -51,8 +54,10 @@ def hostile_runs(
         return nominal, nominal
 
     def filtered(state: Array, time: float) -> tuple[Array, Array]:
-        nominal = commander.command(state, time)
-        result = safety.step(sensor.measure(state), nominal, time)
+        nominal, measured = commander.command(state, time), sensor.measure(state)
+        if laser:
+            safety.see(laser.scan(state), measured[laser.pose], time)
+        result = safety.step(measured, nominal, time)
         statuses[str(result.status)] += 1
         guarantees[time] = safety.guaranteed
         return nominal, result.u

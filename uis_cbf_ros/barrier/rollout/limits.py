@@ -34,8 +34,9 @@ class Limits(NamedTuple):
     regions: Tape  # the margins of all forbidden regions
     region_ends: Array  # (regions + 1,): where each one's margins start
     margin_units: Array  # (margins,)
-    position: Array  # (2,): the states on the map
+    position: Array  # (3,): the states on the map: x, y, and the heading if there are discs
     radius: float
+    discs: Array  # (k, 3): x, y and radius; they cover a footprint, which the radius holds too
     grids: Grids
 
 
@@ -43,7 +44,8 @@ def limits_of(problem: Problem, units: Array) -> Limits:
     n, regions = len(units), [region.margins for region in problem.forbidden]
     margins = _all_margins(problem)
     nowhere, wraps = np.tile([-np.inf, np.inf], (n, 1)), problem.periodic[:, None]
-    bounds = np.where(wraps, nowhere, problem.domain)
+    bounds, site = np.where(wraps, nowhere, problem.domain), problem.map
+    bounds[problem.unbounded] = -np.inf, np.inf
     return Limits(
         nowhere if problem.leave_domain else bounds,
         bounds if problem.leave_domain else nowhere,
@@ -52,8 +54,9 @@ def limits_of(problem: Problem, units: Array) -> Limits:
         tape_of(margins),
         np.cumsum([0, *map(len, regions)]),
         _margin_units(margins, problem.domain, units),
-        np.array(problem.map.position if problem.map else (0, 0)),
-        float(problem.map.radius) if problem.map else 0.0,
+        np.array([*site.position, site.heading or 0] if site else [0, 0, 0]),
+        float(site.radius) if site else 0.0,
+        site.footprint.discs if site and site.footprint else np.zeros((0, 3)),
         _grids_of(problem.grids),
     )
 
@@ -61,7 +64,8 @@ def limits_of(problem: Problem, units: Array) -> Limits:
 def no_limits(units: Array) -> Limits:
     nowhere, tape = np.tile([-np.inf, np.inf], (len(units), 1)), tape_of(Function(Graph(), [], 0))
     regions = tape, np.zeros(1, int), np.zeros(0)
-    return Limits(nowhere, nowhere, nowhere, units, *regions, np.zeros(2, int), 0.0, _grids_of(()))
+    site = np.zeros(3, int), 0.0, np.zeros((0, 3)), _grids_of(())
+    return Limits(nowhere, nowhere, nowhere, units, *regions, *site)
 
 
 @lru_cache(maxsize=32)
@@ -105,10 +109,8 @@ def margin_of(limits: Limits, box: Array) -> float:
             return -AMPLE
         for region in range(len(limits.region_ends) - 1):
             least = min(least, region_margin(limits, region)[0])
-    i, j = limits.position[0], limits.position[1]
     for grid in range(len(limits.grids.places)):
-        room = map_room(limits, grid, box[i, 0], box[i, 1], box[j, 0], box[j, 1])
-        least = min(least, room / limits.units[i])
+        least = min(least, body_room(limits, grid, box)[0] / limits.units[limits.position[0]])
     return least
 
 
@@ -150,14 +152,54 @@ def region_margin(limits: Limits, region: int) -> tuple[float, int]:
 
 
 @compiled_part
-def map_room(limits: Limits, grid: int, x0: float, x1: float, y0: float, y1: float) -> float:
+def body_room(limits: Limits, grid: int, box: Array) -> tuple[float, float, float]:
+    """A lower bound on the body's gap to an obstacle, and the offset of the disc that has it."""
+    i, j, k, discs = limits.position[0], limits.position[1], limits.position[2], limits.discs
+    x0, x1, y0, y1 = box[i, 0], box[i, 1], box[j, 0], box[j, 1]
+    whole = map_room(limits.grids, grid, limits.radius, x0, x1, y0, y1, math.inf)
+    if not len(discs) or whole >= AMPLE * limits.units[i]:
+        return whole, 0.0, 0.0
+    yaw, swing = (box[k, 0] + box[k, 1]) / 2, (box[k, 1] - box[k, 0]) / 2
+    cos, sin, swing = math.cos(yaw), math.sin(yaw), swing + SLACK * (1 + abs(yaw))
+    least, arm_x, arm_y = math.inf, 0.0, 0.0
+    for disc in range(len(discs)):
+        x, y, dx, dy = turned_disc(discs, disc, cos, sin, swing)
+        left, right, bottom, top = x0 + x - dx, x1 + x + dx, y0 + y - dy, y1 + y + dy
+        room = map_room(limits.grids, grid, discs[disc, 2], left, right, bottom, top, least)
+        if room < least:
+            least, arm_x, arm_y = room, x, y
+    return max(least, whole), arm_x, arm_y
+
+
+@compiled_part
+def turned_disc(
+    discs: Array, disc: int, cos: float, sin: float, swing: float
+) -> tuple[float, float, float, float]:
+    """A disc's offset at a heading, and how far each part of it moves within +-swing of that."""
+    x = cos * discs[disc, 0] - sin * discs[disc, 1]
+    y = sin * discs[disc, 0] + cos * discs[disc, 1]
+    side, back = min(swing, 1.0), min(swing * swing / 2, 2.0) + SLACK
+    return x, y, side * abs(y) + back * abs(x), side * abs(x) + back * abs(y)
+
+
+@compiled_part
+def map_room(
+    grids: Grids,
+    grid: int,
+    radius: float,
+    x0: float,
+    x1: float,
+    y0: float,
+    y1: float,
+    enough: float,
+) -> float:
     """A lower bound on the gap between an obstacle and the disc about any point of a rectangle."""
-    grids, width, height = limits.grids, x1 - x0, y1 - y0
+    width, height = x1 - x0, y1 - y0
     cell = grids.places[grid, 2]
-    needed = limits.radius + SLACK * (abs(x0) + abs(y0) + width + height + 1e4 * cell)
+    needed = radius + SLACK * (abs(x0) + abs(y0) + width + height + 1e4 * cell)
     reach = math.hypot(width, height) / 2
     room = map_distance(grids, grid, x0 + width / 2, y0 + height / 2) - reach - needed
-    if room > 4 * reach:
+    if room > min(4 * reach, enough):
         return room
     across = int(min(2 * width / cell + 1, MOST_PARTS))
     along = int(min(2 * height / cell + 1, MOST_PARTS))

@@ -20,7 +20,15 @@ def find_fault(laws: Laws, starts: Array, slope: float, frame: Frame) -> str | N
         return "a rollout needs an input"
     if wrong := _wrong_shape(laws, starts, frame) or _out_of_range(laws, frame):
         return f"the array '{wrong}' has a wrong shape or values out of range"
+    if (scan := frame.problem.scan) and not brakes_anywhere(laws, list(scan.pose)):
+        return "with a scan, the law must brake wherever the robot is"
     return None if 0 < slope < np.inf else "its slope is out of range"
+
+
+def brakes_anywhere(laws: Laws, pose: list[int]) -> bool:
+    """Whether there is one law, and neither it nor its terminal sets depend on the pose."""
+    unused = not (laws.gains[..., pose].any() or laws.shapes[..., pose].any() or laws.spans.size)
+    return bool(unused and laws.coasting[pose].all() and len(laws.anchors) == 1)
 
 
 def _wrong_shape(laws: Laws, starts: Array, frame: Frame) -> str | None:

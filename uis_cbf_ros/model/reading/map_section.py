@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,41 +11,46 @@ import numpy as np
 from uis_cbf_ros.model import limits
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.footprint import Footprint
 from uis_cbf_ros.model.maps import Grid, Map
+from uis_cbf_ros.model.reading.body import body_radius, read_pose
 from uis_cbf_ros.model.reading.entry import Entry
 from uis_cbf_ros.model.reading.map_file import read_grid
 from uis_cbf_ros.model.reading.reader import Reader
-from uis_cbf_ros.model.reading.settings import positive
 
 _KEYS = ("file", "position", "radius")
 _FORM = "map: {file: map.yaml, position: [x, y], radius: 0.2}"
 
 
-def read_map(reader: Reader, periodic: Array, files: Path | Sequence[Grid]) -> Map | None:
+def read_map(
+    reader: Reader, periodic: Array, files: Path | Sequence[Grid], footprint: Footprint | None
+) -> Map | None:
     """`files` is the folder that file names start from, or else the grids that they gave."""
     if not reader.has("map"):
         return None
     section = reader.section("map")
     fields = section.fields(_KEYS)
-    for key in _KEYS:
+    for key in _KEYS[: 2 if footprint else 3]:
         if key not in fields:  # a blank map is refused too: it would quietly drop every wall
             raise section.error(f"'{key}' is missing. Write {_FORM}.")
     position = reader.state_indices(fields["position"])
-    if len(position) != 2 or periodic[position].any():
+    heading = read_pose(reader, fields["position"], periodic)[2] if footprint else None
+    if not footprint and len(position) != 2 or periodic[position[:2]].any():
         raise fields["position"].error("name two states that are not periodic, such as [x, y].")
-    radius = positive(fields["radius"], reader.scope)
+    radius = body_radius(reader, section, fields.get("radius"), footprint)
     grids = _grids(fields["file"], files)
     finest = min(grid.resolution for grid in grids)
     if radius > limits.RADIUS_CELLS * finest:
-        raise fields["radius"].error(
+        raise fields.get("radius", reader.section("footprint")).error(
             f"{radius:g} is over the limit of {limits.RADIUS_CELLS} cells of {finest:g}."
             " Give it in the map's unit, metres, or save the map with larger cells."
         )
-    return Map((position[0], position[1]), radius, grids)
+    return Map((position[0], position[1]), radius, grids, footprint, heading)
 
 
 def check_room(site: Map, domain: Array, section: Entry) -> None:
     """Refuse a map on which the disc surely fits nowhere within the bounds of its position."""
+    site = replace(site, radius=site.inner_radius)
     box = domain[list(site.position)]
     for grid in site.grids:
         box = np.column_stack(

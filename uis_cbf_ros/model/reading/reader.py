@@ -20,7 +20,7 @@ from uis_cbf_ros.model.reading.scope import Scope
 from uis_cbf_ros.model.reading.settings import positive
 from uis_cbf_ros.model.regions import Region
 
-_LATER_SECTIONS = ("periodic", "sensor_error", "map")
+_LATER_SECTIONS = ("periodic", "sensor_error", "map", "scan", "footprint")
 _SECTIONS = (
     *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),
     *("input_constraints", "constraints", "unsafe", "initial", "leave_domain"),

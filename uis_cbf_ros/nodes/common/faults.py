@@ -20,6 +20,7 @@ class Fault(enum.Enum):
     UNUSABLE_STATE = enum.auto()
     REPEATED_STATE = enum.auto()
     UNUSABLE_POSE = enum.auto()
+    UNUSABLE_SCAN = enum.auto()
     SMALL_POSE_JUMP = enum.auto()
     NOMINAL = enum.auto()
     TIME_JUMP = enum.auto()

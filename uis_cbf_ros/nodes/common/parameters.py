@@ -67,6 +67,13 @@ class Parameters:
             raise _wrong(name, f"one finite number for each of {', '.join(labels)}", values)
         return [float(value) for value in values] or None
 
+    def pairs(self, name: str, meaning: str) -> list[tuple[float, float]]:
+        """From a flat list, as ROS 2 has no nested ones."""
+        values = _as_list(self._declare(name, meaning, None))
+        if len(values) % 2 or not all(map(_is_number, values)):
+            raise _wrong(name, "a list of finite numbers, two for each range", values)
+        return list(zip(values[::2], values[1::2], strict=True))
+
     def names(self, name: str, meaning: str, among: Sequence[str] | None = None) -> list[str]:
         values = _as_list(self._declare(name, meaning, None))
         if not all(isinstance(value, str) for value in values):

@@ -17,7 +17,10 @@ from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
+from uis_cbf_ros.nodes.demo.laser import LaserTopic
 from uis_cbf_ros.simulation.hostile import start_state
+from uis_cbf_ros.simulation.rooms import Room
+from uis_cbf_ros.simulation.staging import staged
 
 # Wall-clock seconds.
 _GREETING_INTERVAL = 0.2
@@ -39,6 +42,7 @@ class PlantLoop:
     then takes effect after the certificate's whole delay. Otherwise a command acts as it arrives.
     The first is late too, and until it acts the input is the admissible one nearest zero.
     What is published is off by the whole sensor error; the record and the verdict are not.
+    If the problem has `scan`, scans of `room` go out too; by default, that of `staged`.
 
     It declares the node's last parameters, among them those of `commands` if that is not given.
     """
@@ -49,7 +53,10 @@ class PlantLoop:
         certificate: Certificate,
         states: StateTopic,
         commands: CommandTopic | None = None,
+        room: Room | None = None,
     ) -> None:
+        self._laser = certificate.problem.scan and LaserTopic(lifetime.node, certificate, room)
+        certificate = staged(certificate)
         node, self._problem = lifetime.node, certificate.problem
         parameters = Parameters(node)
         given = parameters.numbers("initial_state", "where to start", self._problem.state_names)
@@ -181,6 +188,8 @@ class PlantLoop:
                 inbox.take()  # what came before this state does not answer it
         stamp = to_stamp(self._time)
         self._clock_publisher.publish(Clock(clock=stamp))
+        if self._laser:
+            self._laser.publish(self._state, stamp)
         self._publish_state(self._measured, stamp)
 
     def _await(self, inbox: Inbox, deadline: float) -> list[Array]:

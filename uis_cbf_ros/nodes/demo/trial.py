@@ -20,6 +20,7 @@ from uis_cbf_ros.simulation.gazebo import room
 from uis_cbf_ros.simulation.gazebo.models import check_shape
 from uis_cbf_ros.simulation.gazebo.world import prepare
 from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.staging import staged
 
 _LOG = logging.getLogger("uis_cbf_ros")
 _DURATION, _BASE_DURATION = 20.0, 60.0  # a base takes some seconds from wall to wall
@@ -35,6 +36,7 @@ def run_demo(
     picture: Path | None,
     window: bool,
     duration: float | None,
+    scan: bool = False,
 ) -> int:
     """Run the nodes without and with the filter, and return 0 if the filtered run is safe."""
     from uis_cbf_ros.pictures.runs import draw_runs
@@ -42,11 +44,18 @@ def run_demo(
     picture = picture or Path(f"{system}_demo.png")
     if duration is None:
         duration = _BASE_DURATION if system == BASE else _DURATION
+    if scan and system != BASE:
+        raise InputError("only a base has a laser; try `uis-cbf demo base --scan`")
     _check_request(system, simulator, picture, window, duration)
     with tempfile.TemporaryDirectory(prefix="uis_cbf_demo_") as name:
         folder = Path(name)
-        path = certificate or _synthesize(system, folder / "certificate.npz")
+        path = certificate or _synthesize(
+            "scan_base" if scan else system, folder / "certificate.npz"
+        )
         proven = Certificate.load(path)
+        if scan and not proven.problem.scan:
+            raise InputError(f"{proven.problem.name} has no section scan; leave out --scan")
+        proven = staged(proven)
         if not proven.problem.input_names:
             raise InputError(f"{proven.problem.name} has no input to filter; try pendulum")
         if simulator == "gazebo" or system == BASE:

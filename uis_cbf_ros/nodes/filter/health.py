@@ -103,6 +103,7 @@ class Health:
             **{status: counts[status] for status in _STATUSES},
             "stop_commands": counts[Fault.NO_STATE],
             "unusable_states": counts[Fault.UNUSABLE_STATE] + counts[Fault.REPEATED_STATE],
+            "unusable_scans": counts[Fault.UNUSABLE_SCAN],
             "time_jumps": counts[Fault.TIME_JUMP] + counts[Fault.OUT_OF_ORDER],
             "broken_assumptions": counts[Fault.BROKEN_ASSUMPTION] + counts[Fault.POSE_JUMP],
             "timing_misses": sum(counts[fault] for fault in TIMING_MISSES),

@@ -17,6 +17,7 @@ from uis_cbf_ros.nodes.common.state_reader import Measurement, StateReader
 from uis_cbf_ros.nodes.filter.health import Health
 from uis_cbf_ros.nodes.filter.markers import markers_for
 from uis_cbf_ros.nodes.filter.nominal import NominalCommand
+from uis_cbf_ros.nodes.filter.scans import ScanReader
 from uis_cbf_ros.nodes.filter.settings import read_settings
 from uis_cbf_ros.nodes.filter.skew_watch import SkewWatch
 from uis_cbf_ros.nodes.filter.timing_watch import TimingWatch
@@ -42,7 +43,11 @@ class FilterLoop:
             node.get_logger().warning(remark)
         node.get_logger().info("Loading the kernels; a first start compiles them, and is slow")
         self._filter = SafetyFilter(
-            certificate, settings.slope, settings.idle, settings.keep_direction
+            certificate,
+            settings.slope,
+            settings.idle,
+            settings.keep_direction,
+            settings.scans.timeout,
         )
         self._must_restart = False
         self._markers = markers_for(node, settings, self._filter)
@@ -55,6 +60,10 @@ class FilterLoop:
             node, settings.commands, len(problem.input_names), settings.command_timeout
         )
         self._states = StateReader(node, settings.states, problem, self._report)
+        self._scans: ScanReader | None = None
+        if problem.scan and (odometry := settings.states.odometry):
+            self._scans = ScanReader(node, settings.scans, odometry, self._filter, self._report)
+        self._scan_inboxes = [self._scans.inbox] if self._scans else []
         self._now = self._last_state_time = read_clock(node)
         self._next_wiring_check = 0.0
         node.get_logger().info(
@@ -69,11 +78,15 @@ class FilterLoop:
             while self._lifetime.running:
                 # Waking for a nominal command too keeps its reading out of the state's round trip.
                 self._nominal.inbox.wait(
-                    next_chores - time.monotonic(), *self._states.inboxes.values()
+                    next_chores - time.monotonic(),
+                    *self._states.inboxes.values(),
+                    *self._scan_inboxes,
                 )
                 self._set_time(self._states.take())
                 self._nominal.receive(self._now)
                 measurement = self._states.newest(self._now)
+                if self._scans:
+                    self._scans.receive()
                 if measurement and not self._has_timed_out(measurement.arrived):
                     self._answer(measurement)
                 if self._now.steady >= next_chores:
@@ -105,9 +118,10 @@ class FilterLoop:
         self._skew.check(measurement)
         if self._must_restart:
             self._must_restart = False
-            safety.reset()
+            safety.reset(keep_scans=True)
         nominal, complaint = self._nominal.usable(began)
-        result = safety.step(state, nominal, measurement.time)
+        odometry = self._scans.robot_pose if self._scans else None
+        result = safety.step(state, nominal, measurement.time, odometry)
         # Read first: a simulator in lockstep moves its clock on as soon as it has the command.
         sent = read_clock(self._lifetime.node)
         self._send(result.u, sent)
@@ -139,7 +153,7 @@ class FilterLoop:
     def _check_wiring(self) -> None:
         if self._states.localisation:
             self._states.localisation.look_for_latched_pose()
-        topics = self._states, self._nominal.inbox, self._command_publisher
+        topics = self._states, self._nominal.inbox, self._command_publisher, self._scan_inboxes
         if faults := "; ".join(wiring_faults(self._lifetime.node, *topics)):
             self._report(Fault.WIRING, faults)
 

@@ -11,6 +11,7 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
+from uis_cbf_ros.nodes.filter.scans import ScanSettings, check_sources
 from uis_cbf_ros.runtime.protocol import IDLE_CHOICES
 
 
@@ -27,6 +28,7 @@ class FilterSettings:
     slope: float | None
     idle: str
     keep_direction: bool
+    scans: ScanSettings
     shown: list[int]  # empty unless the user chose
 
     @property
@@ -47,6 +49,8 @@ class FilterSettings:
             remarks.append("the parameter keep_direction has no effect, as the set is no product")
         if self.shown and self.has_rollouts:
             remarks.append("the parameter marker_states has no effect, as rollouts have no slice")
+        if not problem.scan and (self.scans.pose or self.scans.mask):
+            remarks.append("no scan is read, as the problem has no section scan")
         return remarks
 
 
@@ -58,6 +62,7 @@ def read_settings(parameters: Parameters) -> FilterSettings:
             f"{problem.name} has no input to filter; add `inputs` to its file and synthesize again"
         )
     states = StateTopic.from_parameters(parameters, problem.state_names)
+    check_sources(problem, states.odometry)
     commands = CommandTopic.from_parameters(parameters, problem.input_names)
     return FilterSettings(
         certificate=certificate,
@@ -77,6 +82,7 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         keep_direction=parameters.flag(
             "keep_direction", "slow independent joints together, to keep the path", False
         ),
+        scans=ScanSettings.from_parameters(parameters),
         shown=_shown_states(parameters, problem),
     )
 

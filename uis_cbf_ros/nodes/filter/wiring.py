@@ -11,7 +11,7 @@ from uis_cbf_ros.nodes.common.state_reader import StateReader
 
 def refuse_shared_topics(node: Any) -> None:
     """Before the topics are made: with two types on one of them, that would be a traceback."""
-    names = ("command", "nominal_command", "state", "joint_states", "odom", "pose")
+    names = ("command", "nominal_command", "state", "joint_states", "odom", "pose", "scan")
     owners: dict[str, str] = {}
     for name in names:
         topic = node.resolve_topic_name(name)
@@ -23,7 +23,9 @@ def refuse_shared_topics(node: Any) -> None:
         owners[topic] = name
 
 
-def wiring_faults(node: Any, states: StateReader, nominals: Inbox, commands: Any) -> Iterator[str]:
+def wiring_faults(
+    node: Any, states: StateReader, nominals: Inbox, commands: Any, scans: list[Inbox]
+) -> Iterator[str]:
     output = commands.topic_name
     if node.count_publishers(output) > 1:
         yield (
@@ -34,7 +36,7 @@ def wiring_faults(node: Any, states: StateReader, nominals: Inbox, commands: Any
         if source.has_rival(node.count_publishers(inbox.topic)):
             yield f"{inbox.topic} has a second publisher of the state; keep one"
     poses = states.localisation.inboxes[:1] if states.localisation else []
-    for inbox in (nominals, *states.inboxes.values(), *poses):
+    for inbox in (nominals, *states.inboxes.values(), *poses, *scans):
         publishers = node.get_publishers_info_by_topic(inbox.topic)
         yield from _other_types(inbox.topic, inbox.message_type, "publisher", publishers)
     subscribers = node.get_subscriptions_info_by_topic(output)

@@ -61,6 +61,8 @@ def unsupported_feature(problem: Problem) -> str | None:
     """What the problem has that this proof or its filter would ignore, if anything."""
     if problem.map is not None:
         return "a map"
+    if problem.scan is not None:
+        return "a scan"
     if problem.periodic.any() and problem.input_names:
         return "inputs and a periodic state"
     if problem.periodic.any() and problem.leave_domain:  # a path that wraps has not left

@@ -32,7 +32,7 @@ class Filter:
 
     def __init__(self, members: Sequence[RolloutMember], options: Options) -> None:
         self._frame, self._problem = members[0].frame, members[0].frame.problem
-        self._members = [Lookahead(member) for member in members]
+        self._members = [self._lookahead_for(member) for member in members]
         self._in_flight, self._proposer = (
             InFlight(self._problem),
             Proposer(self._frame, options.slope),
@@ -71,6 +71,9 @@ class Filter:
         self._was_restricted = wanted is not None and result.status is not Status.PASSED
         self.unexpected, self.guaranteed = unexpected, self.guaranteed and unexpected is None
         return result
+
+    def _lookahead_for(self, member: RolloutMember) -> Lookahead:
+        return Lookahead(member)
 
     def _as_value_reads(self, state: list[float]) -> Array:
         """Rounded as for `Certificate.value`, so that both draw the very same tube."""
@@ -160,7 +163,7 @@ class Filter:
             boxes.append(in_flight.known)
         for box in boxes:
             margin = self._paid(ahead.check(command, box))
-            if margin >= 0 and (standoff is None or ahead.steady_margin() >= standoff):
+            if margin >= 0 and (standoff is None or ahead.keeps_off(standoff)):
                 self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
                 self.guaranteed = box is boxes[0]
                 return True
@@ -194,7 +197,7 @@ class Filter:
         state = ahead.member.laws.anchors[0, : self._frame.n].copy()
         ahead.aim(state)
         ahead.survey()
-        ahead.steady_margin()
+        ahead.keeps_off(0.0)
         law = ahead.command_of(ahead.backup)
         ahead.rows(law, np.zeros(len(law)), 1.0, 0.0)
         self._in_flight.record(state, None, law)

@@ -4,6 +4,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.rollout.laws import Backup, aim, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import Verdict
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows, widened_margin
@@ -16,10 +17,14 @@ class Lookahead:
 
     backup: Backup
     verdict: Verdict
+    own_margin: float  # from the problem's limits, without any further ones
 
-    def __init__(self, member: RolloutMember) -> None:
-        self.member, self.tracer, frame = member, member.new_tracer(), member.frame
-        self._rows, self._halves = new_rows(frame.n, frame.m, self.tracer.limits), frame.inputs.half
+    def __init__(
+        self, member: RolloutMember, tracer: Tracer | None = None, further: int = 0
+    ) -> None:
+        self.member, self.tracer, frame = member, tracer or member.new_tracer(), member.frame
+        self._rows = new_rows(frame.n, frame.m, self.tracer.limits, further)
+        self._halves, self._no_contacts = frame.inputs.half, np.zeros((0, 3 + frame.n))
         self._cell, self._follows = 0, np.zeros(member.laws.spans.shape[1], bool)
         self._others = np.zeros((2, frame.m, 2))
         self._jitter = 2 * frame.problem.sensor_error
@@ -39,31 +44,34 @@ class Lookahead:
         """The margin of the law alone, with nothing in flight. The tube goes on past a limit."""
         return self._trace(None, -np.inf)
 
-    def check(self, command: Array, in_flight: Array) -> float:
+    def check(self, command: Array, in_flight: Array, floor: float = 0.0) -> float:
         """The margin if `command` goes out now, after those of the box, and then the law."""
         others = self._others
         others[1] = command[:, None]
         np.minimum(command, in_flight[:, 0], out=others[0, :, 0])
         np.maximum(command, in_flight[:, 1], out=others[0, :, 1])
-        return self._trace(others, 0.0)
+        return self._trace(others, floor)
 
     @property
     def sweeps(self) -> Array:
         """Of the last tube, until the next."""
         return self.tracer.work.trace.sweeps[: self.verdict.steps]
 
-    def steady_margin(self) -> float:
-        """The last tube's margin, if the next measurement errs the other way."""
+    def keeps_off(self, standoff: float) -> bool:
+        """Whether the last tube has this margin, if the next measurement errs the other way."""
         if not self._jitter.any():
-            return self.verdict.margin
-        return widened_margin(self.tracer.limits, self.sweeps, self._jitter, self.tracer.work.hull)
+            return self.own_margin >= standoff
+        limits, scratch = self.tracer.limits, self.tracer.work.hull
+        return widened_margin(limits, self.sweeps, self._jitter, scratch) >= standoff
 
     def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
         """From the last tube, for a scaled change to the law's command `backup`."""
         tracer, laws, cell = self.tracer, self.member.laws, self._cell
         directions = laws.directions[cell, :, : len(self._state)] * self._follows[:, None]
         following = laws.aims[cell].T @ directions
-        ask = Request(self._state, backup, change, self._halves, following, slope, standoff)
+        ask = Request(
+            self._state, backup, change, self._halves, following, slope, standoff, self._contacts()
+        )
         trace, steps = tracer.work.trace, self.verdict.steps
         return (
             self._rows
@@ -71,7 +79,12 @@ class Lookahead:
             else None
         )
 
+    def _contacts(self) -> Array:
+        """The last tube's margins from `further` limits, which it was checked against afterward."""
+        return self._no_contacts
+
     def _trace(self, others: Array | None, floor: float) -> float:
         errors = self.tracer.plant.errors
         self.verdict = self.tracer.trace(self.backup, self._state, errors, others, LEAD, floor)
-        return self.verdict.margin
+        self.own_margin = self.verdict.margin
+        return self.own_margin

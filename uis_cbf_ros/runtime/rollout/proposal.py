@@ -28,6 +28,7 @@ class Proposer:
             Saturation(problem.input_set),
             1 if problem.is_affine else CHORDS,
         )
+        self._only_slows = problem.scan is not None  # a swerve would surprise the driver
         self.standoff = LEAST_STANDOFF
 
     def reset(self) -> None:
@@ -40,14 +41,14 @@ class Proposer:
     def nearest(self, ahead: Lookahead, law: Array, wanted: Array) -> Array | None:
         """The nearest command within the rows about the law's: `wanted` itself, if it is."""
         target, backup = self._inputs.scaled(wanted), self._inputs.scaled(law)
-        answer = target
+        answer, box = target, np.sort(np.c_[target, backup]) if self._only_slows else self._box
         for _ in range(self._rounds):
             if (rows := ahead.rows(law, answer - backup, self._slope, self.standoff)) is None:
                 return None
             if answer is target and ((target - backup) @ rows.gains <= rows.limits).all():
                 return wanted
             limits = rows.limits + backup @ rows.gains
-            if (solution := self._qp.solve(target.tolist(), self._box, rows.gains, limits)) is None:
+            if (solution := self._qp.solve(target.tolist(), box, rows.gains, limits)) is None:
                 return None
             answer = np.array(solution)
         # Inputs that the QP all but left alone, or all but took to the backup command, are exact.

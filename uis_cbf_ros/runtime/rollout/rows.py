@@ -13,8 +13,8 @@ from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.rollout.enclosure import multiply
 from uis_cbf_ros.barrier.rollout.limits import (
     Limits,
+    body_room,
     map_distance,
-    map_room,
     margin_of,
     read_regions,
     region_margin,
@@ -53,10 +53,11 @@ class Request(NamedTuple):
     following: Array  # (n, n): how the rest point moves with the state
     slope: float
     standoff: float
+    contacts: Array  # (k, 3 + n), by step: the step, one of the further limits, its margin, normal
 
 
-def new_rows(n: int, m: int, limits: Limits) -> Rows:
-    count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places))
+def new_rows(n: int, m: int, limits: Limits, further: int) -> Rows:
+    count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places) + further)
     return Rows(
         *(np.zeros(each) for each in [(m, count), count, count, *[(m + 1, n)] * 3, n, m + 1])
     )
@@ -78,7 +79,7 @@ def fill_rows(
     plant: Plant, limits: Limits, trace: Trace, steps: int, ask: Request, rows: Rows
 ) -> bool:
     """False if some limit is broken where nothing tells the way back."""
-    n, informed = len(ask.state), _first_effects(plant, ask, rows)
+    n, informed, contact = len(ask.state), _first_effects(plant, ask, rows), 0
     for column in range(len(rows.limits)):
         rows.scores[column], rows.limits[column] = -math.inf, UNUSED
     for k in range(steps):
@@ -101,6 +102,12 @@ def fill_rows(
             margin = _margin_and_normal(limits, limit, box, rows.normal)
             if margin < 1:
                 informed &= _along_normal(plant, ask, rows, 2 * n + limit, margin) or margin >= 0
+        while contact < len(ask.contacts) and ask.contacts[contact, 0] == k:
+            for i in range(n):
+                rows.normal[i] = ask.contacts[contact, 3 + i]
+            limit = len(rows.limits) // 2 - 1 - int(ask.contacts[contact, 1])
+            _along_normal(plant, ask, rows, limit, ask.contacts[contact, 2])
+            contact += 1
         if k + 1 < steps:
             for j in range(len(rows.row)):
                 for i in range(n):
@@ -152,7 +159,9 @@ def _margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) ->
                 normal[tape.slopes[entry, 1]] = -slope / 2 / limits.margin_units[which]
         return margin
     i, j, grids = limits.position[0], limits.position[1], limits.grids
-    x, y, cell = (box[i, 0] + box[i, 1]) / 2, (box[j, 0] + box[j, 1]) / 2, grids.places[grid, 2]
+    room, arm_x, arm_y = body_room(limits, grid, box)
+    x, y = (box[i, 0] + box[i, 1]) / 2 + arm_x, (box[j, 0] + box[j, 1]) / 2 + arm_y
+    cell = grids.places[grid, 2]
     scale = 1 / (2 * cell * limits.units[i])
     normal[i] = scale * (
         map_distance(grids, grid, x + cell, y) - map_distance(grids, grid, x - cell, y)
@@ -160,7 +169,8 @@ def _margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) ->
     normal[j] = scale * (
         map_distance(grids, grid, x, y + cell) - map_distance(grids, grid, x, y - cell)
     )
-    return map_room(limits, grid, box[i, 0], box[i, 1], box[j, 0], box[j, 1]) / limits.units[i]
+    normal[limits.position[2]] += arm_x * normal[j] - arm_y * normal[i]
+    return room / limits.units[i]
 
 
 @compiled_part

@@ -36,6 +36,8 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
     """None unless the law makes the regulated states decay."""
     n, problem = frame.n, frame.problem
     coasting = np.isin(np.arange(n), rest.free) & tuning.brakes
+    if problem.scan and not coasting[list(problem.scan.pose)].all():
+        return None
     regulated = ~coasting if tuning.brakes else ~frozen_states(problem)
     plant, inputs = rest.slopes[:, :n], rest.slopes[:, n:]
     if (regulator := _regulator(plant, inputs, regulated, tuning.log_weights)) is None:

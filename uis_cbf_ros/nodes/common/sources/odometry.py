@@ -15,7 +15,7 @@ from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableSta
 _POSITION, _ANGLES, _VELOCITY = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("vx", "vy", "vz")
 _LINEAR, _ANGULAR = (tuple(f"{part}.{axis}" for axis in "xyz") for part in ("linear", "angular"))
 ODOMETRY_FIELDS = (*_POSITION, *_ANGLES, *_LINEAR, *_ANGULAR, *_VELOCITY)
-_SIMULATED_ROBOT_FRAME = "base_link"
+SIMULATED_ROBOT_FRAME = "base_link"
 
 
 class OdometrySource(Source):
@@ -64,7 +64,7 @@ class OdometrySource(Source):
         rotation = Rotation.from_angles(*(given.get(field, 0.0) for field in _ANGLES))
         forward = rotation.inverse().turn([given.get(field, 0.0) for field in _VELOCITY])
         given = dict(zip(_LINEAR, forward, strict=True)) | given
-        message = Odometry(child_frame_id=_SIMULATED_ROBOT_FRAME)
+        message = Odometry(child_frame_id=SIMULATED_ROBOT_FRAME)
         message.header.stamp, message.header.frame_id = stamp, self.frame
         pose, twist = message.pose.pose, message.twist.twist
         pose.orientation = Quaternion(**rotation._asdict())

@@ -1,0 +1,128 @@
+"""The topic `scan`: each one goes to the filter, with the odometry's poses during its sweep."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sensor_msgs.msg import LaserScan
+
+from uis_cbf_ros import Problem, SafetyFilter
+from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.model.reading.messages import quote
+from uis_cbf_ros.nodes.common.clock import ROUNDING, stamp_of
+from uis_cbf_ros.nodes.common.faults import Fault, Report
+from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.parameters import Parameters
+from uis_cbf_ros.nodes.common.poses import PlanarPose
+from uis_cbf_ros.nodes.common.sources.localisation import frame_of
+from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
+from uis_cbf_ros.runtime.scans import UnusableScanError, check_size
+
+_QUEUE_DEPTH = 2
+_MOST_WAITING = 64
+_SWEEP_POSES = 9
+
+
+@dataclass(frozen=True)
+class ScanSettings:
+    pose: list[float] | None
+    mask: list[tuple[float, float]]
+    timeout: float
+
+    @classmethod
+    def from_parameters(cls, parameters: Parameters) -> "ScanSettings":
+        return cls(
+            parameters.numbers("scan_pose", "the scanner's on the robot", PlanarPose._fields),
+            parameters.pairs("scan_mask", "from and to, of the angles that hit the robot"),
+            parameters.positive(
+                "scan_timeout", "seconds without a usable scan until it brakes", 0.5
+            ),
+        )
+
+
+def check_sources(problem: Problem, odometry: OdometrySource | None) -> None:
+    if problem.scan is None:
+        return
+    if odometry is None or tuple(map(odometry.index_of, PlanarPose._fields)) != problem.scan.pose:
+        names = ", ".join(problem.state_names[index] for index in problem.scan.pose)
+        raise InputError(
+            f"scans are placed by the odometry, so state_sources must give {names} "
+            "as odom/x, odom/y and odom/yaw; `uis-cbf new base --scan` writes such a file"
+        )
+
+
+class ScanReader:
+    """A scan waits until the odometry has reached the time of its last beam."""
+
+    def __init__(
+        self,
+        node: Any,
+        settings: ScanSettings,
+        odometry: OdometrySource,
+        safety: SafetyFilter,
+        report: Report,
+    ) -> None:
+        self.inbox = Inbox(node, LaserScan, "scan", _QUEUE_DEPTH)
+        self._settings, self._odometry, self._safety, self._report = (
+            settings,
+            odometry,
+            safety,
+            report,
+        )
+        self._waiting: list[tuple[Any, float, float]] = []  # with the times of both ends
+        self._frame: str | None = None
+
+    @property
+    def robot_pose(self) -> PlanarPose:
+        """In the odometry's own frame, which does not jump as a localiser's does."""
+        return self._odometry.history.poses[-1][1]
+
+    def receive(self) -> None:
+        """Of several that are due, only the newest is taken in."""
+        for message in self.inbox.take():
+            try:
+                self._waiting = [*self._waiting[-_MOST_WAITING:], (message, *self._times(message))]
+            except UnusableScanError as error:
+                self._refuse(str(error))
+        if not (self._waiting and self._odometry.history.poses):
+            return
+        now, waiting = self._odometry.history.poses[-1][0] + ROUNDING, self._waiting
+        self._waiting = [each for each in waiting if now < each[2] <= now + self._settings.timeout]
+        if due := [each for each in waiting if each[2] <= now]:
+            self._refuse(self._take_in(*due[-1]))
+        elif len(self._waiting) < len(waiting):
+            self._refuse("its stamp is far ahead of the odometry's; check that the clocks agree")
+
+    def _times(self, message: Any) -> tuple[float, float]:
+        check_size(count := len(message.ranges))
+        if (stamp := stamp_of(message)) is None:
+            raise UnusableScanError("it has no stamp, so its age is unknown")
+        sweep = message.time_increment * (count - 1)
+        if not abs(sweep) < self._settings.timeout:
+            raise UnusableScanError(f"by its time_increment, a sweep takes {sweep:.3g} s")
+        return min(stamp, stamp + sweep), max(stamp, stamp + sweep)
+
+    def _take_in(self, message: Any, start: float, end: float) -> str:
+        frame, robot, history = (
+            frame_of(message),
+            self._odometry.robot_frame,
+            self._odometry.history,
+        )
+        if self._settings.pose is None and frame != robot.lstrip("/"):
+            return f"its frame {quote(frame)} is not the odometry's {quote(robot)}; set scan_pose"
+        if self._frame not in (None, frame):
+            return f"its frame {quote(frame)} is not {quote(self._frame or '')}; keep one scanner"
+        count, newest = _SWEEP_POSES if end > start else 1, history.poses[-1][0]
+        times = (start + (end - start) * k / (_SWEEP_POSES - 1) for k in range(count))
+        poses = [pose for time in times if (pose := history.at(min(time, newest)))]
+        if len(poses) < count:
+            return "it is older than the odometry that this node has seen"
+        self._frame, mount = frame, self._settings.pose or PlanarPose()
+        poses = poses[:: int(math.copysign(1, message.time_increment))]
+        return self._safety.see(message, poses, start, mount, self._settings.mask)
+
+    def _refuse(self, reason: str) -> None:
+        if reason:
+            self._report(
+                Fault.UNUSABLE_SCAN, f"a scan on {self.inbox.topic} is of no use: {reason}"
+            )

@@ -1,0 +1,165 @@
+"""The rollout filter of a robot with a laser. Its backup law brakes, wherever the robot is."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.protocol import Options, Result, Status
+from uis_cbf_ros.runtime.rollout.filter import Filter
+from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.runtime.rollout.scan.lookahead import AnchoredLookahead, RobotLookahead
+from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge
+from uis_cbf_ros.runtime.rollout.scan.watch import Watch
+from uis_cbf_ros.runtime.scans import Pose, read_poses
+
+INTRUSION = "something is inside the robot's stopping path"
+UNSEEN = "the robot's stopping path is not within space that was seen to be free"
+RETREAT = "the robot is too near something, and may only move away from it"
+LINGER = 1.0  # seconds before a retreat: of being stuck, and among movers, of none coming nearer
+SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
+CRAMPED = 0.01  # metres; with a smaller gap, even a command that leads away may have no clear tube
+
+
+class ScanFilter(Filter):
+    """`alarm` says why the scans give no guarantee at this step, if they do not."""
+
+    _active: RobotLookahead | AnchoredLookahead
+
+    def __init__(self, members: Sequence[RolloutMember], options: Options, timeout: float) -> None:
+        problem, self.alarm = members[0].frame.problem, ""
+        self.watch = Watch(members, timeout)
+        self._around, self._scanning = self.watch.around, self.watch.around.scanning
+        self._pose = list(self._scanning.pose)
+        self._rest = members[0].laws.anchors[0, len(problem.domain) :]
+        self._gauge, self._cause = Gauge(self._around), ""
+        self._planned = self._around.pose, self._gauge.stretches
+        self._nearest, self._calm_since, self._obeyed_at = math.inf, 0.0, 0.0
+        self._cuts, self._last = 0, (self._rest, self._rest)  # the wanted command, and the sent one
+        super().__init__(members, options)
+
+    @property
+    def stopping_path(self) -> Array | None:
+        path = super().stopping_path
+        if path is not None and not self._scanning.is_anchored:
+            x, y, yaw = self._measured[self._pose]
+            places = (path[:, self._pose[:2]] @ [1, 1j]) * np.exp(1j * yaw) + complex(x, y)
+            path[:, self._pose] = np.c_[places.real, places.imag, path[:, self._pose[2]] + yaw]
+        return path
+
+    def locate(self, state: list[float], odometry: ArrayLike | None, time: float | None) -> None:
+        """Before each step."""
+        own = Pose(*(state[index] for index in self._pose))
+        self.watch.advance(own if odometry is None else read_poses(odometry, "odometry")[0], time)
+
+    def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
+        self._measured, self.alarm = np.array(state), self.watch.blindness
+        result = super().step(state, None if self.alarm else wanted, time)
+        if wanted is None or result.status is Status.PASSED or (result.u != self._rest).any():
+            self._obeyed_at = self.watch.clock
+        self._last = np.array(wanted or result.u), result.u
+        if self.watch.blindness:
+            self.alarm, self.guaranteed = self.watch.blindness, False
+            return result._replace(status=Status.FALLBACK, reason=self.alarm)
+        return result
+
+    def _lookahead_for(self, member: RolloutMember) -> Lookahead:
+        kind = AnchoredLookahead if self._scanning.is_anchored else RobotLookahead
+        return kind(member, self._around)
+
+    def _pass_through(self, wanted: Array | None) -> Result | None:
+        """A command that was just cut by much would only cost a tube, but gets one now and then."""
+        self._cuts = self._cuts + 1 if self._was_restricted else 0
+        if wanted is not None and self._cuts % RETRY:
+            change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._last)
+            if change.max() < SIMILAR < cut.max():
+                return None
+        return super()._pass_through(wanted)
+
+    def _survey(self, state: Array) -> float:
+        margin, around = super()._survey(state), self._around
+        self._law_gap, self._own_margin = self._active.robot.gap, self._active.own_margin
+        if self._law_gap >= 0:
+            self._nearest, self._cause = math.inf, ""
+            return margin
+        stretches = self._active.robot.gauge.stretches
+        nearest = self._gauge.gap_to_hits(around.edge, around.pose, stretches)
+        if nearest < self._nearest - around.standoff:
+            self._nearest, self._calm_since = nearest, self.watch.clock
+        if self._plan and self._is_intruded():
+            self._plan, self.guaranteed = None, False
+        self._cause = INTRUSION if nearest < 0 else UNSEEN
+        self.alarm = "" if self._plan else self._cause
+        return margin
+
+    def _is_intruded(self) -> bool:
+        """Whether a hit has come into the plan's tube by more than the stated errors explain."""
+        around = self._around
+        now, before = (
+            self._gauge.gap_to_hits(edge, *self._planned)
+            for edge in (around.edge, around.earlier_edge)
+        )
+        return now < min(max(before, 0.0) - around.noise, 0.0)
+
+    def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
+        """The rows may hold back an input that leads away, such as a turn on the spot at a wall."""
+        robot, near = self._active.robot, 2 * self._around.standoff
+        free = law.copy()
+        for j in (
+            np.flatnonzero(wanted != law) if wanted is not None and self._law_gap < near else ()
+        ):
+            part = np.where(np.arange(len(law)) == j, wanted, law)
+            free[j] = part[j] if robot.leads_away(part, near) else law[j]
+        candidates = super()._candidates(law, wanted)
+        first = next(candidates)
+        if (abs(first - law) < abs(free - law) / 2).any() and (free != wanted).any():
+            yield free
+        yield first
+        yield from candidates
+
+    def _adopt(self, command: Array, standoff: float | None = None) -> bool:
+        if is_clear := super()._adopt(command, standoff):
+            self._planned = self._around.pose, self._active.robot.gauge.stretches.copy()
+        return is_clear
+
+    def _correct(self, state: Array, wanted: Array | None) -> Result:
+        """A retreat ends the guarantee, so while there is a plan, it waits for a luckier scan."""
+        result, law = super()._correct(state, wanted), self._active.command_of(self._active.backup)
+        has_waited = self._plan is None or self.watch.clock - self._obeyed_at > LINGER
+        is_stuck = has_waited and self._law_gap < CRAMPED and (result.u == law).all()
+        for command in _parts(law, wanted) if is_stuck and wanted is not None else ():
+            if self._own_margin >= 0 and self._may_retreat(command, 0.0):
+                self._plan, self.guaranteed, self.alarm = None, False, self.alarm or RETREAT
+                return Result(command, Status.OUTSIDE, result.value, RETREAT)
+        return result._replace(reason=self._cause or result.reason)
+
+    def _lead_back(self, law: Array, wanted: Array | None) -> Result:
+        """The way back within a map's limits must not lead into what the scans show."""
+        result = super()._lead_back(law, wanted if self._own_margin < 0 else None)
+        is_allowed = (result.u == law).all() or self._may_retreat(result.u, -math.inf)
+        return result if is_allowed else result._replace(u=law)
+
+    def _may_retreat(self, command: Array, floor: float) -> bool:
+        if self._scanning.obstacle_speed and self.watch.clock - self._calm_since < LINGER:
+            return False
+        ahead = self._active
+        ahead.check(command, self._in_flight.known, floor)
+        is_bounded = ahead.own_margin >= floor and ahead.robot.verdict.level >= 0
+        return is_bounded and ahead.robot.leads_away(command, 0.0)
+
+    def _warm_up(self) -> None:
+        self.watch.warm_up()
+        super()._warm_up()
+        self._active.robot.leads_away(self._rest, 0.0)
+        self.watch.forget()
+
+
+def _parts(law: Array, wanted: Array) -> Iterator[Array]:
+    """The wanted command, and then each of its inputs alone."""
+    moved = np.flatnonzero(wanted != law)
+    if len(moved) > 1:
+        yield wanted
+    yield from (np.where(np.arange(len(law)) == j, wanted, law) for j in moved)

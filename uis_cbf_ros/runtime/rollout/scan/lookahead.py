@@ -1,0 +1,97 @@
+"""Tubes that are checked against the scans."""
+
+import numpy as np
+
+from uis_cbf_ros.barrier.rollout.laws import Backup
+from uis_cbf_ros.barrier.rollout.limits import no_limits
+from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.runtime.rollout.rows import Rows
+from uis_cbf_ros.runtime.rollout.scan.clearance import AMPLE_GAP, SECTORS
+from uis_cbf_ros.runtime.rollout.scan.retreat import first_moves
+from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge, Surroundings, scan_law
+
+
+def robot_tracer(member: RolloutMember) -> Tracer:
+    """For tubes from the pose zero, known exactly. They are the same from any other pose."""
+    tracer, scan = member.new_tracer(), member.frame.problem.scan
+    assert scan is not None
+    tracer.plant.errors[list(scan.pose)] = tracer.rounding[list(scan.pose)]
+    if scan.is_anchored:
+        tracer.limits = no_limits(member.laws.units)
+    return tracer
+
+
+class RobotLookahead(Lookahead):
+    """Its tubes are in the robot's own frame, where their boxes lie along the way that it goes."""
+
+    def __init__(self, member: RolloutMember, around: Surroundings) -> None:
+        super().__init__(member, robot_tracer(member), SECTORS)
+        self._around, self._pose = around, list(around.scanning.pose)
+        self._unit = float(member.laws.units[self._pose[0]])
+        self._jitter[self._pose] = 0.0
+        self._law = scan_law(member, around.scanning)
+        self._moves = first_moves(member.frame.problem, self._pose, self._law.rest)
+        self._command, self.gap = np.zeros(member.frame.m), 0.0  # of the last tube
+        self.robot, self.gauge = self, Gauge(around)
+
+    def aim(self, state: Array, backup: Backup | None = None) -> None:
+        self._state, self.backup = state.copy(), self._law
+        self._state[self._pose] = 0.0
+
+    def keeps_off(self, standoff: float) -> bool:
+        """A command needs no standoff from what it leads away from."""
+        gap = self._around.standoff + standoff * self._unit
+        return super().keeps_off(0.0) and (self.gap >= gap or self.leads_away(self._command, gap))
+
+    def leads_away(self, command: Array, gap: float) -> bool:
+        """Whether a command does, from all that is within `gap` of the last tube."""
+        change = command - self.backup.rest[len(self._state) :]
+        return self.gauge.leads_away(self._moves[np.column_stack([change < 0, change > 0])], gap)
+
+    def _contacts(self) -> Array:
+        found = self.gauge.contacts
+        contacts = np.zeros((len(found), 3 + len(self._state)))
+        contacts[:, :2] = found[:, :2]
+        contacts[:, 2] = (found[:, 2] - self._around.standoff) / self._unit
+        contacts[:, 3:][:, self._pose] = found[:, 3:] / self._unit
+        return contacts
+
+    def _trace(self, others: Array | None, floor: float) -> float:
+        margin = super()._trace(others, floor)
+        self._command = self._command if others is None else others[1, :, 0]
+        self.gap = self.gauge.gap_along(self.sweeps, self.tracer.work.trace.ends)
+        if self.gap < AMPLE_GAP:
+            self.verdict = self.verdict._replace(margin=min(margin, self.gap / self._unit))
+        return self.verdict.margin
+
+
+class AnchoredLookahead(Lookahead):
+    """With a map or regions, each command needs a second tube, from the measured pose."""
+
+    def __init__(self, member: RolloutMember, around: Surroundings) -> None:
+        super().__init__(member)
+        self.robot = RobotLookahead(member, around)
+
+    def aim(self, state: Array, backup: Backup | None = None) -> None:
+        super().aim(state, backup)
+        self.robot.aim(state)
+
+    def keeps_off(self, standoff: float) -> bool:
+        return super().keeps_off(standoff) and self.robot.keeps_off(standoff)
+
+    def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
+        mapped = super().rows(backup, change, slope, standoff)
+        seen = self.robot.rows(backup, change, slope, standoff)
+        if mapped is None or seen is None:
+            return None
+        gains, limits = np.hstack([mapped.gains, seen.gains]), np.append(mapped.limits, seen.limits)
+        return mapped._replace(gains=gains, limits=limits)
+
+    def _trace(self, others: Array | None, floor: float) -> float:
+        mapped, seen = super()._trace(others, floor), self.robot._trace(others, floor)
+        self.own_margin = min(mapped, self.robot.own_margin)
+        self.verdict = self.verdict._replace(margin=min(mapped, seen))
+        return self.verdict.margin
