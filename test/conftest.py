@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from uis_cbf_ros import Problem, SafetyFilter, synthesize
+from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 
 
 def _certificate_file(factory, name):
@@ -34,3 +34,26 @@ def polytopes_file():
 @pytest.fixture(scope="session")
 def base_file(tmp_path_factory):
     return _certificate_file(tmp_path_factory, "base")
+
+
+@pytest.fixture(scope="session")
+def scan_file(tmp_path_factory):
+    """Next to it are the files of `uis-cbf new base --scan`."""
+    from scan_robots import FIGURES
+
+    from uis_cbf_ros.cli.arguments import parser
+    from uis_cbf_ros.cli.new_robot import new_base
+
+    folder = tmp_path_factory.mktemp("scan")
+    new_base(
+        parser().parse_args([*f"new base --radius 0.22 {FIGURES} --scan -o".split(), str(folder)])
+    )
+    certificate = synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
+    certificate.save(folder / "base.npz")
+    SafetyFilter(certificate)
+    return folder / "base.npz"
+
+
+@pytest.fixture(scope="session")
+def scan_base(scan_file):
+    return Certificate.load(scan_file)
