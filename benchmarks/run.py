@@ -12,6 +12,7 @@ PARTS = {
     "steps": "step_benchmark.py",
     "cbfpy": "cbfpy_benchmark.py",
     "safety": "safety_benchmark.py",
+    "scan": "scan_benchmark.py",
     "scaling": "scaling_benchmark.py",
     "node": "node_benchmark.py",
     "soak": "soak_benchmark.py",
