@@ -1,6 +1,6 @@
 """The record of one simulated run."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -17,6 +17,15 @@ class Run:
     nominals: Array  # (N, m)
     commands: Array  # (N, m)
     guaranteed: Array | None = None  # (N,): what the filter's latest step said, where that is known
+
+    def with_nominals_as_filtered(self) -> "Run":
+        """For a record of nodes: a filter may answer a state before the commander has.
+
+        Each command is then paired with the nearer of its own nominal one and the one before.
+        """
+        earlier = np.vstack([self.nominals[:1], self.nominals[:-1]])
+        own, other = (abs(each - self.commands).sum(1) for each in (self.nominals, earlier))
+        return replace(self, nominals=np.where((other < own)[:, None], earlier, self.nominals))
 
     def first_violation(self, problem: Problem) -> float | None:
         """When a constraint was first broken. With `leave_domain`, nothing counts after leaving."""

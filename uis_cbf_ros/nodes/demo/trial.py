@@ -96,7 +96,7 @@ class _Trial:
         if not record.exists():
             raise UisError("the plant was stopped before its run began")
         with np.load(record) as arrays:
-            return Run(**arrays)
+            return Run(**arrays).with_nominals_as_filtered()
 
     def _commands(self, filtered: bool, record: Path) -> dict[str, list[str]]:
         messages = message_parameters(self.system, self.simulator)
