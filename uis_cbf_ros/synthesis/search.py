@@ -40,6 +40,7 @@ class Search:
     """Results are taken in the order of their tasks, so the number of workers changes nothing."""
 
     thorough = True  # else the stages that are slow and seldom help are left out
+    least_gain = LEAST_GAIN
 
     def __init__(
         self, frame: Frame, executor: Any, deadline: Deadline, seed: int, samples: int = SAMPLES
@@ -78,6 +79,7 @@ class Search:
             if other._merit(common) > self._merit(common):
                 self.samples, self.values = other.samples, other.values
                 self.proven, self._holds = other.proven, other._holds
+                self.least_gain = other.least_gain
 
     def _merit(self, samples: int) -> tuple[bool, bool, int]:
         return self.holds_initial(), bool(self.proven), int(self.covered[:samples].sum())
@@ -161,7 +163,7 @@ class Search:
         while len(kept) > 1:
             gains = (holds[kept] & (holds[kept].sum(0) == 1)) @ weights
             gains = gains + holds[kept].mean(1) + SAMPLES * np.isin(kept, list(needed))
-            if gains.min() > max(LEAST_GAIN * self.covered.sum(), 1):
+            if gains.min() > max(self.least_gain * self.covered.sum(), 1):
                 break
             least = kept[int(gains.argmin())]
             rest = [index for index in kept if index != least]

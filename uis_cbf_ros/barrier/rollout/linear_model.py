@@ -27,6 +27,7 @@ class LinearModel(NamedTuple):
     jacobian: Array  # (n + m, n + m + d): [J, B], and below it gain @ [J, B]
     inputs: Array  # (m + d, 3): each is chord * gain @ (x - centre) + middle +- spread
     means: Array  # (m + d, 2): over the step, its mean is within middle + shift +- a lesser spread
+    switches: Array  # (2, m): and +- each of these, while the plant may be on other commands
     slopes: Array  # (n, n): A
     pulls: Array  # (2, m, n): gain @ A, and gain @ A @ (I + h A)
     deviations: Array  # (2, m, 2): the ranges of pulls @ (x - centre) at the step's start
@@ -39,7 +40,7 @@ class LinearModel(NamedTuple):
 
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
     size = n + m + d
-    plant = [(size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2)]
+    plant = [(size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2), (2, m)]
     loop = [(n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (2, n + m, 2)]
     return LinearModel(*map(np.zeros, plant + loop))
 

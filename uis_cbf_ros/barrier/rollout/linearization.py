@@ -12,6 +12,7 @@ from uis_cbf_ros.barrier.rollout.tape import Tape
 from uis_cbf_ros.model.arrays import Array
 
 MOST_GUESSES = 12
+LONGEST_CHAIN = 1.6  # times an input's whole range in a step; beyond that the range is tighter
 
 
 class Plant(NamedTuple):
@@ -31,10 +32,11 @@ class Guess(NamedTuple):
     trend: Array  # (n + m,): how their middles moved in the last step
     demands: Array  # (m, 4): at the centre, the range about that, and what error and rounding add
     offsets: Array  # (m, 2): the range of a command less its chord's share of the demand
+    own: Array  # (m, 2): the range of the law's own commands
 
 
 def new_guess(n: int, m: int) -> Guess:
-    return Guess(*(np.zeros(each) for each in [(m, 2), (n + m, 2), n + m, (m, 4), (m, 2)]))
+    return Guess(*(np.zeros(each) for each in [(m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)]))
 
 
 @compiled_part
@@ -46,12 +48,13 @@ def linearize(
     guess: Guess,
     h: float,
     age: float,
-    others: Array,
+    earlier: Array,
+    newest: Array,
 ) -> bool:
     """Guess the ranges, and widen them until the bounds that follow are strictly inside (Picard).
 
-    The law's command is up to `age` old. Commands of the box `others` may act in its place; an
-    empty box has low > high.
+    The law's command is up to `age` old. Commands of the boxes `earlier` and `newest` may act in
+    its place. Both are empty, with low > high, or neither is.
     """
     ranges, trend, n = model.ranges, guess.trend, len(now.centre)
     for i in range(len(ranges)):
@@ -73,7 +76,7 @@ def linearize(
                     now.box[i, 0], now.box[i, 1], guess.ranges[i, 0], guess.ranges[i, 1], h
                 )
                 model.domain[i, 0], model.domain[i, 1] = low, high
-            _saturate(law.limits, model, guess, h, age, others)
+            _saturate(law.limits, model, guess, h, age, earlier, newest)
             if not expand(plant.dynamics, model):
                 return False
             for i in range(n):
@@ -88,6 +91,7 @@ def linearize(
         if holds:
             for i in range(len(ranges)):
                 trend[i] += (ranges[i, 0] + ranges[i, 1]) / 2
+            _chain_commands(model, guess.own, earlier, newest)
             return True
         holds = not _widen(guess.ranges, ranges)
     return False
@@ -131,7 +135,13 @@ def _lag(guess: Guess, ranges: Array, j: int, age: float) -> tuple[float, float]
 
 @compiled_part
 def _saturate(
-    limits: Array, model: LinearModel, guess: Guess, h: float, age: float, others: Array
+    limits: Array,
+    model: LinearModel,
+    guess: Guess,
+    h: float,
+    age: float,
+    earlier: Array,
+    newest: Array,
 ) -> None:
     """Each command's range, and the chord of its saturation, if the guess is right."""
     n, demands = len(model.value), guess.demands
@@ -147,8 +157,10 @@ def _saturate(
             min(max(high, limits[j, 0]), limits[j, 1]),
         )
         chord = (last - first) / (high - low) if last > first else 0.0
-        if others[j, 0] <= others[j, 1]:
-            first, last, chord = min(first, others[j, 0]), max(last, others[j, 1]), 0.0
+        guess.own[j, 0], guess.own[j, 1] = first, last
+        if newest[j, 0] <= newest[j, 1]:
+            first = min(first, earlier[j, 0], newest[j, 0])
+            last, chord = max(last, earlier[j, 1], newest[j, 1]), 0.0
         # Saturation less its chord is extreme at the range's ends, or at the kinks between them.
         ends = first - chord * low, last - chord * high
         doubt = 4 * SUMMATION * (abs(first) + abs(last) + chord * (abs(low) + abs(high)))
@@ -187,3 +199,32 @@ def _command_range(
         chord * (guess.demands[j, 0] + early) + guess.offsets[j, 0],
         chord * (guess.demands[j, 0] + late) + guess.offsets[j, 1],
     )
+
+
+@compiled_part
+def _chain_commands(model: LinearModel, own: Array, earlier: Array, newest: Array) -> None:
+    """All inputs switch together, so their mean is near the triangle of the three boxes' middles.
+
+    Two of its sides span it. A box would let four rotors that rise as one turn a drone over.
+    """
+    for j in range(len(own)):
+        model.switches[0, j] = model.switches[1, j] = 0.0
+        if newest[j, 0] <= newest[j, 1]:
+            first, between = (own[j, 0] + own[j, 1]) / 2, (earlier[j, 0] + earlier[j, 1]) / 2
+            last, size = (
+                (newest[j, 0] + newest[j, 1]) / 2,
+                abs(model.inputs[j, 1]) + model.inputs[j, 2],
+            )
+            width = max(
+                own[j, 1] - own[j, 0], earlier[j, 1] - earlier[j, 0], newest[j, 1] - newest[j, 0]
+            )
+            if (
+                abs(between - first) + abs(last - between) + width
+                < 2 * LONGEST_CHAIN * model.inputs[j, 2]
+            ):
+                model.switches[0, j], model.switches[1, j] = (
+                    (between - first) / 2,
+                    (last - between) / 2,
+                )
+                model.means[j, 0] = (first + last) / 2 - model.inputs[j, 1]
+                model.means[j, 1] = width / 2 + SUMMATION * size

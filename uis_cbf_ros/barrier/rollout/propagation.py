@@ -31,13 +31,13 @@ WORTH_A_FACE = 0.02  # a state that damps itself by this much in a step gets its
 
 class Scratch(NamedTuple):
     product: Array  # (n, n)
-    pushes: Array  # (segments, n): what each input's spread adds in one step; then free rows
+    pushes: Array  # (segments, n): what each input's spread and each switch adds; then free rows
     errors: Array  # (n,): what else is added, axis by axis
     weights: Array  # (segments,)
 
 
 def new_scratch(n: int, m: int, d: int) -> Scratch:
-    segments = m + d + MOST_GENERATORS
+    segments = m + d + 2 + MOST_GENERATORS
     return Scratch(*map(np.zeros, [(n, n), (segments, n), n, segments]))
 
 
@@ -99,7 +99,7 @@ def move_ellipsoid(
     transform(now, flow, product, scratch.errors)
     pushes, errors, weights = scratch.pushes, scratch.errors, scratch.weights
     count = trade_generators(
-        now, law.metric, law.memory, pushes, len(model.inputs), errors, weights
+        now, law.metric, law.memory, pushes, len(model.inputs) + 2, errors, weights
     )
     add_segments(now, law.metric, pushes, count, errors, weights)
 
@@ -113,9 +113,9 @@ def _gather_errors(
     Bounded axis by axis, it would seem to move the plant in ways that no input can.
     """
     n, jacobian, inputs, errors = len(now.centre), model.jacobian, model.inputs, scratch.errors
-    turns, remainder = model.turns[1], model.remainder
+    turns, remainder, size = model.turns[1], model.remainder, len(model.inputs)
     for i in range(n):
-        errors[i] = remainder[i]
+        errors[i], scratch.pushes[size, i], scratch.pushes[size + 1, i] = remainder[i], 0.0, 0.0
         for k in range(n):
             errors[i] += (
                 abs(jacobian[i, k]) * h / 2 * (remainder[k] + h / 6 * (turns[k, 1] - turns[k, 0]))
@@ -136,6 +136,8 @@ def _gather_errors(
             push = h * (jacobian[i, n + j] + h / 2 * bend)
             scratch.pushes[j, i] = push * (model.means[j, 1] + further)
             now.centre[i] += push * model.means[j, 0]
+            for side in range(2 * (j < len(gain))):
+                scratch.pushes[size + side, i] += push * model.switches[side, j]
             errors[i] += h / 4 * abs(open_bend) * inputs[j, 2] + h / 2 * abs(bend) * further
     for i in range(n):
         errors[i] = h * errors[i] * (1 + SUMMATION) + FEW * abs(now.centre[i])

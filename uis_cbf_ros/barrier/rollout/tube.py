@@ -48,7 +48,7 @@ class Workspace(NamedTuple):
     """The caller fills in `others`."""
 
     now: Enclosure
-    others: Array  # (3, m, 2): what may act besides the law, until D, until T + D, and then none
+    others: Array  # (3, m, 2): what may act besides the law, until D; until T + D; and none
     trace: Trace
     model: LinearModel
     guess: Guess
@@ -133,7 +133,8 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     h *= 1 + SUMMATION
     trace.ends[k + 1] = trace.ends[k] + h
     oldest = min(age, trace.ends[k + 1] * (1 + SUMMATION))
-    if not linearize(plant, law, now, model, guess, h, oldest, work.others[phase]):
+    earlier, newest = work.others[phase], work.others[max(phase, 1)]
+    if not linearize(plant, law, now, model, guess, h, oldest, earlier, newest):
         return False
     for i in range(len(guess.trend) * (k == 0)):
         guess.trend[i] = 0.0  # there was no step before

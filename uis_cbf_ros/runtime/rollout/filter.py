@@ -15,10 +15,13 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
 from uis_cbf_ros.runtime.rollout.in_flight import InFlight
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
-from uis_cbf_ros.runtime.rollout.proposal import Proposer
+from uis_cbf_ros.runtime.rollout.proposal import FULL_TRUST, Proposer
 
 STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
-LEAST_TUBES = 3  # in a step: one for the rows, one for the command, and one more try at either
+# A step has one tube for the rows and one for the command. It gets one more try at either, unless
+# a tube takes more than this share of the period.
+SLOW_TUBE = 0.2
+SELDOM = 5  # steps between looks at another member, where a look costs the second try
 BETTER = 1.1  # another member takes over once its margin is this many times the present one's
 
 
@@ -49,7 +52,7 @@ class Filter:
         self._held: Backup | None = None  # the law that an idle plant keeps to
         self._active = self._members[0]
         self._sweeps: Array | None = None
-        self._was_restricted, self._turn = False, 0
+        self._was_restricted, self._turn, self._next = False, 0, 0
         self._spent = self._tube_cost = 0.0  # in budgets of a step
         self.guaranteed = False
         self.unexpected: int | None = None
@@ -86,6 +89,7 @@ class Filter:
             return None
         if not self._adopt(wanted, self._proposer.standoff):
             return None
+        self._proposer.trust = FULL_TRUST
         return Result(wanted, Status.PASSED, self._active.verdict.margin)
 
     def _correct(self, state: Array, wanted: Array | None) -> Result:
@@ -95,13 +99,9 @@ class Filter:
         if self._in_flight.is_empty and self._is_exact:
             self._plan = self._first_plan(state)
         if margin >= 0:
-            for tries, command in enumerate(self._candidates(law, wanted)):
-                is_clear = self._adopt(command)
-                if not tries and wanted is not None:
-                    self._proposer.note(is_clear)
-                if is_clear:
-                    changed = Status.PASSED if command is wanted else Status.CORRECTED
-                    return Result(command, Status.FALLBACK if wanted is None else changed, margin)
+            if (command := self._first_clear(law, wanted)) is not None:
+                changed = Status.PASSED if command is wanted else Status.CORRECTED
+                return Result(command, Status.FALLBACK if wanted is None else changed, margin)
         elif not self.guaranteed and (not self._is_exact or self._problem.violates(state)):
             self._plan = None  # it assumed a first command in time, and promises nothing now
         if self._plan is None and margin < 0:
@@ -114,23 +114,26 @@ class Filter:
         """Choose the member to go by. At the start all get a turn, and later as time allows."""
         best = self._active
         margin = self._paid(best.survey())
-        others = [member for member in self._members if member is not best]
         self._turn += 1
+        others = [member for member in self._members if member is not best]
         for turn in range(len(others)):
-            is_due = self._affords(3) or (self._affords(2) and (margin < 0 or self._turn % 3 == 0))
-            if not (
-                margin < 0
-                and self._in_flight.is_empty
-                or is_due
-                and (margin < 0 or self._was_restricted)
-            ):
+            if not self._may_look_further(margin, turn):
                 break
-            other = others[(self._turn // 3 + turn) % len(others)]
+            other = others[self._next % len(others)]
             other.aim(state)
+            self._next += 1
             if (theirs := self._paid(other.survey())) > max(margin * BETTER, margin):
                 best, margin = other, theirs
         self._active = best
         return margin
+
+    def _may_look_further(self, margin: float, looked: int) -> bool:
+        if margin < 0:
+            return self._in_flight.is_empty or self._affords(2) or not looked
+        if self._in_flight.is_empty:
+            return self._affords(3)
+        is_due = self._affords(3) or (self._affords(2) and self._turn % SELDOM == 0)
+        return self._was_restricted and not looked and is_due
 
     def _first_plan(self, state: Array) -> Plan | None:
         """What `Certificate.value` vouches for, if the first command acts at once."""
@@ -141,38 +144,51 @@ class Filter:
                 return Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
         return None
 
+    def _first_clear(self, law: Array, wanted: Array | None) -> Array | None:
+        """The guarantee needs a tube that allows for whatever acted before the first command.
+
+        Failing that, a tube without it keeps the promise to a first command that acts at once.
+        """
+        tried = []
+        for command in self._candidates(law, wanted):
+            is_clear = self._adopt(command)
+            if not tried and wanted is not None and not self._in_flight.has_foreign:
+                self._proposer.note(is_clear)
+            if is_clear:
+                return command
+            tried.append(command)
+        is_starting = self._in_flight.has_foreign and not self.guaranteed
+        return next((u for u in tried if is_starting and self._adopt(u, is_prompt=True)), None)
+
     def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
         command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
         if command is not None and (command is wanted or (command != law).any()):
             yield command
             if self._affords(1):
                 yield self._proposer.retreat(law, command)
-            if not self._affords(1):
+            if self.guaranteed and not self._affords(1):
                 return
         yield law
 
-    def _adopt(self, command: Array, standoff: float | None = None) -> bool:
-        """Make this command's tube the plan, if it is clear, and by `standoff` if that is given.
-
-        The guarantee needs a tube that allows for whatever acted before the first command. Until
-        there is one, a tube without that keeps the promise to a first command that acts at once.
-        """
-        ahead, in_flight = self._active, self._in_flight
-        boxes = [self._problem.input_set.bounds if in_flight.has_foreign else in_flight.known]
-        if in_flight.has_foreign and not self.guaranteed and standoff is None:
-            boxes.append(in_flight.known)
-        for box in boxes:
-            margin = self._paid(ahead.check(command, box))
-            if margin >= 0 and (standoff is None or ahead.keeps_off(standoff)):
-                self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
-                self.guaranteed = box is boxes[0]
-                return True
-        return False
+    def _adopt(
+        self, command: Array, standoff: float | None = None, is_prompt: bool = False
+    ) -> bool:
+        """Make this command's tube the plan, if it is clear, and by `standoff` if that is given."""
+        ahead, box = self._active, self._in_flight.known
+        if self._in_flight.has_foreign and not is_prompt:
+            box = self._problem.input_set.bounds
+        margin = self._paid(ahead.check(command, box))
+        if margin < 0 or not (standoff is None or ahead.keeps_off(standoff)):
+            return False
+        self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
+        self.guaranteed = not is_prompt
+        return True
 
     def _lead_back(self, law: Array, wanted: Array | None) -> Result:
         """The command nearest the wanted one that is no worse than the law's for a broken limit."""
         verdict, command = self._active.verdict, None
         if wanted is not None and verdict.level >= 0:
+            self._proposer.trust = FULL_TRUST
             command = self._proposer.nearest(self._active, law, wanted)
         u = law if command is None else command
         return Result(u, Status.OUTSIDE, verdict.margin, "the state is outside the set")
@@ -181,7 +197,8 @@ class Filter:
         """Count the tube that gave this margin against the step's budget."""
         ahead = self._active
         seconds = ahead.tracer.seconds_for(ahead.verdict.steps, ahead.backup.memory)
-        cost = min(seconds / (STEP_BUDGET * self._problem.timing.period), 1 / LEAST_TUBES)
+        share = seconds / self._problem.timing.period
+        cost = 1 / 2 if share > SLOW_TUBE else min(share / STEP_BUDGET, 1 / 3)
         self._spent, self._tube_cost = self._spent + cost, max(cost, 0.9 * self._tube_cost)
         return margin
 

@@ -48,8 +48,7 @@ class Lookahead:
         """The margin if `command` goes out now, after those of the box, and then the law."""
         others = self._others
         others[1] = command[:, None]
-        np.minimum(command, in_flight[:, 0], out=others[0, :, 0])
-        np.maximum(command, in_flight[:, 1], out=others[0, :, 1])
+        others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
         return self._trace(others, floor)
 
     @property

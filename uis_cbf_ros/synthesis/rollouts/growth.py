@@ -14,7 +14,7 @@ from uis_cbf_ros.synthesis.search import Search
 
 
 def grow_rollouts(search: Search) -> None:
-    frame = search.frame
+    frame, search.least_gain = search.frame, settings.LEAST_GAIN / 2
     if not len(equilibria := find_equilibria(frame, search.rng)):
         return
     allowed = ~frame.problem.violates(frame.states.real(search.samples))
@@ -36,7 +36,9 @@ def grow_rollouts(search: Search) -> None:
         is_hopeless = not search.proven and (
             number + 1 >= settings.FAILED_ROUNDS or not search.thorough
         )
-        if stalled and search.holds_initial() or is_hopeless:
+        # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
+        stops = bool(search.proven) and all(a.recipe.log_weights is None for a in search.proven)
+        if (stalled or stops) and search.holds_initial() or is_hopeless:
             return
 
 

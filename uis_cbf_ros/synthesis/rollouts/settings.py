@@ -17,6 +17,8 @@ LEAST_TARGETS = 96  # states that each law is tried on; more, if a try then take
 LEAST_TRIES, MOST_TRIES = 60, 400
 # Seconds are by the estimate of a tube's cost, which is the same on every machine.
 TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 2.5, 0.04, 0.006
+WORTH_FEEDBACK = 1.05  # times the score of plain stopping, which sends exact zeros
+FAR_REST = 0.05  # of a state's credit for each unit to its rest point, where an idle plant goes
 DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
 NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less

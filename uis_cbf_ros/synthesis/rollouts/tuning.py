@@ -6,7 +6,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
-from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.laws import Laws, aim_all
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
@@ -119,7 +119,7 @@ class Tuner:
             if gains.sum() < -settings.DOUBT * np.linalg.norm(gains):
                 return None
         adds_feedback = best and best.tuning.log_weights is None and tuning.log_weights is not None
-        needed = best.score * (1.02 if adds_feedback else 1) if best else -1.0
+        needed = best.score * (settings.WORTH_FEEDBACK if adds_feedback else 1) if best else -1.0
         return Trial(tuning, credits) if credits.mean() > needed else None
 
     def _credits(self, laws: Laws, states: Array) -> Array:
@@ -130,6 +130,9 @@ class Tuner:
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
         near = 0.4 * (1 + margins / settings.NEAR_MISS).clip(0) * (margins != UNFINISHED)
         credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
+        rests = aim_all(laws, states, self._tracer.plant.periods)[1][:, self._rest.free]
+        way = abs(rests - states[:, self._rest.free]) / laws.units[self._rest.free]
+        credits *= 1 - settings.FAR_REST * (way * ~laws.coasting.any()).clip(0, 2).max(1, initial=0)
         return credits / np.maximum(cost, 1.0) * (1 - 0.02 * np.minimum(cost, 1))
 
 

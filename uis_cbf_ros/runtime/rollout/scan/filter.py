@@ -120,8 +120,10 @@ class ScanFilter(Filter):
         yield first
         yield from candidates
 
-    def _adopt(self, command: Array, standoff: float | None = None) -> bool:
-        if is_clear := super()._adopt(command, standoff):
+    def _adopt(
+        self, command: Array, standoff: float | None = None, is_prompt: bool = False
+    ) -> bool:
+        if is_clear := super()._adopt(command, standoff, is_prompt):
             self._planned = self._around.pose, self._active.robot.gauge.stretches.copy()
         return is_clear
 
