@@ -16,3 +16,7 @@ def corners(box: Array) -> Array:
 
 def half_widths(box: Array) -> Array:
     return (box[:, 1] - box[:, 0]) / 2
+
+
+def zeros(*shapes: int | tuple[int, ...]) -> list[Array]:
+    return [np.zeros(shape) for shape in shapes]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled_part
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, zeros
 
 SUMMATION = 2.0**-43  # of the sum of the terms' sizes: covers 500 roundings
 FEW = 2.0**-50  # the same for a few
@@ -34,7 +34,8 @@ class Enclosure(NamedTuple):
 
 def new_enclosure(n: int) -> Enclosure:
     generators, count = np.zeros((n, MOST_GENERATORS)), np.zeros(1, np.int64)
-    return Enclosure(*map(np.zeros, [(n, 2), n, (n, n), n]), generators, count, generators.copy())
+    box, centre, shape, radii = zeros((n, 2), n, (n, n), n)
+    return Enclosure(box, centre, shape, radii, generators, count, generators.copy())
 
 
 @compiled_part

@@ -9,13 +9,11 @@ the drift's integral.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.rollout.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply, support, swept
 from uis_cbf_ros.barrier.rollout.tape import Tape
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, zeros
 
 
 class LinearModel(NamedTuple):
@@ -40,9 +38,9 @@ class LinearModel(NamedTuple):
 
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
     size = n + m + d
-    plant = [(size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2), (2, m)]
-    loop = [(n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (2, n + m, 2)]
-    return LinearModel(*map(np.zeros, plant + loop))
+    plant = zeros((size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2), (2, m))
+    loop = zeros((n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (2, n + m, 2))
+    return LinearModel(*plant, *loop)
 
 
 @compiled

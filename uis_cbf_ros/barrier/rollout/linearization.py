@@ -9,7 +9,7 @@ from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, support,
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, bound_drifts, close_loop, expand
 from uis_cbf_ros.barrier.rollout.tape import Tape
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, zeros
 
 MOST_GUESSES = 12
 LONGEST_CHAIN = 1.6  # times an input's whole range in a step; beyond that the range is tighter
@@ -36,7 +36,7 @@ class Guess(NamedTuple):
 
 
 def new_guess(n: int, m: int) -> Guess:
-    return Guess(*(np.zeros(each) for each in [(m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)]))
+    return Guess(*zeros((m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
 
 
 @compiled_part

@@ -5,11 +5,10 @@ With v = x' - e at the start, integrating the model again and again gives, exact
 x(h) = x + (h + h^2/2 A + h^3/6 A A) v + int (I + (h - s) A) e ds + int (h - s)^2/2 A A (x' - v) ds.
 """
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.compiled import compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.enclosure import (
     FEW,
     MOST_GENERATORS,
@@ -24,7 +23,7 @@ from uis_cbf_ros.barrier.rollout.enclosure import (
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, turn
 from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, zeros
 
 WORTH_A_FACE = 0.02  # a state that damps itself by this much in a step gets its faces bounded
 
@@ -38,27 +37,39 @@ class Scratch(NamedTuple):
 
 def new_scratch(n: int, m: int, d: int) -> Scratch:
     segments = m + d + 2 + MOST_GENERATORS
-    return Scratch(*map(np.zeros, [(n, n), (segments, n), n, segments]))
+    return Scratch(*zeros((n, n), (segments, n), n, segments))
 
 
 @compiled_part
 def move_box(tape: Tape, box: Array, model: LinearModel, h: float, sweep: Array) -> None:
     """Move each face at the extreme rate of the states on it. `sweep` holds the whole step."""
-    slots, domain = tape.slots, model.domain
     for i in range(len(box)):
         slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
         if model.jacobian[i, i] * h < -WORTH_A_FACE:
-            low, high = swept(box[i, 1], box[i, 0], slowest, fastest, h)
-            slots[i, 0], slots[i, 1] = domain[i, 0], high
-            if evaluate(tape.steps, tape.value_steps, slots):
-                slowest = min(max(slowest, slots[tape.outputs[i], 0]), model.ranges[i, 1])
-            slots[i, 0], slots[i, 1] = low, domain[i, 1]
-            if evaluate(tape.steps, tape.value_steps, slots):
-                fastest = max(min(fastest, slots[tape.outputs[i], 1]), model.ranges[i, 0])
-            slots[i, 0], slots[i, 1] = domain[i, 0], domain[i, 1]
+            slowest = max(slowest, _face_rate(tape, model.domain, i, 0, box[i, 0], h))
+            fastest = min(fastest, _face_rate(tape, model.domain, i, 1, box[i, 1], h))
         sweep[i, 0], sweep[i, 1] = swept(box[i, 0], box[i, 1], slowest, fastest, h)
         box[i, 0] += h * slowest - FEW * (abs(box[i, 0]) + h * abs(slowest))
         box[i, 1] += h * fastest + FEW * (abs(box[i, 1]) + h * abs(fastest))
+
+
+@large_part
+def _face_rate(tape: Tape, domain: Array, i: int, side: int, face: float, h: float) -> float:
+    """A rate for a face, such that no state on it or beyond it moves outward faster.
+
+    The tape's slots hold the domain. A face that moves inward sweeps states, so it looks twice.
+    """
+    slots, sign, outward = tape.slots, 2.0 * side - 1, math.inf
+    slots[i, 1 - side] = face
+    if evaluate(tape.steps, tape.value_steps, slots):
+        outward = sign * slots[tape.outputs[i], side]
+    if outward < 0:
+        inner = face + sign * (h * outward - FEW * (abs(face) - h * outward))
+        slots[i, 1 - side] = min(max(inner, domain[i, 0]), domain[i, 1])
+        is_bounded = evaluate(tape.steps, tape.value_steps, slots)
+        outward = min(max(outward, sign * slots[tape.outputs[i], side]), 0.0) if is_bounded else 0.0
+    slots[i, 1 - side] = domain[i, 1 - side]
+    return sign * outward
 
 
 @compiled_part

@@ -27,7 +27,7 @@ from uis_cbf_ros.barrier.rollout.propagation import (
 from uis_cbf_ros.barrier.rollout.response import MOST_STRETCHES, Response
 from uis_cbf_ros.barrier.rollout.tail import Tail, new_tail, settles, sketch
 from uis_cbf_ros.barrier.rollout.terminal import has_arrived, may_have_arrived
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, zeros
 
 MOST_STEPS = 600
 UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
@@ -65,7 +65,7 @@ class Verdict(NamedTuple):
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
     rows = MOST_STEPS + MOST_STRETCHES + 1
-    trace = Trace(*map(np.zeros, [(rows, n, 2), (rows, n, n), (rows, m, 2), rows]))
+    trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows))
     others = np.tile([np.inf, -np.inf], (3, m, 1))
     parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
     return Workspace(new_enclosure(n), others, trace, *parts, np.zeros((n, 2)))

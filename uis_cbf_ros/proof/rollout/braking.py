@@ -80,8 +80,8 @@ class Braking:
     def _evaluate(self, radii: Array, swing: Array, with_slopes: bool) -> bool:
         """On the box about rest, with the coasting states and the disturbances anywhere."""
         rest, spread = self._laws.anchors[self._cell], np.append(radii, swing)
-        box = Interval.around(rest, spread)
-        box = np.where(spread[:, None] > 0, np.column_stack([box.lo, box.hi]), rest[:, None])
+        around = Interval.around(rest, spread)
+        box = np.where(spread[:, None] > 0, np.column_stack([around.lo, around.hi]), rest[:, None])
         coasting, problem, tape = np.flatnonzero(~self._braked), self._problem, self._tape
         box[coasting] = problem.domain[coasting]
         tape.slots[: problem.dynamics.arity] = np.vstack([box, problem.disturbances])

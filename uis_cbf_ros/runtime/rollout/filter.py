@@ -149,7 +149,7 @@ class Filter:
 
         Failing that, a tube without it keeps the promise to a first command that acts at once.
         """
-        tried = []
+        tried: list[Array] = []
         for command in self._candidates(law, wanted):
             is_clear = self._adopt(command)
             if not tried and wanted is not None and not self._in_flight.has_foreign:

@@ -31,7 +31,8 @@ def _with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
         drifts=(radii[:, None] * unit_drifts)[None],
         hulls=np.zeros((1, len(radii), frame.n)),
     )
-    proof, proven = Braking(frame.problem, laws, 0), []
+    proof = Braking(frame.problem, laws, 0)
+    proven: list[int] = []
     for level in reversed(range(len(radii))):
         try:
             reach = proof.reach(level)

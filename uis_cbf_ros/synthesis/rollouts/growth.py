@@ -23,7 +23,7 @@ def grow_rollouts(search: Search) -> None:
         before, missed = search.covered.sum(), np.flatnonzero(allowed & ~search.covered)
         if len(missed) <= settings.LEAST_GAIN * before and search.holds_initial():
             return
-        known = [a.recipe for a in search.proven if isinstance(a.recipe, Tuning)]
+        known = _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
         shares = _targets(search, missed, nearness[missed])[: 2 if search.thorough else 1]
@@ -37,9 +37,13 @@ def grow_rollouts(search: Search) -> None:
             number + 1 >= settings.FAILED_ROUNDS or not search.thorough
         )
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
-        stops = bool(search.proven) and all(a.recipe.log_weights is None for a in search.proven)
+        stops = bool(search.proven) and all(each.log_weights is None for each in _tunings(search))
         if (stalled or stops) and search.holds_initial() or is_hopeless:
             return
+
+
+def _tunings(search: Search) -> list[Tuning]:
+    return [each.recipe for each in search.proven if isinstance(each.recipe, Tuning)]
 
 
 def _margins(member: RolloutMember, x: Array) -> Array:

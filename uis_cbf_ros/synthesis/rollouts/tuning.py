@@ -47,12 +47,13 @@ class Tuner:
         """A change that helps is made again, and one that does not is tried the other way."""
         if (best := self._first_trial(known, deadline)) is None:
             return None
+        if best.tuning.log_weights is None:
+            return best.tuning
         change, may_reverse = None, False
         for number in range(settings.MOST_TRIES):
             deadline.check()
             progress = max(number / settings.MOST_TRIES, self.seconds / settings.TASK_SECONDS)
-            is_plain = best.tuning.log_weights is None
-            if progress > 1 and number > settings.LEAST_TRIES or is_plain and number > 8:
+            if progress > 1 and number > settings.LEAST_TRIES:
                 break
             if change is None:
                 change, may_reverse = self._change(1 - 0.7 * min(progress, 1)), True
