@@ -17,7 +17,7 @@ BOOSTS = pytest.mark.parametrize("boost", [1, MOST_BOOST])
 @pytest.fixture(scope="module")
 def base(tmp_path_factory):
     folder, room = tmp_path_factory.mktemp("base"), data_directory("config") / "maps/room.yaml"
-    write_base(folder, Base(0.22, 0.5, 2, 1, 3), Timing(0.05, 0.05), [room])
+    write_base(folder, Base(0.5, 2, 1, 3, radius=0.22), Timing(0.05, 0.05), [room])
     return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
 
 
