@@ -20,8 +20,8 @@ from uis_cbf_ros.runtime.protocol import Result
 from uis_cbf_ros.simulation.room_runs import Guard, RoomRun, hostile_driver
 from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
 
-RUNS, SECONDS, TIMED_RUNS, DOORWAYS = 1000, 5.0, 20, 20
-MARGINS = (0.1, 0.15, 0.2, 0.3, 0.4)
+RUNS, SECONDS, TIMED_RUNS, DOORWAYS = 1000, 4.0, 20, 20
+MARGINS = (0.1, 0.15, 0.2, 0.3)
 ROBOT = base.Base(0.5, 2.0, 1.0, 3.0, radius=0.22, **base.ODOMETRY_ERRORS)  # type: ignore[arg-type]
 ALL_ROUND = Laser(360, math.tau, failures=0.01)
 
@@ -68,13 +68,13 @@ def hostile_run(problem: Problem, guard: Guard, laser: Laser, seed: int) -> tupl
     return gaps.min(), abs(states[is_whole, 3]).sum() * problem.timing.period
 
 
-def passes_doorway(problem: Problem, guard: Guard, seed: int) -> bool:
+def passes_doorway(problem: Problem, guard: Guard, laser: Laser, seed: int) -> bool:
     """One that is 0.2 m wider than the robot on each side, straight on at the top speed."""
     side, heading = (ROBOT.radius or 0) + 0.2, np.random.default_rng(seed).uniform(-3, 3)
     boxes = [[[-4, 4], [-4, 4]], [[1, 1.2], [side, 4]], [[1, 1.2], [-4, -side]]]
     room = Room(Room.of_boxes(boxes).walls * np.exp(1j * heading))
-    run = RoomRun(problem, guard, room, np.array([0, 0, heading, 0, 0]), ALL_ROUND, seed)
-    states = run.drive(lambda state, time: [ROBOT.max_speed, 0], SECONDS)[0]
+    run = RoomRun(problem, guard, room, np.array([0, 0, heading, 0, 0]), laser, seed)
+    states = run.drive(lambda state, time: [ROBOT.max_speed, 0], 5.0)[0]
     return math.hypot(*states[-1, :2]) > 1.6
 
 
@@ -87,22 +87,25 @@ def compare(certificate: Certificate, runs: int) -> None:
         gaps, ways = np.transpose(
             [hostile_run(problem, guard(), ALL_ROUND, s) for s in range(runs)]
         )
-        doorways = sum(passes_doorway(problem, guard(), seed) for seed in range(DOORWAYS))
+        doorways = sum(
+            passes_doorway(problem, guard(), ALL_ROUND, seed) for seed in range(DOORWAYS)
+        )
         cells = f"{max(gaps.min(), 0):.3f} m", f"{ways.mean():.2f} m", f"{doorways} of {DOORWAYS}"
         print_row(name, (gaps <= 0).sum(), *cells)
     print(f"\nThe filter withdrew `guaranteed` in {safety.lapses} runs.")
 
 
 def time_steps(certificate: Certificate) -> None:
-    safety = Watched(certificate)
-    for seed in range(TIMED_RUNS):
-        hostile_run(certificate.problem, safety.restarted(), Laser(1080, mount=(0.1, 0, 0)), seed)
-    intakes, steps, passed = np.transpose(safety.times)
-    print_header("1,080 beams and one step", "Share", "Median", "p99", "Median of the intake alone")
-    for name, chosen in ("all", passed >= 0), ("passed", passed == 1), ("changed", passed == 0):
-        both = np.quantile((intakes + steps)[chosen], [0.5, 0.99])
-        times = map(microseconds, [*both, np.median(intakes[chosen])])
-        print_row(name, percent(chosen.mean(), 0), *times)
+    print_header(
+        "1,080 beams and one step", "Commands changed", "Median", "p99", "The intake alone"
+    )
+    for name, drive in ("through doorways", passes_doorway), ("hostile drivers", hostile_run):
+        safety = Watched(certificate)
+        for seed in range(TIMED_RUNS):
+            drive(certificate.problem, safety.restarted(), Laser(1080, mount=(0.1, 0, 0)), seed)
+        intakes, steps, passed = np.transpose(safety.times)
+        times = [*np.quantile(intakes + steps, [0.5, 0.99]), np.median(intakes)]
+        print_row(name, percent(1 - passed.mean(), 0), *map(microseconds, times))
 
 
 def main() -> None:

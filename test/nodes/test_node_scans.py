@@ -3,15 +3,17 @@
 import math
 
 import numpy as np
-from base_messages import odometry
+from base_messages import map_pose, odometry
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Odometry
 from ros_rig import NEVER, _report
 from rosgraph_msgs.msg import Clock
-from scan_robots import ALL_ROUND, FRONT, WALL, hold
+from scan_robots import ALL_ROUND, FRONT, WALL, hold, variant
 from sensor_msgs.msg import LaserScan
 
+from uis_cbf_ros import Problem, synthesize
+from uis_cbf_ros.model.maps import Grid
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.demo.laser import scan_message
 from uis_cbf_ros.nodes.demo.processes import node_command
@@ -109,6 +111,22 @@ def test_bad_scans_stop_it_and_are_named_until_a_good_one_comes(rig, scan_file, 
         guard.said(text)
     guard.said("the scan is stale")
     assert guard.reports[-1]["guaranteed"] == "false" and guard.reports[-1]["unusable_scans"]
+
+
+def test_with_a_map_in_another_frame_both_keep_it_off(rig, scan_file, scan_base):
+    """The odometry's origin is at (10, 20) on the map, turned left. The map ends 1 m behind it."""
+    grid = Grid.of(np.zeros((40, 100)), (9.0, 19.0), 0.05)
+    both = variant(scan_base, "map: {file: m.yaml, position: [x, y], radius: 0.22}\n", [grid])
+    text = both.problem.text.replace("x: [-10, 10]", "x: [9, 11]").replace("[-10, 10]", "[19, 24]")
+    synthesize(Problem.parse(text, maps=[grid]), jobs=1).save(file := rig.folder / "both.npz")
+    poses = rig.node.create_publisher(PoseWithCovarianceStamped, "pose", 1)
+    pose = map_pose(START - 0.05, 10, 20, math.pi / 2)
+    timer = rig.node.create_timer(0.05, lambda: poses.publish(pose))
+    guard = NodeGuard(rig, scan_file, certificate=file, scan_pose=[0.0, 0.0, 0.0])
+    timer.cancel()
+    run = RoomRun(scan_base.problem, guard, WALL, np.zeros(5), ALL_ROUND, noise=0)
+    assert 0 < hold(run, [0.5, 0], 4)[1].min() < 0.2
+    assert -0.78 < hold(run, [-0.5, 0], 6)[0][:, 0].min() < -0.6
 
 
 def test_a_scan_in_another_frame_needs_the_scanners_pose(rig, scan_file, scan_base):

@@ -18,6 +18,7 @@ from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
 from uis_cbf_ros.robots.files import number, quoted
 
 LAG = 0.1  # seconds; a wheel's speed loop is seldom slower
+SPARE_ERRORS = 4  # a command passes if its tube is clear even after the errors have changed sides
 ODOMETRY_ERRORS = {"position_error": 0.01, "heading_error": 0.01}  # over the last few metres
 START_CLEARANCE = 0.05  # metres; with the errors added, a standing robot's tube fits in it
 UNBOUNDED = np.array([[-10.0, 10.0]] * 2)
@@ -51,12 +52,21 @@ class Base:
     def forward(self) -> Drive:
         reverse = self.max_speed if self.max_reverse is None else self.max_reverse
         lag = self.lag or default_lag(LAG, self.max_speed, self.acceleration)
-        return Drive(-reverse, self.max_speed, self.acceleration, lag, self.speed_error)
+        return Drive(
+            -reverse, self.max_speed, self.acceleration, lag, self.speed_error, SPARE_ERRORS
+        )
 
     @property
     def turn(self) -> Drive:
         lag = self.lag or default_lag(LAG, self.max_turn, self.turn_acceleration)
-        return Drive(-self.max_turn, self.max_turn, self.turn_acceleration, lag, self.turn_error)
+        return Drive(
+            -self.max_turn,
+            self.max_turn,
+            self.turn_acceleration,
+            lag,
+            self.turn_error,
+            SPARE_ERRORS,
+        )
 
 
 def write_base(

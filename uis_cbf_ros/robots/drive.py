@@ -23,6 +23,7 @@ class Drive:
     acceleration: float
     lag: float
     sensor_error: float
+    spare_errors: int = 2  # between a command and the speed's bound, besides the headroom
 
     @property
     def error(self) -> float:
@@ -43,7 +44,7 @@ class Drive:
 
     @property
     def speeds(self) -> str:
-        room = SPEED_HEADROOM * max(self.highest, -self.lowest) + 2 * self.error
+        room = SPEED_HEADROOM * max(self.highest, -self.lowest) + self.spare_errors * self.error
         low, high = -_rounded_up(room - self.lowest), _rounded_up(self.highest + room)
         return f"[{number(low)}, {number(high)}]"
 

@@ -17,8 +17,10 @@ from scan_robots import (
     with_post,
 )
 
-from uis_cbf_ros import verify
+from uis_cbf_ros import Problem, synthesize, verify
 from uis_cbf_ros.model.maps import Grid
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.robots import base
 from uis_cbf_ros.runtime.rollout.scan.filter import RETREAT
 from uis_cbf_ros.simulation.room_runs import hostile_driver
 from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
@@ -73,6 +75,16 @@ def test_it_passes_a_doorway_unchanged(scan_base, laser):
     _, gaps, results = hold(run, [0.5, 0], 4)
     assert all_passed(results)
     assert gaps.min() == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("figures", [(0.22, 2.84, 2.5, 3.2), (1.2, 1.5, 1.5, 2)])
+def test_other_bases_start_with_a_guarantee_and_keep_their_top_speed(tmp_path, figures):
+    robot = base.Base(*figures, radius=0.2, **base.ODOMETRY_ERRORS)
+    base.write_base(tmp_path, robot, Timing(0.05, 0.05), [], laser=base.Laser())
+    certificate = synthesize(Problem.load(tmp_path / "problem.yaml"), jobs=1)
+    run = started(certificate, Room.of_boxes([[[-9, 9], [-9, 9]]]), FRONT, noise=WORST)
+    assert run.guard.guaranteed
+    assert all_passed(hold(run, [figures[0], 0], 4)[2][40:])
 
 
 def test_a_long_robot_passes_a_doorway_that_its_disc_does_not(long_base):

@@ -14,7 +14,7 @@ from uis_cbf_ros.runtime.rollout.scan.retreat import first_moves
 from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge, Surroundings, scan_law
 
 
-def robot_tracer(member: RolloutMember) -> Tracer:
+def _robot_tracer(member: RolloutMember) -> Tracer:
     """For tubes from the pose zero, known exactly. They are the same from any other pose."""
     tracer, scan = member.new_tracer(), member.frame.problem.scan
     assert scan is not None
@@ -28,10 +28,9 @@ class RobotLookahead(Lookahead):
     """Its tubes are in the robot's own frame, where their boxes lie along the way that it goes."""
 
     def __init__(self, member: RolloutMember, around: Surroundings) -> None:
-        super().__init__(member, robot_tracer(member), SECTORS)
+        super().__init__(member, _robot_tracer(member), SECTORS)
         self._around, self._pose = around, list(around.scanning.pose)
         self._unit = float(member.laws.units[self._pose[0]])
-        self._jitter[self._pose] = 0.0
         self._law = scan_law(member, around.scanning)
         self._moves = first_moves(member.frame.problem, self._pose, self._law.rest)
         self._command, self.gap = np.zeros(member.frame.m), 0.0  # of the last tube
@@ -44,7 +43,7 @@ class RobotLookahead(Lookahead):
     def keeps_off(self, standoff: float) -> bool:
         """A command needs no standoff from what it leads away from."""
         gap = self._around.standoff + standoff * self._unit
-        return super().keeps_off(0.0) and (self.gap >= gap or self.leads_away(self._command, gap))
+        return self.gap >= gap or self.leads_away(self._command, gap)
 
     def leads_away(self, command: Array, gap: float) -> bool:
         """Whether a command does, from all that is within `gap` of the last tube."""

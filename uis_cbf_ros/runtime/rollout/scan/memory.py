@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.scanning import Scanning
@@ -78,12 +79,12 @@ class Memory:
         doubt = self._scanning.range_error + 2 * self.position_error + beams.smear + earlier.smear
         if pose.distance_to(then, 1.0) < 2 * (doubt + self.heading_error):
             return bool(len(hits))
-        if _contradicts(beams, earlier, hits, doubt):
+        if _contradicts(beams, earlier, hits, doubt, 2 * self.heading_error):
             raise UnusableScanError("it is frozen: the robot has moved, but no range has changed")
         return False
 
 
-def _contradicts(beams: Beams, earlier: Beams, hits: Array, doubt: float) -> bool:
+def _contradicts(beams: Beams, earlier: Beams, hits: Array, doubt: float, twist: float) -> bool:
     """Whether the earlier scan's hits are not where this one has them."""
     ranges = np.where(beams.ranges > 0, beams.ranges, np.inf)
     places = ranges[hits] * np.exp(1j * (earlier.first + hits * earlier.increment))
@@ -91,6 +92,9 @@ def _contradicts(beams: Beams, earlier: Beams, hits: Array, doubt: float) -> boo
     turns = (np.angle(places) - beams.first) * np.sign(beams.increment) % math.tau
     beam = turns / (abs(beams.increment) + 1e-12)
     in_view = (beam < len(ranges) - 1) & (abs(places) < beams.farthest)
-    around = ranges[beam[in_view].astype(int)[:, None] + [0, 1]]
-    expected = abs(places[in_view])
-    return bool(((expected < around.min(1) - doubt) | (expected > around.max(1) + doubt)).any())
+    span = 1 + math.ceil(min(twist / (abs(beams.increment) + 1e-12), len(ranges)))
+    beam, expected = beam[in_view].astype(int), abs(places[in_view])
+    least, most = (
+        each(ranges, 2 * span + 1)[beam] for each in (minimum_filter1d, maximum_filter1d)
+    )
+    return bool(((expected < least - doubt) | (expected > most + doubt)).any())

@@ -6,15 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from uis_cbf_ros.barrier.description import some_corners
+from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tube import MOST_STEPS
 from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.runtime.rollout.scan.lookahead import robot_tracer
 from uis_cbf_ros.runtime.rollout.scan.surroundings import Surroundings, scan_law
 from uis_cbf_ros.runtime.scans import Beams, Pose, UnusableScanError
 
 SPARE_SIGHT = 0.15  # metres beyond a stop from the greatest speed
-USUAL_AGE = 0.3  # seconds; on an older scan, a fast robot slows down for the rim of its memory
+USUAL_AGE = 0.2  # seconds; on an older scan, a fast robot slows down for the rim of its memory
 LONGEST_SIGHT = 50.0  # metres
+STILL = 0.005  # metres a second
 SURPRISE = 1.25  # times the possible motion
 
 
@@ -94,17 +96,27 @@ def _top_speeds(problem: Problem, pose: list[int]) -> tuple[float, float]:
 
 
 def _sight(member: RolloutMember, speed: float) -> float:
-    """How far about the robot the memory must reach, so as not to slow it down."""
-    problem, tracer = member.frame.problem, robot_tracer(member)
-    assert problem.scan is not None
-    scan, law = problem.scan, scan_law(member, problem.scan)
-    states, way, seconds = some_corners(problem.domain, 64), 0.0, 0.0
-    states[:, list(scan.pose)] = 0.0
-    anything = np.array([problem.input_set.bounds] * 2)
-    for state in np.unique(states, axis=0):
-        steps = tracer.trace(law, state, tracer.rounding, anything, floor=-math.inf).steps
-        sweeps, ends = tracer.work.trace.sweeps[:steps], tracer.work.trace.ends[:steps]
-        way = max(way, abs(sweeps[:, list(scan.pose[:2])]).max(initial=0.0))
-        seconds = max(seconds, ends.max(initial=0.0))
-    way += speed * USUAL_AGE + scan.obstacle_speed * (seconds + USUAL_AGE)
+    """How far about the robot the memory should reach, so as not to slow it down."""
+    problem, scan = member.frame.problem, member.frame.problem.scan
+    assert scan is not None
+    way, seconds = _longest_stop(problem, scan_law(member, scan), list(scan.pose[:2]))
+    age = problem.timing.age + USUAL_AGE
+    way += speed * age + scan.obstacle_speed * (seconds + age)
     return scan.radius + max(min(way, LONGEST_SIGHT), scan.start_clearance) + SPARE_SIGHT
+
+
+def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[float, float]:
+    """Estimates of its way and its time, from the corners of all bounds."""
+    n, h = len(problem.domain), 2 * law.step
+    states, pushes = np.hsplit(
+        some_corners(np.vstack([problem.domain, problem.disturbances]), 256), [n]
+    )
+    ways, seconds = np.zeros(len(states)), 0.0
+    for _ in range(MOST_STEPS // 2):
+        commands = (law.rest[n:] + (states - law.rest[:n]) @ law.gain.T).clip(*law.limits.T)
+        rates = np.nan_to_num(problem.rate(states, commands, pushes))
+        speeds = np.hypot(*rates[:, position].T)
+        if speeds.max() < STILL:
+            break
+        states, ways, seconds = states + h * rates, ways + h * speeds, seconds + h
+    return float(ways.max()), seconds
