@@ -22,7 +22,7 @@ from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
 
 RUNS, SECONDS, TIMED_RUNS, DOORWAYS = 1000, 4.0, 20, 20
 MARGINS = (0.1, 0.15, 0.2, 0.3)
-ROBOT = base.Base(0.5, 2.0, 1.0, 3.0, radius=0.22, **base.ODOMETRY_ERRORS)  # type: ignore[arg-type]
+ROBOT = base.Base(0.5, 2.0, 1.0, 3.0, radius=0.22, **base.ODOMETRY_ERRORS)
 ALL_ROUND = Laser(360, math.tau, failures=0.01)
 
 

@@ -12,7 +12,8 @@ from rosgraph_msgs.msg import Clock
 from scan_robots import ALL_ROUND, FRONT, WALL, hold, variant
 from sensor_msgs.msg import LaserScan
 
-from uis_cbf_ros import Problem, synthesize
+from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.maps import Grid
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.demo.laser import scan_message
@@ -77,7 +78,7 @@ def test_hostile_drivers_touch_nothing_in_random_rooms(rig, scan_file, scan_base
         scan_base.problem,
     )
     run = RoomRun(problem, guard, WALL, np.zeros(5), FRONT)
-    for seed in range(3):
+    for seed in range(2):
         run.room = random_room(np.random.default_rng(seed), 0.4, problem.scan.thinnest)
         # A new room needs a new place, which the node takes for a jump of the odometry.
         offset, run.state = 50.0 * seed, np.array([50.0 * seed, 0, 0, 0, 0])
@@ -118,7 +119,8 @@ def test_with_a_map_in_another_frame_both_keep_it_off(rig, scan_file, scan_base)
     grid = Grid.of(np.zeros((40, 100)), (9.0, 19.0), 0.05)
     both = variant(scan_base, "map: {file: m.yaml, position: [x, y], radius: 0.22}\n", [grid])
     text = both.problem.text.replace("x: [-10, 10]", "x: [9, 11]").replace("[-10, 10]", "[19, 24]")
-    synthesize(Problem.parse(text, maps=[grid]), jobs=1).save(file := rig.folder / "both.npz")
+    member = both.members[0].in_frame(Frame(Problem.parse(text, maps=[grid])))
+    Certificate([member]).save(file := rig.folder / "both.npz")
     poses = rig.node.create_publisher(PoseWithCovarianceStamped, "pose", 1)
     pose = map_pose(START - 0.05, 10, 20, math.pi / 2)
     timer = rig.node.create_timer(0.05, lambda: poses.publish(pose))

@@ -27,7 +27,7 @@ def asymmetric_output(dynamics: Function, pose: Sequence[int]) -> int | None:
 
 
 def _expanded(dynamics: Function, pose: Sequence[int]) -> list[Terms | None]:
-    graph, posed = dynamics.graph, set()
+    graph, posed = dynamics.graph, set[int]()
     terms: dict[int, Terms | None] = {}
     for index in graph.ancestry(dynamics.outputs):
         operation, arguments, value = graph.nodes[index]

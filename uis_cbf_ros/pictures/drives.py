@@ -46,7 +46,7 @@ def _draw_paths(axes: Axes, problem: Problem, unfiltered: Run, filtered: Run) ->
         x, y = run.states[-1, position]
         body: Circle | Polygon = Circle((x, y), floor.radius)
         if floor.footprint:
-            body = Polygon(floor.footprint.placed(x, y, run.states[-1, floor.heading]).vertices)
+            body = Polygon(floor.footprint.placed(*run.states[-1, list(floor.states)]).vertices)
         body.set(fill=False, color=colour, linewidth=0.8, zorder=3)
         axes.add_patch(body)
         if run.first_violation(problem) is not None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from uis_cbf_ros.robots.files import number, quoted
 
 LAG = 0.1  # seconds; a wheel's speed loop is seldom slower
 SPARE_ERRORS = 4  # a command passes if its tube is clear even after the errors have changed sides
-ODOMETRY_ERRORS = {"position_error": 0.01, "heading_error": 0.01}  # over the last few metres
+ODOMETRY_ERRORS: dict[str, Any] = {"position_error": 0.01, "heading_error": 0.01}  # in `memory`
 START_CLEARANCE = 0.05  # metres; with the errors added, a standing robot's tube fits in it
 UNBOUNDED = np.array([[-10.0, 10.0]] * 2)
 

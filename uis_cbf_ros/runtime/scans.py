@@ -17,11 +17,20 @@ WIDEST_SWEEP = 1.1 * math.tau  # some drivers overlap their ends
 class LaserScan(Protocol):
     """What is read of a `sensor_msgs/LaserScan`."""
 
-    ranges: Any
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
+    @property
+    def ranges(self) -> Any: ...
+
+    @property
+    def angle_min(self) -> float: ...
+
+    @property
+    def angle_increment(self) -> float: ...
+
+    @property
+    def range_min(self) -> float: ...
+
+    @property
+    def range_max(self) -> float: ...
 
 
 class UnusableScanError(ValueError):

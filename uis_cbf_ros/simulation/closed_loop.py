@@ -3,7 +3,6 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from uis_cbf_ros.simulation.hostile import (
     start_state,
 )
 from uis_cbf_ros.simulation.plant import advance
-from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.run import LaserRun, Run
 from uis_cbf_ros.simulation.sensor import Sensor
 from uis_cbf_ros.simulation.staging import StagedLaser, staged
 
@@ -69,7 +68,8 @@ def hostile_runs(
     without = run_loop(certificate, unfiltered, start, duration, seed)
     run = run_loop(certificate, filtered, start, duration, seed, before)
     steps = np.searchsorted(list(guarantees), run.times, "right") - 1
-    return without, replace(run, guaranteed=np.array([*guarantees.values()])[steps]), statuses
+    said = np.array([*guarantees.values()])[steps]
+    return without, (LaserRun if laser else Run)(**vars(run) | {"guaranteed": said}), statuses
 
 
 def free_runs(certificate: Certificate, duration: float | None, seed: int) -> list[Run]:

@@ -45,3 +45,7 @@ class Run:
 
     def _first(self, holds: Array) -> float | None:
         return float(self.times[holds.argmax()]) if holds.any() else None
+
+
+class LaserRun(Run):
+    """Of a robot with a laser, which may give up the guarantee to leave what is too near."""

@@ -28,6 +28,9 @@ def staged(certificate: Certificate) -> Certificate:
         problem.map = Map(scan.pose[:2], scan.radius, (grid,), scan.footprint, heading)
         if not scan.is_anchored:
             problem.domain[position] = grid.extent
+    # One measured pose serves as the odometry too, so it keeps the bounds of both.
+    pose, (way, turn) = list(scan.pose), scan.odometry_error
+    problem.sensor_error[pose] = np.minimum(problem.sensor_error[pose], [way, way, turn])
     frame = Frame(problem)
     return Certificate([m.in_frame(frame) for m in certificate.members], certificate.record)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.barrier.description import has_rollouts, percentage
-from uis_cbf_ros.simulation.run import Run
+from uis_cbf_ros.simulation.run import LaserRun, Run
 
 _ROUNDING = 1e-6  # of h; far above the integrator's error
 
@@ -56,9 +56,8 @@ def _mishap(certificate: Certificate, run: Run) -> str | None:
         return f"the model could not be integrated beyond {run.times[lost.argmax() - 1]:.3g} s"
     if (broken := run.first_violation(problem)) is not None:
         return f"a constraint was broken after {broken:.3g} s"
-    said = run.guaranteed
-    if said is not None and (lapsed := np.logical_or.accumulate(said) & ~said).any():
-        return f"the filter withdrew its guarantee after {run.times[lapsed.argmax()]:.3g} s"
+    if (lapse := _first_lapse(run)) is not None and not isinstance(run, LaserRun):
+        return f"the filter withdrew its guarantee after {lapse:.3g} s"
     if has_rollouts(certificate):  # where a fresh tube fails, the filter keeps its last clear plan
         return None
     outside = problem.in_domain(run.states) & (certificate.value(run.states) < -_ROUNDING)
@@ -72,4 +71,12 @@ def _guarantee(run: Run) -> str:
         return ""
     if not run.guaranteed.any():
         return " None said `guaranteed`."
-    return f" Guaranteed from {run.times[run.guaranteed.argmax()]:.3g} s."
+    until = "" if (lapse := _first_lapse(run)) is None else f", with a break at {lapse:.3g} s"
+    return f" Guaranteed from {run.times[run.guaranteed.argmax()]:.3g} s{until}."
+
+
+def _first_lapse(run: Run) -> float | None:
+    if run.guaranteed is None:
+        return None
+    lapsed = np.logical_or.accumulate(run.guaranteed) & ~run.guaranteed
+    return float(run.times[lapsed.argmax()]) if lapsed.any() else None

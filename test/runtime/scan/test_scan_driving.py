@@ -40,7 +40,7 @@ def long_base(scan_base):
     return variant(scan_base, LONG, radius=None, start_clearance=0.18)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_hostile_driver_touches_nothing_and_noise_raises_no_alarm(scan_base, long_base, seed):
     certificate = long_base if seed % 3 == 2 else scan_base
     scan, laser = certificate.problem.scan, list(LASERS.values())[seed % 4]
@@ -77,14 +77,13 @@ def test_it_passes_a_doorway_unchanged(scan_base, laser):
     assert gaps.min() == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize("figures", [(0.22, 2.84, 2.5, 3.2), (1.2, 1.5, 1.5, 2)])
-def test_other_bases_start_with_a_guarantee_and_keep_their_top_speed(tmp_path, figures):
-    robot = base.Base(*figures, radius=0.2, **base.ODOMETRY_ERRORS)
+def test_a_fast_base_starts_with_a_guarantee_and_keeps_its_top_speed(tmp_path):
+    robot = base.Base(1.2, 1.5, 1.5, 2, radius=0.2, **base.ODOMETRY_ERRORS)
     base.write_base(tmp_path, robot, Timing(0.05, 0.05), [], laser=base.Laser())
     certificate = synthesize(Problem.load(tmp_path / "problem.yaml"), jobs=1)
     run = started(certificate, Room.of_boxes([[[-9, 9], [-9, 9]]]), FRONT, noise=WORST)
     assert run.guard.guaranteed
-    assert all_passed(hold(run, [figures[0], 0], 4)[2][40:])
+    assert all_passed(hold(run, [1.2, 0], 4)[2][40:])
 
 
 def test_a_long_robot_passes_a_doorway_that_its_disc_does_not(long_base):

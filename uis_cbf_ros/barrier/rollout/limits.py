@@ -63,9 +63,9 @@ def limits_of(problem: Problem, units: Array) -> Limits:
 
 def no_limits(units: Array) -> Limits:
     nowhere, tape = np.tile([-np.inf, np.inf], (len(units), 1)), tape_of(Function(Graph(), [], 0))
-    regions = tape, np.zeros(1, int), np.zeros(0)
-    site = np.zeros(3, int), 0.0, np.zeros((0, 3)), _grids_of(())
-    return Limits(nowhere, nowhere, nowhere, units, *regions, *site)
+    regions = np.zeros(1, int), np.zeros(0)
+    body = np.zeros(3, int), 0.0, np.zeros((0, 3))
+    return Limits(nowhere, nowhere, nowhere, units, tape, *regions, *body, _grids_of(()))
 
 
 @lru_cache(maxsize=32)

@@ -106,13 +106,10 @@ class ScanFilter(Filter):
 
     def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
         """The rows may hold back an input that leads away, such as a turn on the spot at a wall."""
-        robot, near = self._active.robot, 2 * self._around.standoff
-        free = law.copy()
-        for j in (
-            np.flatnonzero(wanted != law) if wanted is not None and self._law_gap < near else ()
-        ):
-            part = np.where(np.arange(len(law)) == j, wanted, law)
-            free[j] = part[j] if robot.leads_away(part, near) else law[j]
+        free, near = law, 2 * self._around.standoff
+        for part in _single_inputs(law, wanted) if self._law_gap < near else ():
+            if self._active.robot.leads_away(part, near):
+                free = np.where(part != law, part, free)
         candidates = super()._candidates(law, wanted)
         first = next(candidates)
         if (abs(first - law) < abs(free - law) / 2).any() and (free != wanted).any():
@@ -132,8 +129,9 @@ class ScanFilter(Filter):
         result, law = super()._correct(state, wanted), self._active.command_of(self._active.backup)
         has_waited = self._plan is None or self.watch.clock - self._obeyed_at > LINGER
         is_stuck = has_waited and self._law_gap < CRAMPED and (result.u == law).all()
-        for command in _parts(law, wanted) if is_stuck and wanted is not None else ():
-            if self._own_margin >= 0 and self._may_retreat(command, 0.0):
+        parts = _single_inputs(law, wanted) if is_stuck and self._own_margin >= 0 else []
+        for command in [np.array(wanted), *parts] if len(parts) > 1 else parts:
+            if self._may_retreat(command, 0.0):
                 self._plan, self.guaranteed, self.alarm = None, False, self.alarm or RETREAT
                 return Result(command, Status.OUTSIDE, result.value, RETREAT)
         return result._replace(reason=self._cause or result.reason)
@@ -159,9 +157,8 @@ class ScanFilter(Filter):
         self.watch.forget()
 
 
-def _parts(law: Array, wanted: Array) -> Iterator[Array]:
-    """The wanted command, and then each of its inputs alone."""
-    moved = np.flatnonzero(wanted != law)
-    if len(moved) > 1:
-        yield wanted
-    yield from (np.where(np.arange(len(law)) == j, wanted, law) for j in moved)
+def _single_inputs(law: Array, wanted: Array | None) -> list[Array]:
+    """Each input of the wanted command alone, with the others as the law has them."""
+    if wanted is None:
+        return []
+    return [np.where(np.arange(len(law)) == j, wanted, law) for j in np.flatnonzero(wanted != law)]

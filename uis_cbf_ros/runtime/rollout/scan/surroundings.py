@@ -110,7 +110,7 @@ class Gauge:
         if not len(stretches):
             return -self._body.radius
         body, around, points = self._body, self._around, self._points
-        self._near = near_points(body, edge, tuple(pose), stretches, around.age, flags, points)
+        self._near = near_points(body, edge, pose[:], stretches, around.age, flags, points)
         gap, count = least_gap(body, stretches, points[: self._near], self._contacts)
         self.contacts = self._contacts[:count]
         return gap

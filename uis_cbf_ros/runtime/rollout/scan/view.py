@@ -29,8 +29,8 @@ class View(NamedTuple):
 
 def new_view(range_error: float, thinnest: float, no_return_is_free: bool) -> View:
     levels = np.frexp(np.arange(BINS + 1))[1].astype(np.int64) - 1
-    tables = *np.zeros((2, LEVELS, BINS)), levels, np.zeros(2 * BINS + 1, np.int64)
-    return View(*tables, range_error, thinnest, no_return_is_free)
+    tables = np.zeros((LEVELS, BINS)), np.zeros((LEVELS, BINS)), levels
+    return View(*tables, np.zeros(2 * BINS + 1, np.int64), range_error, thinnest, no_return_is_free)
 
 
 @compiled_part
