@@ -1,0 +1,99 @@
+"""A tube holds every true path: on random plants, timings, sensor errors and disturbances."""
+
+import numpy as np
+import pytest
+from random_plants import random_law, true_paths
+
+from uis_cbf_ros import Problem
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.limits import no_limits
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
+from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
+
+INTEGRATION = 1e-7  # at a kink, the test's own integrator is only of second order
+
+
+def excess(problem, laws, seed, plant=None, size=0.7):
+    """How far the paths get out of a tube that has an end, and how much of its hull they fill."""
+    random, tracer = np.random.default_rng(seed), Tracer(problem, laws.units)
+    tracer.limits, bounds, n = no_limits(laws.units), problem.input_set.bounds, len(laws.units)
+    for shrink in 0.8 ** np.arange(30):
+        state = size * shrink * random.uniform(-1, 1, n)
+        others = shrink * random.uniform(*bounds.T, (2, 2, len(bounds))).transpose(0, 2, 1)
+        others[0], others[1] = np.sort(others[0]), others[1, :, :1]
+        others[0] = others[0, :, :1] if seed % 3 == 1 else others[0]
+        backup, others = tracer.backup_for(laws, state), others if seed % 3 else None
+        if (verdict := tracer.trace(backup, state, tracer.plant.errors, others)).level >= 0:
+            break
+    else:  # a law at the limit of what ends; its neighbour serves as well
+        return excess(*random_law(seed + 1000), seed, size=size)
+    trace, stretches = tracer.work.trace, len(tracer.response(backup).leaps)
+    steps = verdict.steps - (stretches or 1)
+    hull = tracer.work.hull if stretches else trace.sweeps[steps]
+    times, paths = true_paths(plant or problem, backup, state, others, trace.ends[steps] + 2)
+    boxes = np.vstack([trace.sweeps[:steps], [hull]])
+    around = boxes[np.searchsorted(trace.ends[1 : steps + 1], times)][:, None]
+    beyond = np.maximum(around[..., 0] - paths, paths - around[..., 1]).max()
+    return beyond, np.ptp(paths, axis=(0, 1)) / np.ptp(boxes, axis=(0, 2))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_tube_of_a_settling_law_holds_every_path(seed):
+    beyond, filled = excess(*random_law(seed), seed)
+    assert beyond < INTEGRATION and filled.max() > 0.3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_tube_of_a_braking_law_holds_every_path(seed):
+    beyond, filled = excess(*random_law(seed, brakes=True), seed)
+    assert beyond < INTEGRATION and filled.max() > 0.3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tail_alone_holds_a_plant_at_rest(seed):
+    assert excess(*random_law(100 + seed), 0, size=0.0)[0] < INTEGRATION
+
+
+def test_a_loop_that_is_slower_than_stated_gets_out():
+    """So the paths above are hostile enough, and the tubes tight enough, to show a fault."""
+    escapes = 0
+    for seed in range(1, 9):
+        problem, laws = random_law(seed)
+        slower = Problem.parse(problem.text)
+        vars(slower)["timing"] = Timing(
+            1.5 * problem.timing.period, 1.5 * problem.timing.delay, True
+        )
+        escapes += excess(problem, laws, seed, slower)[0] > 100 * INTEGRATION
+    assert escapes >= 3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("period: 0.01", "period: 0.9"),
+        ("delay: 0.0", "delay: 0.6"),
+        ("v: u", "v: -u"),
+        ("v: u", "v: u + 30*x"),
+        ("v: u", "v: u + 1.01"),
+        ("{x: 0.0}", "{x: 5}"),
+    ],
+)
+def test_no_tube_ends_where_the_law_cannot_hold_the_plant(change):
+    text = """
+states: {x: [-9, 9], v: [-9, 9]}
+inputs: {u: [-1, 1]}
+dynamics: {x: v, v: u}
+timing: {period: 0.01, delay: 0.0}
+sensor_error: {x: 0.0}
+"""
+    frame = Frame(Problem.parse(text))
+    laws = design(
+        frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.log([400, 100, 1]))
+    ).laws
+    margins = [
+        Tracer(Problem.parse(each), laws.units).margins(laws, np.array([[0.1, 0.1]]))[0][0]
+        for each in (text, text.replace(*change))
+    ]
+    assert margins[0] > 0 > margins[1]

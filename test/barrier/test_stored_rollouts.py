@@ -1,0 +1,48 @@
+"""Stored rollouts keep opening, damaged ones do no harm, and kernels need no writable folder."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from forgery import mutant, use
+
+from uis_cbf_ros import Certificate, SafetyFilter, verify
+
+FOLDER = Path(__file__).parent
+SETTLING, BRAKING = FOLDER / "format3_settling.npz", FOLDER / "format3_braking.npz"
+
+
+@pytest.mark.parametrize(
+    ("path", "inside", "outside"),
+    [
+        (SETTLING, [0.5, 0, 0.05, 0], [0, 0, 0.9, 0.9]),
+        (BRAKING, [1, 0, 0, 1, 0], [3.9, 0, 0, 1, 0]),
+    ],
+)
+def test_a_stored_rollout_is_proven_and_filters(path, inside, outside):
+    certificate = Certificate.load(path)
+    assert verify(certificate) and certificate.value(inside) > 0 > certificate.value(outside)
+    assert SafetyFilter(certificate).step(inside, np.zeros(certificate.frame.m)).status == "passed"
+
+
+@pytest.mark.parametrize("original", [SETTLING, BRAKING])
+def test_a_forged_rollout_is_refused_or_can_be_used(tmp_path, original):
+    paths = (mutant(tmp_path / "mutant.npz", seed, original) for seed in range(60))
+    assert 5 < sum(use(path, ["verify"]) for path in paths) < 55
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
+    (blocked := tmp_path / "file").touch()
+    script = tmp_path / "script"  # without a source file, Numba has no folder beside it either
+    script.write_text(
+        "from uis_cbf_ros.barrier.compiled import compiled\nprint(compiled(lambda x: x + 1)(2))"
+    )
+    environment = os.environ | {"XDG_CACHE_HOME": str(blocked), "HOME": str(blocked)}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    done = subprocess.run(
+        [sys.executable], input=script.read_text(), env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "3\n"
