@@ -33,7 +33,7 @@ class Laws(NamedTuple):
     # The rest only makes the tube tight or quick.
     slopes: Array  # (C, n, n + m + d): the plant's Jacobian at the anchor
     metrics: Array  # (C, n, n): the cost of an error in the state
-    step: Array  # (): in seconds
+    steps: Array  # (2,): the shortest and the longest, in seconds
     memory: Array  # (): how many generators a tube keeps
     units: Array  # (n,): the distance from a limit that counts as h = 1
 
@@ -51,6 +51,7 @@ class Backup(NamedTuple):
     slopes: Array
     metric: Array
     step: float
+    longest_step: float
     memory: int
 
     def command(self, offset: Array) -> Array:
@@ -61,7 +62,7 @@ class Backup(NamedTuple):
 
 def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
     terminal = laws.shapes[cell], laws.drifts[cell], laws.hulls[cell], laws.coasting
-    tube = laws.slopes[cell], laws.metrics[cell], float(laws.step), int(laws.memory)
+    tube = laws.slopes[cell], laws.metrics[cell], *laws.steps.tolist(), int(laws.memory)
     return Backup(rest, laws.gains[cell], laws.limits, *terminal, *tube)
 
 

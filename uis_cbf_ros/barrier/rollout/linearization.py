@@ -8,11 +8,11 @@ from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, support, swept
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, bound_drifts, close_loop, expand
+from uis_cbf_ros.barrier.rollout.switching import chain_commands, narrow_ranges
 from uis_cbf_ros.barrier.rollout.tape import Tape
 from uis_cbf_ros.model.arrays import Array, zeros
 
 MOST_GUESSES = 12
-LONGEST_CHAIN = 1.6  # times an input's whole range in a step; beyond that the range is tighter
 
 
 class Plant(NamedTuple):
@@ -91,7 +91,8 @@ def linearize(
         if holds:
             for i in range(len(ranges)):
                 trend[i] += (ranges[i, 0] + ranges[i, 1]) / 2
-            _chain_commands(model, guess.own, earlier, newest)
+            if chain_commands(model, guess.own, earlier, newest):
+                narrow_ranges(law.gain, model)
             return True
         holds = not _widen(guess.ranges, ranges)
     return False
@@ -199,32 +200,3 @@ def _command_range(
         chord * (guess.demands[j, 0] + early) + guess.offsets[j, 0],
         chord * (guess.demands[j, 0] + late) + guess.offsets[j, 1],
     )
-
-
-@compiled_part
-def _chain_commands(model: LinearModel, own: Array, earlier: Array, newest: Array) -> None:
-    """All inputs switch together, so their mean is near the triangle of the three boxes' middles.
-
-    Two of its sides span it. A box would let four rotors that rise as one turn a drone over.
-    """
-    for j in range(len(own)):
-        model.switches[0, j] = model.switches[1, j] = 0.0
-        if newest[j, 0] <= newest[j, 1]:
-            first, between = (own[j, 0] + own[j, 1]) / 2, (earlier[j, 0] + earlier[j, 1]) / 2
-            last, size = (
-                (newest[j, 0] + newest[j, 1]) / 2,
-                abs(model.inputs[j, 1]) + model.inputs[j, 2],
-            )
-            width = max(
-                own[j, 1] - own[j, 0], earlier[j, 1] - earlier[j, 0], newest[j, 1] - newest[j, 0]
-            )
-            if (
-                abs(between - first) + abs(last - between) + width
-                < 2 * LONGEST_CHAIN * model.inputs[j, 2]
-            ):
-                model.switches[0, j], model.switches[1, j] = (
-                    (between - first) / 2,
-                    (last - between) / 2,
-                )
-                model.means[j, 0] = (first + last) / 2 - model.inputs[j, 1]
-                model.means[j, 1] = width / 2 + SUMMATION * size

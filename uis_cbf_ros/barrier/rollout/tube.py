@@ -30,6 +30,7 @@ from uis_cbf_ros.barrier.rollout.terminal import has_arrived, may_have_arrived
 from uis_cbf_ros.model.arrays import Array, zeros
 
 MOST_STEPS = 600
+STRIDE = 0.25  # the most that a step is lengthened to, in time constants
 UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
 CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
 PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
@@ -128,6 +129,8 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
     now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
     age, phase, h = (plant.period + plant.delay) * (1 + SUMMATION), 2, law.step
+    if k > late:
+        h = _step_length(law, model, trace.ends[k] - trace.ends[k - 1])
     if k < late:
         phase, h = (0, plant.delay / early) if k < early else (1, plant.period / (late - early))
     h *= 1 + SUMMATION
@@ -207,6 +210,15 @@ def _copy(source: Array, target: Array) -> None:
     for i in range(source.shape[0]):
         for k in range(source.shape[1]):
             target[i, k] = source[i, k]
+
+
+@compiled_part
+def _step_length(law: Backup, model: LinearModel, last: float) -> float:
+    """Long while no state damps itself much, as when a speed ramps down at a fixed rate."""
+    damping = 1e-30
+    for i in range(len(model.slopes)):
+        damping = max(damping, abs(model.slopes[i, i]))
+    return max(law.step, min(STRIDE / damping, law.longest_step, 2 * last))
 
 
 @compiled_part

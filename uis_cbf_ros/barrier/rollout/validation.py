@@ -50,7 +50,7 @@ def _wrong_shape(laws: Laws, starts: Array, frame: Frame) -> str | None:
         "coasting": (n,),
         "slopes": (cells, n, n + m + frame.d),
         "metrics": (cells, n, n),
-        "step": (),
+        "steps": (2,),
         "memory": (),
         "units": (n,),
         "starts": (min(len(starts), MOST_STARTS), n, 2),
@@ -74,7 +74,7 @@ def _out_of_range(laws: Laws, frame: Frame) -> str | None:
         "hulls": laws.hulls >= 0,
         "coasting": np.isin(laws.coasting, (0, 1)) & (laws.coasting.any() == brakes),
         "memory": 0 <= laws.memory <= (0 if brakes else MOST_GENERATORS),
-        "step": laws.step > 1e-9,
+        "steps": laws.steps > 1e-9,
         "units": laws.units > 1 / LARGEST,
     }
     return next((name for name, holds in checks.items() if not np.all(holds)), None)

@@ -87,10 +87,10 @@ class Filter:
         """Most commands need one tube and no QP. The rows would hold some harmless ones back."""
         if wanted is None or self._is_gentle or (self._was_restricted and not self._affords(4)):
             return None
-        if not self._adopt(wanted, self._proposer.standoff):
-            return None
-        self._proposer.trust = FULL_TRUST
-        return Result(wanted, Status.PASSED, self._active.verdict.margin)
+        is_adopted = self._adopt(wanted, self._proposer.standoff)
+        if (margin := self._active.verdict.margin) >= 0:
+            self._proposer.trust = FULL_TRUST
+        return Result(wanted, Status.PASSED, margin) if is_adopted else None
 
     def _correct(self, state: Array, wanted: Array | None) -> Result:
         margin = self._survey(state)

@@ -18,6 +18,7 @@ LEAST_TRUST, FULL_TRUST = 0.02, 2.0
 DISTRUST, RECOVERY = 0.6, 1.1
 RETREAT = 0.4  # of the way from the backup command, for a second try
 CHORDS = 3  # rounds of rows for a plant that is not affine in its inputs
+SETTLED = 0.01  # in half-ranges: a round that moves the answer less is the last
 
 
 class Proposer:
@@ -41,17 +42,18 @@ class Proposer:
     def note(self, was_clear: bool) -> None:
         standoff = self.standoff * (DECAY if was_clear else GROWTH)
         self.standoff = min(max(standoff, LEAST_STANDOFF), MOST_STANDOFF)
-        trust = self.trust * RECOVERY if was_clear else DISTRUST * min(self._change, self.trust)
+        trust = self.trust * RECOVERY if was_clear else DISTRUST * self._change
         self.trust = min(max(trust, LEAST_TRUST), FULL_TRUST)
 
     def nearest(self, ahead: Lookahead, law: Array, wanted: Array) -> Array | None:
         """The nearest command within the rows about the law's: `wanted` itself, if it is."""
         target, backup = self._inputs.scaled(wanted), self._inputs.scaled(law)
-        answer, self._change = target, float(abs(target - backup).max())
         box = np.sort(np.c_[target, backup]) if self._only_slows else self._box
+        answer, self._change = target, float(abs(target - backup).max())
         if self._change > self.trust:
             box = box.clip(backup[:, None] - self.trust, backup[:, None] + self.trust)
-        near = target.clip(*box.T).tolist()
+            answer = target.clip(*box.T)
+        near = answer.tolist()
         for _ in range(self._rounds):
             if (rows := ahead.rows(law, answer - backup, self._slope, self.standoff)) is None:
                 return None
@@ -60,15 +62,16 @@ class Proposer:
             limits = rows.limits + backup @ rows.gains
             if (solution := self._qp.solve(near, box, rows.gains, limits)) is None:
                 return None
-            answer = np.array(solution)
+            answer, last = np.array(solution), answer
+            if abs(answer - last).max() < SETTLED:
+                break
         self._change = float(abs(answer - backup).max())
         # Inputs that the QP all but left alone, or all but took to the backup command, are exact.
         command = np.where(abs(answer - backup) < 2e-4, law, self._inputs.real(answer))
         return self._admissible(np.where(abs(answer - target) < 2e-5, wanted, command))
 
     def retreat(self, law: Array, command: Array) -> Array:
-        share = min(RETREAT, self.trust / (self._change + 1e-9))
-        return self._admissible(law + share * (command - law))
+        return self._admissible(law + RETREAT * (command - law))
 
     def _admissible(self, command: Array) -> Array:
         return np.array(self._saturate(command.tolist()))

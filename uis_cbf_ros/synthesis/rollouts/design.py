@@ -59,6 +59,8 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
     spans = spans.clip(-1 - rest.point[free, None], 1 - rest.point[free, None])
     crossing = (units / typical_speeds(frame))[rest.free].min(initial=np.inf)
     step = tuning.stride / max(fastest, _stiffness(frame), 1e-9)
+    longest = settings.LONGEST_STEP * crossing
+    step = _in_periods(min(step, longest), problem)
     laws = Laws(
         anchors=anchor[None],
         directions=(directions * halves)[None],
@@ -72,7 +74,8 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
         coasting=coasting.astype(np.int64),
         slopes=_real_slopes(frame, anchor)[None],
         metrics=(_metric(loop, gain, units, slowest) / np.outer(states, states))[None],
-        step=np.array(_in_periods(min(step, settings.LONGEST_STEP * crossing), problem)),
+        # Under feedback, a long step would pass the end of saturation, which widens the tube.
+        steps=np.array([step, step if gain.any() else min(longest, 30 * step)]),
         memory=np.array(0 if tuning.brakes else tuning.memory),
         units=units * states,
     )

@@ -20,7 +20,7 @@ from uis_cbf_ros.synthesis.rollouts.endings import with_ending
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, cells_of, horizon_of, rest_point
 from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
 
-_SHARED = ("limits", "coasting", "step", "memory", "units")  # by all cells
+_SHARED = ("limits", "coasting", "steps", "memory", "units")  # by all cells
 
 
 def find_rollout(
@@ -43,7 +43,7 @@ def find_rollout(
     tuned = _law(frame, rest, narrowed, tuning, None)
     assert tuned is not None
     others = [] if tuning.brakes or not (widths < 2).any() else cells
-    found = [_law(frame, cell, widths, tuning, tuned.step) for cell in others]
+    found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
     laws = _stacked([tuned, *filter(None, found)])
     member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
     member = replace(member, starts=_start_boxes(member))
@@ -53,14 +53,14 @@ def find_rollout(
 
 
 def _law(
-    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, step: Array | None
+    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, steps: Array | None
 ) -> Laws | None:
     for narrowing in range(settings.NARROWINGS):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
         if (designed := design(frame, rest, narrowed, tuning)) is None:
             return None
-        if step is not None:
-            designed = designed._replace(laws=designed.laws._replace(step=step))
+        if steps is not None:
+            designed = designed._replace(laws=designed.laws._replace(steps=steps))
         if laws := with_ending(frame, designed):
             return laws
     return None
