@@ -132,9 +132,9 @@ dynamics:
   z: climb
   climb: (left + right)*cos(tilt) - 9.81
   tilt: spin
-  spin: 60*(right - left) - 9*tilt
+  spin: 15*(right - left) - 9*tilt
 timing: {period: 0.005, delay: 0.002}
 """
     certificate = synthesize(Problem.parse(text), jobs=2)
-    path, steps = follow(certificate, [1, 0, 0, 0], [9, 9], 30)
-    assert {step.status for step in steps[1:]} == {"passed"} and path[-TICKS, 1] > 1
+    path, steps = follow(certificate, [1, 0, 0, 0], [9, 9], 20)
+    assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7

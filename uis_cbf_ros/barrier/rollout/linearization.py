@@ -88,11 +88,11 @@ def linearize(
         known = ranges if holds else guess.ranges
         _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)))
         bound_drifts(law.gain, now, model, h, known)
+        if chain_commands(model, guess.own, earlier, newest):
+            narrow_ranges(law.gain, model)
         if holds:
             for i in range(len(ranges)):
                 trend[i] += (ranges[i, 0] + ranges[i, 1]) / 2
-            if chain_commands(model, guess.own, earlier, newest):
-                narrow_ranges(law.gain, model)
             return True
         holds = not _widen(guess.ranges, ranges)
     return False

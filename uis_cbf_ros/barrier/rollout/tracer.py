@@ -41,14 +41,14 @@ class Tracer:
         self.plant, self.limits = plant_of(problem), limits_of(problem, units)
         self.work = new_workspace(len(units), len(problem.input_names), len(problem.disturbances))
         self.rounding = rounding_of(problem)
-        self._problem = problem
+        n, m, self._problem = len(units), len(problem.input_names), problem
+        self._step_seconds = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 6e-8 * n * (n + m)
+        self._generator_seconds = 3e-10 * n * (n + m + 8)
         self._wraps = bool(problem.periodic.any())
 
     def seconds_for(self, steps: Any, memory: int = 0) -> Any:
         """Roughly what a tube takes on a desktop's core. Unlike a clock, it is always the same."""
-        n, m = len(self.rounding), len(self.work.guess.past)
-        step = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 6e-8 * n * (n + m)
-        return 4e-5 + steps * (step + 2.5e-10 * n * (n + m + 8) * np.minimum(memory, n * steps / 2))
+        return 4e-5 + steps * (self._step_seconds + self._generator_seconds * memory / 2)
 
     def backup_for(self, laws: Laws, state: Array) -> Backup:
         return backup_of(laws, *aim(laws, state, self.plant.periods)[:2])

@@ -22,6 +22,7 @@ STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
 # a tube takes more than this share of the period.
 SLOW_TUBE = 0.2
 SELDOM = 5  # steps between looks at another member, where a look costs the second try
+SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
 BETTER = 1.1  # another member takes over once its margin is this many times the present one's
 
 
@@ -52,7 +53,8 @@ class Filter:
         self._held: Backup | None = None  # the law that an idle plant keeps to
         self._active = self._members[0]
         self._sweeps: Array | None = None
-        self._was_restricted, self._turn, self._next = False, 0, 0
+        self._cut: tuple[Array, Array] | None = None  # the last wanted command and what went out
+        self._turn = self._next = 0
         self._spent = self._tube_cost = 0.0  # in budgets of a step
         self.guaranteed = False
         self.unexpected: int | None = None
@@ -71,7 +73,9 @@ class Filter:
         result = self._pass_through(nominal) or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
         self._held = self._active.backup if wanted is None else None
-        self._was_restricted = wanted is not None and result.status is not Status.PASSED
+        self._cut = (
+            None if nominal is None or result.status is Status.PASSED else (nominal, result.u)
+        )
         self.unexpected, self.guaranteed = unexpected, self.guaranteed and unexpected is None
         return result
 
@@ -85,12 +89,19 @@ class Filter:
 
     def _pass_through(self, wanted: Array | None) -> Result | None:
         """Most commands need one tube and no QP. The rows would hold some harmless ones back."""
-        if wanted is None or self._is_gentle or (self._was_restricted and not self._affords(4)):
+        if wanted is None or self._is_gentle or self._will_be_cut(wanted):
             return None
         is_adopted = self._adopt(wanted, self._proposer.standoff)
         if (margin := self._active.verdict.margin) >= 0:
             self._proposer.trust = FULL_TRUST
         return Result(wanted, Status.PASSED, margin) if is_adopted else None
+
+    def _will_be_cut(self, wanted: Array) -> bool:
+        """A command that was just cut by much would only cost a tube, but gets one now and then."""
+        if self._cut is None or not self._affords(4):
+            return self._cut is not None
+        change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._cut)
+        return bool(self._turn % RETRY and change.max() < SIMILAR < cut.max())
 
     def _correct(self, state: Array, wanted: Array | None) -> Result:
         margin = self._survey(state)
@@ -133,7 +144,7 @@ class Filter:
         if self._in_flight.is_empty:
             return self._affords(3)
         is_due = self._affords(3) or (self._affords(2) and self._turn % SELDOM == 0)
-        return self._was_restricted and not looked and is_due
+        return self._cut is not None and not looked and is_due
 
     def _first_plan(self, state: Array) -> Plan | None:
         """What `Certificate.value` vouches for, if the first command acts at once."""

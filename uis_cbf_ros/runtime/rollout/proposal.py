@@ -60,7 +60,8 @@ class Proposer:
             if answer is target and ((target - backup) @ rows.gains <= rows.limits).all():
                 return wanted
             limits = rows.limits + backup @ rows.gains
-            if (solution := self._qp.solve(near, box, rows.gains, limits)) is None:
+            solve = self._qp.solve if len(near) > 1 else _nearest_on_line
+            if (solution := solve(near, box, rows.gains, limits)) is None:
                 return None
             answer, last = np.array(solution), answer
             if abs(answer - last).max() < SETTLED:
@@ -75,3 +76,14 @@ class Proposer:
 
     def _admissible(self, command: Array) -> Array:
         return np.array(self._saturate(command.tolist()))
+
+
+def _nearest_on_line(target: list[float], box: Array, gains: Array, limits: Array) -> list[float]:
+    """The QP of one input, exactly. It is feasible, as every row admits the law's command."""
+    low, high = box[0].tolist()
+    for gain, limit in zip(gains[0].tolist(), limits.tolist(), strict=True):
+        if gain > 0:
+            high = min(high, limit / gain)
+        elif gain < 0:
+            low = max(low, limit / gain)
+    return [min(max(target[0], low), high)]

@@ -75,7 +75,7 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
         slopes=_real_slopes(frame, anchor)[None],
         metrics=(_metric(loop, gain, units, slowest) / np.outer(states, states))[None],
         # Under feedback, a long step would pass the end of saturation, which widens the tube.
-        steps=np.array([step, step if gain.any() else min(longest, 30 * step)]),
+        steps=np.array([step, step if gain.any() else min(longest, settings.STRETCH * step)]),
         memory=np.array(0 if tuning.brakes else tuning.memory),
         units=units * states,
     )

@@ -22,6 +22,7 @@ FAR_REST = 0.05  # of a state's credit for each unit to its rest point, where an
 DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
 NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less
+STRETCH = 12  # of a step while a speed ramps down; the position errs by half a step's way
 LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
 
 # The union

@@ -20,7 +20,6 @@ INTRUSION = "something is inside the robot's stopping path"
 UNSEEN = "the robot's stopping path is not within space that was seen to be free"
 RETREAT = "the robot is too near something, and may only move away from it"
 LINGER = 1.0  # seconds before a retreat: of being stuck, and among movers, of none coming nearer
-SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
 CRAMPED = 0.01  # metres; with a smaller gap, even a command that leads away may have no clear tube
 
 
@@ -38,7 +37,6 @@ class ScanFilter(Filter):
         self._gauge, self._cause = Gauge(self._around), ""
         self._planned = self._around.pose, self._gauge.stretches
         self._nearest, self._calm_since, self._obeyed_at = math.inf, 0.0, 0.0
-        self._cuts, self._last = 0, (self._rest, self._rest)  # the wanted command, and the sent one
         super().__init__(members, options)
 
     @property
@@ -60,7 +58,6 @@ class ScanFilter(Filter):
         result = super().step(state, None if self.alarm else wanted, time)
         if wanted is None or result.status is Status.PASSED or (result.u != self._rest).any():
             self._obeyed_at = self.watch.clock
-        self._last = np.array(wanted or result.u), result.u
         if self.watch.blindness:
             self.alarm, self.guaranteed = self.watch.blindness, False
             return result._replace(status=Status.FALLBACK, reason=self.alarm)
@@ -69,15 +66,6 @@ class ScanFilter(Filter):
     def _lookahead_for(self, member: RolloutMember) -> Lookahead:
         kind = AnchoredLookahead if self._scanning.is_anchored else RobotLookahead
         return kind(member, self._around)
-
-    def _pass_through(self, wanted: Array | None) -> Result | None:
-        """A command that was just cut by much would only cost a tube, but gets one now and then."""
-        self._cuts = self._cuts + 1 if self._was_restricted else 0
-        if wanted is not None and self._cuts % RETRY:
-            change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._last)
-            if change.max() < SIMILAR < cut.max():
-                return None
-        return super()._pass_through(wanted)
 
     def _survey(self, state: Array) -> float:
         margin, around = super()._survey(state), self._around

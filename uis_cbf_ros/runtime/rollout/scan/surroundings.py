@@ -33,7 +33,8 @@ def scan_law(member: RolloutMember, scanning: Scanning) -> Backup:
     short = np.flatnonzero((coasts <= LONGEST_COAST) & (not scanning.obstacle_speed))
     law, level = backup_of(laws, 0, laws.anchors[0]), [short[0] if len(short) else -1]
     terminal = {name: getattr(law, name)[level] for name in ("shapes", "drifts", "hulls")}
-    return law._replace(step=min(law.step, STRIDE / _stiffness(member)), **terminal)
+    step = min(law.step, STRIDE / _stiffness(member))
+    return law._replace(step=step, longest_step=step, **terminal)
 
 
 def _stiffness(member: RolloutMember) -> float:
