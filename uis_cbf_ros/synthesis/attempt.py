@@ -13,3 +13,4 @@ class Attempt(NamedTuple):
     outcome: Outcome
     label: str = ""
     recipe: object = None  # what later tasks may start from
+    is_needed: bool = False  # even if it adds no state to the union

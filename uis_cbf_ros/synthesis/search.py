@@ -158,7 +158,7 @@ class Search:
         """The proven members, less those that add next to nothing, the least useful first."""
         holds, kept = np.array(self._holds[: len(self.proven)]), list(range(len(self.proven)))
         weights = np.where(is_initial(self.frame, self.samples), SAMPLES, 1)
-        needed: set[int] = set()
+        needed = {index for index in kept if self.proven[index].is_needed}
         must_cover = self.holds_initial()
         while len(kept) > 1:
             gains = (holds[kept] & (holds[kept].sum(0) == 1)) @ weights

@@ -68,6 +68,9 @@ class Filter:
         if (unexpected := self._in_flight.observe(measured, time)) is not None:
             self.reset()
         nominal = None if wanted is None else np.array(wanted)
+        self._is_idle = wanted is None
+        if self._is_idle and self._held is None:
+            self._active = self._members[0]  # the one whose rest points follow the plant best
         self._active.aim(measured, self._held if wanted is None else None)
         self._spent = 0.0
         result = self._pass_through(nominal) or self._correct(measured, nominal)
@@ -142,7 +145,7 @@ class Filter:
         if margin < 0:
             return self._in_flight.is_empty or self._affords(2) or not looked
         if self._in_flight.is_empty:
-            return self._affords(3)
+            return self._affords(3) and not self._is_idle
         is_due = self._affords(3) or (self._affords(2) and self._turn % SELDOM == 0)
         return self._cut is not None and not looked and is_due
 

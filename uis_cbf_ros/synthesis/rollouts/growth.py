@@ -27,7 +27,10 @@ def grow_rollouts(search: Search) -> None:
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
         shares = _targets(search, missed, nearness[missed])[: 2 if search.thorough else 1]
-        calls = [(equilibrium, each, known, int(search.rng.integers(2**31))) for each in shares]
+        seeds = search.rng.integers(2**31, size=2).tolist()
+        calls = [
+            (equilibrium, each, known, not (known or k), seeds[k]) for k, each in enumerate(shares)
+        ]
         for attempt in search.run(find_rollout, calls):
             if attempt.member:
                 margins = _margins(attempt.member, search.samples[missed])

@@ -40,6 +40,19 @@ def bent_states(frame: Frame, rest: RestPoint) -> list[int]:
     return [i for i, row in zip(rest.free, rest.directions, strict=True) if row[curved].any()]
 
 
+def postures(frame: Frame, rest: RestPoint) -> list[int]:
+    """The bent states in which some rests are harder to hold than others, such as a tilt."""
+    alike = frame.problem.periodic | frozen_states(frame.problem)
+    return [i for i in bent_states(frame, rest) if not alike[i]]
+
+
+def in_one_posture(frame: Frame, rest: RestPoint) -> RestPoint:
+    kept = ~np.isin(rest.free, postures(frame, rest))
+    return rest._replace(
+        free=np.array(rest.free, int)[kept].tolist(), directions=rest.directions[kept]
+    )
+
+
 def cells_of(frame: Frame, rest: RestPoint) -> tuple[list[RestPoint], Array]:
     """Rest points on a grid over the bent states, and a cell's half-width in each free state."""
     bent = bent_states(frame, rest)

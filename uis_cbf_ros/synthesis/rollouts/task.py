@@ -17,7 +17,14 @@ from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.endings import with_ending
-from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, cells_of, horizon_of, rest_point
+from uis_cbf_ros.synthesis.rollouts.rest_points import (
+    RestPoint,
+    cells_of,
+    horizon_of,
+    in_one_posture,
+    postures,
+    rest_point,
+)
 from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
 
 _SHARED = ("limits", "coasting", "steps", "memory", "units")  # by all cells
@@ -28,10 +35,14 @@ def find_rollout(
     equilibrium: Array,
     targets: Array,
     known: list[Tuning],
+    keeps_posture: bool,
     seed: int,
     deadline: Deadline,
 ) -> Attempt:
+    """A law that `keeps_posture` is the one for an idle plant. The others hold more states."""
     rest, rng = rest_point(frame, equilibrium), np.random.default_rng(seed)
+    is_needed = keeps_posture and bool(postures(frame, rest))
+    rest = rest if keeps_posture else in_one_posture(frame, rest)
     cells, widths = cells_of(frame, rest)
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
@@ -49,7 +60,7 @@ def find_rollout(
     member = replace(member, starts=_start_boxes(member))
     outcome = prove_member(member)
     label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
-    return Attempt(member if outcome else None, outcome, label, tuning)
+    return Attempt(member if outcome else None, outcome, label, tuning, is_needed)
 
 
 def _law(
