@@ -14,34 +14,25 @@ from uis_cbf_ros.synthesis.search import Search
 
 
 def grow_rollouts(search: Search) -> None:
-    frame, search.least_gain = search.frame, settings.LEAST_GAIN / 2
-    if not len(equilibria := find_equilibria(frame, search.rng)):
-        return
-    allowed = ~frame.problem.violates(frame.states.real(search.samples))
-    nearness = np.full(len(allowed), -np.inf)
-    for number in range(settings.MOST_ROUNDS):
-        before, missed = search.covered.sum(), np.flatnonzero(allowed & ~search.covered)
-        if len(missed) <= settings.LEAST_GAIN * before and search.holds_initial():
-            return
-        known = _tunings(search)
+    search.least_gain = settings.LEAST_GAIN / 3
+    equilibria, pool = find_equilibria(search.frame, search.rng), _Pool(search)
+    for number in range(settings.MOST_ROUNDS if len(equilibria) and len(pool.states) else 0):
+        before, known = pool.held, _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
-        shares = _targets(search, missed, nearness[missed])[: 2 if search.thorough else 1]
-        seeds = search.rng.integers(2**31, size=2).tolist()
-        calls = [
-            (equilibrium, each, known, not (known or k), seeds[k]) for k, each in enumerate(shares)
-        ]
-        for attempt in search.run(find_rollout, calls):
-            if attempt.member:
-                margins = _margins(attempt.member, search.samples[missed])
-                nearness[missed] = np.maximum(nearness[missed], margins)
-        stalled = search.covered.sum() < (1 + settings.LEAST_GAIN) * before
-        is_hopeless = not search.proven and (
-            number + 1 >= settings.FAILED_ROUNDS or not search.thorough
-        )
+        shares, seeds = pool.targets(), search.rng.integers(2**31, size=2).tolist()
+        calls = [(equilibrium, shares[k], known, not (known or k), seeds[k]) for k in range(2)]
+        found = search.run(find_rollout, calls if search.thorough else calls[:1])
+        if not search.proven and (number + 1 >= settings.FAILED_ROUNDS or not search.thorough):
+            return
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
-        stops = bool(search.proven) and all(each.log_weights is None for each in _tunings(search))
-        if (stalled or stops) and search.holds_initial() or is_hopeless:
+        if all(each.log_weights is None for each in _tunings(search)) and search.holds_initial():
+            return
+        for attempt in found:
+            if attempt.member:
+                pool.note(attempt.member)
+        hope = min(pool.held - before, len(pool.states) - pool.held)
+        if hope < settings.LEAST_GAIN * pool.held and search.holds_initial():
             return
 
 
@@ -49,24 +40,38 @@ def _tunings(search: Search) -> list[Tuning]:
     return [each.recipe for each in search.proven if isinstance(each.recipe, Tuning)]
 
 
-def _margins(member: RolloutMember, x: Array) -> Array:
-    """Unlike h, they tell a near miss from a hopeless state."""
-    states = member.frame.states.real(x)
-    margins = member.new_tracer().margins(member.laws, states, -2 * settings.HOPELESS)[0]
-    return np.where(margins == UNFINISHED, -settings.HOPELESS / 2, margins)
+class _Pool:
+    """Allowed states, with their best margin so far. Unlike h, it tells a near miss from others."""
 
+    def __init__(self, search: Search) -> None:
+        self._frame, self._rng = frame, rng = search.frame, search.rng
+        states = rng.uniform(-1, 1, (max(settings.POOL // frame.n**2, 2048), frame.n))[: 2**15]
+        self.states = states[~frame.problem.violates(frame.states.real(states))]
+        self._margins = np.full(len(self.states), np.nan)
 
-def _targets(search: Search, missed: Array, nearness: Array) -> list[Array]:
-    """For each of two tasks, missed states in random order, but the initial regions' first.
+    @property
+    def held(self) -> int:
+        return int((self._margins >= 0).sum())
 
-    Once there are laws, the tasks share out their near misses, so that they find different ones.
-    """
-    rng, states = search.rng, search.samples[missed if len(missed) else slice(None)]
-    shares = [states, states]
-    if len(near := missed[nearness > -settings.HOPELESS]) >= settings.LEAST_TARGETS:
-        offsets = search.samples[near] - search.samples[near].mean(0)
-        spread = abs(offsets @ rng.normal(size=search.frame.n))  # mirror images stay together
-        order, initial = near[np.argsort(spread)], states[is_initial(search.frame, states)]
-        shares = [np.vstack([initial, search.samples[half]]) for half in np.array_split(order, 2)]
-    shuffled = [rng.permutation(share) for share in shares]
-    return [each[np.argsort(~is_initial(search.frame, each), kind="stable")] for each in shuffled]
+    def note(self, member: RolloutMember) -> None:
+        floor, margins = -settings.HOPELESS, self._margins
+        still_open = np.flatnonzero(~((margins >= 0) | (margins < floor)))
+        states = self._frame.states.real(self.states[still_open])
+        found = member.new_tracer().margins(member.laws, states, floor)[0]
+        found = np.where(found == UNFINISHED, floor / 2, found)
+        margins[still_open] = np.fmax(margins[still_open], found)
+
+    def targets(self) -> list[Array]:
+        """For each of two tasks, missed states in random order, but the initial regions' first.
+
+        The tasks share out the near misses, so that they find different laws.
+        """
+        missed = ~(self._margins >= 0) | (self.held == len(self.states))
+        near = self.states[missed & (self._margins > -settings.HOPELESS)]
+        shares, initial = [self.states[missed]] * 2, missed & is_initial(self._frame, self.states)
+        if len(near) >= settings.LEAST_TARGETS:
+            # By the distance from a plane through their middle, so mirror images stay together.
+            distances = abs((near - near.mean(0)) @ self._rng.normal(size=self._frame.n))
+            shares = np.array_split(near[np.argsort(distances)], 2)
+        first = self.states[initial][: settings.LEAST_TARGETS // 2]
+        return [np.vstack([first, self._rng.permutation(share)[:2048]]) for share in shares]
