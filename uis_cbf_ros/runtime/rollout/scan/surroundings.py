@@ -22,7 +22,8 @@ from uis_cbf_ros.runtime.rollout.scan.memory import Memory
 from uis_cbf_ros.runtime.rollout.scan.retreat import leads_away
 from uis_cbf_ros.runtime.scans import Pose
 
-STRIDE = 0.28  # the longest step, in time constants; synthesis met no obstacle to tune it by
+# Synthesis had no obstacle to tune a step by. It is this many time constants, up to twice its own.
+STRIDE = 0.42
 LONGEST_COAST = 0.015  # metres in a terminal set; a larger one ends a tube sooner
 
 
@@ -33,7 +34,7 @@ def scan_law(member: RolloutMember, scanning: Scanning) -> Backup:
     short = np.flatnonzero((coasts <= LONGEST_COAST) & (not scanning.obstacle_speed))
     law, level = backup_of(laws, 0, laws.anchors[0]), [short[0] if len(short) else -1]
     terminal = {name: getattr(law, name)[level] for name in ("shapes", "drifts", "hulls")}
-    step = min(law.step, STRIDE / _stiffness(member))
+    step = min(2 * law.step, STRIDE / _stiffness(member))
     return law._replace(step=step, longest_step=step, **terminal)
 
 
