@@ -105,11 +105,12 @@ def test_an_initial_region_is_held():
 def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     certificate = Certificate.load(cartpole_file)
     members = certificate.members
-    assert len({member.law.gain.tobytes() for member in members}) == len(members) > 1
-    x = np.random.default_rng(1).uniform(-1, 1, (500_000, 4))
-    holds = np.array([member.values(x) >= 0 for member in members])
+    assert len({member.laws.gains.tobytes() for member in members}) == len(members) > 1
+    low, high = certificate.problem.domain.T
+    x = np.random.default_rng(1).uniform(low, high, (12_000, 4))
+    holds = np.array([Certificate([member]).value(x) >= 0 for member in members])
     assert (holds & (holds.sum(0) == 1)).any(1).all()
-    assert holds.any(0).mean() * 16 > 0.72 * 3.6  # the largest safe set has a volume of 3.6
+    assert holds.any(0).mean() * 16 > 0.75 * 3.6  # the largest safe set fills 3.6 of 16
 
 
 def test_cuts_get_past_the_crest_of_a_sine():

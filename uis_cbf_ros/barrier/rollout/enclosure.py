@@ -28,7 +28,7 @@ class Enclosure(NamedTuple):
     shape: Array  # (n, n)
     radii: Array  # (n,): of the sum's own box, rounded up
     generators: Array  # (n, MOST_GENERATORS), the oldest first
-    count: Array  # (1,): how many are in use
+    in_use: Array  # (1,): how many generators
     spare: Array  # scratch space, like the generators
 
 
@@ -55,14 +55,14 @@ def support(now: Enclosure, row: Array) -> tuple[float, float]:
             low, high = low + min(first, last), high + max(first, last)
             extent += abs(first) + abs(last)
     radius = math.sqrt(max(square, 0.0) + 4 * SUMMATION * size * size)
-    radius += _length(now.spare, 0, now.count[0])
+    radius += _length(now.spare, 0, now.in_use[0])
     return max(-radius, low - SUMMATION * extent), min(radius, high + SUMMATION * extent)
 
 
 @compiled_part
 def _combine(now: Enclosure, row: Array, into: int) -> None:
     """row @ generators, as a row of the spare ones."""
-    count = now.count[0]
+    count = now.in_use[0]
     for g in range(count):
         now.spare[into, g] = 0.0
     for i in range(len(row) if count else 0):
@@ -97,7 +97,7 @@ def transform(now: Enclosure, matrix: Array, product: Array, errors: Array) -> N
             size += abs(matrix[i, k]) * now.radii[k]
         now.shape[i, i] += len(matrix) * SUMMATION * size * size  # dominates the rounding
         errors[i] += SUMMATION * size
-        for g in range(now.count[0]):
+        for g in range(now.in_use[0]):
             now.generators[i, g] = now.spare[i, g]
 
 
@@ -116,13 +116,13 @@ def trade_generators(
     Old generators make room by becoming pushes. Returns the new count of those, with `weights`.
     """
     n, largest, fresh = len(errors), 0.0, count
-    if now.count[0] + count + n > memory:
-        old = (now.count[0] + 1) // 2
-        count, now.count[0] = count + old, now.count[0] - old
+    if now.in_use[0] + count + n > memory:
+        old = (now.in_use[0] + 1) // 2
+        count, now.in_use[0] = count + old, now.in_use[0] - old
         for i in range(n):
             for g in range(old):
                 pushes[fresh + g, i] = now.generators[i, g]
-            for g in range(now.count[0]):
+            for g in range(now.in_use[0]):
                 now.generators[i, g] = now.generators[i, g + old]
     for j in range(count):
         weights[j] = _push_weight(metric, pushes[j])
@@ -131,16 +131,16 @@ def trade_generators(
         largest = max(largest, _weight(metric, i, errors[i]))
     for j in range(fresh + n):
         weight = weights[j] if j < fresh else _weight(metric, j - fresh, errors[j - fresh])
-        if now.count[0] < memory and weight > WORTH_A_GENERATOR * largest:
+        if now.in_use[0] < memory and weight > WORTH_A_GENERATOR * largest:
             for i in range(n):
                 if j < fresh:
-                    now.generators[i, now.count[0]], pushes[j, i] = pushes[j, i], 0.0
+                    now.generators[i, now.in_use[0]], pushes[j, i] = pushes[j, i], 0.0
                     weights[j] = TINY
                 elif i == j - fresh:
-                    now.generators[i, now.count[0]], errors[i] = errors[i], 0.0
+                    now.generators[i, now.in_use[0]], errors[i] = errors[i], 0.0
                 else:
-                    now.generators[i, now.count[0]] = 0.0
-            now.count[0] += 1
+                    now.generators[i, now.in_use[0]] = 0.0
+            now.in_use[0] += 1
     return count
 
 
@@ -170,7 +170,7 @@ def add_segments(
                     shape[i, k] += push * pushes[j, k]
         shape[i, i] += errors[i] * errors[i] * total / _weight(metric, i, errors[i])
         shape[i, i] *= 1 + n * SUMMATION
-        now.radii[i] = math.sqrt(shape[i, i]) + _length(now.generators, i, now.count[0])
+        now.radii[i] = math.sqrt(shape[i, i]) + _length(now.generators, i, now.in_use[0])
         now.radii[i] *= 1 + SUMMATION
 
 
@@ -193,14 +193,14 @@ def intersect(now: Enclosure, metric: Array, memory: int) -> None:
 def start_from_box(now: Enclosure, metric: Array, memory: int) -> None:
     """Make the sum the box itself, or without room for that, an ellipsoid around it."""
     n, box, total = len(now.centre), now.box, 0.0
-    now.count[0] = n if memory >= n else 0
+    now.in_use[0] = n if memory >= n else 0
     for i in range(n):
         total += _weight(metric, i, _radius(box, i))
     for i in range(n):
         for k in range(n):
             now.shape[i, k] = now.generators[i, k] = 0.0
         radius = now.generators[i, i] = _radius(box, i)
-        if not now.count[0]:
+        if not now.in_use[0]:
             now.shape[i, i] = radius * radius * total / _weight(metric, i, radius) * (1 + SUMMATION)
             radius = math.sqrt(now.shape[i, i])
         now.centre[i], now.radii[i] = (box[i, 0] + box[i, 1]) / 2, radius * (1 + SUMMATION)

@@ -62,7 +62,8 @@ class Backup(NamedTuple):
 
 def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
     terminal = laws.shapes[cell], laws.drifts[cell], laws.hulls[cell], laws.coasting
-    tube = laws.slopes[cell], laws.metrics[cell], *laws.steps.tolist(), int(laws.memory)
+    step, longest_step = laws.steps.tolist()
+    tube = laws.slopes[cell], laws.metrics[cell], step, longest_step, int(laws.memory)
     return Backup(rest, laws.gains[cell], laws.limits, *terminal, *tube)
 
 

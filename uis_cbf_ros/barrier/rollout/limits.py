@@ -63,9 +63,19 @@ def limits_of(problem: Problem, units: Array) -> Limits:
 
 def no_limits(units: Array) -> Limits:
     nowhere, tape = np.tile([-np.inf, np.inf], (len(units), 1)), tape_of(Function(Graph(), [], 0))
-    regions = np.zeros(1, int), np.zeros(0)
-    body = np.zeros(3, int), 0.0, np.zeros((0, 3))
-    return Limits(nowhere, nowhere, nowhere, units, tape, *regions, *body, _grids_of(()))
+    return Limits(
+        walls=nowhere,
+        exits=nowhere,
+        seams=nowhere,
+        units=units,
+        regions=tape,
+        region_ends=np.zeros(1, int),
+        margin_units=np.zeros(0),
+        position=np.zeros(3, int),
+        radius=0.0,
+        discs=np.zeros((0, 3)),
+        grids=_grids_of(()),
+    )
 
 
 @lru_cache(maxsize=32)
@@ -76,7 +86,7 @@ def _all_margins(problem: Problem) -> Function:
 
 def _margin_units(margins: Function, domain: Array, units: Array) -> Array:
     """How much each margin changes over one unit, where it is near zero."""
-    points = np.random.default_rng(0).uniform(*domain.T, (256, len(domain)))
+    points = np.random.default_rng(0).uniform(domain[:, 0], domain[:, 1], (256, len(domain)))
     slopes = margins.jacobian(points).reshape(len(points), len(margins), len(domain))
     lengths = np.nan_to_num(np.linalg.norm(slopes * units, axis=2), posinf=0.0)
     nearest = np.argsort(abs(margins(points)), axis=0)[:16]

@@ -83,7 +83,7 @@ def _add_spread(response: Response, now: Enclosure, rows: Array) -> None:
     samples, n, size = response.samples, len(now.centre), response.samples.shape[1]
     for k in range(size):
         rows[SUM, k] = 0.0
-    for g in range(-n, now.count[0]):
+    for g in range(-n, now.in_use[0]):
         for k in range(size):
             rows[ROW, k] = 0.0
         for i in range(n):
