@@ -61,10 +61,20 @@ class Backup(NamedTuple):
 
 
 def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
-    terminal = laws.shapes[cell], laws.drifts[cell], laws.hulls[cell], laws.coasting
-    step, longest_step = laws.steps.tolist()
-    tube = laws.slopes[cell], laws.metrics[cell], step, longest_step, int(laws.memory)
-    return Backup(rest, laws.gains[cell], laws.limits, *terminal, *tube)
+    return Backup(
+        rest=rest,
+        gain=laws.gains[cell],
+        limits=laws.limits,
+        shapes=laws.shapes[cell],
+        drifts=laws.drifts[cell],
+        hulls=laws.hulls[cell],
+        coasting=laws.coasting,
+        slopes=laws.slopes[cell],
+        metric=laws.metrics[cell],
+        step=float(laws.steps[0]),
+        longest_step=float(laws.steps[1]),
+        memory=int(laws.memory),
+    )
 
 
 def aim(laws: Laws, state: Array, periods: Array) -> tuple[int, Array, Array]:
