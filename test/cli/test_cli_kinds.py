@@ -81,7 +81,7 @@ def test_info_says_what_the_tubes_of_a_rollout_prove(base_file, run):
         "Periodic, with no wall at the bounds: yaw",
         "a disc of radius 0.22 about (x, y) touches no blocked cell",
         "160 by 100 cells of 0.05 from (-4, -2.5)",
-        "offline: the backup laws keep the state in their terminal sets",
+        "offline: the backup laws keep the input limits, and their terminal sets",
         "at each step: a command goes out only if its tube",
         "from 4096 points",
     ]:

@@ -18,9 +18,9 @@ _PROOFS = {
     "product": ["offline: the factors have no bearing on one another, so each is proven alone"],
     "piecewise": ["offline: each mesh or polytope keeps the constraints, and is invariant"],
     "rollout": [
-        "offline: the backup laws keep the state in their terminal sets, which lie around rest",
+        "offline: the backup laws keep the input limits, and their terminal sets if they brake",
         "at each step: a command goes out only if its tube keeps the constraints. The tube "
-        "encloses the flow under that command and then a backup law, up to a terminal set",
+        "encloses the flow under that command and then a backup law, for all time",
     ],
 }
 

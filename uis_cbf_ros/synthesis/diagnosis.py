@@ -79,7 +79,7 @@ def _cause(search: Search) -> str:
     if not len(find_equilibria(frame, search.rng)):
         return f"no state was found at which the plant can rest within its limits. {remedy}."
     return (
-        "no candidate's edge had the flow pointing strictly inward. "
+        "no law that was tried could be shown to keep the plant within its limits. "
         f"{remedy}. An `equilibrium` hint, or a domain that fits the safe states closely, may help."
     )
 
