@@ -18,6 +18,7 @@ from uis_cbf_ros.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
+from uis_cbf_ros.synthesis.estimates.bounds import binding_bounds
 from uis_cbf_ros.synthesis.search import Search, Stage, log
 from uis_cbf_ros.synthesis.verification import verified_as_stored
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
@@ -76,6 +77,7 @@ def _run(grow: Stage, search: Search) -> Ending:
         for cause in run_task(suspected_causes, search):
             search.warn(cause)
         run_task(grow, search)
+        run_task(_name_binding_bounds, search)
         return FINISHED
     except OutOfTimeError:
         ending = TIME_LIMIT_REACHED
@@ -87,6 +89,15 @@ def _run(grow: Stage, search: Search) -> Ending:
         ending = LOST_WORKER
     log.warning(ending.message)
     return ending
+
+
+def _name_binding_bounds(search: Search) -> None:
+    if search.proven and (bounds := binding_bounds(search.frame, search.samples, search.covered)):
+        costs = ", ".join(f"{bound} costs about {share:.0%}" for bound, share in bounds)
+        search.report(
+            f"the states' bounds are walls too, and some bind: {costs} of the domain. "
+            "Widen one that is no real limit"
+        )
 
 
 def _certificate(search: Search, ending: Ending, method: str, seconds: float) -> Certificate:
