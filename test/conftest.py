@@ -1,10 +1,14 @@
 """Certificates that many tests share. Each is synthesized once, for real, or stored."""
 
+import signal
 from pathlib import Path
 
 import pytest
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
+
+# A shell's background job ignores Ctrl-C, and so would every process that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _certificate_file(factory, name):

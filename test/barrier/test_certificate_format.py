@@ -27,12 +27,14 @@ def test_the_stored_certificate_keeps_its_meaning():
     values = certificate.value([[0, 0], in_mesh_only, in_polytope_only, in_neither])
     assert values == pytest.approx([0.582, 0.057, 0.05, -0.392849], abs=1e-6)
     # u = 3 * 0.9 * (-v - 0.5 v), of which the second term comes from the table.
-    assert SafetyFilter(certificate).step([0, 0.1], None).u == pytest.approx([-0.405])
+    assert SafetyFilter(certificate, idle="backup").step([0, 0.1], None).u == pytest.approx(
+        [-0.405]
+    )
 
 
 def test_the_stored_overrides_keep_their_meaning():
     # The demand is 0 here, and u = 3 * 0.9 * clip(0, -5 v - 1, -5 v + 1) saturates.
-    safety = SafetyFilter(Certificate.load(WITH_OVERRIDES))
+    safety = SafetyFilter(Certificate.load(WITH_OVERRIDES), idle="backup")
     assert safety.step([0, 0.75], None).u == pytest.approx([-2.7])
     assert safety.step([0, -0.75], None).u == pytest.approx([2.7])
 

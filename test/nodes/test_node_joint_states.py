@@ -27,10 +27,10 @@ def test_reliable_and_best_effort_publishers_are_heard(start_filter, best_effort
     assert node.command([0.25], send) == [0.25]
 
 
-def test_joints_are_matched_by_name_in_any_order_among_others(start_filter, cartpole_file):
-    cartpole = Certificate.load(cartpole_file)
+def test_joints_are_matched_by_name_in_any_order_among_others(start_filter, polytopes_file):
+    cartpole = Certificate.load(polytopes_file)
     sources = ["rail/slider/position", "rail/slider/velocity", *HINGE]
-    node = start_filter(certificate=cartpole_file, state_sources=sources)
+    node = start_filter(certificate=polytopes_file, state_sources=sources)
     for scale, names in [(1, ["rail/slider", "hinge"]), (-1.1, ["wheel", "hinge", "rail/slider"])]:
         x, v, theta, omega = state = scale * np.array([0.7, 0.3, -0.05, 0.2])
         joints = {"rail/slider": (x, v), "hinge": (theta, omega), "wheel": (math.nan, 9.0)}

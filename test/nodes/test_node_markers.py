@@ -43,8 +43,8 @@ def test_a_late_subscriber_gets_the_edge_of_the_set(start_filter, pendulum):
     assert np.mean((values.min(axis=1) < 0) & (values.max(axis=1) >= 0)) > 0.95
 
 
-def test_the_state_is_shown_in_the_chosen_slice(start_filter, cartpole_file):
-    node = start_filter(certificate=cartpole_file, marker_states=["theta", "omega"])
+def test_the_state_is_shown_in_the_chosen_slice(start_filter, polytopes_file):
+    node = start_filter(certificate=polytopes_file, marker_states=["theta", "omega"])
     heard = listen_as_rviz_does(node)
     node.rig.until(lambda: "state" in heard[-1], lambda: node.send([0.1, 0.2, 0.03, -0.04]))
     position = heard[-1]["state"].pose.position

@@ -28,6 +28,7 @@ def test_slow_timing_is_named_with_a_timing_that_works():
     [
         (UNSTABLE.replace("x + u", "x + u + w") + "disturbances: {w: [-2, 2]}", "too strong"),
         (UNSTABLE + "constraints: [x >= 1, x <= -1]", "leave no state"),
+        (UNSTABLE.replace("[-2, 2]", "[1, 3]"), r"only on the bound x = 1, .* say to 0\.8\."),
         (UNSTABLE.replace("x + u", "2 + u"), "every path breaks a constraint"),
         (
             UNSTABLE + "initial: [[0.5 <= x <= 1.5]]",

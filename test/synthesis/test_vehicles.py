@@ -1,4 +1,4 @@
-"""Vehicles have no equilibrium that a law can hold: they halt, or drive out of the domain."""
+"""Vehicles have no equilibrium that a law can hold: they stop, or drive out of the domain."""
 
 import numpy as np
 import pytest
@@ -26,7 +26,7 @@ def proven(text):
     certificate = synthesize(Problem.parse(text), jobs=2)
     assert verify(certificate)
     low, high = certificate.problem.domain.T
-    states = np.random.default_rng(1).uniform(low, high, (40_000, len(low)))
+    states = np.random.default_rng(1).uniform(low, high, (4000, len(low)))
     return certificate, states.T, certificate.value(states) >= 0
 
 

@@ -13,12 +13,14 @@ import pytest
 from uis_cbf_ros import Certificate, InputError, NoProofError, Problem, synthesize, verify
 from uis_cbf_ros.synthesis.deadline import Deadline
 
-# Both take several tasks: one for meshes, and one for polytopes.
+# Both take several tasks.
 MESHES = Problem.load("windy_pendulum")
-POLYTOPES = Problem.parse("""
-states: {p: [-1, 1], v: [-1, 1], a: [-1, 1]}
-inputs: {jerk: [-4, 4]}
-dynamics: {p: v, v: a, a: jerk}
+ROLLOUTS = Problem.parse("""
+states: {angle: [-pi, pi], speed: [-5, 5]}
+periodic: [angle]
+inputs: {torque: [-2, 2]}
+dynamics: {angle: speed, speed: 3*torque + sin(angle)}
+timing: {period: 0.02, delay: 0.01}
 """)
 
 
@@ -49,14 +51,14 @@ def at_first_proof(action):
     assert not pending
 
 
-@pytest.mark.parametrize("problem", [MESHES, POLYTOPES], ids=["meshes", "polytopes"])
+@pytest.mark.parametrize("problem", [MESHES, ROLLOUTS], ids=["meshes", "rollouts"])
 def test_the_number_of_jobs_changes_nothing(problem, tmp_path):
     alone, shared = (contents(synthesize(problem, jobs=jobs), tmp_path) for jobs in (1, 3))
     assert alone and alone == shared
 
 
 def test_another_seed_gives_another_certificate(tmp_path):
-    problems = POLYTOPES, Problem.parse(POLYTOPES.text + "synthesis: {seed: 1}")
+    problems = ROLLOUTS, Problem.parse(ROLLOUTS.text + "synthesis: {seed: 1}")
     first, second = (contents(synthesize(problem), tmp_path) for problem in problems)
     assert first != second
 
@@ -79,13 +81,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_certificate(tmp_path):
         try:
             cluster.wait_for_workers(2, timeout=120)
             with at_first_proof(kill_a_busy_worker):
-                certificate = synthesize(POLYTOPES, scheduler=address)
+                certificate = synthesize(MESHES, scheduler=address)
         finally:
             for worker in workers:
                 worker.kill()
                 worker.wait()
     assert certificate.record["stopped"] == "finished"
-    assert contents(certificate, tmp_path) == contents(synthesize(POLYTOPES), tmp_path)
+    assert contents(certificate, tmp_path) == contents(synthesize(MESHES), tmp_path)
 
 
 def test_a_wrong_scheduler_address_is_bad_input():
@@ -139,7 +141,7 @@ def test_a_lost_scheduler_keeps_the_best_set_so_far(tmp_path):
             client.wait_for_workers(1, timeout=120)
             address = client.scheduler.address
         with at_first_proof(scheduler.kill):
-            certificate = synthesize(POLYTOPES, scheduler=address)
+            certificate = synthesize(MESHES, scheduler=address)
     finally:
         for process in scheduler, worker:
             process.kill()

@@ -14,7 +14,7 @@ from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
 from uis_cbf_ros.synthesis.estimates.flows import outruns_commands, travel_per_command
-from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.laws.equilibria import bound_that_bars_rest, find_rests
 from uis_cbf_ros.synthesis.laws.saturation import widest_range
 from uis_cbf_ros.synthesis.meshes.growth import largest_share
 from uis_cbf_ros.synthesis.search import Search, log
@@ -44,7 +44,22 @@ def suspected_causes(search: Search) -> list[str]:
         causes.append(
             f"the sensor error of {name} is {errors.max():.0%} of its range. Check its unit"
         )
-    return causes
+    return causes + _rest_on_a_bound(frame)
+
+
+def _rest_on_a_bound(frame: Frame) -> list[str]:
+    problem = frame.problem
+    if not frame.m or problem.leave_domain:
+        return []
+    bound = bound_that_bars_rest(frame, np.random.default_rng(0))
+    if bound is None or problem.periodic[bound[0]]:
+        return []
+    name, value = problem.state_names[bound[0]], problem.domain[bound]
+    wider = value + (0.1 if bound[1] else -0.1) * np.ptp(problem.domain[bound[0]])
+    return [
+        f"the plant can rest only on the bound {name} = {value:g}, which a held command may "
+        f"overshoot. Widen the range of {name}, say to {wider:g}"
+    ]
 
 
 def explain_failure(search: Search, early_end: str) -> str:
@@ -69,6 +84,8 @@ def _cause(search: Search) -> str:
     frame = search.frame
     if is_forbidden(frame, search.samples).all():
         return "the constraints and unsafe regions leave no state. Check their signs."
+    if causes := _rest_on_a_bound(frame):
+        return f"{causes[0]}."
     remedy = "Widen the input limits or the domain" if frame.m else "Widen the domain"
     if not frame.problem.leave_domain:
         remedy += ", or set `leave_domain: true` if the state may leave it"
@@ -76,7 +93,7 @@ def _cause(search: Search) -> str:
         return cause
     if _grid_shows_nothing(search):
         return f"on a grid, every path breaks a constraint or leaves the domain. {remedy}."
-    if not len(find_equilibria(frame, search.rng)):
+    if not len(find_rests(frame, search.rng)):
         return f"no state was found at which the plant can rest within its limits. {remedy}."
     return (
         "no law that was tried could be shown to keep the plant within its limits. "

@@ -35,8 +35,9 @@ def _shaved(tape: Tape, domain: Array) -> Array:
     """The domain, less slices that miss the region."""
     box = domain.copy()
     for axis, side in np.ndindex(*box.shape):
+        width = box[axis, 1 - side] - box[axis, side]
         for halving in range(1, SHAVINGS + 1):
-            cut = box[axis, side] + (box[axis, 1 - side] - box[axis, side]) / 2**halving
+            cut = box[axis, side] + width / 2**halving
             part = box.copy()
             part[axis, 1 - side] = cut
             if _misses(tape, part):

@@ -11,6 +11,32 @@ from uis_cbf_ros.synthesis.laws import settings
 
 def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool = False) -> Array:
     """Rows [x, u] of safe equilibria: the problem's hint first, then those far from limits."""
+    points, slack = _ranked_equilibria(frame, rng, free)
+    return points[slack > settings.LEAST_CLEARANCE]
+
+
+def find_rests(frame: Frame, rng: np.random.Generator) -> Array:
+    """The same, or else those with an input on its limit, as for a base that cannot reverse."""
+    points, slack = _ranked_equilibria(frame, rng, False)
+    if not (slack > settings.LEAST_CLEARANCE).any():
+        x = points[:, : frame.n]
+        slack = np.minimum(clearance(frame, x), 1 - abs(x).max(1, initial=0))
+        order = np.argsort(-slack.round(2), kind="stable")
+        points, slack = points[order], slack[order]
+    return points[slack > settings.LEAST_CLEARANCE]
+
+
+def bound_that_bars_rest(frame: Frame, rng: np.random.Generator) -> tuple[int, int] | None:
+    """The state and side of a bound on which all equilibria lie, if there is one."""
+    x = _ranked_equilibria(frame, rng, False)[0][:, : frame.n]
+    on_bound = (x[..., None] * [-1, 1] > 1 - settings.LEAST_CLEARANCE).all(0)
+    return divmod(int(on_bound.argmax()), 2) if len(x) and on_bound.any() else None
+
+
+def _ranked_equilibria(
+    frame: Frame, rng: np.random.Generator, free: Array | bool
+) -> tuple[Array, Array]:
+    """All that are found, with their slack to the limits."""
     size = frame.n + frame.m
     starts = rng.uniform(-1, 1, (settings.STARTS, size)) * rng.choice(
         [0.3, 1.0], (settings.STARTS, 1)
@@ -22,8 +48,9 @@ def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool =
     rank = slack.round(2) - 1e-3 * abs(points).sum(1)
     rank[0] += 10 * bool(frame.problem.equilibrium)
     order = np.argsort(-rank, kind="stable")
-    points = points[order[slack[order] > settings.LEAST_CLEARANCE]]
-    return points[np.sort(np.unique(points.round(3) + 0.0, axis=0, return_index=True)[1])]
+    order = order[resting[order]]
+    firsts = np.unique(points[order].round(3) + 0.0, axis=0, return_index=True)[1]
+    return points[order[np.sort(firsts)]], slack[order[np.sort(firsts)]]
 
 
 def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
-from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
+from uis_cbf_ros.synthesis.laws.equilibria import find_rests
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
 from uis_cbf_ros.synthesis.rollouts.task import find_rollout
@@ -15,7 +15,8 @@ from uis_cbf_ros.synthesis.search import Search
 
 def grow_rollouts(search: Search) -> None:
     search.least_gain = settings.LEAST_GAIN / 3
-    equilibria, pool = find_equilibria(search.frame, search.rng), _Pool(search)
+    equilibria, pool = find_rests(search.frame, search.rng), _Pool(search)
+    stalls = 0
     for number in range(settings.MOST_ROUNDS if len(equilibria) and len(pool.states) else 0):
         before, known = pool.held, _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
@@ -23,7 +24,7 @@ def grow_rollouts(search: Search) -> None:
         shares, seeds = pool.targets(), search.rng.integers(2**31, size=2).tolist()
         calls = [(equilibrium, shares[k], known, not (known or k), seeds[k]) for k in range(2)]
         found = search.run(find_rollout, calls if search.thorough else calls[:1])
-        if not search.proven and (number + 1 >= settings.FAILED_ROUNDS or not search.thorough):
+        if not search.proven and number + 1 >= settings.FAILED_ROUNDS:
             return
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
         if all(each.log_weights is None for each in _tunings(search)) and search.holds_initial():
@@ -32,7 +33,10 @@ def grow_rollouts(search: Search) -> None:
             if attempt.member:
                 pool.note(attempt.member)
         hope = min(pool.held - before, len(pool.states) - pool.held)
-        if hope < settings.LEAST_GAIN * pool.held and search.holds_initial():
+        stalls += hope < settings.LEAST_GAIN * pool.held
+        if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
+            return
+        if not search.thorough:
             return
 
 

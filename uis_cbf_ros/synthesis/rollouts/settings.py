@@ -29,6 +29,7 @@ LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
 SAMPLES = 4096
 POOL = 2**18  # over the square of the number of states: how many of them the targets come from
 FAILED_ROUNDS = 2  # without any proof, before the search gives up
+STALLED_ROUNDS = 1  # more, after one that gains little, while an initial region is not held
 HOPELESS = 0.2  # in units: no law is tuned for a state from which all others miss by more
 MOST_ROUNDS = 6  # of two members each; every member costs the filter a tube now and then
 LEAST_GAIN = 0.012  # of the union in one round, for another round to follow

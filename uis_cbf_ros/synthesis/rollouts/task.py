@@ -57,6 +57,10 @@ def find_rollout(
     found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
     laws = _stacked([tuned, *filter(None, found)])
     member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
+    measured = np.vstack([equilibrium[: frame.n], targets[:256]])
+    if frame.problem.sensor_error.any() and not _bears_sensor_error(member, measured):
+        reason = "no measurement would show that the plant is within its limits"
+        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
     member = replace(member, starts=_start_boxes(member))
     outcome = prove_member(member)
     label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
@@ -81,6 +85,15 @@ def _stacked(cells: list[Laws]) -> Laws:
     own = (name for name in Laws._fields if name not in _SHARED)
     return cells[0]._replace(
         **{name: np.concatenate([getattr(c, name) for c in cells]) for name in own}
+    )
+
+
+def _bears_sensor_error(member: RolloutMember, measured: Array) -> bool:
+    """A law without feedback is proven at any error, even one at which no guarantee can begin."""
+    tracer, laws = member.new_tracer(), member.laws
+    return any(
+        tracer.trace(tracer.backup_for(laws, state), state, tracer.plant.errors).margin >= 0
+        for state in member.frame.states.real(measured)
     )
 
 
