@@ -74,7 +74,8 @@ def true_paths(problem, backup, state, others, seconds, runs=300):
         sent = (backup.rest[n:] + offsets @ backup.gain.T).clip(*backup.limits.T)
         lag = np.where(signs[:, -1] > 0, delay, 0)
         if now == 0:
-            sent, lag = (sent, 0 * lag) if others is None else (0 * sent + others[1, :, 0], lag)
+            lag = 0 * lag if others is None else lag
+            sent = sent if others is None or len(others) == 1 else 0 * sent + others[1, :, 0]
         steps = due == now
         last = np.where(steps, np.maximum(last, now + lag), last)  # commands act in order
         queue[last[steps], every[steps]] = sent[steps]

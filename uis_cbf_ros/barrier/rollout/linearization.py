@@ -25,9 +25,10 @@ class Plant(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """Scratch space of `linearize`, but for `past`."""
+    """Scratch space of `linearize`, but for `past` and `moved`."""
 
     past: Array  # (m, 2): holds zero, and the drifts since the oldest measurement still in effect
+    moved: Array  # (m, 2): holds their integral from any time since then
     ranges: Array  # (n + m, 2): as in the linear model
     trend: Array  # (n + m,): how their middles moved in the last step
     demands: Array  # (m, 4): at the centre, the range about that, and what error and rounding add
@@ -36,7 +37,7 @@ class Guess(NamedTuple):
 
 
 def new_guess(n: int, m: int) -> Guess:
-    return Guess(*zeros((m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
+    return Guess(*zeros((m, 2), (m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
 
 
 @compiled_part
@@ -86,7 +87,7 @@ def linearize(
             close_loop(law.gain, now, model, h)
         # Once the ranges hold, one more round with them in place of the guess tightens the model.
         known = ranges if holds else guess.ranges
-        _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)))
+        _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)), h)
         bound_drifts(law.gain, now, model, h, known)
         if chain_commands(model, guess.own, earlier, newest):
             narrow_ranges(law.gain, model)
@@ -126,12 +127,16 @@ def _first_demands(errors: Array, law: Backup, now: Enclosure, demands: Array) -
 
 
 @compiled_part
-def _lag(guess: Guess, ranges: Array, j: int, age: float) -> tuple[float, float]:
+def _lag(guess: Guess, ranges: Array, j: int, age: float, h: float) -> tuple[float, float]:
     """The range of a demand as it was measured, less the true state's demand now."""
     row = len(ranges) - len(guess.past) + j
-    low, high = min(guess.past[j, 0], ranges[row, 0]), max(guess.past[j, 1], ranges[row, 1])
-    noise = guess.demands[j, 3] + 4 * SUMMATION * age * (high - low)
-    return -age * high - noise, -age * low + noise
+    low, high = min(ranges[row, 0], 0.0), max(ranges[row, 1], 0.0)
+    lowest, highest = min(guess.past[j, 0], low), max(guess.past[j, 1], high)
+    noise = guess.demands[j, 3] + 8 * SUMMATION * age * (highest - lowest)
+    # The second bound is the tighter one after a short jolt.
+    fall = max(age * lowest, guess.moved[j, 0] + min(age, h) * low)
+    rise = min(age * highest, guess.moved[j, 1] + min(age, h) * high)
+    return -rise - noise, -fall + noise
 
 
 @compiled_part
@@ -150,7 +155,7 @@ def _saturate(
         low, high = swept(
             demands[j, 1], demands[j, 2], guess.ranges[n + j, 0], guess.ranges[n + j, 1], h
         )
-        early, late = _lag(guess, guess.ranges, j, age)
+        early, late = _lag(guess, guess.ranges, j, age, h)
         doubt = SUMMATION * (abs(low) + abs(high))
         low, high = demands[j, 0] + low + early - doubt, demands[j, 0] + high + late + doubt
         first, last = (
@@ -179,23 +184,23 @@ def _mean_age(plant: Plant, h: float) -> float:
 
 @compiled_part
 def _bound_commands(
-    model: LinearModel, guess: Guess, ranges: Array, age: float, mean_age: float
+    model: LinearModel, guess: Guess, ranges: Array, age: float, mean_age: float, h: float
 ) -> None:
     inputs = model.inputs
     for j in range(len(guess.past)):
-        low, high = _command_range(inputs[j, 0], guess, ranges, j, age)
+        low, high = _command_range(inputs[j, 0], guess, ranges, j, age, h)
         inputs[j, 1], inputs[j, 2] = (low + high) / 2, (high - low) / 2
-        low, high = _command_range(inputs[j, 0], guess, ranges, j, mean_age)
+        low, high = _command_range(inputs[j, 0], guess, ranges, j, mean_age, h)
         model.means[j, 0] = (low + high) / 2 - inputs[j, 1]
         model.means[j, 1] = (high - low) / 2 + SUMMATION * inputs[j, 2]
 
 
 @compiled_part
 def _command_range(
-    chord: float, guess: Guess, ranges: Array, j: int, age: float
+    chord: float, guess: Guess, ranges: Array, j: int, age: float, h: float
 ) -> tuple[float, float]:
     """Of a command, less what the linear model takes from the state."""
-    early, late = _lag(guess, ranges, j, age)
+    early, late = _lag(guess, ranges, j, age, h)
     return (
         chord * (guess.demands[j, 0] + early) + guess.offsets[j, 0],
         chord * (guess.demands[j, 0] + late) + guess.offsets[j, 1],

@@ -80,11 +80,13 @@ class Tracer:
         lead: float = 0.0,
         floor: float = 0.0,
     ) -> Verdict:
-        """The tube from all states within `radii`. `others` are the boxes of `Workspace.others`."""
+        """The tube from all states within `radii`. `others` begin `Workspace.others`."""
         work = self.work
         if self._wraps:
             state = backup.rest[: len(state)] + self.offset(backup, state)
-        work.others[:2] = work.others[2] if others is None else others
+        work.others[:2] = work.others[2]
+        if others is not None:
+            work.others[: len(others)] = others
         boxes = state[None, :, None] + radii[:, None] * SIDES
         margin, steps, level = self._enclose(backup, backup.rest[None], boxes, lead, floor)[
             0

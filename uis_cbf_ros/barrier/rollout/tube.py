@@ -31,6 +31,7 @@ from uis_cbf_ros.model.arrays import Array, zeros
 
 MOST_STEPS = 600
 STRIDE = 0.25  # the most that a step is lengthened to, in time constants
+GROWTH = 1.15  # from step to step, under a law that settles
 UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
 CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
 PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
@@ -120,6 +121,7 @@ def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
     for i in range(len(work.model.ranges)):
         work.model.ranges[i, 0] = work.model.ranges[i, 1] = work.guess.trend[i] = 0.0
     _copy(work.trace.drifts[0], work.guess.past)
+    _copy(work.trace.drifts[0], work.guess.moved)
     _copy(box, work.now.box)
     start_from_box(work.now, law.metric, law.memory)
 
@@ -136,13 +138,13 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     h *= 1 + SUMMATION
     trace.ends[k + 1] = trace.ends[k] + h
     oldest = min(age, trace.ends[k + 1] * (1 + SUMMATION))
-    earlier, newest = work.others[phase], work.others[max(phase, 1)]
+    earlier, newest = work.others[phase], work.others[max(phase, int(late > early))]
     if not linearize(plant, law, now, model, guess, h, oldest, earlier, newest):
         return False
     for i in range(len(guess.trend) * (k == 0)):
         guess.trend[i] = 0.0  # there was no step before
     _copy(model.ranges[n:], trace.drifts[k + 1])
-    _gather_drifts(trace, k + 1, age, guess.past)
+    _gather_drifts(trace, k + 1, age, guess)
     move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
     move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
     intersect(now, law.metric, law.memory)
@@ -215,10 +217,10 @@ def _copy(source: Array, target: Array) -> None:
 @compiled_part
 def _step_length(law: Backup, model: LinearModel, last: float) -> float:
     """Long while no state damps itself much, as when a speed ramps down at a fixed rate."""
-    damping = 1e-30
+    damping, growth = 1e-30, 2.0 if len(law.hulls) else GROWTH
     for i in range(len(model.slopes)):
         damping = max(damping, abs(model.slopes[i, i]))
-    return max(law.step, min(STRIDE / damping, law.longest_step, 2 * last))
+    return max(law.step, min(STRIDE / damping, law.longest_step, growth * last))
 
 
 @compiled_part
@@ -227,20 +229,27 @@ def _opening_steps(plant: Plant, step: float, others: Array) -> tuple[int, int]:
     if others[0, 0, 0] > others[0, 0, 1]:
         return 0, 0
     early = int(min(np.ceil(plant.delay / step), MOST_STEPS))
+    if others[1, 0, 0] > others[1, 0, 1]:  # the newest command is the law's own
+        return early, early
     return early, early + int(min(np.ceil(plant.period / step), MOST_STEPS))
 
 
 @compiled_part
-def _gather_drifts(trace: Trace, last: int, age: float, past: Array) -> None:
-    """The hull of zero and the drifts, over the time `age` up to the end of row `last`."""
-    start = trace.ends[last] - age - 1e-9 * (trace.ends[last] + age)
-    for j in range(len(past)):
-        low = high = 0.0
+def _gather_drifts(trace: Trace, last: int, age: float, guess: Guess) -> None:
+    """Fill in `past` and `moved`, for the time `age` up to the end of row `last`."""
+    doubt = 1e-9 * (trace.ends[last] + age)
+    start = trace.ends[last] - age - doubt
+    for j in range(len(guess.past)):
+        low = high = fall = rise = 0.0
         row = last
-        while row >= 0 and trace.ends[row] >= start:
+        while row > 0 and trace.ends[row] >= start:
+            seconds = trace.ends[row] - max(trace.ends[row - 1], start) + doubt
             low, high = min(low, trace.drifts[row, j, 0]), max(high, trace.drifts[row, j, 1])
+            fall += seconds * min(trace.drifts[row, j, 0], 0.0)
+            rise += seconds * max(trace.drifts[row, j, 1], 0.0)
             row -= 1
-        past[j, 0], past[j, 1] = low, high
+        guess.past[j, 0], guess.past[j, 1] = low, high
+        guess.moved[j, 0], guess.moved[j, 1] = fall, rise
 
 
 @compiled_part

@@ -23,6 +23,7 @@ STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
 SLOW_TUBE = 0.2
 SELDOM = 5  # steps between looks at another member, where a look costs the second try
 SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
+ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
 BETTER = 1.1  # another member takes over once its margin is this many times the present one's
 
 
@@ -113,7 +114,7 @@ class Filter:
         if self._in_flight.is_empty and self._is_exact:
             self._plan = self._first_plan(state)
         if margin >= 0:
-            if (command := self._first_clear(law, wanted)) is not None:
+            if (command := self._first_clear(law, wanted, margin)) is not None:
                 changed = Status.PASSED if command is wanted else Status.CORRECTED
                 return Result(command, Status.FALLBACK if wanted is None else changed, margin)
         elif not self.guaranteed and (not self._is_exact or self._problem.violates(state)):
@@ -158,7 +159,7 @@ class Filter:
                 return Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
         return None
 
-    def _first_clear(self, law: Array, wanted: Array | None) -> Array | None:
+    def _first_clear(self, law: Array, wanted: Array | None, margin: float) -> Array | None:
         """The guarantee needs a tube that allows for whatever acted before the first command.
 
         Failing that, a tube without it keeps the promise to a first command that acts at once.
@@ -171,8 +172,29 @@ class Filter:
             if is_clear:
                 return command
             tried.append(command)
+        if self._in_flight.has_foreign and margin > ROOMY and not self._active.backup.hulls.size:
+            careful = self._carefully(tried[0], wanted is None)
+            if careful is not None:
+                return careful
         is_starting = self._in_flight.has_foreign and not self.guaranteed
         return next((u for u in tried if is_starting and self._adopt(u, is_prompt=True)), None)
+
+    def _carefully(self, first: Array, is_idle: bool) -> Array | None:
+        """An unknown input can jolt an agile plant too hard for the tube's usual steps."""
+        anything, active = self._problem.input_set.bounds, self._active
+        tries: list[tuple[Lookahead, Array | None]] = [(active, None)]
+        if not self._in_flight.is_empty:
+            tries.insert(0, (active, first))
+        elif not is_idle:
+            tries += [(other, None) for other in self._members if other is not active]
+        for ahead, command in tries:
+            if ahead is not active:
+                ahead.aim(active.state)
+            if (margin := ahead.check_carefully(command, anything)) >= 0:
+                self._active, self.guaranteed = ahead, True
+                self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
+                return ahead.command_of(ahead.backup) if command is None else command
+        return None
 
     def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
         command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)

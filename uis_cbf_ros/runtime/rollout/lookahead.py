@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
 from uis_cbf_ros.barrier.rollout.laws import Backup, aim, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
@@ -10,6 +11,7 @@ from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows, widened_margin
 
 LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
+FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
 
 
 class Lookahead:
@@ -31,14 +33,14 @@ class Lookahead:
 
     def aim(self, state: Array, backup: Backup | None = None) -> None:
         """Toward a rest point nearby, or keep to `backup`."""
-        laws, self._state = self.member.laws, state
+        laws, self.state = self.member.laws, state
         if backup is None:
             self._cell, rest, self._follows = aim(laws, state, self.tracer.plant.periods)
             backup = backup_of(laws, self._cell, rest)
         self.backup = backup
 
     def command_of(self, backup: Backup) -> Array:
-        return backup.command(self.tracer.offset(backup, self._state))
+        return backup.command(self.tracer.offset(backup, self.state))
 
     def survey(self) -> float:
         """The margin of the law alone, with nothing in flight. The tube goes on past a limit."""
@@ -50,6 +52,16 @@ class Lookahead:
         others[1] = command[:, None]
         others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
         return self._trace(others, floor)
+
+    def check_carefully(self, command: Array | None, in_flight: Array) -> float:
+        """As `check`, by a slower tube that a jolt widens less. None is the law's own command."""
+        backup, fine = self.backup, FINE_STEP * self.tracer.plant.period
+        self.backup = backup._replace(step=min(backup.step, fine), memory=MOST_GENERATORS)
+        margin = (
+            self._trace(in_flight[None], 0.0) if command is None else self.check(command, in_flight)
+        )
+        self.backup = backup
+        return margin
 
     @property
     def sweeps(self) -> Array:
@@ -66,10 +78,10 @@ class Lookahead:
     def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
         """From the last tube, for a scaled change to the law's command `backup`."""
         tracer, laws, cell = self.tracer, self.member.laws, self._cell
-        directions = laws.directions[cell, :, : len(self._state)] * self._follows[:, None]
+        directions = laws.directions[cell, :, : len(self.state)] * self._follows[:, None]
         following = laws.aims[cell].T @ directions
         ask = Request(
-            self._state, backup, change, self._halves, following, slope, standoff, self._contacts()
+            self.state, backup, change, self._halves, following, slope, standoff, self._contacts()
         )
         trace, steps = tracer.work.trace, self.verdict.steps
         return (
@@ -84,6 +96,6 @@ class Lookahead:
 
     def _trace(self, others: Array | None, floor: float) -> float:
         errors = self.tracer.plant.errors
-        self.verdict = self.tracer.trace(self.backup, self._state, errors, others, LEAD, floor)
+        self.verdict = self.tracer.trace(self.backup, self.state, errors, others, LEAD, floor)
         self.own_margin = self.verdict.margin
         return self.own_margin

@@ -37,8 +37,8 @@ class RobotLookahead(Lookahead):
         self.robot, self.gauge = self, Gauge(around)
 
     def aim(self, state: Array, backup: Backup | None = None) -> None:
-        self._state, self.backup = state.copy(), self._law
-        self._state[self._pose] = 0.0
+        self.state, self.backup = state.copy(), self._law
+        self.state[self._pose] = 0.0
 
     def keeps_off(self, standoff: float) -> bool:
         """A command needs no standoff from what it leads away from."""
@@ -47,12 +47,12 @@ class RobotLookahead(Lookahead):
 
     def leads_away(self, command: Array, gap: float) -> bool:
         """Whether a command does, from all that is within `gap` of the last tube."""
-        change = command - self.backup.rest[len(self._state) :]
+        change = command - self.backup.rest[len(self.state) :]
         return self.gauge.leads_away(self._moves[np.column_stack([change < 0, change > 0])], gap)
 
     def _contacts(self) -> Array:
         found = self.gauge.contacts
-        contacts = np.zeros((len(found), 3 + len(self._state)))
+        contacts = np.zeros((len(found), 3 + len(self.state)))
         contacts[:, :2] = found[:, :2]
         contacts[:, 2] = (found[:, 2] - self._around.standoff) / self._unit
         contacts[:, 3:][:, self._pose] = found[:, 3:] / self._unit
