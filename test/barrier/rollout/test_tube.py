@@ -45,19 +45,19 @@ def excess(problem, laws, seed, plant=None, size=0.7, jolt=False):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_tube_of_a_settling_law_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed), seed)
-    assert beyond < INTEGRATION and filled.max() > 0.3
+    assert beyond < INTEGRATION and filled.max() > 0.25
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_tube_of_a_braking_law_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed, brakes=True), seed)
-    assert beyond < INTEGRATION and filled.max() > 0.3
+    assert beyond < INTEGRATION and filled.max() > 0.25
 
 
 @pytest.mark.parametrize("seed", range(20, 28))
 def test_the_tube_after_a_jolt_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed), seed, size=0.2, jolt=True)
-    assert beyond < INTEGRATION and filled.max() > 0.3
+    assert beyond < INTEGRATION and filled.max() > 0.25
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -41,4 +41,4 @@ def _always_crosses(frame: Frame, starts: Array) -> Array:
         crossed |= pushes_out[..., None] & (x[..., None] * [-1, 1] > 0)
         rates[pushes_out] = 0.0
         x = (x + STRIDE * rates / (abs(rates).max(-1, keepdims=True) + 1e-30)).clip(-1, 1)
-    return crossed.all(0)
+    return np.asarray(crossed.all(0))
