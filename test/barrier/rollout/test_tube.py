@@ -8,6 +8,7 @@ from uis_cbf_ros import Problem
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.rollout.limits import no_limits
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.barrier.rollout.tube import Effort
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
@@ -58,6 +59,33 @@ def test_the_tube_of_a_braking_law_holds_every_path(seed):
 def test_the_tube_after_a_jolt_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed), seed, size=0.2, jolt=True)
     assert beyond < INTEGRATION and filled.max() > 0.25
+
+
+def test_every_path_keeps_to_one_slice_of_a_tube():
+    problem = Problem.parse("""
+states: {x: [-2, 2], v: [-2, 2]}
+inputs: {u: [-9, 9]}
+disturbances: {w: [-0.01, 0.01]}
+dynamics: {x: v, v: u + sin(x) + w}
+timing: {period: 0.04, delay: 0.04}
+""")
+    frame, state, jolt = Frame(problem), np.array([0.1, 0.0]), problem.input_set.bounds[None]
+    laws = design(
+        frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.zeros(3))
+    )
+    tracer, holds = Tracer(problem, laws.laws.units), []
+    backup = tracer.backup_for(laws.laws, state)._replace(step=0.04, longest_step=0.04)
+    runs = [true_paths(problem, backup, state, share * jolt, 1.0) for share in (1, 0.7, 0.2)]
+    times, paths = runs[0][0], np.hstack([run[1] for run in runs])
+    for index in range(5):
+        tracer.effort, trace = Effort(slice=index, slices=5), tracer.work.trace
+        verdict = tracer.trace(backup, state, tracer.plant.errors, jolt)
+        assert verdict.margin >= 0
+        steps = verdict.steps - len(tracer.response(backup).leaps)
+        boxes = np.vstack([trace.sweeps[:steps], [tracer.work.hull]])
+        around = boxes[np.searchsorted(trace.ends[1 : steps + 1], times)][:, None]
+        holds.append(((around[..., 0] <= paths) & (paths <= around[..., 1])).all((0, 2)))
+    assert np.any(holds, 0).all() and not (holds[0] | holds[-1]).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -138,3 +138,14 @@ timing: {period: 0.005, delay: 0.002}
     certificate = synthesize(Problem.parse(text), jobs=2)
     path, steps = follow(certificate, [1, 0, 0, 0], [9, 9], 20)
     assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7
+
+
+def test_a_slow_loop_has_its_guarantee_at_once_though_any_input_may_jolt_it():
+    text = Problem.load("cartpole").text.replace(
+        "period: 0.01, delay: 0.005", "period: 0.05, delay: 0.01"
+    )
+    safety = SafetyFilter(synthesize(Problem.parse(text + "\n"), jobs=2))
+    for state in [0, 0, 0, 0], [0.2, -0.1, 0.02, 0.1]:
+        safety.reset()
+        safety.step(state, [30])
+        assert safety.guaranteed

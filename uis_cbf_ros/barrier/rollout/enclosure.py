@@ -190,6 +190,33 @@ def intersect(now: Enclosure, metric: Array, memory: int) -> None:
 
 
 @compiled_part
+def keep_slice(now: Enclosure, metric: Array, index: int, slices: int) -> None:
+    """Keep one of equal slices along the largest generator. Together they cover the enclosure."""
+    n, largest, size = len(now.centre), -1, 0.0
+    for g in range(now.in_use[0]):
+        weight = 0.0
+        for i in range(n):
+            weight += _weight(metric, i, abs(now.generators[i, g]))
+        if weight > size:
+            largest, size = g, weight
+    for i in range(n if largest >= 0 else 0):
+        whole = now.generators[i, largest]
+        rounding = SUMMATION * (abs(now.centre[i]) + abs(whole))
+        now.centre[i] += whole * ((2 * index + 1) / slices - 1)
+        now.generators[i, largest] = whole / slices
+        for k in range(n):  # the sum with a box of rounding errors, as in `add_segments`
+            now.shape[i, k] *= 1.001
+        now.shape[i, i] = (now.shape[i, i] + 2000 * n * rounding**2) * (1 + n * SUMMATION)
+        now.radii[i] = math.sqrt(now.shape[i, i]) + _length(now.generators, i, now.in_use[0])
+        now.radii[i] *= 1 + SUMMATION
+        radius = now.radii[i] + FEW * abs(now.centre[i])
+        low = max(now.box[i, 0], now.centre[i] - radius)
+        high = min(now.box[i, 1], now.centre[i] + radius)
+        if low <= high:  # else no path is in this slice
+            now.box[i, 0], now.box[i, 1] = low, high
+
+
+@compiled_part
 def start_from_box(now: Enclosure, metric: Array, memory: int) -> None:
     """Make the sum the box itself, or without room for that, an ellipsoid around it."""
     n, box, total = len(now.centre), now.box, 0.0

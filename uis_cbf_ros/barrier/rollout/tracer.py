@@ -10,7 +10,7 @@ from uis_cbf_ros.barrier.rollout.limits import limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE, Response, response_of
 from uis_cbf_ros.barrier.rollout.tape import tape_of
-from uis_cbf_ros.barrier.rollout.tube import Verdict, enclose, new_workspace
+from uis_cbf_ros.barrier.rollout.tube import Effort, Verdict, enclose, new_workspace
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.problem import Problem
 
@@ -43,7 +43,8 @@ class Tracer:
         self.rounding = rounding_of(problem)
         n, m, self._problem = len(units), len(problem.input_names), problem
         self._step_seconds = 1e-6 + 2e-8 * self.plant.dynamics.value_steps + 6e-8 * n * (n + m)
-        self._generator_seconds = 3e-10 * n * (n + m + 8)
+        self._generator_seconds = 3e-10 * n * (3 * (n + m) - 2)
+        self.effort = Effort()
         self._wraps = bool(problem.periodic.any())
 
     def seconds_for(self, steps: Any, memory: int = 0) -> Any:
@@ -104,5 +105,5 @@ class Tracer:
             np.zeros((len(rests), 3)),
             (self.plant, self.limits, law, self.response(law)),
         )
-        enclose(*tube, self.work, lead, floor, rests, boxes, verdicts)
+        enclose(*tube, self.work, lead, floor, self.effort, rests, boxes, verdicts)
         return verdicts

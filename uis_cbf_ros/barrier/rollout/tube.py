@@ -10,6 +10,7 @@ from uis_cbf_ros.barrier.rollout.enclosure import (
     SUMMATION,
     Enclosure,
     intersect,
+    keep_slice,
     new_enclosure,
     start_from_box,
 )
@@ -34,6 +35,7 @@ STRIDE = 0.25  # the most that a step is lengthened to, in time constants
 GROWTH = 1.15  # from step to step, under a law that settles
 UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
 CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
+PLENTY = 0.03  # a margin with which a tube that is in a hurry ends
 PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
 
 
@@ -59,6 +61,15 @@ class Workspace(NamedTuple):
     hull: Array  # (n, 2): of all states after the tube's end
 
 
+class Effort(NamedTuple):
+    """How much work a tube gets. With several slices, it holds only its share of the paths."""
+
+    patience: int = MOST_STEPS  # after so many steps it ends at the first modest margin
+    most: int = MOST_STEPS  # and after so many it gives up
+    slice: int = 0  # of the states at which the plant can be after the delay
+    slices: int = 1
+
+
 class Verdict(NamedTuple):
     margin: float  # >= 0 only if all states are allowed, for ever
     steps: int  # rows of the trace
@@ -82,6 +93,7 @@ def enclose(
     work: Workspace,
     lead: float,
     floor: float,
+    effort: Effort,
     rests: Array,
     boxes: Array,
     verdicts: Array,
@@ -92,21 +104,28 @@ def enclose(
     share a function, as Numba compiles all that is below a function once more for each level.
     """
     early, late = _opening_steps(plant, law.step, work.others)
+    most = min(effort.most, MOST_STEPS)
     for run in range(len(rests)):
         _start(law, work, rests[run], boxes[run])
         least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, late
-        while steps < MOST_STEPS and not further and _advance(plant, law, work, steps, early, late):
+        while steps < most and not further and _advance(plant, law, work, steps, early, late):
             least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
+            if steps == early and effort.slices > 1:
+                keep_slice(work.now, law.metric, effort.slice, effort.slices)
             if has_left(limits, work.now.box):
                 best, level = least, len(law.hulls)
             if least < floor or least <= best:
                 break
-            if steps >= due and len(response.leaps):
+            enough = min(PLENTY, least / 2) if steps >= effort.patience else math.inf
+            if (steps >= due or steps == most > late) and len(response.leaps):
                 due = steps + 3 + steps // 4
-                best, further = _try_tail(plant, limits, law, response, work, steps, least, best)
+                best, further = _try_tail(
+                    plant, limits, law, response, work, steps, least, best, enough
+                )
                 level = 0 if best > -math.inf else -1
             elif steps >= due:
                 best, level, further = _try_sets(limits, law, work, steps, least, best, level, lead)
+                further |= best >= enough
         if 0 <= level < len(law.hulls):
             _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
             further = 1
@@ -162,6 +181,7 @@ def _try_tail(
     steps: int,
     least: float,
     best: float,
+    enough: float,
 ) -> tuple[float, int]:
     """The best margin for all time so far, and if the tube ends here, the rows of its sketch."""
     trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], least
@@ -174,7 +194,7 @@ def _try_tail(
         _copy(response.leaps[k], trace.flows[steps + k])
         ideal = min(ideal, margin_of(limits, trace.sweeps[steps + k]))
     margin = min(least, margin_of(limits, hull))
-    is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH)
+    is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH, enough)
     has_stalled = margin - best < PROGRESS * (ideal - best)
     return max(best, margin), len(response.leaps) if is_close or has_stalled else 0
 

@@ -4,6 +4,7 @@ A *plan* is the backup law, with its rest point, that a clear tube ended with. T
 paths under the commands sent up to then and that law ever after. docs/rollouts.md has the argument.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,10 +21,11 @@ from uis_cbf_ros.runtime.rollout.proposal import FULL_TRUST, Proposer
 STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
 # A step has one tube for the rows and one for the command. It gets one more try at either, unless
 # a tube takes more than this share of the period.
-SLOW_TUBE = 0.2
+SLOW_TUBE = 0.05
 SELDOM = 5  # steps between looks at another member, where a look costs the second try
 SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
 ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
+SLICES = 1, 12  # of a careful tube, by try
 BETTER = 1.1  # another member takes over once its margin is this many times the present one's
 
 
@@ -73,6 +75,8 @@ class Filter:
         if self._is_idle and self._held is None:
             self._active = self._members[0]  # the one whose rest points follow the plant best
         self._active.aim(measured, self._held if wanted is None else None)
+        for member in self._members:
+            member.hurry(self.guaranteed)
         self._spent = 0.0
         result = self._pass_through(nominal) or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
@@ -137,7 +141,7 @@ class Filter:
             other = others[self._next % len(others)]
             other.aim(state)
             self._next += 1
-            if (theirs := self._paid(other.survey())) > max(margin * BETTER, margin):
+            if (theirs := self._paid(other.survey(margin))) > max(margin * BETTER, margin):
                 best, margin = other, theirs
         self._active = best
         return margin
@@ -172,7 +176,8 @@ class Filter:
             if is_clear:
                 return command
             tried.append(command)
-        if self._in_flight.has_foreign and margin > ROOMY and not self._active.backup.hulls.size:
+        may_promise = self._in_flight.has_foreign and (self._in_flight.is_empty or self.guaranteed)
+        if may_promise and margin > ROOMY and not self._active.backup.hulls.size:
             careful = self._carefully(tried[0], wanted is None)
             if careful is not None:
                 return careful
@@ -187,10 +192,10 @@ class Filter:
             tries.insert(0, (active, first))
         elif not is_idle:
             tries += [(other, None) for other in self._members if other is not active]
-        for ahead, command in tries:
+        for slices, (ahead, command) in itertools.product(SLICES, tries):
             if ahead is not active:
                 ahead.aim(active.state)
-            if (margin := ahead.check_carefully(command, anything)) >= 0:
+            if (margin := ahead.check_carefully(command, anything, slices)) >= 0:
                 self._active, self.guaranteed = ahead, True
                 self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
                 return ahead.command_of(ahead.backup) if command is None else command

@@ -6,11 +6,14 @@ from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
 from uis_cbf_ros.barrier.rollout.laws import Backup, aim, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.barrier.rollout.tube import Verdict
+from uis_cbf_ros.barrier.rollout.tube import Effort, Verdict
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows, widened_margin
 
 LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
+# A tube in a hurry gives up at this share of the period, by the estimate of its cost, but has at
+# least so many steps. After a third of them it ends at the first modest margin.
+LONGEST_TUBE, LEAST_STEPS = 0.06, 56
 FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
 
 
@@ -30,6 +33,13 @@ class Lookahead:
         self._cell, self._follows = 0, np.zeros(member.laws.spans.shape[1], bool)
         self._others = np.zeros((2, frame.m, 2))
         self._jitter = 2 * frame.problem.sensor_error
+        fixed, one = (self.tracer.seconds_for(k, int(member.laws.memory)) for k in (0, 1))
+        steps = max(int(LONGEST_TUBE * frame.problem.timing.period / (one - fixed)), LEAST_STEPS)
+        self._hurried = Effort(steps // 3, steps)
+
+    def hurry(self, may_give_up: bool) -> None:
+        """Bound the tubes' cost. Until there is a guaranteed plan, they get all their steps."""
+        self.tracer.effort = self._hurried if may_give_up else Effort()
 
     def aim(self, state: Array, backup: Backup | None = None) -> None:
         """Toward a rest point nearby, or keep to `backup`."""
@@ -42,9 +52,9 @@ class Lookahead:
     def command_of(self, backup: Backup) -> Array:
         return backup.command(self.tracer.offset(backup, self.state))
 
-    def survey(self) -> float:
+    def survey(self, floor: float = -np.inf) -> float:
         """The margin of the law alone, with nothing in flight. The tube goes on past a limit."""
-        return self._trace(None, -np.inf)
+        return self._trace(None, floor)
 
     def check(self, command: Array, in_flight: Array, floor: float = 0.0) -> float:
         """The margin if `command` goes out now, after those of the box, and then the law."""
@@ -53,15 +63,20 @@ class Lookahead:
         others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
         return self._trace(others, floor)
 
-    def check_carefully(self, command: Array | None, in_flight: Array) -> float:
-        """As `check`, by a slower tube that a jolt widens less. None is the law's own command."""
-        backup, fine = self.backup, FINE_STEP * self.tracer.plant.period
+    def check_carefully(self, command: Array | None, in_flight: Array, slices: int) -> float:
+        """As `check`, by slower tubes that a jolt widens less. None is the law's own command."""
+        backup, fine, least = self.backup, FINE_STEP * self.tracer.plant.period, np.inf
         self.backup = backup._replace(step=min(backup.step, fine), memory=MOST_GENERATORS)
-        margin = (
-            self._trace(in_flight[None], 0.0) if command is None else self.check(command, in_flight)
-        )
-        self.backup = backup
-        return margin
+        for index in sorted(range(slices), key=lambda index: -abs(2 * index + 1 - slices)):
+            self.tracer.effort = Effort(0, slice=index, slices=slices)
+            if command is None:
+                least = min(least, self._trace(in_flight[None], 0.0))
+            else:
+                least = min(least, self.check(command, in_flight))
+            if least < 0:
+                break
+        self.backup, self.tracer.effort = backup, Effort()
+        return least
 
     @property
     def sweeps(self) -> Array:

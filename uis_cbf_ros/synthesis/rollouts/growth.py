@@ -33,7 +33,7 @@ def grow_rollouts(search: Search) -> None:
             if attempt.member:
                 pool.note(attempt.member)
         hope = min(pool.held - before, len(pool.states) - pool.held)
-        stalls += hope < settings.LEAST_GAIN * pool.held
+        stalls += hope < settings.LEAST_GAIN * max(search.frame.n / 4, 1) * pool.held
         if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
             return
         if not search.thorough:

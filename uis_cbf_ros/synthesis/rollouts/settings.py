@@ -32,5 +32,5 @@ FAILED_ROUNDS = 2  # without any proof, before the search gives up
 STALLED_ROUNDS = 1  # more, after one that gains little, while an initial region is not held
 HOPELESS = 0.2  # in units: no law is tuned for a state from which all others miss by more
 MOST_ROUNDS = 6  # of two members each; every member costs the filter a tube now and then
-LEAST_GAIN = 0.012  # of the union in one round, for another round to follow
+LEAST_GAIN = 0.012  # of the union, for a further round; more above four states, as they cost more
 START_BOXES = 512  # tubes that may be spent on covering each initial region
