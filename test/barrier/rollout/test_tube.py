@@ -75,17 +75,15 @@ timing: {period: 0.04, delay: 0.04}
     )
     tracer, holds = Tracer(problem, laws.laws.units), []
     backup = tracer.backup_for(laws.laws, state)._replace(step=0.04, longest_step=0.04)
-    runs = [true_paths(problem, backup, state, share * jolt, 1.0) for share in (1, 0.7, 0.2)]
+    backup = backup._replace(slopes=0 * backup.slopes)  # so that no tail ends the tube early
+    runs = [true_paths(problem, backup, state, share * jolt, 0.3) for share in (1, 0.7, 0.2)]
     times, paths = runs[0][0], np.hstack([run[1] for run in runs])
     for index in range(5):
-        tracer.effort, trace = Effort(slice=index, slices=5), tracer.work.trace
-        verdict = tracer.trace(backup, state, tracer.plant.errors, jolt)
-        assert verdict.margin >= 0
-        steps = verdict.steps - len(tracer.response(backup).leaps)
-        boxes = np.vstack([trace.sweeps[:steps], [tracer.work.hull]])
-        around = boxes[np.searchsorted(trace.ends[1 : steps + 1], times)][:, None]
+        tracer.effort, trace = Effort(most=9, slice=index, slices=5), tracer.work.trace
+        assert tracer.trace(backup, state, tracer.plant.errors, jolt).steps == 9
+        around = trace.sweeps[np.searchsorted(trace.ends[1:10], times)][:, None]
         holds.append(((around[..., 0] <= paths) & (paths <= around[..., 1])).all((0, 2)))
-    assert np.any(holds, 0).all() and not (holds[0] | holds[-1]).all()
+    assert np.any(holds, 0).all() and not np.all(holds, 1).any()
 
 
 @pytest.mark.parametrize("seed", range(3))
