@@ -64,19 +64,22 @@ def test_the_tube_after_a_jolt_holds_every_path(seed):
 def test_every_path_keeps_to_one_slice_of_a_tube():
     problem = Problem.parse("""
 states: {x: [-2, 2], v: [-2, 2]}
-inputs: {u: [-9, 9]}
+inputs: {u: [-30, 30]}
 disturbances: {w: [-0.01, 0.01]}
 dynamics: {x: v, v: u + sin(x) + w}
-timing: {period: 0.04, delay: 0.04}
+timing: {period: 0.01, delay: 0.01}
 """)
     frame, state, jolt = Frame(problem), np.array([0.1, 0.0]), problem.input_set.bounds[None]
     laws = design(
-        frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.zeros(3))
+        frame,
+        rest_point(frame, np.zeros(3)),
+        np.array([2.0]),
+        Tuning(False, np.array([-4.0, -4.0, 0.0])),
     )
     tracer, holds = Tracer(problem, laws.laws.units), []
-    backup = tracer.backup_for(laws.laws, state)._replace(step=0.04, longest_step=0.04)
+    backup = tracer.backup_for(laws.laws, state)._replace(step=0.01, longest_step=0.01)
     backup = backup._replace(slopes=0 * backup.slopes)  # so that no tail ends the tube early
-    runs = [true_paths(problem, backup, state, share * jolt, 0.3) for share in (1, 0.7, 0.2)]
+    runs = [true_paths(problem, backup, state, share * jolt, 0.08) for share in (1, 0.7, 0.2)]
     times, paths = runs[0][0], np.hstack([run[1] for run in runs])
     for index in range(5):
         tracer.effort, trace = Effort(most=9, slice=index, slices=5), tracer.work.trace
