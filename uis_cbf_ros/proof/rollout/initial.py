@@ -1,4 +1,7 @@
-"""Covers the initial regions with boxes, by branch and bound."""
+"""Covers the initial regions with boxes, by branch and bound.
+
+Stored start boxes are leaves of this very subdivision, so a change to it needs a new format.
+"""
 
 from collections import deque
 from collections.abc import Callable
