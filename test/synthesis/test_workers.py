@@ -108,6 +108,15 @@ def test_a_time_limit_before_any_proof_says_so():
         synthesize(MESHES, jobs=1, time_limit=1e-6)
 
 
+def test_ctrl_c_in_a_finalizer_is_not_lost():
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with at_first_proof(Interrupted):
+        assert synthesize(ROLLOUTS, jobs=1).record["stopped"] == "interrupt"
+
+
 def test_ctrl_c_writes_the_best_set_so_far(tmp_path):
     output = tmp_path / "cartpole.npz"
     command = [sys.executable, "-m", "uis_cbf_ros", "synthesize", "cartpole", "-o", output]
