@@ -53,7 +53,7 @@ class Lookahead:
         return backup.command(self.tracer.offset(backup, self.state))
 
     def survey(self, floor: float = -np.inf) -> float:
-        """The margin of the law alone, with nothing in flight. The tube goes on past a limit."""
+        """The margin of the law alone, with nothing in flight. The tube goes on down to `floor`."""
         return self._trace(None, floor)
 
     def check(self, command: Array, in_flight: Array, floor: float = 0.0) -> float:
