@@ -131,7 +131,7 @@ sensor_error: {x: 0.0}
         frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.log([400, 100, 1]))
     ).laws
     margins = [
-        Tracer(Problem.parse(each), laws.units).margins(laws, np.array([[0.1, 0.1]]))[0][0]
+        Tracer(Problem.parse(each), laws.units).search(laws, np.array([[0.1, 0.1]])).margins[0]
         for each in (text, text.replace(*change))
     ]
     assert margins[0] > 0 > margins[1]

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.model.arrays import Array
 
 
 class Laws(NamedTuple):
     """C laws, each for one cell of the plant's rest points. With y the measured state,
 
-    rest = anchor + clip(aim @ (y0 - anchor), span) @ direction, chosen once, from the first y
+    rest = anchor + along @ direction, chosen once; `aiming.py` starts from aim @ (y - anchor)
     u = clip(rest's input + gain @ (y - rest's state), limits)
 
     A law *settles*, and its tube ends by `tail.py`, unless some state is `coasting`. Then it
@@ -75,58 +74,6 @@ def backup_of(laws: Laws, cell: int, rest: Array) -> Backup:
         longest_step=float(laws.steps[1]),
         memory=int(laws.memory),
     )
-
-
-def aim(laws: Laws, state: Array, periods: Array) -> tuple[int, Array, Array]:
-    """The cell and rest point nearest to where the state is heading, and which spans it is in."""
-    cells, rests, follows = aim_all(laws, state[None], periods)
-    return int(cells[0]), rests[0], follows[0]
-
-
-def aim_all(laws: Laws, states: Array, periods: Array) -> tuple[Array, Array, Array]:
-    count, (_, k, size) = len(states), laws.directions.shape
-    aimed = np.zeros(count, np.int64), np.zeros((count, size)), np.zeros((count, k), bool)
-    _aim(laws.anchors, laws.directions, laws.aims, laws.spans, laws.units, periods, states, *aimed)
-    return aimed
-
-
-@compiled
-def _aim(
-    anchors: Array,
-    directions: Array,
-    aims: Array,
-    spans: Array,
-    units: Array,
-    periods: Array,
-    states: Array,
-    cells: Array,
-    rests: Array,
-    follows: Array,
-) -> None:
-    for s in range(len(states)):
-        least, rest = np.inf, rests[s]
-        for turn in range(len(anchors) + 1):  # each cell, and then the best again
-            cell = turn if turn < len(anchors) else cells[s]
-            missed = 0.0
-            for i in range(len(rest)):
-                rest[i] = anchors[cell, i]
-            for k in range(spans.shape[1]):
-                wanted = size = 0.0
-                for i in range(len(units)):
-                    offset = short_way(states[s, i] - anchors[cell, i], periods[i])
-                    wanted += aims[cell, k, i] * offset
-                    size += (directions[cell, k, i] / units[i]) ** 2
-                along = min(max(wanted, spans[cell, k, 0]), spans[cell, k, 1])
-                follows[s, k], missed = along == wanted, missed + size * (wanted - along) ** 2
-                for i in range(len(rest)):
-                    rest[i] += along * directions[cell, k, i]
-            if missed < least:
-                least, cells[s] = missed, cell
-
-
-@compiled_part
-def short_way(offset: float, period: float) -> float:
-    return offset - period * np.rint(offset / period) if period > 0 else offset
 
 
 def offset_from(rest: Array, state: Array, periods: Array) -> Array:

@@ -9,6 +9,8 @@ the drift's integral.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.rollout.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply, support, swept
@@ -33,14 +35,15 @@ class LinearModel(NamedTuple):
     remainder: Array  # (n,)
     noise: Array  # (n + m,): bounds on e, and on gain @ e
     ranges: Array  # (n + m, 2): of x', then of the drifts
-    turns: Array  # (2, n + m, 2): scratch space for `turn`
+    faces: Array  # (n, 2): the rates at which the box's faces move
+    turns: Array  # (3, n + m, 2): scratch space for `turn`
 
 
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
     size = n + m + d
     plant = zeros((size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2), (2, m))
-    loop = zeros((n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (2, n + m, 2))
-    return LinearModel(*plant, *loop)
+    loop = zeros((n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (n, 2))
+    return LinearModel(*plant, *loop, np.zeros((3, n + m, 2)))
 
 
 @compiled
@@ -92,7 +95,8 @@ def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, know
     """Complete the model from its `inputs`, and bound the drifts, given that `known` ranges hold.
 
     With v = x' - e at the start, the drift after a time t is
-    gain @ (v + t A v + e + int A e + int int A A x'). Its first terms are extreme at an end.
+    gain @ (v + t A v + e + int A e + int int A A x'). Its bound is convex in t, so it is
+    extreme at an end.
     """
     n, jacobian, inputs = len(now.centre), model.jacobian, model.inputs
     for i in range(n):
@@ -103,8 +107,12 @@ def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, know
             velocity += jacobian[i, n + j] * (inputs[j, 1] - model.point[n + j])
             model.noise[i] += abs(jacobian[i, n + j]) * inputs[j, 2]
         model.velocity[i] = velocity
-    turn(model, known, model.turns[0])
-    turn(model, model.turns[0], model.turns[1])
+    if not steers(gain):
+        for j in range(n, len(model.noise)):
+            model.noise[j] = model.ranges[j, 0] = model.ranges[j, 1] = 0.0
+        return
+    turn(model, known, 0, model.turns[0])
+    turn(model, model.turns[0], n, model.turns[1])
     for j in range(len(gain)):
         first = last = noise = echo = 0.0
         for i in range(n):
@@ -123,26 +131,34 @@ def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, know
                 echo + abs(push) * inputs[k, 2],
             )
         model.noise[n + j] = noise
-        low = min(first + model.deviations[0, j, 0], last + model.deviations[1, j, 0])
-        high = max(first + model.deviations[0, j, 1], last + model.deviations[1, j, 1])
+        low, high = last + model.deviations[1, j, 0], last + model.deviations[1, j, 1]
         low, high = swept(low, high, model.turns[1, n + j, 0], model.turns[1, n + j, 1], h * h / 2)
-        doubt = (noise + h * echo) * (1 + SUMMATION) + SUMMATION * (abs(low) + abs(high))
+        low = min(low - h * echo, first + model.deviations[0, j, 0])
+        high = max(high + h * echo, first + model.deviations[0, j, 1])
+        doubt = noise + SUMMATION * (noise + h * echo + abs(low) + abs(high))
         model.ranges[n + j, 0], model.ranges[n + j, 1] = low - doubt, high + doubt
 
 
 @compiled_part
-def turn(model: LinearModel, ranges: Array, turned: Array) -> None:
-    """From ranges of v and gain @ v, those of A v and gain @ A v. Cancellations stay."""
-    n = len(model.value)
-    for i in range(len(ranges)):
-        middle = radius = size = 0.0
+def steers(gain: Array) -> bool:
+    for j in range(gain.shape[0]):
+        for i in range(gain.shape[1]):
+            if gain[j, i] != 0:
+                return True
+    return False
+
+
+@compiled_part
+def turn(model: LinearModel, ranges: Array, first: int, turned: Array) -> None:
+    """From ranges of v and gain @ v, those of A v and gain @ A v, from the `first` row on."""
+    n, balls = len(model.value), model.turns[2]
+    for k in range(len(ranges)):
+        low, high, half = ranges[k, 0], ranges[k, 1], 0.5 if k < n else model.inputs[k - n, 0] / 2
+        balls[k, 0] = half * (low + high)
+        balls[k, 1] = half * (high - low + 4 * SUMMATION * (abs(low) + abs(high)))
+    for i in range(first, len(ranges)):
+        middle = radius = 0.0
         for k in range(len(ranges)):
-            weight = (
-                model.jacobian[i, k] if k < n else model.jacobian[i, k] * model.inputs[k - n, 0]
-            )
-            if weight != 0:
-                middle += weight * (ranges[k, 0] + ranges[k, 1])
-                radius += abs(weight) * (ranges[k, 1] - ranges[k, 0])
-                size += abs(weight * ranges[k, 0])
-        radius += 4 * SUMMATION * (size + radius)
-        turned[i, 0], turned[i, 1] = (middle - radius) / 2, (middle + radius) / 2
+            middle += model.jacobian[i, k] * balls[k, 0]
+            radius += abs(model.jacobian[i, k]) * balls[k, 1]
+        turned[i, 0], turned[i, 1] = middle - radius, middle + radius

@@ -7,7 +7,13 @@ import numpy as np
 from uis_cbf_ros.barrier.compiled import compiled_part
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, support, swept
 from uis_cbf_ros.barrier.rollout.laws import Backup
-from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, bound_drifts, close_loop, expand
+from uis_cbf_ros.barrier.rollout.linear_model import (
+    LinearModel,
+    bound_drifts,
+    close_loop,
+    expand,
+    steers,
+)
 from uis_cbf_ros.barrier.rollout.switching import chain_commands, narrow_ranges
 from uis_cbf_ros.barrier.rollout.tape import Tape
 from uis_cbf_ros.model.arrays import Array, zeros
@@ -69,7 +75,7 @@ def linearize(
         model.domain[n + j, 0], model.domain[n + j, 1] = low, high
         spread = (high - low) / 2 + SUMMATION * (abs(low) + abs(high))
         model.inputs[j, 1], model.inputs[j, 2], model.means[j, 1] = (low + high) / 2, spread, spread
-    holds = False
+    holds, has_lag = False, steers(law.gain)
     for _ in range(MOST_GUESSES):
         if not holds:
             for i in range(n):
@@ -85,17 +91,18 @@ def linearize(
                 ranges[i, 0] = plant.dynamics.slots[slot, 0]
                 ranges[i, 1] = plant.dynamics.slots[slot, 1]
             close_loop(law.gain, now, model, h)
-        # Once the ranges hold, one more round with them in place of the guess tightens the model.
+        # Once the ranges hold, one more round with them in place of the guess tightens the lag.
         known = ranges if holds else guess.ranges
         _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)), h)
         bound_drifts(law.gain, now, model, h, known)
         if chain_commands(model, guess.own, earlier, newest):
             narrow_ranges(law.gain, model)
-        if holds:
+        is_last = holds
+        holds = holds or not _widen(guess.ranges, ranges)
+        if is_last or (holds and not has_lag):
             for i in range(len(ranges)):
                 trend[i] += (ranges[i, 0] + ranges[i, 1]) / 2
             return True
-        holds = not _widen(guess.ranges, ranges)
     return False
 
 

@@ -42,7 +42,7 @@ class RolloutMember:
 
     def values(self, x: Array) -> Array:
         tracer, states = self.new_tracer(), self.frame.states.real(x)
-        margins = tracer.margins(self.laws, states)[0].copy()
+        margins = tracer.search(self.laws, states).margins
         for index in np.flatnonzero(margins < 0) if len(self.starts) else ():
             if self.start_around(states[index]) is not None:
                 margins[index] = 0.0

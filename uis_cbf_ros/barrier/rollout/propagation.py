@@ -13,10 +13,10 @@ from uis_cbf_ros.barrier.rollout.enclosure import (
     FEW,
     MOST_GENERATORS,
     SUMMATION,
+    TINY,
     Enclosure,
     add_segments,
     multiply,
-    swept,
     trade_generators,
     transform,
 )
@@ -41,14 +41,14 @@ def new_scratch(n: int, m: int, d: int) -> Scratch:
 
 
 @compiled_part
-def move_box(tape: Tape, box: Array, model: LinearModel, h: float, sweep: Array) -> None:
-    """Move each face at the extreme rate of the states on it. `sweep` holds the whole step."""
+def move_box(tape: Tape, box: Array, model: LinearModel, h: float) -> None:
+    """Move each face at the extreme rate of the states on it."""
     for i in range(len(box)):
         slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
         if model.jacobian[i, i] * h < -WORTH_A_FACE:
             slowest = max(slowest, _face_rate(tape, model.domain, i, 0, box[i, 0], h))
             fastest = min(fastest, _face_rate(tape, model.domain, i, 1, box[i, 1], h))
-        sweep[i, 0], sweep[i, 1] = swept(box[i, 0], box[i, 1], slowest, fastest, h)
+        model.faces[i, 0], model.faces[i, 1] = slowest, fastest
         box[i, 0] += h * slowest - FEW * (abs(box[i, 0]) + h * abs(slowest))
         box[i, 1] += h * fastest + FEW * (abs(box[i, 1]) + h * abs(fastest))
 
@@ -60,25 +60,38 @@ def _face_rate(tape: Tape, domain: Array, i: int, side: int, face: float, h: flo
     The tape's slots hold the domain. A face that moves inward sweeps states, so it looks twice.
     """
     slots, sign, outward = tape.slots, 2.0 * side - 1, math.inf
+    steps = tape.own_steps[tape.own_ends[i] : tape.own_ends[i + 1]]
     slots[i, 1 - side] = face
-    if evaluate(tape.steps, tape.value_steps, slots):
+    if evaluate(steps, len(steps), slots):
         outward = sign * slots[tape.outputs[i], side]
     if outward < 0:
         inner = face + sign * (h * outward - FEW * (abs(face) - h * outward))
         slots[i, 1 - side] = min(max(inner, domain[i, 0]), domain[i, 1])
-        is_bounded = evaluate(tape.steps, tape.value_steps, slots)
+        is_bounded = evaluate(steps, len(steps), slots)
         outward = min(max(outward, sign * slots[tape.outputs[i], side]), 0.0) if is_bounded else 0.0
     slots[i, 1 - side] = domain[i, 1 - side]
     return sign * outward
 
 
 @compiled_part
-def trim_sweep(sweep: Array, box: Array, model: LinearModel, h: float) -> None:
-    """A path also ends in the new `box`. Going back from there is tighter for a rising state."""
+def sweep_to(sweep: Array, box: Array, model: LinearModel, h: float) -> None:
+    """From the box at the step's start, to one for all of the step, which ends in `box`."""
     for i in range(len(box)):
-        slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
-        low, high = swept(box[i, 0], box[i, 1], -fastest, -slowest, h)
-        sweep[i, 0], sweep[i, 1] = max(sweep[i, 0], low), min(sweep[i, 1], high)
+        low = -_peak(-sweep[i, 0], -model.faces[i, 0], -box[i, 0], model.ranges[i, 1], h)
+        high = _peak(sweep[i, 1], model.faces[i, 1], box[i, 1], -model.ranges[i, 0], h)
+        sweep[i, 0], sweep[i, 1] = low, high
+
+
+@compiled_part
+def _peak(first: float, rise: float, last: float, fall: float, h: float) -> float:
+    """Bounds what stays under first + t rise and under last + (h - t) fall, for t in [0, h].
+
+    Any mean of the two lines is a bound as well. The one that is level is the least.
+    """
+    rise, fall = h * max(rise, 0.0), h * max(fall, 0.0)
+    share = fall / (rise + fall + TINY)
+    mean = share * first + (1 - share) * last + max(share * rise, (1 - share) * fall)
+    return min(mean, first + rise, last + fall) + FEW * (abs(first) + abs(last) + rise + fall)
 
 
 @compiled_part
@@ -88,11 +101,11 @@ def move_ellipsoid(
     """`flow` becomes I + h A + (h A)^2 / 2 + (h A)^3 / 6."""
     n, slopes, product, turns = len(now.centre), model.slopes, scratch.product, model.turns
     # x' - v is e, plus the integral of A x'. turns[1] then bounds A times its weighted mean.
-    turn(model, model.ranges, turns[0])
+    turn(model, model.ranges, 0, turns[0])
     for i in range(len(model.noise)):
         turns[0, i, 0] = h / 4 * turns[0, i, 0] - model.noise[i]
         turns[0, i, 1] = h / 4 * turns[0, i, 1] + model.noise[i]
-    turn(model, turns[0], turns[1])
+    turn(model, turns[0], 0, turns[1])
     multiply(slopes, slopes, product)
     for i in range(n):
         for k in range(n):

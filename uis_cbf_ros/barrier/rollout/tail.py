@@ -18,20 +18,20 @@ from uis_cbf_ros.barrier.rollout.response import MOST_STRETCHES, Response
 from uis_cbf_ros.model.arrays import Array
 
 MOST_GUESSES = 7
-MIDDLE, SPREAD, BEND, FORCED, SUM, ROW = range(6)
+MIDDLE, SPREAD, BEND, FORCED, SUM, ROW, LOW, HIGH = range(8)
 
 
 class Tail(NamedTuple):
     """Scratch space."""
 
-    rows: Array  # (6, (stretches + 1) p): for each of the names above, a number for each output
+    rows: Array  # (8, (stretches + 1) p): for each of the names above, a number for each output
     ranges: Array  # (p, 2): of the outputs, for all time
     errors: Array  # (2, m + n): the guess, and what its hull needs
 
 
 def new_tail(n: int, m: int) -> Tail:
     p = n + 2 * m
-    return Tail(np.zeros((6, (MOST_STRETCHES + 1) * p)), np.zeros((p, 2)), np.zeros((2, m + n)))
+    return Tail(np.zeros((8, (MOST_STRETCHES + 1) * p)), np.zeros((p, 2)), np.zeros((2, m + n)))
 
 
 @compiled
@@ -113,14 +113,9 @@ def _fill_domain(
         error = tail.errors[0, j]
         for k in range(size):
             rows[FORCED, k] += response.gains[j, k] * error
-    total = 0.0
+    total = _extremes(rows, size, p)
     for i in range(p):
-        low = high = 0.0
-        for k in range(i, size, p):
-            total += abs(rows[MIDDLE, k]) + rows[SPREAD, k] + rows[FORCED, k]
-            for end in (k, k + p):
-                low = min(low, rows[MIDDLE, end] - rows[SPREAD, end] - rows[FORCED, k])
-                high = max(high, rows[MIDDLE, end] + rows[SPREAD, end] + rows[FORCED, k])
+        low, high = rows[LOW, i], rows[HIGH, i]
         ranges[i, 0], ranges[i, 1] = low, high
         if i < len(law.rest):
             doubt = SUMMATION * (abs(law.rest[i]) + high - low) + TINY
@@ -131,6 +126,25 @@ def _fill_domain(
         for side in range(2):
             domain[len(law.rest) + k, side] = plant.disturbances[k, side]
     return total < 1e100
+
+
+@compiled_part
+def _extremes(rows: Array, size: int, p: int) -> float:
+    """Each output's least and greatest value over the stretches, and 0. NaN shows in the result."""
+    for i in range(p):
+        rows[LOW, i] = rows[HIGH, i] = rows[SUM, i] = 0.0
+    for start in range(0, size, p):
+        middles, spreads = rows[MIDDLE, start:], rows[SPREAD, start:]
+        next_middles, next_spreads, forced = middles[p:], spreads[p:], rows[FORCED, start:]
+        for i in range(p):
+            low = min(middles[i] - spreads[i], next_middles[i] - next_spreads[i]) - forced[i]
+            high = max(middles[i] + spreads[i], next_middles[i] + next_spreads[i]) + forced[i]
+            rows[LOW, i], rows[HIGH, i] = min(rows[LOW, i], low), max(rows[HIGH, i], high)
+            rows[SUM, i] += abs(middles[i]) + spreads[i] + forced[i]
+    total = 0.0
+    for i in range(p):
+        total += rows[SUM, i]
+    return total
 
 
 @compiled_part

@@ -30,6 +30,8 @@ class Tape(NamedTuple):
     slots: Array  # (slots, 2): low and high
     outputs: Array  # (outputs,): slots
     slopes: Array  # (those not zero by form, 3): output, variable and slot
+    own_steps: Array  # for each output in turn, the steps that it alone would need
+    own_ends: Array  # (outputs + 1,): where those start
     forms: Array  # (slots of the value steps, 3 + variables): scratch space of `affine_forms.py`
 
 
@@ -63,12 +65,19 @@ def _recorded(function: Function) -> Tape:
             steps.append((_NAMES.index(operation), *ends, slot_of[node]))
             value_steps += order < len(for_values)
     values = np.array(slots[: max([arity - 1, *(slot_of[node] for node in for_values)]) + 1])
+    step_of = {step[3]: step for step in steps}
+    own = [
+        [step_of[slot_of[node]] for node in graph.ancestry([output]) if slot_of[node] in step_of]
+        for output in function.outputs
+    ]
     return Tape(
         np.array(steps, np.uint32).reshape(-1, 4),
         value_steps,
         np.column_stack([slots, slots]).astype(float),
         np.array([slot_of[node] for node in function.outputs], np.uint32),
         np.array([(i, j, slot_of[node]) for i, j, node in slopes], np.uint32).reshape(-1, 3),
+        np.array([step for each in own for step in each], np.uint32).reshape(-1, 4),
+        np.cumsum([0, *map(len, own)]),
         np.column_stack([values, 0 * values, abs(values), np.eye(len(values), arity)]),
     )
 

@@ -1,11 +1,12 @@
 """Tubes for one problem, from Python."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, ROOM, Aims, aim, rests_at
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
-from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, aim, aim_all, backup_of, offset_from
+from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, backup_of, offset_from
 from uis_cbf_ros.barrier.rollout.limits import limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE, Response, response_of
@@ -16,6 +17,20 @@ from uis_cbf_ros.model.problem import Problem
 
 SIDES = np.array([-1.0, 1.0])
 BATCH = 256  # tubes in one call of the kernel, which does not hear Ctrl-C
+MOST_AIMS = 3  # tubes from one state, each toward the rest point that the last suggests
+# In units. A tube that may suggest a rest point goes on down to the first margin. The suggestion is
+# tried if it promises at least the second, and a gain of the third.
+MENDABLE, HOPEFUL, WORTH_A_TUBE = -0.2, -0.02, 0.004
+
+
+class Search(NamedTuple):
+    """For each state, the best of its tubes."""
+
+    margins: Array
+    steps: Array  # rows of its trace
+    cells: Array
+    alongs: Array
+    spent: Array  # rows of all of the state's tubes
 
 
 def plant_of(problem: Problem) -> Plant:
@@ -52,25 +67,25 @@ class Tracer:
         return 4e-5 + steps * (self._step_seconds + self._generator_seconds * memory / 2)
 
     def backup_for(self, laws: Laws, state: Array) -> Backup:
-        return backup_of(laws, *aim(laws, state, self.plant.periods)[:2])
+        """By the stored aim alone."""
+        (cell,), (along,) = aim(laws, state[None], self.plant.periods)
+        return backup_of(laws, cell, rests_at(laws, cell, along))
 
     def offset(self, backup: Backup, state: Array) -> Array:
         rest = backup.rest[: len(state)]
         return offset_from(rest, state, self.plant.periods) if self._wraps else state - rest
 
-    def margins(self, laws: Laws, states: Array, floor: float = 0.0) -> tuple[Array, Array]:
-        """h at states known exactly, with the first command acting at once; and the tubes' rows."""
-        cells, rests, _ = aim_all(laws, np.ascontiguousarray(states), self.plant.periods)
-        if self._wraps:
-            at_rest = rests[:, : states.shape[1]]
-            states = at_rest + offset_from(at_rest, states, self.plant.periods)
-        boxes = np.ascontiguousarray(states[..., None] + self.rounding[:, None] * SIDES)
-        self.work.others[:2], verdicts = self.work.others[2], np.zeros((len(states), 3))
+    def search(self, laws: Laws, states: Array, floor: float = 0.0) -> Search:
+        """h at states known exactly, with the first command acting at once."""
+        cells, alongs = aim(laws, np.ascontiguousarray(states), self.plant.periods)
+        margins, steps, spent = np.full(len(states), -np.inf), *np.zeros((2, len(states)))
+        found = Search(margins, steps, cells, alongs, spent)
+        self.work.others[:2] = self.work.others[2]
         for cell in np.unique(cells).tolist():
-            backup, indices = backup_of(laws, cell, rests[0].copy()), np.flatnonzero(cells == cell)
+            indices = np.flatnonzero(cells == cell)
             for batch in np.array_split(indices, 1 + len(indices) // BATCH):
-                verdicts[batch] = self._enclose(backup, rests[batch], boxes[batch], 0.0, floor)
-        return verdicts[:, 0], verdicts[:, 1]
+                self._search_cell(laws, cell, states, batch, floor, found)
+        return found
 
     def trace(
         self,
@@ -80,18 +95,16 @@ class Tracer:
         others: Array | None = None,
         lead: float = 0.0,
         floor: float = 0.0,
+        aims: Aims = NO_AIMS,
     ) -> Verdict:
         """The tube from all states within `radii`. `others` begin `Workspace.others`."""
-        work = self.work
-        if self._wraps:
-            state = backup.rest[: len(state)] + self.offset(backup, state)
-        work.others[:2] = work.others[2]
+        work, rests = self.work, backup.rest[None]
+        if others is None or len(others) < 2:
+            work.others[:2] = work.others[2]
         if others is not None:
             work.others[: len(others)] = others
-        boxes = state[None, :, None] + radii[:, None] * SIDES
-        margin, steps, level = self._enclose(backup, backup.rest[None], boxes, lead, floor)[
-            0
-        ].tolist()
+        boxes = self._boxes(state[None], rests, radii)
+        margin, steps, level = self._enclose(backup, rests, boxes, lead, floor, aims)[0].tolist()
         return Verdict(margin, int(steps), int(level))
 
     def response(self, backup: Backup) -> Response:
@@ -100,10 +113,39 @@ class Tracer:
             return NO_RESPONSE
         return response_of(self._problem, self.plant.errors, backup.slopes, backup.gain)
 
-    def _enclose(self, law: Backup, rests: Array, boxes: Array, lead: float, floor: float) -> Array:
-        verdicts, tube = (
-            np.zeros((len(rests), 3)),
-            (self.plant, self.limits, law, self.response(law)),
-        )
-        enclose(*tube, self.work, lead, floor, self.effort, rests, boxes, verdicts)
+    def _search_cell(
+        self, laws: Laws, cell: int, states: Array, rows: Array, floor: float, found: Search
+    ) -> None:
+        law, alongs = backup_of(laws, cell, laws.anchors[cell].copy()), found.alongs[rows]
+        for left in reversed(range(MOST_AIMS if alongs.size else 1)):
+            rests, hopes = rests_at(laws, cell, alongs), np.full(len(rows) if left else 0, -np.inf)
+            aims = Aims(laws.directions[cell], laws.spans[cell], alongs.copy(), hopes)
+            boxes = self._boxes(states[rows], rests, self.rounding)
+            lowest = min(floor, MENDABLE) if left else floor
+            margins, steps, _ = self._enclose(law, rests, boxes, 0.0, lowest, aims).T
+            better = margins > found.margins[rows]
+            found.spent[rows] += steps
+            found.margins[rows[better]], found.steps[rows[better]] = margins[better], steps[better]
+            found.alongs[rows[better]] = alongs[better]
+            if not left:
+                return
+            best = found.margins[rows]
+            again = (best < ROOM) & (hopes > np.maximum(best + WORTH_A_TUBE, HOPEFUL))
+            again &= (aims.alongs != alongs).any(1)
+            if not again.any():
+                return
+            rows, alongs = rows[again], aims.alongs[again]
+
+    def _boxes(self, states: Array, rests: Array, radii: Array) -> Array:
+        if self._wraps:
+            at_rest = rests[:, : len(radii)]
+            states = at_rest + offset_from(at_rest, states, self.plant.periods)
+        return np.ascontiguousarray(states[..., None] + radii[:, None] * SIDES)
+
+    def _enclose(
+        self, law: Backup, rests: Array, boxes: Array, lead: float, floor: float, aims: Aims
+    ) -> Array:
+        verdicts = np.zeros((len(rests), 3))
+        tube = self.plant, self.limits, law, self.response(law), self.work
+        enclose(*tube, lead, floor, self.effort, rests, boxes, verdicts, aims)
         return verdicts

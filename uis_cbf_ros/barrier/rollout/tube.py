@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part, large_part
+from uis_cbf_ros.barrier.rollout.aiming import ROOM, Aims, Shifts, improve, new_shifts
 from uis_cbf_ros.barrier.rollout.enclosure import (
     SUMMATION,
     Enclosure,
@@ -23,7 +24,7 @@ from uis_cbf_ros.barrier.rollout.propagation import (
     move_box,
     move_ellipsoid,
     new_scratch,
-    trim_sweep,
+    sweep_to,
 )
 from uis_cbf_ros.barrier.rollout.response import MOST_STRETCHES, Response
 from uis_cbf_ros.barrier.rollout.tail import Tail, new_tail, settles, sketch
@@ -58,6 +59,7 @@ class Workspace(NamedTuple):
     guess: Guess
     scratch: Scratch
     tail: Tail
+    shifts: Shifts
     hull: Array  # (n, 2): of all states after the tube's end
 
 
@@ -81,7 +83,7 @@ def new_workspace(n: int, m: int, d: int) -> Workspace:
     trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows))
     others = np.tile([np.inf, -np.inf], (3, m, 1))
     parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
-    return Workspace(new_enclosure(n), others, trace, *parts, np.zeros((n, 2)))
+    return Workspace(new_enclosure(n), others, trace, *parts, new_shifts(n, rows), np.zeros((n, 2)))
 
 
 @compiled
@@ -97,11 +99,13 @@ def enclose(
     rests: Array,
     boxes: Array,
     verdicts: Array,
+    aims: Aims,
 ) -> None:
     """The `Verdict` on the tube from each box of states, with the law aimed at each rest point.
 
-    A tube ends once its margin is below `floor`, or a longer one would gain little. The two loops
-    share a function, as Numba compiles all that is below a function once more for each level.
+    A tube ends once its margin is below `floor`, or a longer one would gain little. It then moves
+    its row of `aims`, if there is one. The two loops share a function, as Numba compiles all that
+    is below a function once more for each level.
     """
     early, late = _opening_steps(plant, law.step, work.others)
     most = min(effort.most, MOST_STEPS)
@@ -131,6 +135,9 @@ def enclose(
             further = 1
         verdicts[run, 0] = best if level >= 0 else min(least, UNFINISHED)
         verdicts[run, 1], verdicts[run, 2] = steps + further, level
+        if run < len(aims.hopes) and steps and verdicts[run, 0] < ROOM:
+            sweeps = work.trace.sweeps[: steps + further]
+            aims.hopes[run] = improve(limits, sweeps, work.trace.flows, aims, run, work.shifts)
 
 
 @compiled_part
@@ -164,10 +171,11 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
         guess.trend[i] = 0.0  # there was no step before
     _copy(model.ranges[n:], trace.drifts[k + 1])
     _gather_drifts(trace, k + 1, age, guess)
-    move_box(plant.dynamics, now.box, model, h, trace.sweeps[k])
+    _copy(now.box, trace.sweeps[k])
+    move_box(plant.dynamics, now.box, model, h)
     move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
     intersect(now, law.metric, law.memory)
-    trim_sweep(trace.sweeps[k], now.box, model, h)
+    sweep_to(trace.sweeps[k], now.box, model, h)
     return not _may_wrap(plant, law, trace.sweeps[k])
 
 

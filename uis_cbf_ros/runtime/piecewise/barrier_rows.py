@@ -10,7 +10,7 @@ import numpy as np
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.piecewise.patches import Patches
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.piecewise.closed_form import Program, aim
+from uis_cbf_ros.runtime.closed_form import Program, aim
 from uis_cbf_ros.runtime.piecewise.command_check import Check
 from uis_cbf_ros.runtime.piecewise.nearby_patches import (
     distance,

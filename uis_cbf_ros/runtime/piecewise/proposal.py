@@ -8,14 +8,15 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.piecewise import barrier_rows, closed_form
+from uis_cbf_ros.runtime import closed_form
+from uis_cbf_ros.runtime.closed_form import AT_ANCHOR, CHANGED, INSET, UNSOLVED, Program
+from uis_cbf_ros.runtime.piecewise import barrier_rows
 from uis_cbf_ros.runtime.piecewise.backup import FlatLaw, backup_command
-from uis_cbf_ros.runtime.piecewise.closed_form import AT_ANCHOR, CHANGED, INSET, UNSOLVED, Program
 from uis_cbf_ros.runtime.piecewise.command_check import Check
 from uis_cbf_ros.runtime.piecewise.kernels import bound, writer
 from uis_cbf_ros.runtime.piecewise.obstacle_rows import obstacle_rows
 from uis_cbf_ros.runtime.piecewise.rate_table import empty_model
-from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand
+from uis_cbf_ros.runtime.qp import NearestCommand
 
 BACKUP: list[float] = []  # stands for the backup command, which trusted code works out
 WHOLE, WORKING = range(2)  # the box that an answer is sought in
@@ -55,7 +56,6 @@ class Proposer:
         self._closed_forms = [
             bound(closed_form.solve, program, box, rest=(0, False)) for box in self._boxes
         ]
-        self._express = bound(closed_form.express, program)
         self._anchor = bound(backup_command, law, x, program.anchor)
         self._anchor_outside = bound(backup_command, law, position, program.anchor)
         near, far, ahead = (empty_model(frame) for _ in range(3))
@@ -119,15 +119,4 @@ class Proposer:
     def _by_osqp(self, box: int) -> int:
         if not self._solvers:
             return UNSOLVED
-        rows, target = self._program.rows[: self._count], self._program.target.tolist()
-        found = self._solvers[box].solve(target, self._boxes[box], rows[:, :-1].T, rows[:, -1])
-        if found is None:
-            return UNSOLVED
-        answer = (
-            a if abs(a - b) < TOLERANCE / 2 else b for a, b in zip(target, found, strict=True)
-        )
-        self._program.answer[:] = [
-            min(max(u, low), high)
-            for u, (low, high) in zip(answer, self._boxes[box].tolist(), strict=True)
-        ]
-        return self._express()
+        return closed_form.by_osqp(self._program, self._solvers[box], self._boxes[box], self._count)

@@ -5,24 +5,22 @@ paths under the commands sent up to then and that law ever after. docs/rollouts.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
 from uis_cbf_ros.runtime.rollout.in_flight import InFlight
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.rollout.proposal import FULL_TRUST, Proposer
 
-STEP_BUDGET = 0.12  # of the period, by the estimate of a tube's cost
-# A step has one tube for the rows and one for the command. It gets one more try at either, unless
-# a tube takes more than this share of the period.
-SLOW_TUBE = 0.05
-SELDOM = 5  # steps between looks at another member, where a look costs the second try
+TUBES_A_STEP = 1.3  # once there is a plan, a step may cost as much as so many of the longest
+STALE = 3  # steps for which a tube gives the rows
 SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
 ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
 SLICES = 1, 12  # of a careful tube, by try
@@ -45,7 +43,9 @@ class Filter:
             Proposer(self._frame, options.slope),
         )
         self._is_exact = not self._problem.sensor_error.any()
+        self._domain = self._problem.domain.tolist()
         self._is_gentle = options.slope is not None
+        self._budget = TUBES_A_STEP * min(each.longest_seconds for each in self._members)
         self.reset()
         self._warm_up()
 
@@ -55,10 +55,13 @@ class Filter:
         self._plan: Plan | None = None
         self._held: Backup | None = None  # the law that an idle plant keeps to
         self._active = self._members[0]
+        for member in self._members:
+            member.forget_aim()
+        self._guide_age, self._lacked_room = STALE + 1, False
         self._sweeps: Array | None = None
         self._cut: tuple[Array, Array] | None = None  # the last wanted command and what went out
         self._turn = self._next = 0
-        self._spent = self._tube_cost = 0.0  # in budgets of a step
+        self._spent = self._tube_cost = 0.0  # in seconds, by the estimate
         self.guaranteed = False
         self.unexpected: int | None = None
 
@@ -74,16 +77,16 @@ class Filter:
         self._is_idle = wanted is None
         if self._is_idle and self._held is None:
             self._active = self._members[0]  # the one whose rest points follow the plant best
+            self._active.forget_aim()
+        self._spent, self._turn, self._guide_age = 0.0, self._turn + 1, self._guide_age + 1
+        # Until then, a step takes as long as it needs.
+        self._is_under_way = self.guaranteed or bool(self._plan and not self._in_flight.has_foreign)
         self._active.aim(measured, self._held if wanted is None else None)
-        for member in self._members:
-            member.hurry(self.guaranteed)
-        self._spent = 0.0
         result = self._pass_through(nominal) or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
         self._held = self._active.backup if wanted is None else None
-        self._cut = (
-            None if nominal is None or result.status is Status.PASSED else (nominal, result.u)
-        )
+        is_free = result.status is Status.PASSED and result.value >= self._proposer.standoff
+        self._cut = None if nominal is None or is_free else (nominal, result.u)
         self.unexpected, self.guaranteed = unexpected, self.guaranteed and unexpected is None
         return result
 
@@ -91,7 +94,10 @@ class Filter:
         return Lookahead(member)
 
     def _as_value_reads(self, state: list[float]) -> Array:
-        """Rounded as for `Certificate.value`, so that both draw the very same tube."""
+        """The first is rounded as for `Certificate.value`, so that both draw the very same tube."""
+        is_within = all(low < x < high for x, (low, high) in zip(state, self._domain, strict=True))
+        if is_within and not self._in_flight.is_empty:
+            return np.array(state)
         axes = self._frame.states
         return axes.real(axes.scaled(self._problem.wrap(state)).clip(-1e6, 1e6))
 
@@ -106,21 +112,22 @@ class Filter:
 
     def _will_be_cut(self, wanted: Array) -> bool:
         """A command that was just cut by much would only cost a tube, but gets one now and then."""
-        if self._cut is None or not self._affords(4):
+        if self._cut is None or not self._affords(3):
             return self._cut is not None
         change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._cut)
         return bool(self._turn % RETRY and change.max() < SIMILAR < cut.max())
 
     def _correct(self, state: Array, wanted: Array | None) -> Result:
-        margin = self._survey(state)
+        """The last clear tube is much like the law's own would be, and so it gives the rows."""
+        is_guided = self._is_under_way and wanted is not None and self._guide_age <= STALE
+        margin = self._active.guide.margin if is_guided else self._survey(state)
         ahead = self._active
-        law, self._sweeps = ahead.command_of(ahead.backup), ahead.sweeps.copy()
-        if self._in_flight.is_empty and self._is_exact:
-            self._plan = self._first_plan(state)
+        law = ahead.command_of(ahead.backup)
         if margin >= 0:
             if (command := self._first_clear(law, wanted, margin)) is not None:
                 changed = Status.PASSED if command is wanted else Status.CORRECTED
-                return Result(command, Status.FALLBACK if wanted is None else changed, margin)
+                status = Status.FALLBACK if wanted is None else changed
+                return Result(command, status, self._active.guide.margin)
         elif not self.guaranteed and (not self._is_exact or self._problem.violates(state)):
             self._plan = None  # it assumed a first command in time, and promises nothing now
         if self._plan is None and margin < 0:
@@ -130,38 +137,55 @@ class Filter:
         return Result(ahead.command_of(backup), Status.FALLBACK, margin, reason)
 
     def _survey(self, state: Array) -> float:
-        """Choose the member to go by. At the start all get a turn, and later as time allows."""
-        best = self._active
-        margin = self._paid(best.survey())
-        self._turn += 1
-        others = [member for member in self._members if member is not best]
-        for turn in range(len(others)):
-            if not self._may_look_further(margin, turn):
-                break
-            other = others[self._next % len(others)]
-            other.aim(state)
-            self._next += 1
-            if (theirs := self._paid(other.survey(margin))) > max(margin * BETTER, margin):
-                best, margin = other, theirs
-        self._active = best
+        """Draw the law's own tube. If that is not clear, another member gets a turn."""
+        active, has_choice = self._active, len(self._members) > 1
+        # With time for only one tube, the two turns are in steps of their own.
+        is_waiting = self._is_under_way and self._lacked_room and not self._affords(2)
+        if is_skipped := has_choice and is_waiting and self._turn % 2:
+            margin = min(active.verdict.margin, UNFINISHED)
+        else:
+            margin = self._draw(active, active.survey)
+        if self._in_flight.is_empty:
+            margin = self._start(state, margin)
+        elif has_choice and margin < 0 and (is_skipped or self._may_go_on()):
+            other = self._next_member(state)
+            if (theirs := self._draw(other, other.survey, margin)) > margin:
+                self._active, margin = other, theirs
+        self._keep()
+        self._lacked_room, self._guide_age = margin < 0, 0 if margin >= 0 else STALE + 1
         return margin
 
-    def _may_look_further(self, margin: float, looked: int) -> bool:
+    def _start(self, state: Array, margin: float) -> float:
+        """Find the plan that `Certificate.value` vouches for, if the first command acts at once."""
+        best, plan = self._active, Plan(self._active.backup, margin)
+        for each in self._members if margin < 0 else ():
+            each.hurry(None)
+            if (found := each.search(state)) > plan.margin:
+                best, plan = each, Plan(each.backup, found)
+            if found >= 0:
+                break
         if margin < 0:
-            return self._in_flight.is_empty or self._affords(2) or not looked
-        if self._in_flight.is_empty:
-            return self._affords(3) and not self._is_idle
-        is_due = self._affords(3) or (self._affords(2) and self._turn % SELDOM == 0)
-        return self._cut is not None and not looked and is_due
+            self._active, margin = best, best.survey()
+        if self._is_exact:
+            self._plan = plan if plan.margin >= 0 else self._stored_plan(state)
+        return margin
 
-    def _first_plan(self, state: Array) -> Plan | None:
-        """What `Certificate.value` vouches for, if the first command acts at once."""
-        if self._active.verdict.margin >= 0:
-            return Plan(self._active.backup, self._active.verdict.margin)
+    def _stored_plan(self, state: Array) -> Plan | None:
         for each in self._members:
             if (box := each.member.start_around(state)) is not None:
                 return Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
         return None
+
+    def _next_member(self, state: Array) -> Lookahead:
+        """The others take turns. One whose last tube showed a better aim gets a second."""
+        others = [member for member in self._members if member is not self._active]
+        self._next += 1
+        other = others[self._next // 2 % len(others)]
+        if self._next % 2 and not other.hope > max(other.own_margin, self._active.own_margin):
+            self._next += 1
+            other = others[self._next // 2 % len(others)]
+        other.aim(state)
+        return other
 
     def _first_clear(self, law: Array, wanted: Array | None, margin: float) -> Array | None:
         """The guarantee needs a tube that allows for whatever acted before the first command.
@@ -170,23 +194,35 @@ class Filter:
         """
         tried: list[Array] = []
         for command in self._candidates(law, wanted):
+            if not self._may_go_on():
+                break
             is_clear = self._adopt(command)
             if not tried and wanted is not None and not self._in_flight.has_foreign:
                 self._proposer.note(is_clear)
             if is_clear:
+                if wanted is not None and command is not wanted:
+                    self._try_another_member(command)
                 return command
             tried.append(command)
         may_promise = self._in_flight.has_foreign and (self._in_flight.is_empty or self.guaranteed)
-        if may_promise and margin > ROOMY and not self._active.backup.hulls.size:
+        if tried and may_promise and margin > ROOMY and not self._active.backup.hulls.size:
             careful = self._carefully(tried[0], wanted is None)
             if careful is not None:
                 return careful
         is_starting = self._in_flight.has_foreign and not self.guaranteed
         return next((u for u in tried if is_starting and self._adopt(u, is_prompt=True)), None)
 
+    def _try_another_member(self, command: Array) -> None:
+        """With time to spare, see whether its law leaves this command more room."""
+        if len(self._members) > 1 and self._affords(1):
+            active, other = self._active, self._next_member(self._active.state)
+            theirs = self._draw(other, other.check, command, self._may_act())
+            if theirs > BETTER * active.guide.margin:
+                self._follow(other, theirs)
+
     def _carefully(self, first: Array, is_idle: bool) -> Array | None:
         """An unknown input can jolt an agile plant too hard for the tube's usual steps."""
-        anything, active = self._problem.input_set.bounds, self._active
+        active = self._active
         tries: list[tuple[Lookahead, Array | None]] = [(active, None)]
         if not self._in_flight.is_empty:
             tries.insert(0, (active, first))
@@ -195,9 +231,8 @@ class Filter:
         for slices, (ahead, command) in itertools.product(SLICES, tries):
             if ahead is not active:
                 ahead.aim(active.state)
-            if (margin := ahead.check_carefully(command, anything, slices)) >= 0:
-                self._active, self.guaranteed = ahead, True
-                self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
+            if (margin := ahead.check_carefully(command, self._may_act(), slices)) >= 0:
+                self._follow(ahead, margin)
                 return ahead.command_of(ahead.backup) if command is None else command
         return None
 
@@ -205,25 +240,40 @@ class Filter:
         command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
         if command is not None and (command is wanted or (command != law).any()):
             yield command
-            if self._affords(1):
-                yield self._proposer.retreat(law, command)
-            if self.guaranteed and not self._affords(1):
-                return
+            yield self._proposer.retreat(law, command)
         yield law
+
+    def _may_act(self) -> Array:
+        """The box of the commands that may be in effect until a new one is."""
+        return (
+            self._problem.input_set.bounds if self._in_flight.has_foreign else self._in_flight.known
+        )
 
     def _adopt(
         self, command: Array, standoff: float | None = None, is_prompt: bool = False
     ) -> bool:
-        """Make this command's tube the plan, if it is clear, and by `standoff` if that is given."""
-        ahead, box = self._active, self._in_flight.known
-        if self._in_flight.has_foreign and not is_prompt:
-            box = self._problem.input_set.bounds
-        margin = self._paid(ahead.check(command, box))
-        if margin < 0 or not (standoff is None or ahead.keeps_off(standoff)):
+        """Make this command's tube the plan, if it is clear.
+
+        It also needs `standoff`, if that is given and there is time to try another command.
+        """
+        ahead, box = self._active, self._in_flight.known if is_prompt else self._may_act()
+        margin = self._draw(ahead, ahead.check, command, box)
+        if not margin >= 0:
             return False
-        self._plan, self._sweeps = Plan(ahead.backup, margin), ahead.sweeps.copy()
-        self.guaranteed = not is_prompt
+        if standoff is not None and self._may_go_on() and not ahead.keeps_off(standoff):
+            return False
+        self._follow(ahead, margin, not is_prompt)
         return True
+
+    def _follow(self, ahead: Lookahead, margin: float, is_guaranteed: bool = True) -> None:
+        """Its last tube was clear, for the command that now goes out."""
+        self._active, self._plan = ahead, Plan(ahead.backup, margin)
+        self.guaranteed, self._guide_age = is_guaranteed, 0
+        self._keep()
+
+    def _keep(self) -> None:
+        self._active.keep()
+        self._sweeps = self._active.guide.sweeps
 
     def _lead_back(self, law: Array, wanted: Array | None) -> Result:
         """The command nearest the wanted one that is no worse than the law's for a broken limit."""
@@ -234,17 +284,18 @@ class Filter:
         u = law if command is None else command
         return Result(u, Status.OUTSIDE, verdict.margin, "the state is outside the set")
 
-    def _paid(self, margin: float) -> float:
-        """Count the tube that gave this margin against the step's budget."""
-        ahead = self._active
-        seconds = ahead.tracer.seconds_for(ahead.verdict.steps, ahead.backup.memory)
-        share = seconds / self._problem.timing.period
-        cost = 1 / 2 if share > SLOW_TUBE else min(share / STEP_BUDGET, 1 / 3)
-        self._spent, self._tube_cost = self._spent + cost, max(cost, 0.9 * self._tube_cost)
+    def _draw(self, ahead: Lookahead, tube: Callable[..., float], *arguments: Any) -> float:
+        """One of its tubes, within what is left of the step's budget. Returns the margin."""
+        ahead.hurry(self._budget - self._spent if self.guaranteed else None)
+        margin, seconds = tube(*arguments), ahead.seconds
+        self._spent, self._tube_cost = self._spent + seconds, max(seconds, 0.9 * self._tube_cost)
         return margin
 
+    def _may_go_on(self) -> bool:
+        return not (self._is_under_way and self._spent) or self._affords(1)
+
     def _affords(self, tubes: int) -> bool:
-        return self._spent + tubes * self._tube_cost <= 1.001
+        return self._spent + tubes * self._tube_cost <= self._budget
 
     def _warm_up(self) -> None:
         """Load every kernel and bound every response now, and not in the first step."""
@@ -255,9 +306,10 @@ class Filter:
         state = ahead.member.laws.anchors[0, : self._frame.n].copy()
         ahead.aim(state)
         ahead.survey()
+        ahead.keep()
         ahead.keeps_off(0.0)
         law = ahead.command_of(ahead.backup)
-        ahead.rows(law, np.zeros(len(law)), 1.0, 0.0)
+        self._proposer.warm_up(ahead, law)
         self._in_flight.record(state, None, law)
         self._in_flight.observe(state, None)
         self._in_flight.reset()

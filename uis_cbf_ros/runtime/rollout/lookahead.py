@@ -1,20 +1,33 @@
 """One member's tubes from the measured state: the backup law's own, and those of a command."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, ROOM, Aims, nudged_aim, rests_at
 from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
-from uis_cbf_ros.barrier.rollout.laws import Backup, aim, backup_of
+from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import Effort, Verdict
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.rollout.rows import Request, Rows, fill_rows, new_rows, widened_margin
+from uis_cbf_ros.runtime.rollout.rows import Request, fill_rows, new_rows, widened_margin
 
 LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
 # A tube in a hurry gives up at this share of the period, by the estimate of its cost, but has at
 # least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
 FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
+LINGERING, LINGERING_IN_VAIN = 0.9, 0.6  # of a nudge: after a tube with room, and one with no end
+
+
+class Guide(NamedTuple):
+    """A tube that was kept, to draw rows from."""
+
+    margin: float
+    sweeps: Array
+    flows: Array
+    contacts: Array  # its margins from `further` limits, which it was checked against afterward
 
 
 class Lookahead:
@@ -22,7 +35,8 @@ class Lookahead:
 
     backup: Backup
     verdict: Verdict
-    own_margin: float  # from the problem's limits, without any further ones
+    guide: Guide
+    own_margin = 0.0  # from the problem's limits, without any further ones
 
     def __init__(
         self, member: RolloutMember, tracer: Tracer | None = None, further: int = 0
@@ -30,24 +44,61 @@ class Lookahead:
         self.member, self.tracer, frame = member, tracer or member.new_tracer(), member.frame
         self._rows = new_rows(frame.n, frame.m, self.tracer.limits, further)
         self._halves, self._no_contacts = frame.inputs.half, np.zeros((0, 3 + frame.n))
-        self._cell, self._follows = 0, np.zeros(member.laws.spans.shape[1], bool)
         self._others = np.zeros((2, frame.m, 2))
         self._jitter = 2 * frame.problem.sensor_error
-        fixed, one = (self.tracer.seconds_for(k, int(member.laws.memory)) for k in (0, 1))
-        steps = max(int(LONGEST_TUBE * frame.problem.timing.period / (one - fixed)), LEAST_STEPS)
-        self._hurried = Effort(steps // 3, steps)
+        self._is_exact, laws = not self._jitter.any(), member.laws
+        self._backups = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
+        self._stored, self._along, self._nudge, moved = np.zeros((4, 1, laws.spans.shape[1]))
+        hopes = np.full(int(bool(moved.size)), -np.inf)
+        self._choices = [
+            Aims(*each, moved, hopes) for each in zip(laws.directions, laws.spans, strict=True)
+        ]
+        self._cell, self._aims, self._following = 0, NO_AIMS, np.zeros((frame.n, frame.n))
+        fixed, one = (self.tracer.seconds_for(k, int(laws.memory)) for k in (0, 1))
+        self._step_seconds: float = one - fixed
+        share = LONGEST_TUBE * frame.problem.timing.period / self._step_seconds
+        self._most_steps = max(int(share), LEAST_STEPS)
+        self.longest_seconds: float = self.tracer.seconds_for(self._most_steps, int(laws.memory))
 
-    def hurry(self, may_give_up: bool) -> None:
-        """Bound the tubes' cost. Until there is a guaranteed plan, they get all their steps."""
-        self.tracer.effort = self._hurried if may_give_up else Effort()
+    @property
+    def seconds(self) -> float:
+        """The last tube's cost, by the estimate."""
+        return self.tracer.seconds_for(self.verdict.steps, self.backup.memory)
+
+    @property
+    def hope(self) -> float:
+        """The margin that the last tube promises for the next aim, if that is another."""
+        return self._aims.hopes.max(initial=-np.inf)
+
+    def hurry(self, seconds: float | None) -> None:
+        """Have the next tubes give up at the longest, or sooner at this cost. None is no hurry."""
+        if seconds is None:
+            self.tracer.effort = Effort()
+        else:
+            most = min(self._most_steps, int(seconds / self._step_seconds))
+            self.tracer.effort = Effort(most // 3, most)
+
+    def forget_aim(self) -> None:
+        self._nudge[:] = 0.0
 
     def aim(self, state: Array, backup: Backup | None = None) -> None:
-        """Toward a rest point nearby, or keep to `backup`."""
-        laws, self.state = self.member.laws, state
+        """Toward a rest point nearby, nudged as the last tubes suggested; or keep to `backup`."""
+        self.state, self._aims = state, NO_AIMS
         if backup is None:
-            self._cell, rest, self._follows = aim(laws, state, self.tracer.plant.periods)
-            backup = backup_of(laws, self._cell, rest)
+            laws, rest = self.member.laws, np.empty(self.member.laws.anchors.shape[1])
+            places = self._nudge, self._stored, self._along, rest, self._following
+            self._cell = cell = nudged_aim(laws, self.tracer.plant.periods, state, *places)
+            self._aims, backup = self._choices[cell], Backup(rest, *self._backups[cell][1:])
         self.backup = backup
+
+    def search(self, state: Array) -> float:
+        """h at the state, as `Certificate.value` finds it; the law keeps that aim."""
+        laws = self.member.laws
+        found = self.tracer.search(laws, state[None])
+        self.aim(state)
+        self._along[:], self._nudge[:] = found.alongs, found.alongs - self._stored
+        self.backup = self.backup._replace(rest=rests_at(laws, self._cell, found.alongs[0]))
+        return found.margins.item()
 
     def command_of(self, backup: Backup) -> Array:
         return backup.command(self.tracer.offset(backup, self.state))
@@ -85,32 +136,38 @@ class Lookahead:
 
     def keeps_off(self, standoff: float) -> bool:
         """Whether the last tube has this margin, if the next measurement errs the other way."""
-        if not self._jitter.any():
+        if self._is_exact:
             return self.own_margin >= standoff
         limits, scratch = self.tracer.limits, self.tracer.work.hull
         return widened_margin(limits, self.sweeps, self._jitter, scratch) >= standoff
 
-    def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
-        """From the last tube, for a scaled change to the law's command `backup`."""
-        tracer, laws, cell = self.tracer, self.member.laws, self._cell
-        directions = laws.directions[cell, :, : len(self.state)] * self._follows[:, None]
-        following = laws.aims[cell].T @ directions
-        ask = Request(
-            self.state, backup, change, self._halves, following, slope, standoff, self._contacts()
-        )
-        trace, steps = tracer.work.trace, self.verdict.steps
-        return (
-            self._rows
-            if fill_rows(tracer.plant, tracer.limits, trace, steps, ask, self._rows)
-            else None
-        )
+    def keep(self) -> None:
+        """Make the last tube the guide."""
+        flows = self.tracer.work.trace.flows[: self.verdict.steps]
+        self.guide = Guide(self.verdict.margin, self.sweeps.copy(), flows.copy(), self._contacts())
+
+    def rows(
+        self, law: Array, anchor: Array, change: Array, slope: float, standoff: float
+    ) -> Array | None:
+        """From the guide, about the law's command. That is `anchor` in scaled inputs."""
+        tracer, guide, rows = self.tracer, self.guide, self._rows
+        steering = self._halves, self._following, slope, standoff
+        ask = Request(self.state, law, anchor, change, *steering, guide.contacts)
+        is_informed = fill_rows(tracer.plant, tracer.limits, guide.sweeps, guide.flows, ask, rows)
+        return rows.table if is_informed else None
 
     def _contacts(self) -> Array:
-        """The last tube's margins from `further` limits, which it was checked against afterward."""
         return self._no_contacts
 
     def _trace(self, others: Array | None, floor: float) -> float:
-        errors = self.tracer.plant.errors
-        self.verdict = self.tracer.trace(self.backup, self.state, errors, others, LEAD, floor)
-        self.own_margin = self.verdict.margin
-        return self.own_margin
+        tracer, aims = self.tracer, self._aims
+        if has_choice := len(aims.hopes):
+            aims.alongs[:], aims.hopes[0] = self._along, -np.inf
+        radii = tracer.plant.errors
+        self.verdict = tracer.trace(self.backup, self.state, radii, others, LEAD, floor, aims)
+        self.own_margin = margin = self.verdict.margin
+        if has_choice and margin < ROOM and self.verdict.level >= 0:
+            self._nudge[:] = aims.alongs - self._stored
+        elif has_choice:
+            self._nudge *= LINGERING if margin >= 0 else LINGERING_IN_VAIN
+        return margin

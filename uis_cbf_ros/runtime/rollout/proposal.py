@@ -4,6 +4,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.runtime.closed_form import CHANGED, UNSOLVED, Program, by_osqp, express, solve
 from uis_cbf_ros.runtime.qp import NearestCommand
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.saturation import Saturation
@@ -19,20 +20,19 @@ DISTRUST, RECOVERY = 0.6, 1.1
 RETREAT = 0.4  # of the way from the backup command, for a second try
 CHORDS = 3  # rounds of rows for a plant that is not affine in its inputs
 SETTLED = 0.01  # in half-ranges: a round that moves the answer less is the last
+AT_THE_LAW = 2e-4  # in half-ranges: an input that is this near the law's is set to it exactly
 
 
 class Proposer:
     def __init__(self, frame: Frame, slope: float | None) -> None:
         problem, self._inputs = frame.problem, frame.inputs
         self._slope = min(slope or np.inf, 1 / (HORIZON * problem.timing.age))
-        self._qp, self._box = (
-            NearestCommand(*frame.input_rows()),
-            np.tile([-1.0, 1.0], (frame.m, 1)),
-        )
+        self._qp = NearestCommand(*frame.input_rows())
         self._saturate, self._rounds = (
             Saturation(problem.input_set),
             1 if problem.is_affine else CHORDS,
         )
+        self._program = Program.of(frame, 0, False)
         self._only_slows = problem.scan is not None  # a swerve would surprise the driver
         self.reset()
 
@@ -47,43 +47,45 @@ class Proposer:
 
     def nearest(self, ahead: Lookahead, law: Array, wanted: Array) -> Array | None:
         """The nearest command within the rows about the law's: `wanted` itself, if it is."""
-        target, backup = self._inputs.scaled(wanted), self._inputs.scaled(law)
-        box = np.sort(np.c_[target, backup]) if self._only_slows else self._box
-        answer, self._change = target, float(abs(target - backup).max())
-        if self._change > self.trust:
-            box = box.clip(backup[:, None] - self.trust, backup[:, None] + self.trust)
-            answer = target.clip(*box.T)
-        near = answer.tolist()
+        program, anchor = self._program, self._inputs.scaled(law)
+        program.wanted[:] = wanted
+        answer = self._inputs.scaled(wanted)
+        box, change = self._box_for(answer, anchor), None
         for _ in range(self._rounds):
-            if (rows := ahead.rows(law, answer - backup, self._slope, self.standoff)) is None:
-                return None
-            if answer is target and ((target - backup) @ rows.gains <= rows.limits).all():
-                return wanted
-            limits = rows.limits + backup @ rows.gains
-            solve = self._qp.solve if len(near) > 1 else _nearest_on_line
-            if (solution := solve(near, box, rows.gains, limits)) is None:
-                return None
-            answer, last = np.array(solution), answer
-            if abs(answer - last).max() < SETTLED:
+            last, change = change, np.minimum(np.maximum(answer, box[:, 0]), box[:, 1]) - anchor
+            if last is not None and abs(change - last).max() < SETTLED:
                 break
-        self._change = float(abs(answer - backup).max())
-        # Inputs that the QP all but left alone, or all but took to the backup command, are exact.
-        command = np.where(abs(answer - backup) < 2e-4, law, self._inputs.real(answer))
-        return self._admissible(np.where(abs(answer - target) < 2e-5, wanted, command))
+            if (rows := ahead.rows(law, anchor, change, self._slope, self.standoff)) is None:
+                return None
+            if rows is not program.rows:
+                self._program = program = program._replace(rows=rows)
+            outcome = solve(program, box, len(rows), False) or by_osqp(
+                program, self._qp, box, len(rows)
+            )
+            if outcome == UNSOLVED:
+                return None
+            answer = program.answer
+        distances = abs(answer - anchor)
+        self._change = max(distances.tolist())
+        if not outcome & CHANGED:
+            return wanted
+        is_law = (distances < AT_THE_LAW) & (program.command != wanted)
+        return self._admissible(np.where(is_law, law, program.command))
+
+    def _box_for(self, target: Array, anchor: Array) -> Array:
+        sides = []
+        for wanted, law in zip(target.tolist(), anchor.tolist(), strict=True):
+            low, high = sorted((wanted, law)) if self._only_slows else (-1.0, 1.0)
+            sides.append((max(low, law - self.trust), min(high, law + self.trust)))
+        return np.array(sides)
+
+    def warm_up(self, ahead: Lookahead, law: Array) -> None:
+        ahead.rows(law, *np.zeros((2, len(law))), 1.0, 0.0)
+        solve(self._program, self._box_for(law, law), 0, False)
+        express(self._program)
 
     def retreat(self, law: Array, command: Array) -> Array:
         return self._admissible(law + RETREAT * (command - law))
 
     def _admissible(self, command: Array) -> Array:
         return np.array(self._saturate(command.tolist()))
-
-
-def _nearest_on_line(target: list[float], box: Array, gains: Array, limits: Array) -> list[float]:
-    """The QP of one input, exactly. It is feasible, as every row admits the law's command."""
-    low, high = box[0].tolist()
-    for gain, limit in zip(gains[0].tolist(), limits.tolist(), strict=True):
-        if gain > 0:
-            high = min(high, limit / gain)
-        elif gain < 0:
-            low = max(low, limit / gain)
-    return [min(max(target[0], low), high)]

@@ -1,4 +1,4 @@
-"""The QP's rows, from the sensitivities of the backup law's tube. Nothing here is trusted.
+"""The QP's rows, from the sensitivities of a recent tube. Nothing here is trusted.
 
 Each limit's margin h, at each step of the tube, asks for h' >= -slope (h - standoff). Of these, a
 limit keeps two: the one with the least margin, and the one that the wanted command breaks most.
@@ -21,7 +21,6 @@ from uis_cbf_ros.barrier.rollout.limits import (
 )
 from uis_cbf_ros.barrier.rollout.linearization import Plant
 from uis_cbf_ros.barrier.rollout.tape import evaluate
-from uis_cbf_ros.barrier.rollout.tube import Trace
 from uis_cbf_ros.model.arrays import Array
 
 CHATTER = 0.1  # of an input's half-range: what sensor error may move a corrected command by
@@ -32,10 +31,9 @@ UNUSED = 1e3
 
 
 class Rows(NamedTuple):
-    """(u - backup) @ gains <= limits, in scaled inputs. Column 2 c + 1 is limit c's most broken."""
+    """Rows [gains, limit], for gains @ u <= limit in scaled inputs. Each limit has two."""
 
-    gains: Array  # (m, 2 limits)
-    limits: Array  # (2 limits,)
+    table: Array  # (2 limits, m + 1)
     # The rest is scratch space.
     scores: Array  # (2 limits,)
     effects: Array  # (m + 1, n): of each input's unit, and of the backup command, on the tube now
@@ -48,7 +46,8 @@ class Rows(NamedTuple):
 class Request(NamedTuple):
     state: Array
     backup: Array  # the law's command there
-    change: Array  # the wanted command less that, scaled
+    anchor: Array  # that, scaled
+    change: Array  # the wanted command less that
     halves: Array  # of the inputs' ranges
     following: Array  # (n, n): how the rest point moves with the state
     slope: float
@@ -58,9 +57,7 @@ class Request(NamedTuple):
 
 def new_rows(n: int, m: int, limits: Limits, further: int) -> Rows:
     count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places) + further)
-    return Rows(
-        *(np.zeros(each) for each in [(m, count), count, count, *[(m + 1, n)] * 3, n, m + 1])
-    )
+    return Rows(*(np.zeros(each) for each in [(count, m + 1), count, *[(m + 1, n)] * 3, n, m + 1]))
 
 
 @compiled
@@ -76,17 +73,19 @@ def widened_margin(limits: Limits, sweeps: Array, widths: Array, box: Array) -> 
 
 @compiled
 def fill_rows(
-    plant: Plant, limits: Limits, trace: Trace, steps: int, ask: Request, rows: Rows
+    plant: Plant, limits: Limits, sweeps: Array, flows: Array, ask: Request, rows: Rows
 ) -> bool:
     """False if some limit is broken where nothing tells the way back."""
     n, informed, contact = len(ask.state), _first_effects(plant, ask, rows), 0
-    for column in range(len(rows.limits)):
-        rows.scores[column], rows.limits[column] = -math.inf, UNUSED
-    for k in range(steps):
+    for slot in range(len(rows.table)):
+        for j in range(len(ask.anchor)):
+            rows.table[slot, j] = 0.0
+        rows.scores[slot], rows.table[slot, -1] = -math.inf, UNUSED
+    for k in range(len(sweeps)):
         for j in range(len(rows.row)):
             for i in range(n):
                 rows.effects[j, i] = rows.moving[j, i] + rows.lasting[j, i]
-        box = trace.sweeps[k]
+        box = sweeps[k]
         for i in range(n):
             for side in range(2):
                 sign = (1 - 2 * side) / limits.units[i]
@@ -105,15 +104,15 @@ def fill_rows(
         while contact < len(ask.contacts) and ask.contacts[contact, 0] == k:
             for i in range(n):
                 rows.normal[i] = ask.contacts[contact, 3 + i]
-            limit = len(rows.limits) // 2 - 1 - int(ask.contacts[contact, 1])
+            limit = len(rows.table) // 2 - 1 - int(ask.contacts[contact, 1])
             _along_normal(plant, ask, rows, limit, ask.contacts[contact, 2])
             contact += 1
-        if k + 1 < steps:
+        if k + 1 < len(sweeps):
             for j in range(len(rows.row)):
                 for i in range(n):
                     rows.effects[j, i] = 0.0
                     for other in range(n):
-                        rows.effects[j, i] += trace.flows[k, i, other] * rows.moving[j, other]
+                        rows.effects[j, i] += flows[k, i, other] * rows.moving[j, other]
                 for i in range(n):
                     rows.moving[j, i] = rows.effects[j, i]
     return informed
@@ -200,9 +199,10 @@ def _offer(ask: Request, rows: Rows, limit: int, margin: float, noise: float) ->
     slope = min(ask.slope, max(CHATTER * length / (noise + 1e-30), GENTLEST * ask.slope))
     allowed = slope * (margin - ask.standoff - 2 * noise) + max(rows.row[m], 0.0)
     allowed = max(allowed, 0.0) + NEGLIGIBLE * slope
-    for column in range(2 * limit, 2 * limit + 2):
-        score = (loss - allowed) / length if column % 2 else -margin
-        if score > rows.scores[column]:
-            rows.scores[column], rows.limits[column] = score, allowed
+    for slot in range(2 * limit, 2 * limit + 2):
+        score = (loss - allowed) / length if slot % 2 else -margin
+        if score > rows.scores[slot]:
+            rows.scores[slot], rows.table[slot, m] = score, allowed
             for j in range(m):
-                rows.gains[j, column] = -rows.row[j]
+                rows.table[slot, j] = -rows.row[j]
+                rows.table[slot, m] -= rows.row[j] * ask.anchor[j]

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.laws.equilibria import find_rests
 from uis_cbf_ros.synthesis.rollouts import settings
@@ -29,9 +32,7 @@ def grow_rollouts(search: Search) -> None:
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
         if all(each.log_weights is None for each in _tunings(search)) and search.holds_initial():
             return
-        for attempt in found:
-            if attempt.member:
-                pool.note(attempt.member)
+        pool.note([each.member.laws for each in found if each.member])
         hope = min(pool.held - before, len(pool.states) - pool.held)
         stalls += hope < settings.LEAST_GAIN * max(search.frame.n / 4, 1) * pool.held
         if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
@@ -44,11 +45,17 @@ def _tunings(search: Search) -> list[Tuning]:
     return [each.recipe for each in search.proven if isinstance(each.recipe, Tuning)]
 
 
+def _margins(frame: Frame, laws: Laws, states: Array, deadline: Deadline) -> Array:
+    margins = Tracer(frame.problem, laws.units).search(laws, states, -settings.HOPELESS).margins
+    return np.where(margins == UNFINISHED, -settings.HOPELESS / 2, margins)
+
+
 class _Pool:
     """Allowed states, with their best margin so far. Unlike h, it tells a near miss from others."""
 
     def __init__(self, search: Search) -> None:
         self._frame, self._rng = frame, rng = search.frame, search.rng
+        self._search = search
         states = rng.uniform(-1, 1, (max(settings.POOL // frame.n**2, 2048), frame.n))[: 2**15]
         self.states = states[~frame.problem.violates(frame.states.real(states))]
         self._margins = np.full(len(self.states), np.nan)
@@ -57,13 +64,12 @@ class _Pool:
     def held(self) -> int:
         return int((self._margins >= 0).sum())
 
-    def note(self, member: RolloutMember) -> None:
-        floor, margins = -settings.HOPELESS, self._margins
-        still_open = np.flatnonzero(~((margins >= 0) | (margins < floor)))
+    def note(self, members: list[Laws]) -> None:
+        margins = self._margins
+        still_open = np.flatnonzero(~((margins >= 0) | (margins < -settings.HOPELESS)))
         states = self._frame.states.real(self.states[still_open])
-        found = member.new_tracer().margins(member.laws, states, floor)[0]
-        found = np.where(found == UNFINISHED, floor / 2, found)
-        margins[still_open] = np.fmax(margins[still_open], found)
+        for found in self._search.run(_margins, [(laws, states) for laws in members]):
+            margins[still_open] = np.fmax(margins[still_open], found)
 
     def targets(self) -> list[Array]:
         """For each of two tasks, missed states in random order, but the initial regions' first.
@@ -71,7 +77,9 @@ class _Pool:
         The tasks share out the near misses, so that they find different laws.
         """
         missed = ~(self._margins >= 0) | (self.held == len(self.states))
-        near = self.states[missed & (self._margins > -settings.HOPELESS)]
+        hopeful = np.flatnonzero(missed & (self._margins > -settings.HOPELESS))
+        count = max(int(settings.NEAREST * self.held), 2 * settings.LEAST_TARGETS)
+        near = self.states[hopeful[np.argsort(-self._margins[hopeful], kind="stable")[:count]]]
         shares, initial = [self.states[missed]] * 2, missed & is_initial(self._frame, self.states)
         if len(near) >= settings.LEAST_TARGETS:
             # By the distance from a plane through their middle, so mirror images stay together.

@@ -13,14 +13,17 @@ INSET = 0.04  # in units: how far from a wall the hull of a rest point stays
 
 # Tuning, by an evolution strategy on the tubes themselves
 FIRST_TRIES = 28  # laws from gentle to harsh
+PARENTS, ODDNESS = 2, 0.4  # a later law starts from so many known ones, or LQR's with noisy gains
 LEAST_TARGETS = 96  # states that each law is tried on; more, if a try then takes TRY_SECONDS
 LEAST_TRIES, MOST_TRIES = 60, 400
 # Seconds are by the estimate of a tube's cost, which is the same on every machine.
 TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 2.5, 0.04, 0.006
 WORTH_FEEDBACK = 1.05  # times the score of plain stopping, which sends exact zeros
 FAR_REST = 0.05  # of a state's credit for each unit to its rest point, where an idle plant goes
+SECOND_AIM = 0.02  # of a state's credit, if the stored aim would not do
 DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
 NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
+NEARER_MISS = 0.03  # for later laws, which would otherwise be rewarded for copying the first
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less
 STRETCH = 12  # of a step while a speed ramps down; the position errs by half a step's way
 LONGEST_STEP = 0.1  # of the way across a unit, at a typical speed
@@ -31,6 +34,7 @@ POOL = 2**18  # over the square of the number of states: how many of them the ta
 FAILED_ROUNDS = 2  # without any proof, before the search gives up
 STALLED_ROUNDS = 1  # more, after one that gains little, while an initial region is not held
 HOPELESS = 0.2  # in units: no law is tuned for a state from which all others miss by more
+NEAREST = 0.15  # of the states that are held: so many of the nearest misses are the targets
 MOST_ROUNDS = 6  # of two members each; every member costs the filter a tube now and then
 LEAST_GAIN = 0.012  # of the union, for a further round; more above four states, as they cost more
 START_BOXES = 512  # tubes that may be spent on covering each initial region

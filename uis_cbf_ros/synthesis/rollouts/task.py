@@ -44,9 +44,11 @@ def find_rollout(
     is_needed = keeps_posture and bool(postures(frame, rest))
     rest = rest if keeps_posture else in_one_posture(frame, rest)
     cells, widths = cells_of(frame, rest)
+    near_miss = settings.NEARER_MISS if known else settings.NEAR_MISS
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
-        if tuning := Tuner(frame, rest, narrowed, targets, rng).improve(known, deadline):
+        tuner = Tuner(frame, rest, narrowed, targets, near_miss, rng)
+        if tuning := tuner.improve(known, deadline):
             break
     else:
         reason = "no law could be shown to bring the plant to rest and keep it there"

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.aiming import aim, rests_at
 from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
-from uis_cbf_ros.barrier.rollout.laws import Laws, aim_all
+from uis_cbf_ros.barrier.rollout.laws import Laws
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
@@ -32,7 +33,13 @@ class Tuner:
     """It tunes the law of one cell, with the targets moved into that cell."""
 
     def __init__(
-        self, frame: Frame, rest: RestPoint, widths: Array, targets: Array, rng: np.random.Generator
+        self,
+        frame: Frame,
+        rest: RestPoint,
+        widths: Array,
+        targets: Array,
+        near_miss: float,
+        rng: np.random.Generator,
     ) -> None:
         self._frame, self._rest, self._widths, self._rng = frame, rest, widths, rng
         self._tracer = Tracer(frame.problem, units_of(frame) * frame.states.half)
@@ -41,7 +48,7 @@ class Tuner:
         shifts = (rest.point[moved] - targets[:, moved]) @ rest.directions[self._bent, : frame.n]
         self._targets = frame.states.real(np.array([(targets + shifts).clip(-1, 1), targets]))
         self._depths = _depths(rest.slopes, frame.n)
-        self.seconds = 0.0  # of work so far, by the estimate
+        self._near_miss, self.seconds = near_miss, 0.0  # of work so far, by the estimate
 
     def improve(self, known: list[Tuning], deadline: Deadline) -> Tuning | None:
         """A change that helps is made again, and one that does not is tried the other way."""
@@ -80,13 +87,17 @@ class Tuner:
     def _first_tries(self, known: list[Tuning]) -> list[Tuning]:
         """No feedback comes first and wins a tie, as it sends exact zeros to a plant at rest."""
         frame, tries = self._frame, [Tuning(True, None)] if self._rest.free else []
-        tries += [_changed(each, self._change(size)) for each in known for size in (0.5, 1, 1.5)]
+        for index in self._rng.permutation(len(known))[: settings.PARENTS]:
+            tries += [_changed(known[index], self._change(size)) for size in (0.5, 1, 1.5)]
         count = settings.FIRST_TRIES // (2 if known else 1)
         for number, harshness in enumerate(self._rng.permutation(np.linspace(-7, 5, count))):
             by_depth = self._rng.normal(size=frame.n + 1)[self._depths]
             weights = harshness + by_depth - 2 * np.log(units_of(frame))
             weights = np.append(weights, np.zeros(frame.m))
-            tries += [Tuning(False, weights, self._rng.uniform(0.3, 1.1))]
+            factors = (
+                settings.ODDNESS * self._rng.normal(size=frame.n + 1)[self._depths] * bool(known)
+            )
+            tries += [Tuning(False, weights, self._rng.uniform(0.3, 1.1), log_factors=factors)]
             tries += [Tuning(True, weights)] if self._rest.free and number % 2 else []
         return tries
 
@@ -125,15 +136,19 @@ class Tuner:
 
     def _credits(self, laws: Laws, states: Array) -> Array:
         """A wider margin leaves the nominal command more room, and a near miss shows the way."""
-        margins, steps = self._tracer.margins(laws, states, -settings.NEAR_MISS)
-        seconds = self._tracer.seconds_for(steps, int(laws.memory))
-        self.seconds += float((seconds - self._tracer.seconds_for(0)).sum())
+        tracer, found = self._tracer, self._tracer.search(laws, states, -self._near_miss)
+        margins, (seconds, spent) = (
+            found.margins,
+            tracer.seconds_for(np.array([found.steps, found.spent]), int(laws.memory)),
+        )
+        self.seconds += float((spent - tracer.seconds_for(0)).sum())
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
-        near = 0.4 * (1 + margins / settings.NEAR_MISS).clip(0) * (margins != UNFINISHED)
+        near = 0.4 * (1 + margins / self._near_miss).clip(0) * (margins != UNFINISHED)
         credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
-        rests = aim_all(laws, states, self._tracer.plant.periods)[1][:, self._rest.free]
+        rests = rests_at(laws, 0, aim(laws, states, tracer.plant.periods)[1])[:, self._rest.free]
         way = abs(rests - states[:, self._rest.free]) / laws.units[self._rest.free]
         credits *= 1 - settings.FAR_REST * (way * ~laws.coasting.any()).clip(0, 2).max(1, initial=0)
+        credits *= 1 - settings.SECOND_AIM * (found.spent > found.steps)
         return credits / np.maximum(cost, 1.0) * (1 - 0.02 * np.minimum(cost, 1))
 
 

@@ -146,13 +146,21 @@ def _scanner_errors(cells: Cells, beams: Beams, visit: Visit) -> tuple[float, fl
 
 
 @compiled_part
+def _flag(flags: Array, marks: Array, oldest: float, unseen_is_free: bool) -> None:
+    for j in range(len(flags)):
+        is_hit, is_free = marks[j] < -oldest, (marks[j] > oldest) | unseen_is_free
+        flags[j] |= (BLOCKED | HIT) * is_hit | BLOCKED * (not is_free)
+
+
+@compiled_part
 def _find_edge(cells: Cells, visit: Visit) -> int:
     flags, ring, last, count = cells.flags, len(cells.marks) - 1, len(cells.flags) - 1, 0
+    start = visit.bottom & ring
+    seam = min(ring + 1 - start, last + 1)
     for i in range(last + 1):
-        for j in range(last + 1):
-            mark = cells.marks[(visit.left + i) & ring, (visit.bottom + j) & ring]
-            is_hit, is_free = mark < -visit.oldest, (mark > visit.oldest) | cells.unseen_is_free
-            flags[i, j] |= (BLOCKED | HIT) * is_hit | BLOCKED * (not is_free)
+        marks = cells.marks[(visit.left + i) & ring]
+        _flag(flags[i, :seam], marks[start:], visit.oldest, cells.unseen_is_free)
+        _flag(flags[i, seam:], marks, visit.oldest, cells.unseen_is_free)
     for k in range(last + 1):
         for rim in (0, last):
             flags[rim, k] |= BLOCKED | cells.looming

@@ -8,7 +8,6 @@ from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
-from uis_cbf_ros.runtime.rollout.rows import Rows
 from uis_cbf_ros.runtime.rollout.scan.clearance import AMPLE_GAP, SECTORS
 from uis_cbf_ros.runtime.rollout.scan.retreat import first_moves
 from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge, Surroundings, scan_law
@@ -81,13 +80,16 @@ class AnchoredLookahead(Lookahead):
     def keeps_off(self, standoff: float) -> bool:
         return super().keeps_off(standoff) and self.robot.keeps_off(standoff)
 
-    def rows(self, backup: Array, change: Array, slope: float, standoff: float) -> Rows | None:
-        mapped = super().rows(backup, change, slope, standoff)
-        seen = self.robot.rows(backup, change, slope, standoff)
-        if mapped is None or seen is None:
-            return None
-        gains, limits = np.hstack([mapped.gains, seen.gains]), np.append(mapped.limits, seen.limits)
-        return mapped._replace(gains=gains, limits=limits)
+    def keep(self) -> None:
+        super().keep()
+        self.robot.keep()
+
+    def rows(
+        self, law: Array, anchor: Array, change: Array, slope: float, standoff: float
+    ) -> Array | None:
+        mapped = super().rows(law, anchor, change, slope, standoff)
+        seen = self.robot.rows(law, anchor, change, slope, standoff)
+        return None if mapped is None or seen is None else np.vstack([mapped, seen])
 
     def _trace(self, others: Array | None, floor: float) -> float:
         mapped, seen = super()._trace(others, floor), self.robot._trace(others, floor)

@@ -13,6 +13,7 @@ from uis_cbf_ros.runtime.scans import Beams, Pose, UnusableScanError
 
 USUAL_WINDOW, WIDEST_WINDOW = 128, 384  # cells along a side
 FINEST_CELL, COARSE_CELL = 0.01, 0.02  # metres; the window widens before its cells grow coarser
+STAGGER = 8  # unused columns; rows a power of two apart would compete for the same cache lines
 ROUNDING = 1e-6  # metres, at any pose that is accepted
 
 
@@ -31,7 +32,7 @@ class Memory:
         # Two places that share a mark are never both in a window within the memory's travel.
         ring = 2 ** math.ceil(math.log2(side + 4 + (scanning.memory + 3 * self._stride) / size))
         self._cells = Cells(
-            np.zeros((ring, ring)),
+            np.zeros((ring, ring + STAGGER)),
             np.zeros((side, side), np.uint8),
             np.zeros((side**2, 3)),
             scanning.discs - [0, 0, scanning.overhang],

@@ -5,7 +5,7 @@ import pytest
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.runtime.piecewise.closed_form import CHANGED, UNSOLVED, Program, solve
+from uis_cbf_ros.runtime.closed_form import CHANGED, UNSOLVED, Program, solve
 from uis_cbf_ros.runtime.qp import NearestCommand
 
 ONE = Frame(Problem.parse("states: {x: [-1, 1]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u}"))

@@ -10,7 +10,7 @@ import numpy as np
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.runtime.qp import TOLERANCE
+from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand
 
 INSET = 3 * TOLERANCE  # of the check's rows, so that an inexact answer of the QP still passes
 ROUNDING = 1e-10  # of a unit row
@@ -69,6 +69,18 @@ def solve(program: Program, box: Array, count: int, gives_way: bool) -> int:
             return UNSOLVED
         if _most_violated(program.input_rows, len(program.input_rows), answer, ROUNDING) >= 0:
             return UNSOLVED
+    return express(program)
+
+
+def by_osqp(program: Program, solver: NearestCommand, box: Array, count: int) -> int:
+    """For a program that `solve` has left UNSOLVED."""
+    rows, target = program.rows[:count], program.target.tolist()
+    if (found := solver.solve(target, box, rows[:, :-1].T, rows[:, -1])) is None:
+        return UNSOLVED
+    answer = (a if abs(a - b) < TOLERANCE / 2 else b for a, b in zip(target, found, strict=True))
+    program.answer[:] = [
+        min(max(u, low), high) for u, (low, high) in zip(answer, box.tolist(), strict=True)
+    ]
     return express(program)
 
 
