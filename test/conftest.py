@@ -1,5 +1,7 @@
 """Certificates that many tests share. Each is synthesized once, for real, or stored."""
 
+import fcntl
+import os
 import signal
 from pathlib import Path
 
@@ -11,12 +13,21 @@ from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _certificate_file(factory, name):
-    path = factory.mktemp("certificates") / f"{name}.npz"
-    certificate = synthesize(Problem.load(name))
-    certificate.save(path)
-    SafetyFilter(certificate)  # fills the kernels' cache, so that no test waits for a node to do it
+def _made_once(factory, name, make):
+    """The first of pytest's workers to need a file makes it, and the others wait for that."""
+    root = factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / f"shared_{name}"
+    with open(f"{folder}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (path := folder / f"{name}.npz").exists():
+            folder.mkdir(exist_ok=True)
+            (certificate := make(folder)).save(path)
+            SafetyFilter(certificate)  # fills the kernels' cache, so that no node has to
     return path
+
+
+def _certificate_file(factory, name):
+    return _made_once(factory, name, lambda folder: synthesize(Problem.load(name)))
 
 
 @pytest.fixture(scope="session")
@@ -48,14 +59,12 @@ def scan_file(tmp_path_factory):
     from uis_cbf_ros.cli.arguments import parser
     from uis_cbf_ros.cli.new_robot import new_base
 
-    folder = tmp_path_factory.mktemp("scan")
-    new_base(
-        parser().parse_args([*f"new base --radius 0.22 {FIGURES} --scan -o".split(), str(folder)])
-    )
-    certificate = synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
-    certificate.save(folder / "base.npz")
-    SafetyFilter(certificate)
-    return folder / "base.npz"
+    def make(folder):
+        words = f"new base --radius 0.22 {FIGURES} --scan -o".split()
+        new_base(parser().parse_args([*words, str(folder)]))
+        return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
+
+    return _made_once(tmp_path_factory, "scan", make)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Certificates of simple shapes, for tests that need no synthesis."""
+"""Certificates of simple shapes or of one law, for tests that need no whole synthesis."""
 
 import itertools
 from dataclasses import replace
@@ -10,6 +10,10 @@ from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.piecewise.law import Law
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.barrier.piecewise.polytope import Polytope
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
+from uis_cbf_ros.synthesis.search import Search
+from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
 # The delay spans several periods.
 UNSTABLE = """
@@ -35,6 +39,15 @@ constraints: [x**2 + y**2 >= 0.25]
 leave_domain: true
 timing: {period: 0.02, delay: 0.01}
 """
+
+
+def one_rollout(text):
+    """The first member that the search finds."""
+    with open_executor(1, None) as executor:
+        search = Search(Frame(Problem.parse(text)), executor, Deadline(600), 0, 64)
+        search.thorough = False
+        run_task(grow_rollouts, search)
+    return Certificate([search.proven[0].member])
 
 
 def boxed(text, size=0.3):

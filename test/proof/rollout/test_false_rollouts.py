@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hand_made import changed, restated
+from hand_made import changed, one_rollout, restated
 
-from uis_cbf_ros import Certificate, Problem, synthesize, verify
+from uis_cbf_ros import Certificate, verify
 
 CAR = """
 states: {x: [0, 9], y: [-3, 3], yaw: [-pi, pi], v: [-1, 2]}
@@ -18,7 +18,7 @@ timing: {period: 0.05, delay: 0.02}
 
 @pytest.fixture(scope="module")
 def car():
-    certificate = changed(synthesize(Problem.parse(CAR), jobs=2))
+    certificate = one_rollout(CAR)
     assert certificate.members[0].laws.coasting.any() and verify(certificate)
     return certificate
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hand_made import one_rollout
 from jittery_loop import TICKS, run_loops
 
-from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
-from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros import Certificate, Problem, SafetyFilter
 
 UNICYCLE = """
 states: {x: [-3, 3], y: [-3, 3], heading: [-pi, pi]}
@@ -39,9 +39,7 @@ timing: {period: 0.02, delay: 0.03}
 
 @cache
 def proven(name):
-    certificate = synthesize(Problem.parse(PLANTS[name]), jobs=2)
-    assert isinstance(certificate.members[0], RolloutMember)
-    return certificate
+    return one_rollout(PLANTS[name])
 
 
 @pytest.fixture(params=[*PLANTS, "cartpole", "base"])
@@ -135,7 +133,7 @@ dynamics:
   spin: 15*(right - left) - 9*tilt
 timing: {period: 0.005, delay: 0.002}
 """
-    certificate = synthesize(Problem.parse(text), jobs=2)
+    certificate = one_rollout(text)
     path, steps = follow(certificate, [1, 0, 0, 0], [9, 9], 20)
     assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7
 
@@ -144,7 +142,7 @@ def test_a_slow_loop_has_its_guarantee_at_once_though_any_input_may_jolt_it():
     text = Problem.load("cartpole").text.replace(
         "period: 0.01, delay: 0.005", "period: 0.05, delay: 0.01"
     )
-    safety = SafetyFilter(synthesize(Problem.parse(text + "\n"), jobs=2))
+    safety = SafetyFilter(one_rollout(text))
     for state in [0, 0, 0, 0], [0.2, -0.1, 0.02, 0.1]:
         safety.reset()
         safety.step(state, [30])

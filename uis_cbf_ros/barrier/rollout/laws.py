@@ -52,6 +52,7 @@ class Backup(NamedTuple):
     step: float
     longest_step: float
     memory: int
+    is_boxed: bool = False  # whether its tubes keep the box alone, as suits short steps to a halt
 
     def command(self, offset: Array) -> Array:
         """The command at this offset from the rest point."""

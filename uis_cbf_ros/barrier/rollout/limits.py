@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.compiled import compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.graph import Function, Graph
@@ -161,7 +161,7 @@ def region_margin(limits: Limits, region: int) -> tuple[float, int]:
     return best, which
 
 
-@compiled_part
+@large_part
 def body_room(limits: Limits, grid: int, box: Array) -> tuple[float, float, float]:
     """A lower bound on the body's gap to an obstacle, and the offset of the disc that has it."""
     i, j, k, discs = limits.position[0], limits.position[1], limits.position[2], limits.discs

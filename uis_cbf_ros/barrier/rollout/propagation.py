@@ -95,10 +95,23 @@ def _peak(first: float, rise: float, last: float, fall: float, h: float) -> floa
 
 
 @compiled_part
+def fill_flow(slopes: Array, h: float, integral: Array, flow: Array) -> None:
+    """`integral` becomes h + h^2/2 A + h^3/6 A A, and `flow` I + A integral."""
+    multiply(slopes, slopes, integral)
+    for i in range(len(slopes)):
+        for k in range(len(slopes)):
+            integral[i, k] = h * h / 2 * (slopes[i, k] + h / 3 * integral[i, k])
+        integral[i, i] += h
+    multiply(slopes, integral, flow)
+    for i in range(len(slopes)):
+        flow[i, i] += 1.0
+
+
+@compiled_part
 def move_ellipsoid(
     now: Enclosure, model: LinearModel, law: Backup, h: float, flow: Array, scratch: Scratch
 ) -> None:
-    """`flow` becomes I + h A + (h A)^2 / 2 + (h A)^3 / 6."""
+    """`flow` and `scratch.product` are as `fill_flow` left them."""
     n, slopes, product, turns = len(now.centre), model.slopes, scratch.product, model.turns
     # x' - v is e, plus the integral of A x'. turns[1] then bounds A times its weighted mean.
     turn(model, model.ranges, 0, turns[0])
@@ -106,19 +119,12 @@ def move_ellipsoid(
         turns[0, i, 0] = h / 4 * turns[0, i, 0] - model.noise[i]
         turns[0, i, 1] = h / 4 * turns[0, i, 1] + model.noise[i]
     turn(model, turns[0], 0, turns[1])
-    multiply(slopes, slopes, product)
     for i in range(n):
-        for k in range(n):
-            product[i, k] = h * h / 2 * (slopes[i, k] + h / 3 * product[i, k])
-        product[i, i] += h
         move = 0.0
         for k in range(n):
             move += product[i, k] * model.velocity[k]
             move += h**3 / 12 * slopes[i, k] * (turns[1, k, 0] + turns[1, k, 1])
         now.centre[i] += move
-    multiply(slopes, product, flow)
-    for i in range(n):
-        flow[i, i] += 1.0
     _gather_errors(now, model, law.gain, h, scratch)
     transform(now, flow, product, scratch.errors)
     pushes, errors, weights = scratch.pushes, scratch.errors, scratch.weights

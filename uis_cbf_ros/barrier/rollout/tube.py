@@ -21,6 +21,7 @@ from uis_cbf_ros.barrier.rollout.linear_model import LinearModel, new_linear_mod
 from uis_cbf_ros.barrier.rollout.linearization import Guess, Plant, linearize, new_guess
 from uis_cbf_ros.barrier.rollout.propagation import (
     Scratch,
+    fill_flow,
     move_box,
     move_ellipsoid,
     new_scratch,
@@ -127,9 +128,13 @@ def enclose(
                     plant, limits, law, response, work, steps, least, best, enough
                 )
                 level = 0 if best > -math.inf else -1
-            elif steps >= due:
+            elif (
+                steps >= due
+                and level + 1 < len(law.hulls)
+                and may_have_arrived(law, level + 1, work.now, work.guess.past, work.hull)
+            ):
                 best, level, further = _try_sets(limits, law, work, steps, least, best, level, lead)
-                further |= best >= enough
+            further |= len(law.hulls) > 0 and best >= enough
         if 0 <= level < len(law.hulls):
             _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
             further = 1
@@ -173,8 +178,12 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
     _gather_drifts(trace, k + 1, age, guess)
     _copy(now.box, trace.sweeps[k])
     move_box(plant.dynamics, now.box, model, h)
-    move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
-    intersect(now, law.metric, law.memory)
+    fill_flow(model.slopes, h, work.scratch.product, trace.flows[k])
+    if law.is_boxed:
+        start_from_box(now, law.metric, law.memory)
+    else:
+        move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
+        intersect(now, law.metric, law.memory)
     sweep_to(trace.sweeps[k], now.box, model, h)
     return not _may_wrap(plant, law, trace.sweeps[k])
 

@@ -117,10 +117,12 @@ class Filter:
         change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._cut)
         return bool(self._turn % RETRY and change.max() < SIMILAR < cut.max())
 
+    def _is_guided(self, wanted: Array | None) -> bool:
+        """Whether the last clear tube, which is much like the law's own, can stand in for that."""
+        return self._is_under_way and wanted is not None and self._guide_age <= STALE
+
     def _correct(self, state: Array, wanted: Array | None) -> Result:
-        """The last clear tube is much like the law's own would be, and so it gives the rows."""
-        is_guided = self._is_under_way and wanted is not None and self._guide_age <= STALE
-        margin = self._active.guide.margin if is_guided else self._survey(state)
+        margin = self._active.guide.margin if self._is_guided(wanted) else self._survey(state)
         ahead = self._active
         law = ahead.command_of(ahead.backup)
         if margin >= 0:

@@ -1,5 +1,6 @@
 """One member's tubes from the measured state: the backup law's own, and those of a command."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Lookahead:
         self.member, self.tracer, frame = member, tracer or member.new_tracer(), member.frame
         self._rows = new_rows(frame.n, frame.m, self.tracer.limits, further)
         self._halves, self._no_contacts = frame.inputs.half, np.zeros((0, 3 + frame.n))
-        self._others = np.zeros((2, frame.m, 2))
+        self._others, self._no_flow = np.zeros((2, frame.m, 2)), np.eye(frame.n)
         self._jitter = 2 * frame.problem.sensor_error
         self._is_exact, laws = not self._jitter.any(), member.laws
         self._backups = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
@@ -142,9 +143,12 @@ class Lookahead:
         return widened_margin(limits, self.sweeps, self._jitter, scratch) >= standoff
 
     def keep(self) -> None:
-        """Make the last tube the guide."""
-        flows = self.tracer.work.trace.flows[: self.verdict.steps]
-        self.guide = Guide(self.verdict.margin, self.sweeps.copy(), flows.copy(), self._contacts())
+        """Make the last tube the guide. Commands in flight must not bear on a new one's rows."""
+        work, steps = self.tracer.work, self.verdict.steps
+        flows = work.trace.flows[:steps].copy()
+        if work.others[0, 0, 0] <= work.others[0, 0, 1]:
+            flows[: math.ceil(self.tracer.plant.delay / self.backup.step)] = self._no_flow
+        self.guide = Guide(self.verdict.margin, self.sweeps.copy(), flows, self._contacts())
 
     def rows(
         self, law: Array, anchor: Array, change: Array, slope: float, standoff: float

@@ -16,6 +16,7 @@ FIRST_TRIES = 28  # laws from gentle to harsh
 PARENTS, ODDNESS = 2, 0.4  # a later law starts from so many known ones, or LQR's with noisy gains
 LEAST_TARGETS = 96  # states that each law is tried on; more, if a try then takes TRY_SECONDS
 LEAST_TRIES, MOST_TRIES = 60, 400
+PATIENCE, WORTH_TRYING = 50, 1.002  # so many tries must raise the score by this factor
 # Seconds are by the estimate of a tube's cost, which is the same on every machine.
 TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 2.5, 0.04, 0.006
 WORTH_FEEDBACK = 1.05  # times the score of plain stopping, which sends exact zeros

@@ -56,11 +56,17 @@ class Tuner:
             return None
         if best.tuning.log_weights is None:
             return best.tuning
-        change, may_reverse = None, False
+        change, may_reverse, scores = None, False, []
         for number in range(settings.MOST_TRIES):
             deadline.check()
             progress = max(number / settings.MOST_TRIES, self.seconds / settings.TASK_SECONDS)
             if progress > 1 and number > settings.LEAST_TRIES:
+                break
+            scores.append(best.score)
+            if (
+                number > settings.PATIENCE
+                and best.score < settings.WORTH_TRYING * scores[-settings.PATIENCE]
+            ):
                 break
             if change is None:
                 change, may_reverse = self._change(1 - 0.7 * min(progress, 1)), True

@@ -18,9 +18,7 @@ from uis_cbf_ros.runtime.scans import Beams
 
 # A cell's flags. LOOMING is what the last scan looked toward and did not find free: it may move.
 BLOCKED, HIT, LOOMING = 1, 2, 4
-APART = (
-    0.3  # cells; a hit that is nearer to the last one is within its mark, which is wider by this
-)
+APART = 0.5  # cells; a hit this near to the last one is within its mark, which is wider by this
 BLOCK = 4  # cells along the side of a square that is first looked at as a whole
 
 

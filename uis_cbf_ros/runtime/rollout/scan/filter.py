@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
-from uis_cbf_ros.runtime.rollout.filter import Filter
+from uis_cbf_ros.runtime.rollout.filter import STALE, Filter
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.rollout.scan.lookahead import AnchoredLookahead, RobotLookahead
 from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge
@@ -110,13 +110,23 @@ class ScanFilter(Filter):
     ) -> bool:
         if is_clear := super()._adopt(command, standoff, is_prompt):
             self._planned = self._around.pose, self._active.robot.gauge.stretches.copy()
+            self._law_gap, self._nearest, self._cause = self._active.robot.gap, math.inf, ""
         return is_clear
 
-    def _correct(self, state: Array, wanted: Array | None) -> Result:
+    def _is_guided(self, wanted: Array | None) -> bool:
+        return super()._is_guided(wanted) and not self._has_waited()
+
+    def _has_waited(self) -> bool:
         """A retreat ends the guarantee, so while there is a plan, it waits for a luckier scan."""
+        return self._plan is None or self.watch.clock - self._obeyed_at > LINGER
+
+    def _correct(self, state: Array, wanted: Array | None) -> Result:
+        if self._is_guided(wanted):
+            if (result := super()._correct(state, wanted)).status is not Status.FALLBACK:
+                return result
+            self._guide_age = STALE + 1  # only the law's own tube can tell what is wrong
         result, law = super()._correct(state, wanted), self._active.command_of(self._active.backup)
-        has_waited = self._plan is None or self.watch.clock - self._obeyed_at > LINGER
-        is_stuck = has_waited and self._law_gap < CRAMPED and (result.u == law).all()
+        is_stuck = self._has_waited() and self._law_gap < CRAMPED and (result.u == law).all()
         parts = _single_inputs(law, wanted) if is_stuck and self._own_margin >= 0 else []
         for command in [np.array(wanted), *parts] if len(parts) > 1 else parts:
             if self._may_retreat(command, 0.0):
@@ -134,6 +144,7 @@ class ScanFilter(Filter):
         if self._scanning.obstacle_speed and self.watch.clock - self._calm_since < LINGER:
             return False
         ahead = self._active
+        ahead.hurry(None)
         ahead.check(command, self._in_flight.known, floor)
         is_bounded = ahead.own_margin >= floor and ahead.robot.verdict.level >= 0
         return is_bounded and ahead.robot.leads_away(command, 0.0)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from uis_cbf_ros.barrier.description import some_corners
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.limits import no_limits
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
@@ -11,6 +12,8 @@ from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.rollout.scan.clearance import AMPLE_GAP, SECTORS
 from uis_cbf_ros.runtime.rollout.scan.retreat import first_moves
 from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge, Surroundings, scan_law
+
+LOOSER = 0.005  # metres that a tube may grow by, for being quicker
 
 
 def _robot_tracer(member: RolloutMember) -> Tracer:
@@ -30,7 +33,7 @@ class RobotLookahead(Lookahead):
         super().__init__(member, _robot_tracer(member), SECTORS)
         self._around, self._pose = around, list(around.scanning.pose)
         self._unit = float(member.laws.units[self._pose[0]])
-        self._law = scan_law(member, around.scanning)
+        self._law = self._quickest(scan_law(member, around.scanning))
         self._moves = first_moves(member.frame.problem, self._pose, self._law.rest)
         self._command, self.gap = np.zeros(member.frame.m), 0.0  # of the last tube
         self.robot, self.gauge = self, Gauge(around)
@@ -48,6 +51,20 @@ class RobotLookahead(Lookahead):
         """Whether a command does, from all that is within `gap` of the last tube."""
         change = command - self.backup.rest[len(self.state) :]
         return self.gauge.leads_away(self._moves[np.column_stack([change < 0, change > 0])], gap)
+
+    def _quickest(self, law: Backup) -> Backup:
+        """With boxed tubes, if they are as tight on stops from high speeds."""
+        problem, boxed = self.member.frame.problem, law._replace(is_boxed=True)
+        for state in some_corners(problem.domain / 2, 8) + problem.domain.mean(1) / 2:
+            state[self._pose] = 0.0
+            if not self._extent(boxed, state) <= self._extent(law, state) + LOOSER:
+                return law
+        return boxed
+
+    def _extent(self, law: Backup, state: Array) -> float:
+        _, steps, level = self.tracer.trace(law, state, self.tracer.plant.errors, floor=-np.inf)
+        sweeps = self.tracer.work.trace.sweeps[:steps, self._pose]
+        return np.ptp(sweeps, axis=(0, 2)).sum() if level >= 0 else np.inf
 
     def _contacts(self) -> Array:
         found = self.gauge.contacts
