@@ -13,6 +13,8 @@ VENV ?= .venv
 ROS_EXTRA := [ros]
 endif
 
+# More than two cores need, as the nodes' tests mostly wait.
+WORKERS ?= 3
 OLDEST := .venv-oldest
 PEERS := .venv-benchmark
 RUN := $(VENV)/bin/python
@@ -25,7 +27,8 @@ demo: $(VENV)/.base
 	$(RUN) -m uis_cbf_ros demo pendulum --output out/pendulum_demo.png
 
 test: $(VENV)/.all
-	$(RUN) -m pytest --ignore test/gazebo
+	$(RUN) -m compileall -q uis_cbf_ros
+	$(RUN) -m pytest --ignore test/gazebo --numprocesses $(WORKERS) --dist loadfile
 
 test-gazebo: $(VENV)/.dev
 	gazebo/run-tests.sh $(abspath $(RUN))

@@ -73,7 +73,7 @@ setup(
         ],
         "dask": ["dask[distributed]"],
         "test": TEST_TOOLS,  # colcon picks its test runner by this extra
-        "dev": [*TEST_TOOLS, "ruff", "mypy", "types-PyYAML"],
+        "dev": [*TEST_TOOLS, "pytest-xdist", "ruff", "mypy", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

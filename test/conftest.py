@@ -3,14 +3,27 @@
 import fcntl
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 
+KERNEL_USERS = "format3_settling.npz", "format1.npz"
+
 # A shell's background job ignores Ctrl-C, and so would every process that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels of both kinds, side by side, or each of pytest's workers would."""
+    if getattr(session.config.option, "numprocesses", None):
+        script = "import sys, uis_cbf_ros as u; u.SafetyFilter(u.Certificate.load(sys.argv[1]))"
+        files = (Path(__file__).parent / "barrier" / name for name in KERNEL_USERS)
+        for process in [subprocess.Popen([sys.executable, "-c", script, file]) for file in files]:
+            process.wait()
 
 
 def _made_once(factory, name, make):

@@ -16,7 +16,7 @@ from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
 INTEGRATION = 1e-7  # at a kink, the test's own integrator is only of second order
 
 
-def excess(problem, laws, seed, plant=None, size=0.7, jolt=False):
+def excess(problem, laws, seed, plant=None, size=0.7, jolt=False, is_boxed=False):
     """How far the paths get out of a tube that has an end, and how much of its hull they fill."""
     random, tracer = np.random.default_rng(seed), Tracer(problem, laws.units)
     tracer.limits, bounds, n = no_limits(laws.units), problem.input_set.bounds, len(laws.units)
@@ -26,12 +26,14 @@ def excess(problem, laws, seed, plant=None, size=0.7, jolt=False):
         others[0], others[1] = np.sort(others[0]), others[1, :, :1]
         others[0] = others[0, :, :1] if seed % 3 == 1 else others[0]
         backup, others = tracer.backup_for(laws, state), others if seed % 3 else None
+        backup = backup._replace(is_boxed=is_boxed)
         if jolt:  # any input, then the law's own command, in steps that grow
             others = (bounds * shrink)[None]
             backup = backup._replace(step=problem.timing.period / 4)
         if (verdict := tracer.trace(backup, state, tracer.plant.errors, others)).level >= 0:
             break
     else:  # a law at the limit of what ends; its neighbour serves as well
+        assert not is_boxed
         return excess(*random_law(seed + 1000), seed, size=size, jolt=jolt)
     trace, stretches = tracer.work.trace, len(tracer.response(backup).leaps)
     steps = verdict.steps - (stretches or 1)
@@ -52,6 +54,12 @@ def test_the_tube_of_a_settling_law_holds_every_path(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_tube_of_a_braking_law_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed, brakes=True), seed)
+    assert beyond < INTEGRATION and filled.max() > 0.25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tube_of_boxes_alone_holds_every_path(seed):
+    beyond, filled = excess(*random_law(seed, brakes=True), seed, is_boxed=True)
     assert beyond < INTEGRATION and filled.max() > 0.25
 
 

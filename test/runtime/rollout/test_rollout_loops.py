@@ -147,3 +147,36 @@ def test_a_slow_loop_has_its_guarantee_at_once_though_any_input_may_jolt_it():
         safety.reset()
         safety.step(state, [30])
         assert safety.guaranteed
+
+
+@pytest.fixture(scope="module")
+def coaster():
+    """Its law brakes gently at the last, so that a tiny push would keep it rolling."""
+    certificate = one_rollout("""
+states: {x: [0, 9], y: [-3, 3], yaw: [-pi, pi], v: [-1, 2]}
+periodic: [yaw]
+inputs: {a: [-5, 5], curve: [-1, 1]}
+dynamics: {x: v*cos(yaw), y: v*sin(yaw), yaw: v*curve, v: a}
+timing: {period: 0.025, delay: 0.02}
+""")
+    assert certificate.members[0].laws.coasting.any()
+    return certificate
+
+
+def test_a_long_push_does_not_creep_to_the_edge(coaster):
+    path, steps = follow(coaster, [8, 0, 0, 0], [5, 0], 1500)
+    assert path[-1, 0] > 8.9 and coaster.value(path[-1]) > 0.002
+    assert {step.status for step in steps[-100:]} == {"corrected"}
+
+
+def test_a_plant_whose_own_tube_narrowly_fails_can_still_back_away(coaster):
+    safety, inside, outside = SafetyFilter(coaster), 8.9, 9.0
+    for _ in range(30):
+        middle = (inside + outside) / 2
+        inside, outside = (
+            (middle, outside) if coaster.value([middle, 0, 0, 0]) > 0 else (inside, middle)
+        )
+    for k, x in enumerate(inside - 2e-5 * 0.5 ** np.arange(3)):
+        safety.step([x, 0, 0, -0.01], [-5, 0], 0.025 * k)
+    result = safety.step([outside + 1e-6, 0, 0, 0], [-5, 0], 0.075)
+    assert result.u[0] < -1

@@ -29,6 +29,12 @@ def surrogate_of(text):
     return frame, build_surrogate(search, reference, Partition.of_cube(2, 12))
 
 
+def with_slopes(name, slopes):
+    """Each slope is a search of its own."""
+    text, _, settings = Problem.load(name).text.partition("synthesis: {")
+    return Problem.parse(f"{text}synthesis: {{alphas: {slopes}, {settings or '}'}")
+
+
 def volume(certificate):
     low, high = certificate.problem.domain.T
     x = np.random.default_rng(1).uniform(low, high, (40_000, len(low)))
@@ -89,13 +95,13 @@ def test_the_pendulum_gets_a_union_over_its_slopes():
 
 
 def test_example_2_is_proven_with_its_initial_and_unsafe_regions():
-    certificate = synthesize(Problem.load("quadratic"), method="paper")
+    certificate = synthesize(with_slopes("quadratic", "[0.5]"), method="paper", jobs=1)
     assert verify(certificate) and volume(certificate) > 0.4 * 12
     assert certificate.value([0.75, 0.75]) > 0 > certificate.value([-0.5, -0.5])
 
 
 def test_without_a_controller_it_designs_one_and_the_jobs_change_nothing():
-    problem = Problem.load("double_integrator")
+    problem = with_slopes("double_integrator", "[0.1, 0.5]")
     assert not problem.controller
     alone, shared = (synthesize(problem, method="paper", jobs=jobs) for jobs in (1, 2))
     assert verify(alone) and volume(alone) > 0.4 * 16 / 3

@@ -9,8 +9,6 @@ the drift's integral.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.rollout.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, multiply, support, swept
@@ -42,8 +40,8 @@ class LinearModel(NamedTuple):
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
     size = n + m + d
     plant = zeros((size, 2), size, n, (n + m, size), (m + d, 3), (m + d, 2), (2, m))
-    loop = zeros((n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2), (n, 2))
-    return LinearModel(*plant, *loop, np.zeros((3, n + m, 2)))
+    loop = zeros((n, n), (2, m, n), (2, m, 2), n, n, n + m, (n + m, 2))
+    return LinearModel(*plant, *loop, *zeros((n, 2), (3, n + m, 2)))
 
 
 @compiled

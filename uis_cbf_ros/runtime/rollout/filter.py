@@ -4,9 +4,7 @@ A *plan* is the backup law, with its rest point, that a clear tube ended with. T
 paths under the commands sent up to then and that law ever after. docs/rollouts.md has the argument.
 """
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,21 +13,22 @@ from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.protocol import Options, Result, Status
+from uis_cbf_ros.runtime.rollout.budget import Budget
 from uis_cbf_ros.runtime.rollout.in_flight import InFlight
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 from uis_cbf_ros.runtime.rollout.proposal import FULL_TRUST, Proposer
+from uis_cbf_ros.runtime.rollout.start_up import (
+    ROOMY,
+    Plan,
+    Try,
+    first_careful,
+    first_plan,
+    roomy_ones,
+)
 
-TUBES_A_STEP = 1.3  # once there is a plan, a step may cost as much as so many of the longest
 STALE = 3  # steps for which a tube gives the rows
 SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
-ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
-SLICES = 1, 12  # of a careful tube, by try
-BETTER = 1.1  # another member takes over once its margin is this many times the present one's
-
-
-class Plan(NamedTuple):
-    backup: Backup
-    margin: float
+BETTER = 0.02  # in units: another member takes over once its margin is greater by this
 
 
 class Filter:
@@ -45,23 +44,23 @@ class Filter:
         self._is_exact = not self._problem.sensor_error.any()
         self._domain = self._problem.domain.tolist()
         self._is_gentle = options.slope is not None
-        self._budget = TUBES_A_STEP * min(each.longest_seconds for each in self._members)
+        self._budget = Budget(self._members)
         self.reset()
         self._warm_up()
 
     def reset(self) -> None:
         self._in_flight.reset()
         self._proposer.reset()
+        self._budget.reset()
         self._plan: Plan | None = None
         self._held: Backup | None = None  # the law that an idle plant keeps to
         self._active = self._members[0]
         for member in self._members:
-            member.forget_aim()
+            member.reset()
         self._guide_age, self._lacked_room = STALE + 1, False
         self._sweeps: Array | None = None
         self._cut: tuple[Array, Array] | None = None  # the last wanted command and what went out
         self._turn = self._next = 0
-        self._spent = self._tube_cost = 0.0  # in seconds, by the estimate
         self.guaranteed = False
         self.unexpected: int | None = None
 
@@ -74,13 +73,12 @@ class Filter:
         if (unexpected := self._in_flight.observe(measured, time)) is not None:
             self.reset()
         nominal = None if wanted is None else np.array(wanted)
-        self._is_idle = wanted is None
-        if self._is_idle and self._held is None:
+        if wanted is None and self._held is None:
             self._active = self._members[0]  # the one whose rest points follow the plant best
-            self._active.forget_aim()
-        self._spent, self._turn, self._guide_age = 0.0, self._turn + 1, self._guide_age + 1
-        # Until then, a step takes as long as it needs.
+            self._active.reset()
+        self._turn, self._guide_age = self._turn + 1, self._guide_age + 1
         self._is_under_way = self.guaranteed or bool(self._plan and not self._in_flight.has_foreign)
+        self._budget.begin_step(self._is_under_way, self.guaranteed)
         self._active.aim(measured, self._held if wanted is None else None)
         result = self._pass_through(nominal) or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
@@ -112,20 +110,24 @@ class Filter:
 
     def _will_be_cut(self, wanted: Array) -> bool:
         """A command that was just cut by much would only cost a tube, but gets one now and then."""
-        if self._cut is None or not self._affords(3):
+        if self._cut is None or not self._budget.affords(3):
             return self._cut is not None
         change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._cut)
         return bool(self._turn % RETRY and change.max() < SIMILAR < cut.max())
 
     def _is_guided(self, wanted: Array | None) -> bool:
-        """Whether the last clear tube, which is much like the law's own, can stand in for that."""
-        return self._is_under_way and wanted is not None and self._guide_age <= STALE
+        """Whether the last clear tube stands in for the law's own, whose rows would be steadier."""
+        is_recent = self._is_under_way and wanted is not None and self._guide_age <= STALE
+        return is_recent and not self._has_time_to_survey()
+
+    def _has_time_to_survey(self) -> bool:
+        return self._budget.affords(2)
 
     def _correct(self, state: Array, wanted: Array | None) -> Result:
         margin = self._active.guide.margin if self._is_guided(wanted) else self._survey(state)
         ahead = self._active
         law = ahead.command_of(ahead.backup)
-        if margin >= 0:
+        if margin >= 0 or (self.guaranteed and wanted is not None and ahead.has_narrowly_missed):
             if (command := self._first_clear(law, wanted, margin)) is not None:
                 changed = Status.PASSED if command is wanted else Status.CORRECTED
                 status = Status.FALLBACK if wanted is None else changed
@@ -142,50 +144,35 @@ class Filter:
         """Draw the law's own tube. If that is not clear, another member gets a turn."""
         active, has_choice = self._active, len(self._members) > 1
         # With time for only one tube, the two turns are in steps of their own.
-        is_waiting = self._is_under_way and self._lacked_room and not self._affords(2)
+        is_waiting = self._is_under_way and self._lacked_room and not self._budget.affords(2)
         if is_skipped := has_choice and is_waiting and self._turn % 2:
             margin = min(active.verdict.margin, UNFINISHED)
         else:
-            margin = self._draw(active, active.survey)
+            margin = self._budget.draw(active, active.survey)
         if self._in_flight.is_empty:
             margin = self._start(state, margin)
-        elif has_choice and margin < 0 and (is_skipped or self._may_go_on()):
+        elif has_choice and margin < 0 and (is_skipped or self._budget.allows_a_try):
             other = self._next_member(state)
-            if (theirs := self._draw(other, other.survey, margin)) > margin:
+            if (theirs := self._budget.draw(other, other.survey, margin)) > margin:
                 self._active, margin = other, theirs
         self._keep()
         self._lacked_room, self._guide_age = margin < 0, 0 if margin >= 0 else STALE + 1
         return margin
 
     def _start(self, state: Array, margin: float) -> float:
-        """Find the plan that `Certificate.value` vouches for, if the first command acts at once."""
-        best, plan = self._active, Plan(self._active.backup, margin)
-        for each in self._members if margin < 0 else ():
-            each.hurry(None)
-            if (found := each.search(state)) > plan.margin:
-                best, plan = each, Plan(each.backup, found)
-            if found >= 0:
-                break
+        plan = Plan(self._active.backup, margin)
         if margin < 0:
-            self._active, margin = best, best.survey()
-        if self._is_exact:
-            self._plan = plan if plan.margin >= 0 else self._stored_plan(state)
+            self._active, plan = first_plan(self._members, state)
+            margin = self._active.survey()
+        self._plan = plan if self._is_exact and plan.margin >= 0 else None
         return margin
 
-    def _stored_plan(self, state: Array) -> Plan | None:
-        for each in self._members:
-            if (box := each.member.start_around(state)) is not None:
-                return Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
-        return None
-
     def _next_member(self, state: Array) -> Lookahead:
-        """The others take turns. One whose last tube showed a better aim gets a second."""
+        """The others take turns. One whose tube has shown a better aim gets a second."""
         others = [member for member in self._members if member is not self._active]
-        self._next += 1
+        last, is_second = divmod(self._next, 2)
+        self._next += 1 if is_second or others[last % len(others)].has_better_aim else 2
         other = others[self._next // 2 % len(others)]
-        if self._next % 2 and not other.hope > max(other.own_margin, self._active.own_margin):
-            self._next += 1
-            other = others[self._next // 2 % len(others)]
         other.aim(state)
         return other
 
@@ -196,7 +183,7 @@ class Filter:
         """
         tried: list[Array] = []
         for command in self._candidates(law, wanted):
-            if not self._may_go_on():
+            if not self._budget.allows_a_try:
                 break
             is_clear = self._adopt(command)
             if not tried and wanted is not None and not self._in_flight.has_foreign:
@@ -206,63 +193,52 @@ class Filter:
                     self._try_another_member(command)
                 return command
             tried.append(command)
-        may_promise = self._in_flight.has_foreign and (self._in_flight.is_empty or self.guaranteed)
-        if tried and may_promise and margin > ROOMY and not self._active.backup.hulls.size:
-            careful = self._carefully(tried[0], wanted is None)
-            if careful is not None:
-                return careful
+        if tried and self._in_flight.has_foreign:
+            tries = self._careful_tries(tried[0], wanted is None, margin)
+            if careful := first_careful(tries, self._in_flight.possible):
+                self._follow(careful[0], careful[2])
+                return careful[1]
         is_starting = self._in_flight.has_foreign and not self.guaranteed
         return next((u for u in tried if is_starting and self._adopt(u, is_prompt=True)), None)
 
     def _try_another_member(self, command: Array) -> None:
         """With time to spare, see whether its law leaves this command more room."""
-        if len(self._members) > 1 and self._affords(1):
+        if len(self._members) > 1 and self._budget.affords(1):
             active, other = self._active, self._next_member(self._active.state)
-            theirs = self._draw(other, other.check, command, self._may_act())
-            if theirs > BETTER * active.guide.margin:
+            theirs = self._budget.draw(other, other.check, command, self._in_flight.possible)
+            if theirs > active.guide.margin + BETTER:
                 self._follow(other, theirs)
 
-    def _carefully(self, first: Array, is_idle: bool) -> Array | None:
-        """An unknown input can jolt an agile plant too hard for the tube's usual steps."""
+    def _careful_tries(self, first: Array, is_idle: bool, margin: float) -> list[Try]:
         active = self._active
-        tries: list[tuple[Lookahead, Array | None]] = [(active, None)]
+        own: list[Try] = [(active, None)] if margin > ROOMY and not active.brakes else []
         if not self._in_flight.is_empty:
-            tries.insert(0, (active, first))
-        elif not is_idle:
-            tries += [(other, None) for other in self._members if other is not active]
-        for slices, (ahead, command) in itertools.product(SLICES, tries):
-            if ahead is not active:
-                ahead.aim(active.state)
-            if (margin := ahead.check_carefully(command, self._may_act(), slices)) >= 0:
-                self._follow(ahead, margin)
-                return ahead.command_of(ahead.backup) if command is None else command
-        return None
+            return [(active, first), *own] if own and self.guaranteed else []
+        others = [] if is_idle else [each for each in self._members if each is not active]
+        return own + [(each, None) for each in roomy_ones(others, active.state)]
 
     def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
         command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
         if command is not None and (command is wanted or (command != law).any()):
             yield command
-            yield self._proposer.retreat(law, command)
+            if self._is_under_way:
+                yield self._proposer.retreat(law, command)
         yield law
-
-    def _may_act(self) -> Array:
-        """The box of the commands that may be in effect until a new one is."""
-        return (
-            self._problem.input_set.bounds if self._in_flight.has_foreign else self._in_flight.known
-        )
 
     def _adopt(
         self, command: Array, standoff: float | None = None, is_prompt: bool = False
     ) -> bool:
         """Make this command's tube the plan, if it is clear.
 
-        It also needs `standoff`, if that is given and there is time to try another command.
+        It also needs `standoff`, if given; but a command that has been free is not given up for the
+        plan's only because there is no time to correct it.
         """
-        ahead, box = self._active, self._in_flight.known if is_prompt else self._may_act()
-        margin = self._draw(ahead, ahead.check, command, box)
+        ahead, box = self._active, self._in_flight.known if is_prompt else self._in_flight.possible
+        margin = self._budget.draw(ahead, ahead.check, command, box)
         if not margin >= 0:
             return False
-        if standoff is not None and self._may_go_on() and not ahead.keeps_off(standoff):
+        is_last_chance = self._cut is None and not self._budget.allows_a_try
+        if not (standoff is None or is_last_chance or ahead.keeps_off(standoff)):
             return False
         self._follow(ahead, margin, not is_prompt)
         return True
@@ -285,19 +261,6 @@ class Filter:
             command = self._proposer.nearest(self._active, law, wanted)
         u = law if command is None else command
         return Result(u, Status.OUTSIDE, verdict.margin, "the state is outside the set")
-
-    def _draw(self, ahead: Lookahead, tube: Callable[..., float], *arguments: Any) -> float:
-        """One of its tubes, within what is left of the step's budget. Returns the margin."""
-        ahead.hurry(self._budget - self._spent if self.guaranteed else None)
-        margin, seconds = tube(*arguments), ahead.seconds
-        self._spent, self._tube_cost = self._spent + seconds, max(seconds, 0.9 * self._tube_cost)
-        return margin
-
-    def _may_go_on(self) -> bool:
-        return not (self._is_under_way and self._spent) or self._affords(1)
-
-    def _affords(self, tubes: int) -> bool:
-        return self._spent + tubes * self._tube_cost <= self._budget
 
     def _warm_up(self) -> None:
         """Load every kernel and bound every response now, and not in the first step."""

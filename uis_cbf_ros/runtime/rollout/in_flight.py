@@ -69,6 +69,11 @@ class InFlight:
     def is_empty(self) -> bool:
         return self.has_foreign and self._count == 1
 
+    @property
+    def possible(self) -> Array:
+        """The box of all inputs that may be in effect."""
+        return self._motion.anything[: len(self.known)] if self.has_foreign else self.known
+
     def observe(self, state: Array, time: float | None) -> int | None:
         """Drop what has expired. Gives the index of a state that cannot have got where it is."""
         if self.is_empty:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, ROOM, Aims, nudged_aim, rests_at
+from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, Aims, nudged_aim, rests_at
 from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
 from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
@@ -18,8 +18,11 @@ LEAD = 0.05  # in units: a tube sees the limits that are this much farther than 
 # A tube in a hurry gives up at this share of the period, by the estimate of its cost, but has at
 # least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
+NARROW_MISS = 0.01  # in units
 FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
-LINGERING, LINGERING_IN_VAIN = 0.9, 0.6  # of a nudge: after a tube with room, and one with no end
+# A rest point is nudged only to save the law's own tube, as a far one makes a harsh plan. This
+# much of a nudge stays after a clear tube, and after one with no end.
+LINGERING, IN_VAIN = 0.98, 0.8
 
 
 class Guide(NamedTuple):
@@ -37,7 +40,8 @@ class Lookahead:
     backup: Backup
     verdict: Verdict
     guide: Guide
-    own_margin = 0.0  # from the problem's limits, without any further ones
+    own_margin: float  # from the problem's limits, without any further ones
+    has_better_aim = False  # the last tube was not clear, but promises a clear one
 
     def __init__(
         self, member: RolloutMember, tracer: Tracer | None = None, further: int = 0
@@ -45,9 +49,10 @@ class Lookahead:
         self.member, self.tracer, frame = member, tracer or member.new_tracer(), member.frame
         self._rows = new_rows(frame.n, frame.m, self.tracer.limits, further)
         self._halves, self._no_contacts = frame.inputs.half, np.zeros((0, 3 + frame.n))
-        self._others, self._no_flow = np.zeros((2, frame.m, 2)), np.eye(frame.n)
+        self._others = np.zeros((2, frame.m, 2))
         self._jitter = 2 * frame.problem.sensor_error
         self._is_exact, laws = not self._jitter.any(), member.laws
+        self.brakes = bool(laws.hulls.size)
         self._backups = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
         self._stored, self._along, self._nudge, moved = np.zeros((4, 1, laws.spans.shape[1]))
         hopes = np.full(int(bool(moved.size)), -np.inf)
@@ -67,20 +72,20 @@ class Lookahead:
         return self.tracer.seconds_for(self.verdict.steps, self.backup.memory)
 
     @property
-    def hope(self) -> float:
-        """The margin that the last tube promises for the next aim, if that is another."""
-        return self._aims.hopes.max(initial=-np.inf)
+    def has_narrowly_missed(self) -> bool:
+        """Then a command that leads away may yet have a clear tube."""
+        return self.verdict.level >= 0 and self.verdict.margin > -NARROW_MISS
 
     def hurry(self, seconds: float | None) -> None:
         """Have the next tubes give up at the longest, or sooner at this cost. None is no hurry."""
         if seconds is None:
             self.tracer.effort = Effort()
         else:
-            most = min(self._most_steps, int(seconds / self._step_seconds))
+            most = min(self._most_steps, max(int(seconds / self._step_seconds), LEAST_STEPS // 2))
             self.tracer.effort = Effort(most // 3, most)
 
-    def forget_aim(self) -> None:
-        self._nudge[:] = 0.0
+    def reset(self) -> None:
+        self._nudge[:], self.has_better_aim = 0.0, False
 
     def aim(self, state: Array, backup: Backup | None = None) -> None:
         """Toward a rest point nearby, nudged as the last tubes suggested; or keep to `backup`."""
@@ -94,9 +99,11 @@ class Lookahead:
 
     def search(self, state: Array) -> float:
         """h at the state, as `Certificate.value` finds it; the law keeps that aim."""
+        self.aim(state)
+        if not len(self._aims.hopes):
+            return self.survey(0.0)
         laws = self.member.laws
         found = self.tracer.search(laws, state[None])
-        self.aim(state)
         self._along[:], self._nudge[:] = found.alongs, found.alongs - self._stored
         self.backup = self.backup._replace(rest=rests_at(laws, self._cell, found.alongs[0]))
         return found.margins.item()
@@ -147,7 +154,8 @@ class Lookahead:
         work, steps = self.tracer.work, self.verdict.steps
         flows = work.trace.flows[:steps].copy()
         if work.others[0, 0, 0] <= work.others[0, 0, 1]:
-            flows[: math.ceil(self.tracer.plant.delay / self.backup.step)] = self._no_flow
+            early = min(math.ceil(self.tracer.plant.delay / self.backup.step), steps - 1)
+            flows[:early] = flows[early]
         self.guide = Guide(self.verdict.margin, self.sweeps.copy(), flows, self._contacts())
 
     def rows(
@@ -164,14 +172,16 @@ class Lookahead:
         return self._no_contacts
 
     def _trace(self, others: Array | None, floor: float) -> float:
-        tracer, aims = self.tracer, self._aims
+        tracer, aims = self.tracer, self._aims if others is None else NO_AIMS
         if has_choice := len(aims.hopes):
             aims.alongs[:], aims.hopes[0] = self._along, -np.inf
         radii = tracer.plant.errors
         self.verdict = tracer.trace(self.backup, self.state, radii, others, LEAD, floor, aims)
         self.own_margin = margin = self.verdict.margin
-        if has_choice and margin < ROOM and self.verdict.level >= 0:
-            self._nudge[:] = aims.alongs - self._stored
-        elif has_choice:
-            self._nudge *= LINGERING if margin >= 0 else LINGERING_IN_VAIN
+        self.has_better_aim = bool(has_choice and margin < 0 <= aims.hopes[0])
+        if has_choice and margin < 0:
+            is_whole = self.verdict.level >= 0
+            self._nudge[:] = aims.alongs - self._stored if is_whole else IN_VAIN * self._nudge
+        elif margin >= 0:
+            self._nudge *= LINGERING
         return margin

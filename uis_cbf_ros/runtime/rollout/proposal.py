@@ -37,6 +37,7 @@ class Proposer:
         self.reset()
 
     def reset(self) -> None:
+        self._qp.reset()
         self.standoff, self.trust, self._change = LEAST_STANDOFF, FULL_TRUST, FULL_TRUST
 
     def note(self, was_clear: bool) -> None:
@@ -80,7 +81,7 @@ class Proposer:
         return np.array(sides)
 
     def warm_up(self, ahead: Lookahead, law: Array) -> None:
-        ahead.rows(law, *np.zeros((2, len(law))), 1.0, 0.0)
+        ahead.rows(law, 0 * law, 0 * law, 1.0, 0.0)
         solve(self._program, self._box_for(law, law), 0, False)
         express(self._program)
 

@@ -198,7 +198,9 @@ def _offer(ask: Request, rows: Rows, limit: int, margin: float, noise: float) ->
     length = math.sqrt(square)
     slope = min(ask.slope, max(CHATTER * length / (noise + 1e-30), GENTLEST * ask.slope))
     allowed = slope * (margin - ask.standoff - 2 * noise) + max(rows.row[m], 0.0)
-    allowed = max(allowed, 0.0) + NEGLIGIBLE * slope
+    # The give fades within the standoff, or a steady push would creep through it.
+    give = min(max(2 * margin / (ask.standoff + 1e-30) - 1, 1e-3), 1.0)
+    allowed = max(allowed, 0.0) + NEGLIGIBLE * slope * give
     for slot in range(2 * limit, 2 * limit + 2):
         score = (loss - allowed) / length if slot % 2 else -margin
         if score > rows.scores[slot]:

@@ -113,8 +113,9 @@ class ScanFilter(Filter):
             self._law_gap, self._nearest, self._cause = self._active.robot.gap, math.inf, ""
         return is_clear
 
-    def _is_guided(self, wanted: Array | None) -> bool:
-        return super()._is_guided(wanted) and not self._has_waited()
+    def _has_time_to_survey(self) -> bool:
+        """The scan has had that time. Only a robot that is stuck needs to know more."""
+        return self._has_waited()
 
     def _has_waited(self) -> bool:
         """A retreat ends the guarantee, so while there is a plan, it waits for a luckier scan."""
