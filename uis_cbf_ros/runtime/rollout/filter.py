@@ -80,7 +80,8 @@ class Filter:
         self._is_under_way = self.guaranteed or bool(self._plan and not self._in_flight.has_foreign)
         self._budget.begin_step(self._is_under_way, self.guaranteed)
         self._active.aim(measured, self._held if wanted is None else None)
-        result = self._pass_through(nominal) or self._correct(measured, nominal)
+        result = self._hold() if nominal is None else self._pass_through(nominal)
+        result = result or self._correct(measured, nominal)
         self._in_flight.record(measured, time, result.u)
         self._held = self._active.backup if wanted is None else None
         is_free = result.status is Status.PASSED and result.value >= self._proposer.standoff
@@ -99,9 +100,15 @@ class Filter:
         axes = self._frame.states
         return axes.real(axes.scaled(self._problem.wrap(state)).clip(-1e6, 1e6))
 
-    def _pass_through(self, wanted: Array | None) -> Result | None:
+    def _hold(self) -> Result | None:
+        """An idle plant should leave the last plan, whose rest point may be far, at once."""
+        law = self._active.command_of(self._active.backup)
+        is_adopted = self.guaranteed and self._adopt(law)
+        return Result(law, Status.FALLBACK, self._active.guide.margin) if is_adopted else None
+
+    def _pass_through(self, wanted: Array) -> Result | None:
         """Most commands need one tube and no QP. The rows would hold some harmless ones back."""
-        if wanted is None or self._is_gentle or self._will_be_cut(wanted):
+        if self._is_gentle or self._will_be_cut(wanted):
             return None
         is_adopted = self._adopt(wanted, self._proposer.standoff)
         if (margin := self._active.verdict.margin) >= 0:
@@ -221,7 +228,7 @@ class Filter:
         command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
         if command is not None and (command is wanted or (command != law).any()):
             yield command
-            if self._is_under_way:
+            if not self._in_flight.is_empty:  # the first step has tubes enough
                 yield self._proposer.retreat(law, command)
         yield law
 

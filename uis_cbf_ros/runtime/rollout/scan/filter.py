@@ -105,13 +105,11 @@ class ScanFilter(Filter):
         yield first
         yield from candidates
 
-    def _adopt(
-        self, command: Array, standoff: float | None = None, is_prompt: bool = False
-    ) -> bool:
-        if is_clear := super()._adopt(command, standoff, is_prompt):
-            self._planned = self._around.pose, self._active.robot.gauge.stretches.copy()
-            self._law_gap, self._nearest, self._cause = self._active.robot.gap, math.inf, ""
-        return is_clear
+    def _follow(self, ahead: Lookahead, margin: float, is_guaranteed: bool = True) -> None:
+        super()._follow(ahead, margin, is_guaranteed)
+        robot = self._active.robot
+        self._planned = self._around.pose, robot.gauge.stretches.copy()
+        self._law_gap, self._nearest, self._cause = robot.gap, math.inf, ""
 
     def _has_time_to_survey(self) -> bool:
         """The scan has had that time. Only a robot that is stuck needs to know more."""
