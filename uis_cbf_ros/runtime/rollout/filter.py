@@ -27,7 +27,7 @@ from uis_cbf_ros.runtime.rollout.start_up import (
 )
 
 STALE = 3  # steps for which a tube gives the rows
-SIMILAR, RETRY = 0.3, 4  # of an input's half-range; and steps
+SIMILAR, RETRY = 0.1, 5  # of an input's half-range; and steps
 BETTER = 0.02  # in units: another member takes over once its margin is greater by this
 
 

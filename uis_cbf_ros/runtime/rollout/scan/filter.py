@@ -159,4 +159,4 @@ def _single_inputs(law: Array, wanted: Array | None) -> list[Array]:
     """Each input of the wanted command alone, with the others as the law has them."""
     if wanted is None:
         return []
-    return [np.where(np.arange(len(law)) == j, wanted, law) for j in np.flatnonzero(wanted != law)]
+    return list(np.where(np.eye(len(law), dtype=bool), wanted, law)[wanted != law])

@@ -34,7 +34,8 @@ class RobotLookahead(Lookahead):
         self._around, self._pose = around, list(around.scanning.pose)
         self._unit = float(member.laws.units[self._pose[0]])
         self._law = self._quickest(scan_law(member, around.scanning))
-        self._moves = first_moves(member.frame.problem, self._pose, self._law.rest)
+        self._moves = first_moves(member.frame.problem, self._pose, self._law.rest).reshape(-1, 3)
+        self._at_rest = self._law.rest[member.frame.n :].tolist()
         self._command, self.gap = np.zeros(member.frame.m), 0.0  # of the last tube
         self.robot, self.gauge = self, Gauge(around)
 
@@ -49,8 +50,9 @@ class RobotLookahead(Lookahead):
 
     def leads_away(self, command: Array, gap: float) -> bool:
         """Whether a command does, from all that is within `gap` of the last tube."""
-        change = command - self.backup.rest[len(self.state) :]
-        return self.gauge.leads_away(self._moves[np.column_stack([change < 0, change > 0])], gap)
+        pairs = enumerate(zip(command.tolist(), self._at_rest, strict=True))
+        moves = [2 * j + (u > rest) for j, (u, rest) in pairs if u != rest]
+        return self.gauge.leads_away(self._moves.take(moves, 0), gap)
 
     def _quickest(self, law: Backup) -> Backup:
         """With boxed tubes, if they are as tight on stops from high speeds."""
