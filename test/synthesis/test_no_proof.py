@@ -5,6 +5,7 @@ import re
 import pytest
 
 from uis_cbf_ros import NoProofError, Problem, synthesize, verify
+from uis_cbf_ros.synthesis.rollouts import settings
 
 UNSTABLE = "states: {x: [-2, 2]}\ninputs: {u: [-1, 1]}\ndynamics: {x: 20*(x + u)}\n"
 
@@ -36,7 +37,8 @@ def test_slow_timing_is_named_with_a_timing_that_works():
         ),
     ],
 )
-def test_other_causes_are_told_apart(text, words):
+def test_other_causes_are_told_apart(text, words, monkeypatch):
+    monkeypatch.setattr(settings, "MOST_ROUNDS", 2)  # as many as a search without a proof gets
     message = refusal(text)
     assert re.search(words, message) and "too slow" not in message
 

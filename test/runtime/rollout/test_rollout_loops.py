@@ -7,7 +7,8 @@ import pytest
 from hand_made import one_rollout
 from jittery_loop import TICKS, run_loops
 
-from uis_cbf_ros import Certificate, Problem, SafetyFilter
+from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
+from uis_cbf_ros.synthesis.rollouts import settings
 
 UNICYCLE = """
 states: {x: [-3, 3], y: [-3, 3], heading: [-pi, pi]}
@@ -138,15 +139,19 @@ timing: {period: 0.005, delay: 0.002}
     assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7
 
 
-def test_a_slow_loop_has_its_guarantee_at_once_though_any_input_may_jolt_it():
+def test_a_slow_loop_has_its_guarantee_at_once_from_deep_inside(monkeypatch):
+    monkeypatch.setattr(settings, "MOST_ROUNDS", 1)
     text = Problem.load("cartpole").text.replace(
         "period: 0.01, delay: 0.005", "period: 0.05, delay: 0.01"
     )
-    safety = SafetyFilter(one_rollout(text))
-    for state in [0, 0, 0, 0], [0.2, -0.1, 0.02, 0.1]:
+    certificate = synthesize(Problem.parse(text), jobs=1)
+    states = np.random.default_rng(0).uniform(-1, 1, (5000, 4))
+    values, safety, started = certificate.value(states), SafetyFilter(certificate), []
+    for state in [np.zeros(4), *states[np.argsort(-values)[: (values >= 0).sum() // 10]]]:
         safety.reset()
         safety.step(state, [30])
-        assert safety.guaranteed
+        started.append(safety.guaranteed)
+    assert started[0] and np.mean(started) > 0.85
 
 
 @pytest.fixture(scope="module")

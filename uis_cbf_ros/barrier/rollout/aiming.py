@@ -1,4 +1,4 @@
-"""Which rest point a law heads for. Any one is sound, as the tube decides: nothing here is trusted.
+"""Which rest point a law heads for. Any one within the spans is sound, as the tube decides.
 
 The stored `aims` give a first choice. If its tube has little room, the tube shows a better one.
 """

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, ROOM, Aims, aim, rests_at
-from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION
+from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS, SUMMATION
 from uis_cbf_ros.barrier.rollout.laws import Backup, Laws, backup_of, offset_from
 from uis_cbf_ros.barrier.rollout.limits import limits_of
 from uis_cbf_ros.barrier.rollout.linearization import Plant
@@ -17,6 +17,9 @@ from uis_cbf_ros.model.problem import Problem
 
 SIDES = np.array([-1.0, 1.0])
 BATCH = 256  # tubes in one call of the kernel, which does not hear Ctrl-C
+FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
+SLICES = 1, 12  # of a careful tube, by try
+SIDESTEP, SLICED_STEPS = 0.3, 700  # of a direction; and what a try by slices takes
 MOST_AIMS = 3  # tubes from one state, each toward the rest point that the last suggests
 # In units. A tube that may suggest a rest point goes on down to the first margin. The suggestion is
 # tried if it promises at least the second, and a gain of the third.
@@ -66,10 +69,18 @@ class Tracer:
         """Roughly what a tube takes on a desktop's core. Unlike a clock, it is always the same."""
         return 4e-5 + steps * (self._step_seconds + self._generator_seconds * memory / 2)
 
-    def backup_for(self, laws: Laws, state: Array) -> Backup:
-        """By the stored aim alone."""
+    def backup_for(self, laws: Laws, state: Array, nudge: Array | float = 0.0) -> Backup:
+        """By the stored aim, and no search."""
         (cell,), (along,) = aim(laws, state[None], self.plant.periods)
-        return backup_of(laws, cell, rests_at(laws, cell, along))
+        return backup_of(
+            laws, cell, rests_at(laws, cell, (along + nudge).clip(*laws.spans[cell].T))
+        )
+
+    def sidesteps(self, laws: Laws) -> Array:
+        """Nudges to try if all careful tubes fail; none unless a period has time for a try."""
+        axes = np.eye(laws.spans.shape[1])
+        has_time = self.seconds_for(SLICED_STEPS, MOST_GENERATORS) < self.plant.period
+        return SIDESTEP * np.vstack([axes, -axes]) if has_time else axes[:0]
 
     def offset(self, backup: Backup, state: Array) -> Array:
         rest = backup.rest[: len(state)]
@@ -106,6 +117,21 @@ class Tracer:
         boxes = self._boxes(state[None], rests, radii)
         margin, steps, level = self._enclose(backup, rests, boxes, lead, floor, aims)[0].tolist()
         return Verdict(margin, int(steps), int(level))
+
+    def trace_carefully(
+        self, backup: Backup, state: Array, others: Array, slices: int, floor: float = 0.0
+    ) -> Verdict:
+        """From a measurement, by slower tubes that a jolt widens less. The worst slice counts."""
+        step = min(backup.step, FINE_STEP * self.plant.period)
+        fine, usual = backup._replace(step=step, memory=MOST_GENERATORS), self.effort
+        least = np.inf
+        for index in sorted(range(slices), key=lambda index: -abs(2 * index + 1 - slices)):
+            self.effort = Effort(0, slice=index, slices=slices)
+            verdict = self.trace(fine, state, self.plant.errors, others, 0.0, floor)
+            if not (least := min(verdict.margin, least)) >= 0:
+                break
+        self.effort = usual
+        return verdict._replace(margin=least)
 
     def response(self, backup: Backup) -> Response:
         """It takes some milliseconds the first time for each law."""

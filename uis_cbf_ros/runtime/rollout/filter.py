@@ -202,7 +202,7 @@ class Filter:
             tried.append(command)
         if tried and self._in_flight.has_foreign:
             tries = self._careful_tries(tried[0], wanted is None, margin)
-            if careful := first_careful(tries, self._in_flight.possible):
+            if careful := first_careful(tries, self._in_flight.possible, self._in_flight.is_empty):
                 self._follow(careful[0], careful[2])
                 return careful[1]
         is_starting = self._in_flight.has_foreign and not self.guaranteed

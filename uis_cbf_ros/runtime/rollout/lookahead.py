@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, Aims, nudged_aim, rests_at
-from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
 from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
@@ -19,7 +18,6 @@ LEAD = 0.05  # in units: a tube sees the limits that are this much farther than 
 # least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
 NARROW_MISS = 0.01  # in units
-FINE_STEP = 0.25  # of the period, for the first steps of a careful tube
 # A rest point is nudged only to save the law's own tube, as a far one makes a harsh plan. This
 # much of a nudge stays after a clear tube, and after one with no end.
 LINGERING, IN_VAIN = 0.98, 0.8
@@ -97,6 +95,11 @@ class Lookahead:
             self._aims, backup = self._choices[cell], Backup(rest, *self._backups[cell][1:])
         self.backup = backup
 
+    def sidestep(self, nudge: Array | float) -> None:
+        """Aim again, this far from the stored aim."""
+        self._nudge[:] = nudge
+        self.aim(self.state)
+
     def search(self, state: Array) -> float:
         """h at the state, as `Certificate.value` finds it; the law keeps that aim."""
         self.aim(state)
@@ -117,25 +120,16 @@ class Lookahead:
 
     def check(self, command: Array, in_flight: Array, floor: float = 0.0) -> float:
         """The margin if `command` goes out now, after those of the box, and then the law."""
-        others = self._others
-        others[1] = command[:, None]
-        others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
-        return self._trace(others, floor)
+        return self._trace(self._opening(command, in_flight), floor)
 
     def check_carefully(self, command: Array | None, in_flight: Array, slices: int) -> float:
-        """As `check`, by slower tubes that a jolt widens less. None is the law's own command."""
-        backup, fine, least = self.backup, FINE_STEP * self.tracer.plant.period, np.inf
-        self.backup = backup._replace(step=min(backup.step, fine), memory=MOST_GENERATORS)
-        for index in sorted(range(slices), key=lambda index: -abs(2 * index + 1 - slices)):
-            self.tracer.effort = Effort(0, slice=index, slices=slices)
-            if command is None:
-                least = min(least, self._trace(in_flight[None], 0.0))
-            else:
-                least = min(least, self.check(command, in_flight))
-            if least < 0:
-                break
-        self.backup, self.tracer.effort = backup, Effort()
-        return least
+        """As `check`, after a jolt. None is the law's own command."""
+        assert (
+            not self.brakes
+        )  # so there is no scan, which these tubes would not be checked against
+        others = in_flight[None] if command is None else self._opening(command, in_flight)
+        self.verdict = self.tracer.trace_carefully(self.backup, self.state, others, slices)
+        return self.verdict.margin
 
     @property
     def sweeps(self) -> Array:
@@ -167,6 +161,12 @@ class Lookahead:
         ask = Request(self.state, law, anchor, change, *steering, guide.contacts)
         is_informed = fill_rows(tracer.plant, tracer.limits, guide.sweeps, guide.flows, ask, rows)
         return rows.table if is_informed else None
+
+    def _opening(self, command: Array, in_flight: Array) -> Array:
+        others = self._others
+        others[1] = command[:, None]
+        others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
+        return others
 
     def _contacts(self) -> Array:
         return self._no_contacts

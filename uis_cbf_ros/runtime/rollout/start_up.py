@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from uis_cbf_ros.barrier.rollout.laws import Backup
+from uis_cbf_ros.barrier.rollout.tracer import SLICES
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
 
 ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
-SLICES = 1, 12  # of a careful tube, by try
 
 Try = tuple[Lookahead, Array | None]  # None stands for the law's own command
 
@@ -46,9 +46,17 @@ def roomy_ones(members: Sequence[Lookahead], state: Array) -> list[Lookahead]:
     return [each for each in members if not each.brakes and each.survey(ROOMY) > ROOMY]
 
 
-def first_careful(tries: Sequence[Try], anything: Array) -> tuple[Lookahead, Array, float] | None:
+def first_careful(
+    tries: Sequence[Try], anything: Array, may_sidestep: bool
+) -> tuple[Lookahead, Array, float] | None:
     """An unknown input can jolt an agile plant too hard for the tube's usual steps."""
     for slices, (ahead, command) in itertools.product(SLICES, tries):
         if (margin := ahead.check_carefully(command, anything, slices)) >= 0:
             return ahead, ahead.command_of(ahead.backup) if command is None else command, margin
+    for ahead in (each for each, command in tries if command is None and may_sidestep):
+        for nudge in ahead.tracer.sidesteps(ahead.member.laws):
+            ahead.sidestep(nudge)
+            if (margin := ahead.check_carefully(None, anything, SLICES[-1])) >= 0:
+                return ahead, ahead.command_of(ahead.backup), margin
+        ahead.sidestep(0.0)
     return None

@@ -4,6 +4,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.member import RolloutMember
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
 from uis_cbf_ros.model.arrays import Array
@@ -12,20 +13,47 @@ from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.laws.equilibria import find_rests
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
+from uis_cbf_ros.synthesis.rollouts.jolts import failed_starts
 from uis_cbf_ros.synthesis.rollouts.task import find_rollout
+from uis_cbf_ros.synthesis.rollouts.tuning import Goal
 from uis_cbf_ros.synthesis.search import Search
 
 
 def grow_rollouts(search: Search) -> None:
     search.least_gain = settings.LEAST_GAIN / 3
-    equilibria, pool = find_rests(search.frame, search.rng), _Pool(search)
-    stalls = 0
+    equilibria = find_rests(search.frame, search.rng)
+    _grow_volume(search, equilibria)
+    if search.thorough and search.holds_initial():
+        _secure_the_start(search, equilibria[0])
+
+
+def _secure_the_start(search: Search, equilibrium: Array) -> None:
+    """Add laws with which the guarantee begins at once from deep inside, if the others fail."""
+    deepest = search.samples[np.argsort(-search.values, kind="stable")]
+    deep = search.rng.permutation(deepest[: int(settings.DEEP * search.covered.sum())])
+    states = search.frame.states.real(deep[: settings.STARTS])
+    members = [
+        each.member.laws for each in search.useful() if isinstance(each.member, RolloutMember)
+    ]
+    if any(laws.coasting.any() for laws in members):
+        return
+    failed = search.run(failed_starts, [(members, part) for part in np.array_split(states, 2)])
+    if sum(failed) > settings.FAILED_STARTS:
+        goal, seeds = Goal(deep, settings.NEAR_MISS, True), search.rng.integers(2**31, size=2)
+        search.run(find_rollout, [(equilibrium, goal, [], False, seed) for seed in seeds.tolist()])
+
+
+def _grow_volume(search: Search, equilibria: Array) -> None:
+    pool, stalls = _Pool(search), 0
     for number in range(settings.MOST_ROUNDS if len(equilibria) and len(pool.states) else 0):
         before, known = pool.held, _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
         shares, seeds = pool.targets(), search.rng.integers(2**31, size=2).tolist()
-        calls = [(equilibrium, shares[k], known, not (known or k), seeds[k]) for k in range(2)]
+        goals = [
+            Goal(each, settings.NEARER_MISS if known else settings.NEAR_MISS) for each in shares
+        ]
+        calls = [(equilibrium, goals[k], known, not (known or k), seeds[k]) for k in range(2)]
         found = search.run(find_rollout, calls if search.thorough else calls[:1])
         if not search.proven and number + 1 >= settings.FAILED_ROUNDS:
             return

@@ -38,4 +38,6 @@ HOPELESS = 0.2  # in units: no law is tuned for a state from which all others mi
 NEAREST = 0.15  # of the states that are held: so many of the nearest misses are the targets
 MOST_ROUNDS = 6  # of two members each; every member costs the filter a tube now and then
 LEAST_GAIN = 0.012  # of the union, for a further round; more above four states, as they cost more
+DEEP = 0.12  # of the union's states, by h: from these the guarantee should begin at once
+STARTS, FAILED_STARTS = 64, 1  # so many of them are tried, and so many may fail
 START_BOXES = 512  # tubes that may be spent on covering each initial region

@@ -25,7 +25,7 @@ from uis_cbf_ros.synthesis.rollouts.rest_points import (
     postures,
     rest_point,
 )
-from uis_cbf_ros.synthesis.rollouts.tuning import Tuner
+from uis_cbf_ros.synthesis.rollouts.tuning import Goal, Tuner
 
 _SHARED = ("limits", "coasting", "steps", "memory", "units")  # by all cells
 
@@ -33,7 +33,7 @@ _SHARED = ("limits", "coasting", "steps", "memory", "units")  # by all cells
 def find_rollout(
     frame: Frame,
     equilibrium: Array,
-    targets: Array,
+    goal: Goal,
     known: list[Tuning],
     keeps_posture: bool,
     seed: int,
@@ -41,13 +41,12 @@ def find_rollout(
 ) -> Attempt:
     """A law that `keeps_posture` is the one for an idle plant. The others hold more states."""
     rest, rng = rest_point(frame, equilibrium), np.random.default_rng(seed)
-    is_needed = keeps_posture and bool(postures(frame, rest))
+    is_needed = goal.is_jolted or (keeps_posture and bool(postures(frame, rest)))
     rest = rest if keeps_posture else in_one_posture(frame, rest)
     cells, widths = cells_of(frame, rest)
-    near_miss = settings.NEARER_MISS if known else settings.NEAR_MISS
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
-        tuner = Tuner(frame, rest, narrowed, targets, near_miss, rng)
+        tuner = Tuner(frame, rest, narrowed, goal, rng)
         if tuning := tuner.improve(known, deadline):
             break
     else:
@@ -59,7 +58,7 @@ def find_rollout(
     found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
     laws = _stacked([tuned, *filter(None, found)])
     member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
-    measured = np.vstack([equilibrium[: frame.n], targets[:256]])
+    measured = np.vstack([equilibrium[: frame.n], goal.targets[:256]])
     if frame.problem.sensor_error.any() and not _bears_sensor_error(member, measured):
         reason = "no measurement would show that the plant is within its limits"
         return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")

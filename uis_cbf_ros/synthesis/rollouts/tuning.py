@@ -1,5 +1,6 @@
 """Improves a law, by an evolution strategy, until its tubes are clear from the most states."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,16 @@ from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.endings import with_ending
+from uis_cbf_ros.synthesis.rollouts.jolts import after_a_jolt
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, bent_states, units_of
 
 _RANGES = np.array([np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
+
+
+class Goal(NamedTuple):
+    targets: Array  # scaled states
+    near_miss: float  # in units: a tube that breaks a limit by less earns some credit
+    is_jolted: bool = False  # whether the tubes begin with a delay of any input
 
 
 class Trial(NamedTuple):
@@ -33,22 +41,17 @@ class Tuner:
     """It tunes the law of one cell, with the targets moved into that cell."""
 
     def __init__(
-        self,
-        frame: Frame,
-        rest: RestPoint,
-        widths: Array,
-        targets: Array,
-        near_miss: float,
-        rng: np.random.Generator,
+        self, frame: Frame, rest: RestPoint, widths: Array, goal: Goal, rng: np.random.Generator
     ) -> None:
         self._frame, self._rest, self._widths, self._rng = frame, rest, widths, rng
+        targets, self._near_miss, self._is_jolted = goal
         self._tracer = Tracer(frame.problem, units_of(frame) * frame.states.half)
         self._bent = np.isin(rest.free, bent_states(frame, rest))
         moved = np.array(rest.free, int)[self._bent]
         shifts = (rest.point[moved] - targets[:, moved]) @ rest.directions[self._bent, : frame.n]
         self._targets = frame.states.real(np.array([(targets + shifts).clip(-1, 1), targets]))
         self._depths = _depths(rest.slopes, frame.n)
-        self._near_miss, self.seconds = near_miss, 0.0  # of work so far, by the estimate
+        self.seconds = 0.0  # of work so far, by the estimate
 
     def improve(self, known: list[Tuning], deadline: Deadline) -> Tuning | None:
         """A change that helps is made again, and one that does not is tried the other way."""
@@ -124,6 +127,8 @@ class Tuner:
 
     def _better(self, best: Trial | None, tuning: Tuning) -> Trial | None:
         """A law that falls behind on the first targets is dropped early."""
+        if self._is_jolted and tuning.brakes:
+            return None
         self.seconds += settings.DESIGN_SECONDS
         designed = design(self._frame, self._rest, self._widths, tuning)
         if designed is None or (laws := with_ending(self._frame, designed)) is None:
@@ -142,7 +147,9 @@ class Tuner:
 
     def _credits(self, laws: Laws, states: Array) -> Array:
         """A wider margin leaves the nominal command more room, and a near miss shows the way."""
-        tracer, found = self._tracer, self._tracer.search(laws, states, -self._near_miss)
+        tracer, anything = self._tracer, self._frame.problem.input_set.bounds
+        search = partial(after_a_jolt, tracer, anything) if self._is_jolted else tracer.search
+        found = search(laws, states, -self._near_miss)
         margins, (seconds, spent) = (
             found.margins,
             tracer.seconds_for(np.array([found.steps, found.spent]), int(laws.memory)),
