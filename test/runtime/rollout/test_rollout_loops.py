@@ -147,11 +147,15 @@ def test_a_slow_loop_has_its_guarantee_at_once_from_deep_inside(monkeypatch):
     certificate = synthesize(Problem.parse(text), jobs=1)
     states = np.random.default_rng(0).uniform(-1, 1, (5000, 4))
     values, safety, started = certificate.value(states), SafetyFilter(certificate), []
-    for state in [np.zeros(4), *states[np.argsort(-values)[: (values >= 0).sum() // 10]]]:
+    for state in [
+        np.zeros(4),
+        [0.2, -0.1, 0.02, 0.1],
+        *states[np.argsort(-values)[: (values >= 0).sum() // 10]],
+    ]:
         safety.reset()
         safety.step(state, [30])
         started.append(safety.guaranteed)
-    assert started[0] and np.mean(started) > 0.85
+    assert all(started[:2]) and np.mean(started) > 0.85
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +178,7 @@ def test_a_long_push_does_not_creep_to_the_edge(coaster):
     assert {step.status for step in steps[-100:]} == {"corrected"}
 
 
-def test_a_plant_whose_own_tube_narrowly_fails_can_still_back_away(coaster):
+def test_a_plant_that_is_found_just_outside_the_set_can_back_away(coaster):
     safety, inside, outside = SafetyFilter(coaster), 8.9, 9.0
     for _ in range(30):
         middle = (inside + outside) / 2
