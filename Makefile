@@ -15,12 +15,13 @@ endif
 
 # More than two cores need, as the nodes' tests mostly wait.
 WORKERS ?= 3
+WHICH ?= not slow
 OLDEST := .venv-oldest
 PEERS := .venv-benchmark
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --constraint $(PINS)
 
-.PHONY: demo test test-gazebo test-install test-oldest lint benchmark clean
+.PHONY: demo test test-slow test-gazebo test-install test-oldest lint benchmark clean
 
 demo: $(VENV)/.base
 	mkdir -p out
@@ -28,7 +29,10 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.all
 	$(RUN) -m compileall -q uis_cbf_ros
-	$(RUN) -m pytest --ignore test/gazebo --numprocesses $(WORKERS) --dist loadfile
+	$(RUN) -m pytest --ignore test/gazebo --numprocesses $(WORKERS) --dist loadfile -m '$(WHICH)'
+
+test-slow:
+	$(MAKE) test WHICH=slow
 
 test-gazebo: $(VENV)/.dev
 	gazebo/run-tests.sh $(abspath $(RUN))
@@ -37,7 +41,7 @@ test-install: $(VENV)/.dev
 	$(RUN) -m pytest test/install
 
 test-oldest:
-	$(MAKE) test VENV=$(OLDEST) PINS=requirements/oldest.txt
+	$(MAKE) test VENV=$(OLDEST) PINS=requirements/oldest.txt WHICH=
 
 lint: $(VENV)/.all
 	$(RUN) -m ruff check .

@@ -34,7 +34,7 @@ CASES = {
 }
 ROBOTS = ("arm", "base", "car", "drone")  # beyond the paper's method
 PAPER_SECONDS = 300
-TUBE_SAMPLES = 2**13
+TUBE_SAMPLES = 2**13  # and four times as many in up to four states
 NOT_RUN = "not run"
 
 
@@ -42,7 +42,7 @@ def volume_of(certificate: Certificate) -> float:
     if not has_rollouts(certificate):
         return volumes(certificate)[0]
     box = bounding_box(certificate)
-    inside = certificate.value(spread_over(box, TUBE_SAMPLES)) >= 0
+    inside = certificate.value(spread_over(box, TUBE_SAMPLES * (4 if len(box) <= 4 else 1))) >= 0
     return float(inside.mean() * np.ptp(box, axis=1).prod())
 
 

@@ -10,7 +10,9 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.nodes.demo.trial import run_demo
 
 
-@pytest.mark.parametrize("system", ["pendulum", "cartpole", "base"])
+@pytest.mark.parametrize(
+    "system", ["pendulum", pytest.param("cartpole", marks=pytest.mark.slow), "base"]
+)
 def test_the_plant_escapes_without_the_filter_and_not_with_it(system, request, tmp_path, capsys):
     certificate, picture = request.getfixturevalue(f"{system}_file"), tmp_path / "demo.png"
     assert run_demo(system, "builtin", certificate, picture, False, 8.0) == 0

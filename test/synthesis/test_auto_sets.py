@@ -86,6 +86,7 @@ unsafe: [[x**2 + y**2 <= 1]]
     assert_near(certificate, lambda x, y: np.hypot(x, y) >= 1, 0.9)
 
 
+@pytest.mark.slow
 def test_three_states():
     certificate = proven("""
 states: {p: [-1, 1], v: [-1, 1], a: [-1, 1]}
@@ -102,6 +103,7 @@ def test_an_initial_region_is_held():
     assert initial.any() and inside[initial].all()
 
 
+@pytest.mark.slow
 def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     certificate = Certificate.load(cartpole_file)
     members = certificate.members
@@ -109,8 +111,9 @@ def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     low, high = certificate.problem.domain.T
     x = np.random.default_rng(1).uniform(low, high, (12_000, 4))
     holds = np.array([Certificate([member]).value(x) >= 0 for member in members])
-    assert (holds & (holds.sum(0) == 1)).any(1).all()
-    assert holds.any(0).mean() * 16 > 0.75 * 3.6  # the largest safe set fills 3.6 of 16
+    plain = holds[[not member.laws.horizon for member in members]]
+    assert (plain & (plain.sum(0) == 1)).any(1).all() and (holds[-1] & ~plain.any(0)).any()
+    assert holds.any(0).mean() * 16 > 0.85 * 3.6  # the largest safe set fills 3.6 of 16
 
 
 def test_cuts_get_past_the_crest_of_a_sine():

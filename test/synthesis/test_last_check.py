@@ -49,7 +49,7 @@ class Interval:
     def __init__(self, frame, radius):
         self.frame, self.radius, self.kind = frame, radius, "piecewise"
 
-    def values(self, x):
+    def values(self, x, known):
         return self.radius - abs(x[:, 0])
 
 

@@ -37,12 +37,14 @@ def test_slow_timing_is_named_with_a_timing_that_works():
         ),
     ],
 )
+@pytest.mark.slow
 def test_other_causes_are_told_apart(text, words, monkeypatch):
     monkeypatch.setattr(settings, "MOST_ROUNDS", 2)  # as many as a search without a proof gets
     message = refusal(text)
     assert re.search(words, message) and "too slow" not in message
 
 
+@pytest.mark.slow
 def test_sensor_error_is_named_with_an_error_that_works(caplog):
     plant = "states: {x: [-1, 1]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u}\nsensor_error: {x: %s}"
     message = refusal(plant % 3)

@@ -63,6 +63,7 @@ def test_a_wall_that_may_be_left_does_not_hold_the_vehicle_back():
     assert SafetyFilter(certificate).step([-1.5, 0, 3.1999], [0.5, 2]).status == "passed"
 
 
+@pytest.mark.slow
 def test_a_car_of_constant_speed_may_go_nearly_wherever_it_can_still_swerve():
     _, (x, y, th), inside = proven(DUBINS)
     # The centres of the two circles of full lock. Their radius is 1, and the obstacle's 0.5.
@@ -72,6 +73,7 @@ def test_a_car_of_constant_speed_may_go_nearly_wherever_it_can_still_swerve():
     assert inside.sum() > 0.75 * possible.sum() and not (inside & ~possible).any()
 
 
+@pytest.mark.slow
 def test_a_car_keeps_its_lane_in_four_states():
     _, (_, y, th, v), inside = proven(LANE)
     possible = (abs(y) <= 2) & (abs(y + np.sign(th) * v * (1 - np.cos(th))) <= 2)

@@ -52,11 +52,13 @@ def at_first_proof(action):
 
 
 @pytest.mark.parametrize("problem", [MESHES, ROLLOUTS], ids=["meshes", "rollouts"])
+@pytest.mark.slow
 def test_the_number_of_jobs_changes_nothing(problem, tmp_path):
     alone, shared = (contents(synthesize(problem, jobs=jobs), tmp_path) for jobs in (1, 3))
     assert alone and alone == shared
 
 
+@pytest.mark.slow
 def test_another_seed_gives_another_certificate(tmp_path):
     problems = ROLLOUTS, Problem.parse(ROLLOUTS.text + "synthesis: {seed: 1}")
     first, second = (contents(synthesize(problem), tmp_path) for problem in problems)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.archive import checksum, damaged, read_arrays, write_arrays
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.member import KINDS, Member, evaluate, read_member
+from uis_cbf_ros.barrier.member import KINDS, Member, evaluate, read_member, union_values
 from uis_cbf_ros.barrier.stored_grids import grid_arrays, read_grids
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.errors import InputError
@@ -85,7 +85,7 @@ class Certificate:
         return certificate
 
     def _values(self, x: Array) -> Array:
-        return np.max([member.values(x) for member in self.members], 0)
+        return union_values(self.members, x)
 
 
 def format_for(members: Sequence[Member]) -> int:

@@ -1,6 +1,6 @@
 """What every kind of member offers. `barrier/KIND/member.py` has its class and its `read`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any, ClassVar, Protocol
 
@@ -39,8 +39,11 @@ class Member(Protocol):
     def working_size(self) -> int:
         """About how many numbers it takes in memory. A small file can ask for many."""
 
-    def values(self, x: Array) -> Array:
-        """h at scaled states of the cube, lowered so that rounding cannot put a state inside."""
+    def values(self, x: Array, known: Array | None = None) -> Array:
+        """h at scaled states of the cube, lowered so that rounding cannot put a state inside.
+
+        Where h is no more than what is `known` of the union, any lower value will do.
+        """
 
     def value(self, states: ArrayLike) -> Any:
         """(N, n) -> (N,), or (n,) -> float, in the problem's units."""
@@ -62,6 +65,13 @@ def read_member(
 ) -> Member:
     """Raises KeyError for an array that is missing."""
     return import_module(f"uis_cbf_ros.barrier.{kind}.member").read(frame, arrays, version, slope)
+
+
+def union_values(members: Sequence[Member], x: Array) -> Array:
+    known = members[0].values(x)
+    for member in members[1:]:
+        known = np.maximum(known, member.values(x, known))
+    return known
 
 
 def evaluate(frame: Frame, values: Callable[[Array], Array], states: ArrayLike) -> Any:

@@ -135,7 +135,7 @@ class Search:
             self.failures.append(attempt.outcome)
             self.report(f"{attempt.label}: not proven ({attempt.outcome.reason})")
             return
-        values = attempt.member.values(self.samples)
+        values = attempt.member.values(self.samples, self.values)
         holds = values >= 0
         self._holds.append(holds)
         self.proven.append(attempt)

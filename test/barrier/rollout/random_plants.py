@@ -66,17 +66,22 @@ def true_paths(problem, backup, state, others, seconds, runs=300):
         0 * every,
     )
     u, paths = np.zeros(queue.shape[1:]), [x]
+    boosts, boosted = backup.boosts, np.ones((runs, len(backup.boosts.pushes)), bool)
     if others is not None:
         u = np.where(random.random(u.shape) < 0.5, *others[0].T)
     for now in range(ticks):
         signs = np.where(random.random(signs.shape) < restless, -signs, signs)
         offsets = x + signs[:, :n] * problem.sensor_error - backup.rest[:n]
-        sent = (backup.rest[n:] + offsets @ backup.gain.T).clip(*backup.limits.T)
+        demands, steps = backup.rest[n:] + offsets @ backup.gain.T, due == now
+        if boosted.size:
+            is_past = (offsets + backup.rest[:n]) @ boosts.normals.T >= boosts.thresholds
+            boosted &= ~(is_past & steps[:, None])
+            demands += boosted @ boosts.pushes
+        sent = demands.clip(*backup.limits.T)
         lag = np.where(signs[:, -1] > 0, delay, 0)
         if now == 0:
             lag = 0 * lag if others is None else lag
             sent = sent if others is None or len(others) == 1 else 0 * sent + others[1, :, 0]
-        steps = due == now
         last = np.where(steps, np.maximum(last, now + lag), last)  # commands act in order
         queue[last[steps], every[steps]] = sent[steps]
         due = due + steps * np.where(signs[:, -2] > 0, TICKS, random.integers(1, 3, runs))

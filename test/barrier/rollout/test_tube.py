@@ -6,6 +6,7 @@ from random_plants import random_law, true_paths
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.rollout.boosts import Boosts
 from uis_cbf_ros.barrier.rollout.limits import no_limits
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import Effort
@@ -35,10 +36,14 @@ def excess(problem, laws, seed, plant=None, size=0.7, jolt=False, is_boxed=False
     else:  # a law at the limit of what ends; its neighbour serves as well
         assert not is_boxed
         return excess(*random_law(seed + 1000), seed, size=size, jolt=jolt)
+    return excess_of(tracer, plant or problem, backup, state, others, verdict)
+
+
+def excess_of(tracer, plant, backup, state, others, verdict):
     trace, stretches = tracer.work.trace, len(tracer.response(backup).leaps)
     steps = verdict.steps - (stretches or 1)
     hull = tracer.work.hull if stretches else trace.sweeps[steps]
-    times, paths = true_paths(plant or problem, backup, state, others, trace.ends[steps] + 2)
+    times, paths = true_paths(plant, backup, state, others, trace.ends[steps] + 2)
     boxes = np.vstack([trace.sweeps[:steps], [hull]])
     around = boxes[np.searchsorted(trace.ends[1 : steps + 1], times)][:, None]
     beyond = np.maximum(around[..., 0] - paths, paths - around[..., 1]).max()
@@ -67,6 +72,70 @@ def test_a_tube_of_boxes_alone_holds_every_path(seed):
 def test_the_tube_after_a_jolt_holds_every_path(seed):
     beyond, filled = excess(*random_law(seed), seed, size=0.2, jolt=True)
     assert beyond < INTEGRATION and filled.max() > 0.25
+
+
+def randomly_boosted(seed):
+    """The gates lie across the unboosted path, at random angles."""
+    (problem, laws), random = random_law(seed), np.random.default_rng(seed)
+    tracer, n, m = Tracer(problem, laws.units), len(laws.units), len(laws.limits)
+    tracer.limits = no_limits(laws.units)
+    for shrink in 0.95 ** np.arange(30):
+        state = 0.6 * shrink * random.uniform(-1, 1, n)
+        backup = tracer.backup_for(laws, state)
+        backup = backup._replace(step=min(backup.step, problem.timing.period / 2))
+        steps = tracer.trace(backup, state, tracer.plant.errors).steps
+        places = tracer.work.trace.sweeps[random.integers(1 + steps // 3, size=2)].mean(2)
+        normals = (places - state) * random.uniform(0, 1, (2, n))
+        pushes = shrink * random.uniform(0.3, 0.6, (2, m)) * random.choice([-1, 1], (2, m))
+        backup = backup._replace(boosts=Boosts(pushes, normals, (normals * places).sum(1)))
+        if (verdict := tracer.trace(backup, state, tracer.plant.errors)).level >= 0:
+            return tracer, problem, backup, state, None, verdict
+    return randomly_boosted(seed + 1000)
+
+
+@pytest.mark.parametrize("seed", range(30, 36))
+def test_the_tube_of_a_boosted_law_holds_every_path(seed):
+    beyond, filled = excess_of(*randomly_boosted(seed))
+    assert beyond < INTEGRATION and filled.max() > 0.25
+
+
+SLIDER = """
+states: {x: [-3, 3], v: [-3, 3]}
+inputs: {u: [-9, 9]}
+disturbances: {w: [-0.001, 0.001]}
+dynamics: {x: v, v: u + w}
+timing: {period: 0.02, delay: 0.02}
+"""
+
+
+def boosted_slider(text, normal, threshold):
+    """From x = -1, with finer steps than the timing."""
+    frame, state = Frame(Problem.parse(text)), np.array([-1.0, 1.0])
+    tuning = Tuning(False, np.array([-1.0, -1.0, 0.0]))
+    laws = design(frame, rest_point(frame, np.zeros(3)), np.array([2.0]), tuning).laws
+    boosts = Boosts(np.array([[3.0]]), np.array([normal], float), np.array([threshold]))
+    tracer = Tracer(frame.problem, laws.units)
+    backup = tracer.backup_for(laws, state)._replace(step=0.002, boosts=boosts)
+    tracer.limits, tracer.effort = no_limits(laws.units), Effort(fine=200)
+    verdict = tracer.trace(backup, state, tracer.plant.errors)
+    return tracer, frame.problem, backup, state, None, verdict
+
+
+@pytest.mark.parametrize("error", [0, 0.03])
+def test_a_boost_may_end_early_by_sensor_error_or_late_by_lag(error):
+    case = boosted_slider(f"{SLIDER}sensor_error: {{x: {error}}}", [1, 0], -0.8)
+    beyond, filled = excess_of(*case)
+    assert case[-1].level == 0 and beyond < INTEGRATION and filled.min() > 0.7
+
+
+@pytest.mark.parametrize(
+    ("text", "normal", "threshold"),
+    [(SLIDER, [-1, 0], 2.0), (f"{SLIDER}periodic: [x]", [1, 0], -0.8)],
+    ids=["never passed", "periodic"],
+)
+def test_a_tube_has_no_end_while_a_boost_may_last(text, normal, threshold):
+    assert boosted_slider(text, [0, 1], 0.5)[-1].level == 0
+    assert boosted_slider(text, normal, threshold)[-1].level < 0
 
 
 def test_every_path_keeps_to_one_slice_of_a_tube():

@@ -139,6 +139,7 @@ timing: {period: 0.005, delay: 0.002}
     assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7
 
 
+@pytest.mark.slow
 def test_a_slow_loop_has_its_guarantee_at_once_from_deep_inside(monkeypatch):
     monkeypatch.setattr(settings, "MOST_ROUNDS", 1)
     text = Problem.load("cartpole").text.replace(
@@ -178,14 +179,12 @@ def test_a_long_push_does_not_creep_to_the_edge(coaster):
     assert {step.status for step in steps[-100:]} == {"corrected"}
 
 
-def test_a_plant_that_is_found_just_outside_the_set_can_back_away(coaster):
-    safety, inside, outside = SafetyFilter(coaster), 8.9, 9.0
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        inside, outside = (
-            (middle, outside) if coaster.value([middle, 0, 0, 0]) > 0 else (inside, middle)
-        )
-    for k, x in enumerate(inside - 2e-5 * 0.5 ** np.arange(3)):
-        safety.step([x, 0, 0, -0.01], [-5, 0], 0.025 * k)
-    result = safety.step([outside + 1e-6, 0, 0, 0], [-5, 0], 0.075)
-    assert result.u[0] < -1
+def test_a_plant_whose_pose_drifts_out_of_the_set_can_back_away(coaster):
+    """No single move is suspicious. The old plan would hold it there for ever."""
+    safety, alarms = SafetyFilter(coaster, slope=5), []
+    for k, x in enumerate(np.linspace(8.97, 9.001, 400)):
+        safety.step([x, 0, 0, 0], [0, 0], 0.025 * k)
+        assert safety.guaranteed or not 5 < k < 200
+        alarms += [safety.broken_assumption] * bool(safety.broken_assumption)
+    assert len(alarms) == 1 and "'x'" in alarms[0] and not safety.guaranteed
+    assert safety.step([9.001, 0, 0, 0], [-5, 0], 10.0).u[0] < -1

@@ -30,6 +30,21 @@ def test_states_that_need_another_rest_point_are_held_and_kept_safe(one_law, sta
     assert "outside" not in {step.status for steps in runs for step in steps}
 
 
+def test_states_that_need_boosts_are_held_and_kept_safe(cartpole_file):
+    certificate = Certificate.load(cartpole_file)
+    plain = Certificate([each for each in certificate.members if not each.laws.horizon])
+    states = np.random.default_rng(0).uniform(-1, 1, (2500, 4))
+    values = certificate.value(states)
+    saved = states[(values == 0) & (plain.value(states) < 0)]
+    assert len(saved) > 0.03 * (values >= 0).sum()
+    assert (np.max([each.value(saved) for each in certificate.members], 0) == 0).all()
+    paths, runs = run_loops(certificate, saved[:12], 150)
+    assert not certificate.problem.violates(paths).any()
+    assert "outside" not in {step.status for steps in runs for step in steps}
+    assert sum(steps[-1].guaranteed for steps in runs) >= 9
+    assert certificate.problem.violates(run_loops(plain, saved[:12], 150)[0]).any()
+
+
 def test_a_careful_tube_is_clear_only_if_every_slice_is(one_law):
     ahead, anything, drawn = Lookahead(one_law.members[0]), one_law.problem.input_set.bounds, {}
     trace = ahead.tracer.trace

@@ -87,6 +87,7 @@ dynamics: {x: y**2 + cos(x)*a + b, y: x*a - 2*b}
         assert value == pytest.approx(s[0] * y**2 + dual.fun, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_pendulum_gets_a_union_over_its_slopes():
     certificate = synthesize(Problem.parse(PENDULUM), method="paper")
     assert verify(certificate) and certificate.record["method"] == "paper"
@@ -94,12 +95,14 @@ def test_the_pendulum_gets_a_union_over_its_slopes():
     assert volume(certificate) > 0.65 * 28.75
 
 
+@pytest.mark.slow
 def test_example_2_is_proven_with_its_initial_and_unsafe_regions():
     certificate = synthesize(with_slopes("quadratic", "[0.5]"), method="paper", jobs=1)
     assert verify(certificate) and volume(certificate) > 0.4 * 12
     assert certificate.value([0.75, 0.75]) > 0 > certificate.value([-0.5, -0.5])
 
 
+@pytest.mark.slow
 def test_without_a_controller_it_designs_one_and_the_jobs_change_nothing():
     problem = with_slopes("double_integrator", "[0.1, 0.5]")
     assert not problem.controller

@@ -29,6 +29,7 @@ def proven(text):
     return dict(zip(problem.state_names, states.T, strict=True)), certificate.value(states) >= 0
 
 
+@pytest.mark.slow
 def test_a_state_that_never_changes_gets_laws_for_its_whole_range(caplog):
     with caplog.at_level("INFO", "uis_cbf_ros"):
         at, inside = proven(FOLLOWER)

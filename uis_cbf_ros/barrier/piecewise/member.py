@@ -33,7 +33,7 @@ class PiecewiseMember:
         """(N, n) -> (N,), or (n,) -> float, in the problem's units."""
         return evaluate(self.frame, self.values, states)
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: Array, known: Array | None = None) -> Array:
         """h at scaled states of the cube, lowered so that rounding cannot put a state inside."""
         return self.shape.values(x) - GUARD
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.member import KINDS, Member, evaluate, read_member
+from uis_cbf_ros.barrier.member import KINDS, Member, evaluate, read_member, union_values
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.model.groups import Group, Subproblem, are_independent
 
@@ -27,8 +27,7 @@ class Factor(NamedTuple):
 
     def values(self, x: Array) -> Array:
         """At scaled states of the whole plant. A state has the same scale in both frames."""
-        own = x[..., list(self.group.states)]
-        return np.max([member.values(own) for member in self.members], 0)
+        return union_values(self.members, x[..., list(self.group.states)])
 
     def within(self, whole: Frame) -> "Factor":
         frame = Frame(Subproblem(whole.problem, self.group))
@@ -49,7 +48,7 @@ class ProductMember:
     def value(self, states: ArrayLike) -> Any:
         return evaluate(self.frame, self.values, states)
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: Array, known: Array | None = None) -> Array:
         return np.min([factor.values(x) for factor in self.factors], 0)
 
     @property

@@ -120,7 +120,7 @@ def improve(
     Along that line the margin is about concave, so each look is where two tangents meet.
     """
     along, effects, line = aims.alongs[tube], shifts.effects[-1], shifts.line
-    _fill_effects(aims.directions, flows, len(sweeps), shifts.effects)
+    fill_effects(aims.directions, flows, len(sweeps), shifts.effects)
     best, worst = _least(limits, sweeps, effects, 0.0, shifts.box)
     farthest, rise = math.inf, 0.0
     for k in range(len(along)):
@@ -153,7 +153,7 @@ def improve(
 
 
 @compiled_part
-def _fill_effects(directions: Array, flows: Array, steps: int, effects: Array) -> None:
+def fill_effects(directions: Array, flows: Array, steps: int, effects: Array) -> None:
     """Moving the rest point by d is moving all of the tube by d, and its start back again."""
     n = flows.shape[1]
     for k in range(len(directions)):

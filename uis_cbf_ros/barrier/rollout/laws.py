@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uis_cbf_ros.barrier.rollout.boosts import NO_BOOSTS, Boosts
 from uis_cbf_ros.model.arrays import Array
 
 
@@ -35,6 +36,7 @@ class Laws(NamedTuple):
     steps: Array  # (2,): the shortest and the longest, in seconds
     memory: Array  # (): how many generators a tube keeps
     units: Array  # (n,): the distance from a limit that counts as h = 1
+    horizon: Array = np.zeros(())  # (): seconds for which `planning/` may boost the law
 
 
 class Backup(NamedTuple):
@@ -52,11 +54,14 @@ class Backup(NamedTuple):
     step: float
     longest_step: float
     memory: int
+    boosts: Boosts = NO_BOOSTS
     is_boxed: bool = False  # whether its tubes keep the box alone, as suits short steps to a halt
 
     def command(self, offset: Array) -> Array:
         """The command at this offset from the rest point."""
         demand = self.rest[len(offset) :] + self.gain @ offset
+        if len(self.boosts.pushes):
+            demand += self.boosts.pushes.sum(0)
         return np.minimum(np.maximum(demand, self.limits[:, 0]), self.limits[:, 1])
 
 

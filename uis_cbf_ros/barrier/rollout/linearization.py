@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled_part
+from uis_cbf_ros.barrier.rollout.boosts import Gates, bound_boosts, new_gates, read_gates
 from uis_cbf_ros.barrier.rollout.enclosure import SUMMATION, Enclosure, support, swept
 from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.linear_model import (
@@ -31,8 +32,9 @@ class Plant(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """Scratch space of `linearize`, but for `past` and `moved`."""
+    """Scratch space of `linearize`, but for `gates`, `past` and `moved`."""
 
+    gates: Gates
     past: Array  # (m, 2): holds zero, and the drifts since the oldest measurement still in effect
     moved: Array  # (m, 2): holds their integral from any time since then
     ranges: Array  # (n + m, 2): as in the linear model
@@ -43,7 +45,7 @@ class Guess(NamedTuple):
 
 
 def new_guess(n: int, m: int) -> Guess:
-    return Guess(*zeros((m, 2), (m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
+    return Guess(new_gates(m), *zeros((m, 2), (m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
 
 
 @compiled_part
@@ -70,6 +72,7 @@ def linearize(
         guess.ranges[i, 1] = ranges[i, 1] + max(trend[i], 0.5 * trend[i]) + extra
         trend[i] = -(ranges[i, 0] + ranges[i, 1]) / 2
     _first_demands(plant.errors, law, now, guess.demands)
+    read_gates(law.boosts, now, plant.errors, plant.periods, guess.gates)
     for k in range(len(plant.disturbances)):
         j, low, high = len(law.gain) + k, plant.disturbances[k, 0], plant.disturbances[k, 1]
         model.domain[n + j, 0], model.domain[n + j, 1] = low, high
@@ -83,6 +86,7 @@ def linearize(
                     now.box[i, 0], now.box[i, 1], guess.ranges[i, 0], guess.ranges[i, 1], h
                 )
                 model.domain[i, 0], model.domain[i, 1] = low, high
+            bound_boosts(law.boosts, guess.ranges, h, guess.gates)
             _saturate(law.limits, model, guess, h, age, earlier, newest)
             if not expand(plant.dynamics, model):
                 return False
@@ -135,7 +139,7 @@ def _first_demands(errors: Array, law: Backup, now: Enclosure, demands: Array) -
 
 @compiled_part
 def _lag(guess: Guess, ranges: Array, j: int, age: float, h: float) -> tuple[float, float]:
-    """The range of a demand as it was measured, less the true state's demand now."""
+    """The range of a demand as it was measured and boosted, less the true state's demand now."""
     row = len(ranges) - len(guess.past) + j
     low, high = min(ranges[row, 0], 0.0), max(ranges[row, 1], 0.0)
     lowest, highest = min(guess.past[j, 0], low), max(guess.past[j, 1], high)
@@ -143,7 +147,7 @@ def _lag(guess: Guess, ranges: Array, j: int, age: float, h: float) -> tuple[flo
     # The second bound is the tighter one after a short jolt.
     fall = max(age * lowest, guess.moved[j, 0] + min(age, h) * low)
     rise = min(age * highest, guess.moved[j, 1] + min(age, h) * high)
-    return -rise - noise, -fall + noise
+    return guess.gates.total[j, 0] - rise - noise, guess.gates.total[j, 1] - fall + noise
 
 
 @compiled_part

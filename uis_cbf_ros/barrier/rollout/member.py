@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.member import evaluate
 from uis_cbf_ros.barrier.rollout.laws import Laws
+from uis_cbf_ros.barrier.rollout.planning.planner import Planner
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.validation import find_fault
 from uis_cbf_ros.model.arrays import Array
@@ -40,12 +41,17 @@ class RolloutMember:
     def value(self, states: ArrayLike) -> Any:
         return evaluate(self.frame, self.values, states)
 
-    def values(self, x: Array) -> Array:
+    def values(self, x: Array, known: Array | None = None) -> Array:
+        """h is 0 where only a start box or a boosted law holds the state."""
         tracer, states = self.new_tracer(), self.frame.states.real(x)
         margins = tracer.search(self.laws, states).margins
         for index in np.flatnonzero(margins < 0) if len(self.starts) else ():
             if self.start_around(states[index]) is not None:
                 margins[index] = 0.0
+        if self.laws.horizon:
+            missed = np.flatnonzero((margins if known is None else np.maximum(margins, known)) < 0)
+            plans = Planner(tracer, self.laws).plans(states[missed])
+            margins[missed[[plan is not None for plan in plans]]] = 0.0
         return margins
 
     def start_around(self, state: Array) -> Array | None:
@@ -70,5 +76,6 @@ class RolloutMember:
 
 
 def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> RolloutMember:
-    laws = Laws(*(np.array(arrays[name], order="C") for name in Laws._fields))
+    stored = {**Laws._field_defaults, **arrays}
+    laws = Laws(*(np.array(stored[name], order="C") for name in Laws._fields))
     return RolloutMember(frame, laws, arrays["starts"], slope)

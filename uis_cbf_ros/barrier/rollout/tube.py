@@ -7,6 +7,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.aiming import ROOM, Aims, Shifts, improve, new_shifts
+from uis_cbf_ros.barrier.rollout.boosts import end_boosts, is_boosted, start_boosts
 from uis_cbf_ros.barrier.rollout.enclosure import (
     SUMMATION,
     Enclosure,
@@ -48,6 +49,7 @@ class Trace(NamedTuple):
     flows: Array  # (steps, n, n)
     drifts: Array  # (steps + 1, m, 2): the first row is for all time before the start
     ends: Array  # (steps + 1,): the time at which each row of drifts ends
+    steering: Array  # (steps, n, m): the slopes of the rates in the law's demands
 
 
 class Workspace(NamedTuple):
@@ -71,6 +73,7 @@ class Effort(NamedTuple):
     most: int = MOST_STEPS  # and after so many it gives up
     slice: int = 0  # of the states at which the plant can be after the delay
     slices: int = 1
+    fine: int = 0  # it takes at least so many steps, all of the shortest length
 
 
 class Verdict(NamedTuple):
@@ -81,7 +84,7 @@ class Verdict(NamedTuple):
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
     rows = MOST_STEPS + MOST_STRETCHES + 1
-    trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows))
+    trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows, (rows, n, m)))
     others = np.tile([np.inf, -np.inf], (3, m, 1))
     parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
     return Workspace(new_enclosure(n), others, trace, *parts, new_shifts(n, rows), np.zeros((n, 2)))
@@ -109,11 +112,11 @@ def enclose(
     is below a function once more for each level.
     """
     early, late = _opening_steps(plant, law.step, work.others)
-    most = min(effort.most, MOST_STEPS)
+    most, fine = min(effort.most, MOST_STEPS), max(effort.fine, late)
     for run in range(len(rests)):
         _start(law, work, rests[run], boxes[run])
-        least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, late
-        while steps < most and not further and _advance(plant, law, work, steps, early, late):
+        least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, fine
+        while steps < most and not further and _advance(plant, law, work, steps, early, late, fine):
             least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
             if steps == early and effort.slices > 1:
                 keep_slice(work.now, law.metric, effort.slice, effort.slices)
@@ -121,6 +124,8 @@ def enclose(
                 best, level = least, len(law.hulls)
             if least < floor or least <= best:
                 break
+            if is_boosted(law.boosts, work.guess.gates):
+                continue
             enough = min(PLENTY, least / 2) if steps >= effort.patience else math.inf
             if (steps >= due or steps == most > late) and len(response.leaps):
                 due = steps + 3 + steps // 4
@@ -155,14 +160,17 @@ def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
     _copy(work.trace.drifts[0], work.guess.moved)
     _copy(box, work.now.box)
     start_from_box(work.now, law.metric, law.memory)
+    start_boosts(law.boosts, work.guess.gates)
 
 
 @large_part
-def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int) -> bool:
+def _advance(
+    plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int, fine: int
+) -> bool:
     """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
     now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
     age, phase, h = (plant.period + plant.delay) * (1 + SUMMATION), 2, law.step
-    if k > late:
+    if k > fine:
         h = _step_length(law, model, trace.ends[k] - trace.ends[k - 1])
     if k < late:
         phase, h = (0, plant.delay / early) if k < early else (1, plant.period / (late - early))
@@ -176,6 +184,10 @@ def _advance(plant: Plant, law: Backup, work: Workspace, k: int, early: int, lat
         guess.trend[i] = 0.0  # there was no step before
     _copy(model.ranges[n:], trace.drifts[k + 1])
     _gather_drifts(trace, k + 1, age, guess)
+    end_boosts(law.boosts, trace.ends[k + 1], age, guess.gates)
+    for i in range(n):
+        for j in range(len(law.gain)):
+            trace.steering[k, i, j] = model.jacobian[i, n + j] * model.inputs[j, 0]
     _copy(now.box, trace.sweeps[k])
     move_box(plant.dynamics, now.box, model, h)
     fill_flow(model.slopes, h, work.scratch.product, trace.flows[k])

@@ -53,6 +53,7 @@ def _wrong_shape(laws: Laws, starts: Array, frame: Frame) -> str | None:
         "steps": (2,),
         "memory": (),
         "units": (n,),
+        "horizon": (),
         "starts": (min(len(starts), MOST_STARTS), n, 2),
     }
     for name, array in {**laws._asdict(), "starts": starts}.items():
@@ -76,5 +77,6 @@ def _out_of_range(laws: Laws, frame: Frame) -> str | None:
         "memory": 0 <= laws.memory <= (0 if brakes else MOST_GENERATORS),
         "steps": laws.steps > 1e-9,
         "units": laws.units > 1 / LARGEST,
+        "horizon": laws.horizon == 0 or (laws.horizon > 1e-6 and not brakes),
     }
     return next((name for name, holds in checks.items() if not np.all(holds)), None)

@@ -1,7 +1,7 @@
 """A command goes out only if its tube is clear. Otherwise the last clear plan goes on.
 
-A *plan* is the backup law, with its rest point, that a clear tube ended with. That tube holds all
-paths under the commands sent up to then and that law ever after. docs/rollouts.md has the argument.
+That plan's tube holds all paths under the commands sent up to then and its law ever after.
+docs/rollouts.md has the argument.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,15 +16,9 @@ from uis_cbf_ros.runtime.protocol import Options, Result, Status
 from uis_cbf_ros.runtime.rollout.budget import Budget
 from uis_cbf_ros.runtime.rollout.in_flight import InFlight
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.runtime.rollout.plan import Plan
 from uis_cbf_ros.runtime.rollout.proposal import FULL_TRUST, Proposer
-from uis_cbf_ros.runtime.rollout.start_up import (
-    ROOMY,
-    Plan,
-    Try,
-    first_careful,
-    first_plan,
-    roomy_ones,
-)
+from uis_cbf_ros.runtime.rollout.start_up import ROOMY, Try, first_careful, first_plan, roomy_ones
 
 STALE = 3  # steps for which a tube gives the rows
 SIMILAR, RETRY = 0.1, 5  # of an input's half-range; and steps
@@ -70,7 +64,10 @@ class Filter:
 
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
         measured = self._as_value_reads(state)
-        if (unexpected := self._in_flight.observe(measured, time)) is not None:
+        unexpected = self._in_flight.observe(measured, time)
+        if unexpected is None and self._plan and self._lacked_room and self.guaranteed:
+            unexpected = self._plan.strayed(measured, self._active.tracer)
+        if unexpected is not None:
             self.reset()
         nominal = None if wanted is None else np.array(wanted)
         if wanted is None and self._held is None:
@@ -134,7 +131,7 @@ class Filter:
         margin = self._active.guide.margin if self._is_guided(wanted) else self._survey(state)
         ahead = self._active
         law = ahead.command_of(ahead.backup)
-        if margin >= 0 or (self.guaranteed and wanted is not None and ahead.has_narrowly_missed):
+        if margin >= 0:
             if (command := self._first_clear(law, wanted, margin)) is not None:
                 changed = Status.PASSED if command is wanted else Status.CORRECTED
                 status = Status.FALLBACK if wanted is None else changed
@@ -143,7 +140,8 @@ class Filter:
             self._plan = None  # it assumed a first command in time, and promises nothing now
         if self._plan is None and margin < 0:
             return self._lead_back(law, wanted)
-        backup, margin = self._plan or (ahead.backup, margin)
+        self._plan = self._plan and self._plan.after(state)
+        backup, margin, _ = self._plan or Plan(ahead.backup, margin)
         reason = "no fresh tube is clear, so the last plan goes on"
         return Result(ahead.command_of(backup), Status.FALLBACK, margin, reason)
 
@@ -252,9 +250,9 @@ class Filter:
 
     def _follow(self, ahead: Lookahead, margin: float, is_guaranteed: bool = True) -> None:
         """Its last tube was clear, for the command that now goes out."""
-        self._active, self._plan = ahead, Plan(ahead.backup, margin)
-        self.guaranteed, self._guide_age = is_guaranteed, 0
+        self._active, self.guaranteed, self._guide_age = ahead, is_guaranteed, 0
         self._keep()
+        self._plan = Plan(ahead.backup, margin, self._sweeps if ahead.holds_all else None)
 
     def _keep(self) -> None:
         self._active.keep()
@@ -274,6 +272,8 @@ class Filter:
         for each in self._members:
             for cell, anchor in enumerate(each.member.laws.anchors):
                 each.tracer.response(backup_of(each.member.laws, cell, anchor))
+            if each.planner:
+                each.planner.warm_up()
         ahead = self._active
         state = ahead.member.laws.anchors[0, : self._frame.n].copy()
         ahead.aim(state)

@@ -8,6 +8,7 @@ import numpy as np
 from uis_cbf_ros.barrier.rollout.aiming import NO_AIMS, Aims, nudged_aim, rests_at
 from uis_cbf_ros.barrier.rollout.laws import Backup, backup_of
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.planning.planner import Planner
 from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.tube import Effort, Verdict
 from uis_cbf_ros.model.arrays import Array
@@ -17,7 +18,6 @@ LEAD = 0.05  # in units: a tube sees the limits that are this much farther than 
 # A tube in a hurry gives up at this share of the period, by the estimate of its cost, but has at
 # least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
-NARROW_MISS = 0.01  # in units
 # A rest point is nudged only to save the law's own tube, as a far one makes a harsh plan. This
 # much of a nudge stays after a clear tube, and after one with no end.
 LINGERING, IN_VAIN = 0.98, 0.8
@@ -51,6 +51,7 @@ class Lookahead:
         self._jitter = 2 * frame.problem.sensor_error
         self._is_exact, laws = not self._jitter.any(), member.laws
         self.brakes = bool(laws.hulls.size)
+        self.planner = Planner(self.tracer, laws) if laws.horizon else None
         self._backups = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
         self._stored, self._along, self._nudge, moved = np.zeros((4, 1, laws.spans.shape[1]))
         hopes = np.full(int(bool(moved.size)), -np.inf)
@@ -70,9 +71,10 @@ class Lookahead:
         return self.tracer.seconds_for(self.verdict.steps, self.backup.memory)
 
     @property
-    def has_narrowly_missed(self) -> bool:
-        """Then a command that leads away may yet have a clear tube."""
-        return self.verdict.level >= 0 and self.verdict.margin > -NARROW_MISS
+    def holds_all(self) -> bool:
+        """Whether the last tube's boxes hold all states to come, in the measured state's frame."""
+        is_at_rest = 0 <= self.verdict.level < len(self.backup.hulls)
+        return is_at_rest and self.member.frame.problem.scan is None
 
     def hurry(self, seconds: float | None) -> None:
         """Have the next tubes give up at the longest, or sooner at this cost. None is no hurry."""
@@ -124,9 +126,7 @@ class Lookahead:
 
     def check_carefully(self, command: Array | None, in_flight: Array, slices: int) -> float:
         """As `check`, after a jolt. None is the law's own command."""
-        assert (
-            not self.brakes
-        )  # so there is no scan, which these tubes would not be checked against
+        assert not self.brakes, "these tubes would not be checked against a scan"
         others = in_flight[None] if command is None else self._opening(command, in_flight)
         self.verdict = self.tracer.trace_carefully(self.backup, self.state, others, slices)
         return self.verdict.margin

@@ -11,15 +11,9 @@ import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part
 from uis_cbf_ros.barrier.rollout.enclosure import multiply
-from uis_cbf_ros.barrier.rollout.limits import (
-    Limits,
-    body_room,
-    map_distance,
-    margin_of,
-    read_regions,
-    region_margin,
-)
+from uis_cbf_ros.barrier.rollout.limits import Limits, margin_of, read_regions
 from uis_cbf_ros.barrier.rollout.linearization import Plant
+from uis_cbf_ros.barrier.rollout.normals import margin_and_normal
 from uis_cbf_ros.barrier.rollout.tape import evaluate
 from uis_cbf_ros.model.arrays import Array
 
@@ -98,7 +92,7 @@ def fill_rows(
         for limit in range(regions + len(limits.grids.places)):
             if limit == 0 and regions and not read_regions(limits, box, len(limits.regions.steps)):
                 informed &= read_regions(limits, box, limits.regions.value_steps)
-            margin = _margin_and_normal(limits, limit, box, rows.normal)
+            margin = margin_and_normal(limits, limit, box, rows.normal)
             if margin < 1:
                 informed &= _along_normal(plant, ask, rows, 2 * n + limit, margin) or margin >= 0
         while contact < len(ask.contacts) and ask.contacts[contact, 0] == k:
@@ -142,34 +136,6 @@ def _first_effects(plant: Plant, ask: Request, rows: Rows) -> bool:
         for i in range(n):
             rows.moving[j, i] = rows.effects[j, i] - rows.lasting[j, i]
     return True
-
-
-@compiled_part
-def _margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) -> float:
-    """Of a forbidden region whose tape has been read, or past those, of a map."""
-    for i in range(len(normal)):
-        normal[i] = 0.0
-    grid, tape = limit - (len(limits.region_ends) - 1), limits.regions
-    if grid < 0:
-        margin, which = region_margin(limits, limit)
-        for entry in range(len(tape.slopes)):
-            if tape.slopes[entry, 0] == which:
-                slope = tape.slots[tape.slopes[entry, 2], 0] + tape.slots[tape.slopes[entry, 2], 1]
-                normal[tape.slopes[entry, 1]] = -slope / 2 / limits.margin_units[which]
-        return margin
-    i, j, grids = limits.position[0], limits.position[1], limits.grids
-    room, arm_x, arm_y = body_room(limits, grid, box)
-    x, y = (box[i, 0] + box[i, 1]) / 2 + arm_x, (box[j, 0] + box[j, 1]) / 2 + arm_y
-    cell = grids.places[grid, 2]
-    scale = 1 / (2 * cell * limits.units[i])
-    normal[i] = scale * (
-        map_distance(grids, grid, x + cell, y) - map_distance(grids, grid, x - cell, y)
-    )
-    normal[j] = scale * (
-        map_distance(grids, grid, x, y + cell) - map_distance(grids, grid, x, y - cell)
-    )
-    normal[limits.position[2]] += arm_x * normal[j] - arm_y * normal[i]
-    return room / limits.units[i]
 
 
 @compiled_part

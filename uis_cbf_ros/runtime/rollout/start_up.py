@@ -2,21 +2,15 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from uis_cbf_ros.barrier.rollout.laws import Backup
 from uis_cbf_ros.barrier.rollout.tracer import SLICES
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.runtime.rollout.plan import Plan
 
 ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
 
 Try = tuple[Lookahead, Array | None]  # None stands for the law's own command
-
-
-class Plan(NamedTuple):
-    backup: Backup
-    margin: float
 
 
 def first_plan(members: Sequence[Lookahead], state: Array) -> tuple[Lookahead, Plan]:
@@ -35,6 +29,9 @@ def first_plan(members: Sequence[Lookahead], state: Array) -> tuple[Lookahead, P
     for each in members:
         if (box := each.member.start_around(state)) is not None:
             return nearest[0], Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
+    for each in members:
+        if each.planner and (boosted := each.planner.plans(state[None])[0]):
+            return nearest[0], Plan(boosted, 0.0)
     return nearest
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.barrier.rollout.laws import Laws
 from uis_cbf_ros.barrier.rollout.member import RolloutMember
+from uis_cbf_ros.barrier.rollout.tracer import Tracer
 from uis_cbf_ros.barrier.rollout.validation import MOST_STARTS
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.outcome import Outcome, Verdict
@@ -27,7 +28,7 @@ from uis_cbf_ros.synthesis.rollouts.rest_points import (
 )
 from uis_cbf_ros.synthesis.rollouts.tuning import Goal, Tuner
 
-_SHARED = ("limits", "coasting", "steps", "memory", "units")  # by all cells
+_SHARED = ("limits", "coasting", "steps", "memory", "units", "horizon")  # by all cells
 
 
 def find_rollout(
@@ -43,7 +44,7 @@ def find_rollout(
     rest, rng = rest_point(frame, equilibrium), np.random.default_rng(seed)
     is_needed = goal.is_jolted or (keeps_posture and bool(postures(frame, rest)))
     rest = rest if keeps_posture else in_one_posture(frame, rest)
-    cells, widths = cells_of(frame, rest)
+    widths = cells_of(frame, rest)[1]
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
         tuner = Tuner(frame, rest, narrowed, goal, rng)
@@ -52,24 +53,38 @@ def find_rollout(
     else:
         reason = "no law could be shown to bring the plant to rest and keep it there"
         return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
-    tuned = _law(frame, rest, narrowed, tuning, None)
-    assert tuned is not None
-    others = [] if tuning.brakes or not (widths < 2).any() else cells
-    found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
-    laws = _stacked([tuned, *filter(None, found)])
-    member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
+    laws = laws_of(frame, rest, tuning, narrowed)
+    assert laws is not None
     measured = np.vstack([equilibrium[: frame.n], goal.targets[:256]])
-    if frame.problem.sensor_error.any() and not _bears_sensor_error(member, measured):
+    if frame.problem.sensor_error.any() and not _bears_sensor_error(frame, laws, measured):
         reason = "no measurement would show that the plant is within its limits"
         return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
+    return proven_attempt(frame, laws, tuning)._replace(is_needed=is_needed)
+
+
+def laws_of(
+    frame: Frame, rest: RestPoint, tuning: Tuning, tuned_widths: Array | None = None
+) -> Laws | None:
+    """The cell of `rest`, and every other one whose law has an ending."""
+    cells, widths = cells_of(frame, rest)
+    if not (tuned := _law(frame, rest, widths if tuned_widths is None else tuned_widths, tuning)):
+        return None
+    others = [] if tuning.brakes or not (widths < 2).any() else cells
+    found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
+    return _stacked([tuned, *filter(None, found)])
+
+
+def proven_attempt(frame: Frame, laws: Laws, tuning: Tuning) -> Attempt:
+    member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
     member = replace(member, starts=_start_boxes(member))
     outcome = prove_member(member)
     label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
-    return Attempt(member if outcome else None, outcome, label, tuning, is_needed)
+    label += ", with boosts" if tuning.is_boosted else ""
+    return Attempt(member if outcome else None, outcome, label, tuning)
 
 
 def _law(
-    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, steps: Array | None
+    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, steps: Array | None = None
 ) -> Laws | None:
     for narrowing in range(settings.NARROWINGS):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
@@ -89,12 +104,12 @@ def _stacked(cells: list[Laws]) -> Laws:
     )
 
 
-def _bears_sensor_error(member: RolloutMember, measured: Array) -> bool:
+def _bears_sensor_error(frame: Frame, laws: Laws, measured: Array) -> bool:
     """A law without feedback is proven at any error, even one at which no guarantee can begin."""
-    tracer, laws = member.new_tracer(), member.laws
+    tracer = Tracer(frame.problem, laws.units)
     return any(
         tracer.trace(tracer.backup_for(laws, state), state, tracer.plant.errors).margin >= 0
-        for state in member.frame.states.real(measured)
+        for state in frame.states.real(measured)
     )
 
 
