@@ -7,7 +7,7 @@ from certificates import certificate_for, parser_for, plants
 from loops import Filters, drive
 from tables import microseconds, percent, print_header, print_row
 from threadpoolctl import threadpool_limits
-from timing import Steps, hostile_runs, replay, seconds_of
+from timing import Steps, hostile_runs, joined, replay, seconds_of
 
 from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.barrier.description import central_state, edge_states
@@ -19,21 +19,19 @@ BEYOND = 0.02  # of the way from the set's middle to its edge
 PUSHED_PERIODS, SETTLED_PERIODS = 600, 100
 
 
-def outside(certificate: Certificate, safety: SafetyFilter, steps: Steps) -> float:
-    """The median for a plant that stays just outside the set."""
-    edge = edge_states(certificate, SAMPLES, 0)
-    states = edge + BEYOND * (edge - central_state(certificate))
+def outside(safety: SafetyFilter, states: Array, steps: Steps) -> Array:
+    """The times for a plant that stays at each of these states."""
     runs = [[(state, nominal)] * 2 for state, (_, nominal) in zip(states, steps, strict=False)]
     seconds, statuses = (each[1::2] for each in replay(safety, runs, 0.0))
-    return float(np.median(seconds[statuses == "outside"]))
+    return seconds[statuses == "outside"]
 
 
-def after_reset(safety: SafetyFilter, steps: Steps) -> float:
+def after_reset(safety: SafetyFilter, steps: Steps) -> list[float]:
     def afresh(state: Array, nominal: Array) -> None:
         safety.reset()
         safety.step(state, nominal, 0.0)
 
-    return float(np.median(seconds_of(afresh, steps)))
+    return seconds_of(afresh, steps)
 
 
 def chatter(certificate: Certificate) -> float:
@@ -47,10 +45,22 @@ def chatter(certificate: Certificate) -> float:
 
 def cells(certificate: Certificate) -> list[str]:
     safety, period = SafetyFilter(certificate), certificate.problem.timing.period
-    times = replay(safety, runs := hostile_runs(certificate), period)
-    corrected = list(compress(chain(*runs), times.statuses != "passed"))
-    samples, tail = corrected[:: 1 + len(corrected) // SAMPLES], np.percentile(times.seconds, 99)
-    unusual = outside(certificate, safety, samples), after_reset(safety, samples)
+    runs, edge = hostile_runs(certificate), edge_states(certificate, SAMPLES, 0)
+    beyond = edge + BEYOND * (edge - central_state(certificate))
+    corrected = list(compress(chain(*runs), replay(safety, runs, period).statuses != "passed"))
+    samples = corrected[:: 1 + len(corrected) // SAMPLES]
+    # In turns, since a host's speed can change from one second to the next.
+    turns = [
+        (
+            replay(safety, [run], period),
+            outside(safety, beyond, samples),
+            after_reset(safety, samples),
+        )
+        for run in runs
+    ]
+    replays, *others = zip(*turns, strict=True)
+    times, unusual = joined(replays), [np.median(np.concatenate(each)) for each in others]
+    tail = np.percentile(times.seconds, 99)
     return [
         *map(
             microseconds, [np.median(times.seconds[times.statuses == "passed"]), times.correcting]

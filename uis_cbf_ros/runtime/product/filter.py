@@ -1,8 +1,9 @@
 """Filters each group alone, so that trouble in one never moves another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
+from operator import itemgetter
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.runtime.protocol import MemberFilter, Options, Result, Status
 from uis_cbf_ros.runtime.saturation import Saturation
 
+PASSED = Status.PASSED  # an enum's members are slow to look up
 SEVERITY = {Status.PASSED: 0, Status.CORRECTED: 1, Status.FALLBACK: 2, Status.OUTSIDE: 3}
 
 
@@ -39,17 +41,20 @@ class Filter:
     def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
         share = min([p.share(state, wanted, time) for p in self._probes]) if self._probes else 1.0
         commands, least, reason = [], math.inf, ""
-        status = Status.PASSED if share == 1 else Status.CORRECTED
-        self.guaranteed, self.unexpected = True, None
+        status, guaranteed, self.unexpected = PASSED if share == 1 else Status.CORRECTED, True, None
         for group in self._groups:
             u, own_status, value, own_reason = group.step(state, wanted, time, share)
             commands.append(u)
-            least = min(least, value)
-            if SEVERITY[own_status] > SEVERITY[status]:
+            if value < least:
+                least = value
+            is_news = own_status is not PASSED and own_status is not status
+            if is_news and SEVERITY[own_status] > SEVERITY[status]:
                 status, reason = own_status, own_reason and f"{own_reason} ({group.label})"
-            self.guaranteed = self.guaranteed and group.filter.guaranteed
-            if self.unexpected is None and group.filter.unexpected is not None:
-                self.unexpected = group.states[group.filter.unexpected]
+            if not group.filter.guaranteed:
+                guaranteed = False
+                if self.unexpected is None and group.filter.unexpected is not None:
+                    self.unexpected = group.states[group.filter.unexpected]
+        self.guaranteed = guaranteed
         return Result(np.concatenate(commands)[self._order], status, least, reason)
 
 
@@ -63,15 +68,16 @@ class _GroupFilter:
         self.label, self.inputs = factor.label, list(factor.group.inputs)
         self.states = factor.group.states
         self._saturate = Saturation(first.frame.problem.input_set)
+        self._own_states, self._own_inputs = _picker(self.states), _picker(self.inputs)
         self._half_ranges = first.frame.inputs.half
 
     def step(
         self, state: list[float], wanted: list[float] | None, time: float | None, share: float = 1.0
     ) -> Result:
-        own = None if wanted is None else [wanted[i] for i in self.inputs]
+        own = None if wanted is None else self._own_inputs(wanted)
         if own and share < 1:
             own = self._saturate([share * value for value in own])
-        return self.filter.step([state[i] for i in self.states], own, time)
+        return self.filter.step(self._own_states(state), own, time)
 
     def share(self, state: list[float], wanted: list[float] | None, time: float | None) -> float:
         """How far the filtered command goes along the wanted one, from 0 to 1."""
@@ -81,3 +87,11 @@ class _GroupFilter:
         asked = np.array(wanted)[self.inputs] / self._half_ranges
         length, along = asked @ asked, result.u / self._half_ranges @ asked
         return float(np.clip(along, 0, length) / length) if length else 1.0
+
+
+def _picker(indices: Sequence[int]) -> Callable[[list[float]], list[float]]:
+    """Evenly spaced ones, such as a joint's two states, are quicker as a slice."""
+    stride = indices[1] - indices[0] if len(indices) > 1 else 1
+    if indices and stride > 0 and list(indices) == list(range(indices[0], indices[-1] + 1, stride)):
+        return itemgetter(slice(indices[0], indices[-1] + 1, stride))
+    return lambda values: [values[i] for i in indices]
