@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.barrier.member import union_values
 from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
 from uis_cbf_ros.model.arrays import Array
 from uis_cbf_ros.proof.enclosure import sensor_errors
@@ -96,7 +97,7 @@ def _rest_points(members: tuple[PiecewiseMember, ...]) -> Array:
     x, u = points[:, :n], points[:, n:]
     rests = (abs(frame.rate(x, u)) <= 1e-5 * abs(_slopes(frame, points)).sum(2)).all(1)
     admissible = inputs.contains(frame.inputs.real(u)) & (abs(u) < settings.RESERVE).all(1)
-    return points[rests & admissible & (np.max([m.values(x) for m in members], 0) >= 0)]
+    return points[rests & admissible & (union_values(members, x) >= 0)]
 
 
 def _slopes(frame: Frame, points: Array) -> Array:

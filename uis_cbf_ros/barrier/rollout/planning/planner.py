@@ -22,7 +22,8 @@ class Planner:
     """For a member with a `horizon`."""
 
     def __init__(self, tracer: Tracer, laws: Laws) -> None:
-        self._tracer, self._laws, self._halves = tracer, laws, np.ptp(laws.limits, axis=1) / 2
+        self._tracer, self._laws = tracer, laws
+        self._no_pushes = np.zeros((MOST_BOOSTS, len(laws.limits)))
 
     def plans(self, states: Array) -> list[Backup | None]:
         """For states known exactly, each with the first command acting at once."""
@@ -37,14 +38,14 @@ class Planner:
     def warm_up(self) -> None:
         """Load the kernels and the solver, by a round at rest."""
         laws = self._laws
-        choice = Choice(laws.spans[0].mean(1), np.zeros((MOST_BOOSTS, len(self._halves))))
+        choice = Choice(laws.spans[0].mean(1), self._no_pushes)
         backup = self._backup(0, choice.along, NO_BOOSTS)
         verdict = self._trace(backup, backup.rest[: len(laws.units)], -np.inf)
         if _is_whole(verdict):
             Sensitivities(self._tracer, laws, 0, choice, backup, verdict).better(1.0)
 
     def _plan(self, state: Array, cell: int, along: Array) -> Backup | None:
-        choice = Choice(along, np.zeros((MOST_BOOSTS, len(self._halves))))
+        choice = Choice(along, self._no_pushes)
         boosts, model, caution = NO_BOOSTS, None, 1.0
         for left in reversed(range(MOST_ROUNDS)):
             backup = self._backup(cell, choice.along, boosts)
