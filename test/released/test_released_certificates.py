@@ -20,7 +20,7 @@ def test_it_is_proven_and_keeps_its_set(name):
     certificate = Certificate.load(FOLDER / f"{name}.npz")
     assert verify(certificate)
     assert (certificate.value(STATES[name]["inside"]) >= 0).all()
-    assert (certificate.value(STATES[name]["outside"]) < 0).all()
+    assert all(certificate.value(state) < 0 for state in STATES[name]["outside"])
 
 
 @pytest.mark.parametrize("name", STATES)

@@ -1,7 +1,7 @@
 """Expressions as one shared graph, evaluated on numbers or on any other arithmetic."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -192,11 +192,43 @@ class Graph:
 
 
 class Function:
-    """A map from `arity` variables to the values of some of a graph's nodes."""
+    """A map from `arity` variables to the values of some of a graph's nodes.
+
+    A node's number means nothing in another graph, so derive functions by `rows`, `of` and `stack`.
+    """
 
     def __init__(self, graph: Graph, outputs: Sequence[int], arity: int) -> None:
         self.graph, self.outputs, self.arity = graph, tuple(outputs), arity
         self._steps = [(index, graph.nodes[index]) for index in graph.ancestry(outputs)]
+
+    @classmethod
+    def constant(cls, value: float, arity: int) -> "Function":
+        graph = Graph()
+        return cls(graph, [graph.constant(value)], arity)
+
+    @classmethod
+    def stack(cls, functions: Sequence["Function"], arity: int) -> "Function":
+        """All their outputs in turn. They may come from different graphs."""
+        graph = Graph()
+        outputs = [node for each in functions for node in each._copy_to(graph, range(arity))]
+        return cls(graph, outputs, arity)
+
+    def rows(self, places: Iterable[int]) -> "Function":
+        """Only the outputs at these places."""
+        return Function(self.graph, [self.outputs[place] for place in places], self.arity)
+
+    def of(self, columns: Sequence[int]) -> "Function":
+        """As a function of these variables, which must be all that it depends on."""
+        graph = Graph()
+        return Function(graph, self._copy_to(graph, columns), len(columns))
+
+    def _copy_to(self, graph: Graph, columns: Sequence[int]) -> list[int]:
+        """Node for node: nothing is folded anew. Returns the outputs' numbers in that graph."""
+        copies: dict[int, int] = {}
+        for index, (operation, arguments, value) in self._steps:
+            value = columns.index(int(value)) if operation == "variable" else value
+            copies[index] = graph._add(Node(operation, tuple(copies[a] for a in arguments), value))
+        return [copies[output] for output in self.outputs]
 
     def __len__(self) -> int:
         return len(self.outputs)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uis_cbf_ros.model.affine import first_nonaffine_node
-from uis_cbf_ros.model.graph import Function, Graph
+from uis_cbf_ros.model.graph import Function
 from uis_cbf_ros.model.inputs import InputSet
 from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.model.regions import Region
@@ -57,15 +57,15 @@ def are_independent(problem: Problem, groups: Sequence[Group]) -> bool:
 def _links(problem: Problem) -> Iterator[set[int]]:
     """Sets of columns of [x, u] that must be in one group."""
     n, m = len(problem.state_names), len(problem.input_names)
-    for state, rate in enumerate(problem.dynamics.outputs):
-        yield {state, *(c for c in _columns(problem.dynamics, [rate]) if c < n + m)}
+    for state in range(n):
+        yield {state, *(c for c in problem.dynamics.rows([state]).columns if c < n + m)}
     for row in problem.input_set.rows:
         yield set((n + np.flatnonzero(row)).tolist())
     for region in problem.forbidden:
         yield set(region.margins.columns)
     # An initial region is the product of its parts, so only each inequality links its states.
     for region in problem.initial:
-        yield from (_columns(region.margins, [margin]) for margin in region.margins.outputs)
+        yield from (set(region.margins.rows([k]).columns) for k in range(len(region.margins)))
     if problem.map:
         yield set(problem.map.states)
     if problem.scan:  # one filter takes the scans
@@ -79,8 +79,8 @@ class Subproblem(Problem):
         self.whole, self.group = whole, group
         states, inputs = map(list, group)
         n, m = len(whole.state_names), len(whole.input_names)
-        rates = [whole.dynamics.outputs[state] for state in states]
-        noises = sorted(c - n - m for c in _columns(whole.dynamics, rates) if c >= n + m)
+        rates = whole.dynamics.rows(states)
+        noises = sorted(c - n - m for c in rates.columns if c >= n + m)
         columns = [*states, *(n + i for i in inputs), *(n + m + i for i in noises)]
         self.state_names = tuple(whole.state_names[i] for i in states)
         self.input_names = tuple(whole.input_names[i] for i in inputs)
@@ -88,7 +88,7 @@ class Subproblem(Problem):
         self.text, self.name = "", f"{whole.name} ({', '.join(self.state_names)})"
         self.domain, self.disturbances = whole.domain[states], whole.disturbances[noises]
         self.periodic, self.sensor_error = whole.periodic[states], whole.sensor_error[states]
-        self.dynamics = _restricted(whole.dynamics, rates, columns)
+        self.dynamics = rates.of(columns)
         own_inputs = range(len(states), len(states) + len(inputs))
         self.is_affine = first_nonaffine_node(self.dynamics, own_inputs) is None
         self.input_set = _own_inputs(whole.input_set, inputs)
@@ -109,10 +109,6 @@ class Subproblem(Problem):
         return Subproblem, (self.whole, self.group)
 
 
-def _columns(function: Function, outputs: Sequence[int]) -> set[int]:
-    return set(Function(function.graph, outputs, function.arity).columns)
-
-
 def _own_inputs(whole: InputSet, inputs: list[int]) -> InputSet:
     own = whole.rows[:, inputs].any(1)
     return InputSet(whole.bounds[inputs], whole.rows[own][:, inputs], whole.limits[own])
@@ -121,19 +117,6 @@ def _own_inputs(whole: InputSet, inputs: list[int]) -> InputSet:
 def _own_part(region: Region, states: list[int]) -> Region:
     """The region's inequalities on these states. Without any, it holds them all."""
     margins = region.margins
-    own = [output for output in margins.outputs if _columns(margins, [output]).issubset(states)]
-    if own:
-        return replace(region, margins=_restricted(margins, own, states))
-    graph = Graph()
-    return replace(region, margins=Function(graph, [graph.constant(1)], len(states)))
-
-
-def _restricted(function: Function, outputs: Sequence[int], columns: list[int]) -> Function:
-    """Some outputs as a function of some columns, node for node: nothing is folded anew."""
-    graph, needed = Graph(), function.graph.ancestry(outputs)
-    places = {index: place for place, index in enumerate(needed)}
-    for node in (function.graph.nodes[index] for index in needed):
-        value = columns.index(int(node.value)) if node.operation == "variable" else node.value
-        arguments = tuple(places[argument] for argument in node.arguments)
-        graph._add(node._replace(arguments=arguments, value=value))
-    return Function(graph, [places[output] for output in outputs], len(columns))
+    own = [k for k in range(len(margins)) if margins.rows([k]).columns.issubset(states)]
+    part = margins.rows(own).of(states) if own else Function.constant(1, len(states))
+    return replace(region, margins=part)

@@ -9,6 +9,7 @@ from uis_cbf_ros.barrier.certificate import Certificate
 from uis_cbf_ros.barrier.member import Member
 from uis_cbf_ros.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.proof.sampling import sample_forbidden_states
 
 
 class Prover(Protocol):
@@ -33,7 +34,8 @@ def conclude(certificate: Certificate, proofs: Iterable[tuple[int, Outcome]]) ->
         if not outcome:
             return replace(outcome, reason=f"member {number}: {outcome.reason}")
         cells += outcome.cells
-    return replace(prove_initial(certificate.members), cells=cells)
+    outcome = sample_forbidden_states(certificate.members) and prove_initial(certificate.members)
+    return replace(outcome, cells=cells)
 
 
 def prove_member(

@@ -45,7 +45,7 @@ def new_gates(m: int) -> Gates:
 
 @compiled_part
 def start_boosts(boosts: Boosts, gates: Gates) -> None:
-    for b in range(len(boosts.pushes)):
+    for b in range(min(len(boosts.pushes), MOST_BOOSTS)):
         gates.shares[b, 0], gates.shares[b, 1], gates.behind[b] = 1.0, 1.0, 0.0
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from uis_cbf_ros.barrier.compiled import compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.graph import Function, Graph
+from uis_cbf_ros.model.graph import Function
 from uis_cbf_ros.model.maps import Grid
 from uis_cbf_ros.model.problem import Problem
 
@@ -62,7 +62,7 @@ def limits_of(problem: Problem, units: Array) -> Limits:
 
 
 def no_limits(units: Array) -> Limits:
-    nowhere, tape = np.tile([-np.inf, np.inf], (len(units), 1)), tape_of(Function(Graph(), [], 0))
+    nowhere, tape = np.tile([-np.inf, np.inf], (len(units), 1)), tape_of(Function.stack([], 0))
     return Limits(
         walls=nowhere,
         exits=nowhere,
@@ -80,8 +80,7 @@ def no_limits(units: Array) -> Limits:
 
 @lru_cache(maxsize=32)
 def _all_margins(problem: Problem) -> Function:
-    outputs = [output for region in problem.forbidden for output in region.margins.outputs]
-    return Function(problem.dynamics.graph, outputs, len(problem.domain))
+    return Function.stack([region.margins for region in problem.forbidden], len(problem.domain))
 
 
 def _margin_units(margins: Function, domain: Array, units: Array) -> Array:

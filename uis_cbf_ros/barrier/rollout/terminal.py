@@ -42,7 +42,7 @@ def has_arrived(law: Backup, level: int, now: Enclosure, first: Array, second: A
         at_centre += (abs(offset) + SUMMATION * size) ** 2
         spread += extent * extent
     room = 1 - 1e-9 - math.sqrt(at_centre)
-    if on_box < 1 - 1e-9 or not room > 0:
+    if on_box < 1 - 1e-9 or not room > 0 or now.in_use[0]:  # generators reach past the ellipsoid
         return on_box < 1 - 1e-9
     multiply(shape, now.shape, first)
     for i in range(n):

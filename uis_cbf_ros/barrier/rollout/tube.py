@@ -7,7 +7,7 @@ import numpy as np
 
 from uis_cbf_ros.barrier.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.barrier.rollout.aiming import ROOM, Aims, Shifts, improve, new_shifts
-from uis_cbf_ros.barrier.rollout.boosts import end_boosts, is_boosted, start_boosts
+from uis_cbf_ros.barrier.rollout.boosts import MOST_BOOSTS, end_boosts, is_boosted, start_boosts
 from uis_cbf_ros.barrier.rollout.enclosure import (
     SUMMATION,
     Enclosure,
@@ -113,6 +113,8 @@ def enclose(
     """
     early, late = _opening_steps(plant, law.step, work.others)
     most, fine = min(effort.most, MOST_STEPS), max(effort.fine, late)
+    if not _is_well_formed(law, work.others):
+        most = 0
     for run in range(len(rests)):
         _start(law, work, rests[run], boxes[run])
         least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, fine
@@ -138,7 +140,9 @@ def enclose(
                 and level + 1 < len(law.hulls)
                 and may_have_arrived(law, level + 1, work.now, work.guess.past, work.hull)
             ):
-                best, level, further = _try_sets(limits, law, work, steps, least, best, level, lead)
+                best, level, further = _try_sets(
+                    plant, limits, law, work, steps, least, best, level, lead
+                )
             further |= len(law.hulls) > 0 and best >= enough
         if 0 <= level < len(law.hulls):
             _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
@@ -148,6 +152,21 @@ def enclose(
         if run < len(aims.hopes) and steps and verdicts[run, 0] < ROOM:
             sweeps = work.trace.sweeps[: steps + further]
             aims.hopes[run] = improve(limits, sweeps, work.trace.flows, aims, run, work.shifts)
+
+
+@compiled_part
+def _is_well_formed(law: Backup, others: Array) -> bool:
+    """Each box of other commands is finite or wholly empty. A NaN would pass for empty."""
+    is_sound = len(law.boosts.pushes) <= MOST_BOOSTS
+    for phase in range(2):
+        is_empty = others[phase, 0, 0] == math.inf or others[0, 0, 0] == math.inf
+        for j in range(others.shape[1]):
+            low, high = others[phase, j, 0], others[phase, j, 1]
+            if is_empty:
+                is_sound &= low == math.inf and high == -math.inf
+            else:
+                is_sound &= -math.inf < low <= high < math.inf
+    return is_sound
 
 
 @compiled_part
@@ -230,6 +249,7 @@ def _try_tail(
 
 @large_part
 def _try_sets(
+    plant: Plant,
     limits: Limits,
     law: Backup,
     work: Workspace,
@@ -245,8 +265,10 @@ def _try_sets(
     """
     now, trace = work.now, work.trace
     for each in range(level + 1, len(law.hulls)):
-        if may_have_arrived(law, each, now, work.guess.past, work.hull) and has_arrived(
-            law, each, now, work.scratch.product, trace.flows[steps]
+        if (
+            may_have_arrived(law, each, now, work.guess.past, work.hull)
+            and not _may_wrap(plant, law, work.hull)
+            and has_arrived(law, each, now, work.scratch.product, trace.flows[steps])
         ):
             margin = margin_of(limits, work.hull)
             _copy(work.hull, trace.sweeps[-1])  # kept there until the tube's length is known

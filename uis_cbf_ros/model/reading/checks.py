@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.model.arrays import Array, sample
 from uis_cbf_ros.model.graph import ON_NUMBERS, Graph
 from uis_cbf_ros.model.reading.scope import Scope
 
-_SAMPLES = 512
 _CAUSES = {
     "div": "a division by zero",
     "log": "the log of a number that is not positive",
@@ -42,21 +41,6 @@ def check_defined(scope: Scope, outputs: Sequence[int], box: Array) -> None:
                 f"this is undefined at {place}: {cause}."
                 " Narrow the bounds, or rewrite it so that it has a value everywhere within them."
             )
-
-
-def sample(box: Array) -> Array:
-    """The centre, corners, random points, and points with coordinates at a bound, 0 or midway."""
-    random = np.random.default_rng(0)
-    low, high = box.T
-    center = (low + high) / 2
-    landmarks = np.array([low, high, center, np.clip(0, low, high)])
-    shape, columns = (_SAMPLES, len(box)), np.arange(len(box))
-    anywhere = np.clip(random.uniform(low, high, shape), low, high)
-    marked = landmarks[random.integers(4, size=shape), columns]
-    mixed = np.where(random.random(shape) < 0.5, marked, anywhere)
-    few = 2 ** len(box) <= _SAMPLES
-    extremes = corners(box) if few else landmarks[random.integers(2, size=shape), columns]
-    return np.vstack([center, landmarks, extremes, marked, mixed, anywhere])
 
 
 def _zero(

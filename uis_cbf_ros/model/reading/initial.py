@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.model.arrays import Array, sample
 from uis_cbf_ros.model.graph import Function
-from uis_cbf_ros.model.reading.checks import describe, sample
+from uis_cbf_ros.model.reading.checks import describe
 from uis_cbf_ros.model.reading.entry import Entry
 from uis_cbf_ros.model.regions import Region
 
@@ -40,8 +40,7 @@ def check_disjoint(
     if not forbidden:
         return
     regions = [initial, *forbidden]
-    outputs = [output for region in regions for output in region.margins.outputs]
-    margins = Function(initial.margins.graph, outputs, len(domain))
+    margins = Function.stack([region.margins for region in regions], len(domain))
     starts = np.cumsum([0, *(len(region.margins) for region in regions[:-1])])
 
     def overlap(points: Array) -> Array:

@@ -229,7 +229,7 @@ class Reader:
         return Region(self._of_states(margins), printable(f"{kind} region [{text}]"))
 
     def _of_states(self, outputs: list[int]) -> Function:
-        return Function(self.scope.graph, outputs, len(self.states))
+        return self.scope.function(outputs, len(self.states))
 
 
 def _section_key(key: Entry) -> str:

@@ -81,8 +81,9 @@ class Scope:
     def variables_of(self, node: int) -> list[str]:
         return [self.variables[column] for column in sorted(self._dependencies[node])]
 
-    def function(self, outputs: Sequence[int]) -> Function:
-        return Function(self.graph, outputs, len(self.variables))
+    def function(self, outputs: Sequence[int], arity: int | None = None) -> Function:
+        """Of all variables, or of the first so many."""
+        return Function(self.graph, outputs, len(self.variables) if arity is None else arity)
 
     def _parser(self, entry: Entry) -> Parser:
         return Parser(entry, self.graph, partial(self._look_up, entry), self.called)

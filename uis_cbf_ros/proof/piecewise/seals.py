@@ -56,7 +56,7 @@ def _flat_limits(frame: Frame) -> Iterator[tuple[Polynomial, int | None, tuple[i
     """Affine margins that are >= 0 on a whole forbidden region, or on and beyond a wall."""
     problem = frame.problem
     functions = enumerate(region.margins for region in problem.forbidden)
-    rows = [(number, _rows(each, [i])) for number, each in functions for i in range(len(each))]
+    rows = [(number, each.rows([i])) for number, each in functions for i in range(len(each))]
     for number, row in rows[:MOST_MARGINS]:
         for margin in expand(row, _variables(row)) or []:
             if max(map(len, margin), default=0) == 1:
@@ -71,7 +71,7 @@ def _is_unreachable(dynamics: Function, margin: Polynomial) -> bool:
     slopes = {monomial[0]: slope for monomial, slope in margin.items() if monomial}
     solved, on_plane = min(slopes), _variables(dynamics)
     on_plane[solved] = {key: -c / slopes[solved] for key, c in margin.items() if key != (solved,)}
-    if (rates := expand(_rows(dynamics, list(slopes)), on_plane)) is None:
+    if (rates := expand(dynamics.rows(list(slopes)), on_plane)) is None:
         return False
     pairs = zip(slopes.values(), rates, strict=True)
     return not collect((key, slope * c) for slope, rate in pairs for key, c in rate.items())
@@ -88,10 +88,6 @@ def _facet(frame: Frame, margin: Polynomial) -> tuple[Array, float]:
     normal = np.array([float(slope / size) for slope in scaled])
     length = max(float(np.linalg.norm(normal)), 1e-100)
     return normal / length, float(-level / size) / length + GUARD / 2
-
-
-def _rows(function: Function, rows: list[int]) -> Function:
-    return Function(function.graph, [function.outputs[row] for row in rows], function.arity)
 
 
 def _variables(function: Function) -> list[Polynomial]:

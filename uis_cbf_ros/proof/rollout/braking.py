@@ -35,6 +35,8 @@ class Braking:
         drifts, age = self._laws.drifts[self._cell, level], self._problem.timing.age
         radii = np.zeros(len(braked))
         radii[braked] = lengths(inverse.magnitude)
+        if self._may_wrap(radii):
+            return None
         rounding = SUMMATION * abs(self._gain) @ (np.ptp(self._problem.domain, axis=1) + radii)
         lags = (age * drifts + rounding) * self._steered * SPARE
         demands = contract("ij,jk->ik", self._gain[:, braked], inverse)
@@ -56,6 +58,11 @@ class Braking:
                 ways = (lengths(rates.magnitude) + pushes.magnitude @ late) / decay
                 return np.where(braked, radii, ways) * SPARE
         return None
+
+    def _may_wrap(self, radii: Array) -> bool:
+        """Past half a turn the law would take the short way round, and not the proven one."""
+        fed_back = self._problem.periodic & self._gain.any(0)
+        return not (radii < 0.499 * np.ptp(self._problem.domain, axis=1))[fed_back].all()
 
     def _rests_exactly(self) -> bool:
         """At rest, the law sends exactly its rest input, and that makes every rate exactly zero."""
