@@ -99,13 +99,13 @@ def test_a_mask_with_its_own_cells_adds_to_the_map(folder):
 @pytest.mark.parametrize(
     ("pixels", "kind", "old", "new", "blocked"),
     [
-        ([255, 206, 205, 192, 191, 0], np.uint8, "", "", [0, 0, 1, 0, 1, 1]),
+        ([255, 211, 205, 192, 191, 0], np.uint8, "", "", [0, 0, 1, 0, 1, 1]),
         ([0, 63, 64, 255], np.uint8, "negate: 0", "negate: True", [0, 0, 1, 1]),
         ([0, 24, 25, 100, 255], np.uint8, "negate: 0", "mode: Raw", [0, 0, 1, 1, 1]),
         ([255, 128], np.uint8, "negate: 0", "mode: SCALE", [0, 1]),
         ([65535, 205 * 257, 300], np.uint16, "", "", [0, 1, 1]),
         ([[255, 255], [255, 254]], np.uint8, "", "", [0, 1]),
-        ([[255, 255, 0], [255, 100, 255]], np.uint8, "", "", [1, 0]),
+        ([[255, 255, 0], [255, 120, 255], [255, 255, 200]], np.uint8, "", "", [1, 1, 0]),
     ],
 )
 def test_only_a_surely_free_pixel_is_free(folder, pixels, kind, old, new, blocked):
@@ -120,6 +120,8 @@ def test_only_a_surely_free_pixel_is_free(folder, pixels, kind, old, new, blocke
         ("room", "room.png", "hall.png", "there is no file"),
         ("room", "room.png", "room.yaml", "not an image"),
         ("room", "2, 0]", "2, 0.5]", "line 3: origin: the map is rotated"),
+        ("room", "2, 0]", "2, -nan]", "Set it to 0"),
+        ("room", "2, 0]", "2, .NaN]", "Set it to 0"),
         ("room", "0.1", "0,1", "with a point"),
         ("room", "0.1", "-0.1", "does not fit"),
         ("room", "resolution", "resolutoin", "'resolution' is missing"),

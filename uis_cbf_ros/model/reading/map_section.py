@@ -1,7 +1,7 @@
 """The `map` section."""
 
+import logging
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,9 +15,11 @@ from uis_cbf_ros.model.footprint import Footprint
 from uis_cbf_ros.model.maps import Grid, Map
 from uis_cbf_ros.model.reading.body import body_radius, read_pose
 from uis_cbf_ros.model.reading.entry import Entry
+from uis_cbf_ros.model.reading.file_names import named_file
 from uis_cbf_ros.model.reading.map_file import read_grid
 from uis_cbf_ros.model.reading.reader import Reader
 
+_LOG = logging.getLogger("uis_cbf_ros")
 _KEYS = ("file", "position", "radius")
 _FORM = "map: {file: map.yaml, position: [x, y], radius: 0.2}"
 
@@ -99,9 +101,10 @@ def _grids(entry: Entry, files: Path | Sequence[Grid]) -> tuple[Grid, ...]:
         return tuple(files)
     grids: list[Grid] = []
     for name in names:
-        path = files / os.path.expanduser(name.text("a map's YAML file"))
+        path = named_file(files, name, "a map's YAML file")
+        cells_left = limits.MAP_CELLS - sum(math.prod(grid.shape) for grid in grids)
         try:
-            grids.append(read_grid(path, limits.MAP_CELLS - sum(math.prod(g.shape) for g in grids)))
+            grids.append(read_grid(path, cells_left, _LOG.warning))
         except InputError as error:
             raise name.error(str(error)) from None
     return tuple(grids)
