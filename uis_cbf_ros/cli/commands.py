@@ -1,13 +1,12 @@
 """What each command does. Each imports only what it needs, which keeps start-up short."""
 
 import json
-import os
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
 from uis_cbf_ros.cli.terminal import say
-from uis_cbf_ros.model.errors import InputError, NoProofError
+from uis_cbf_ros.model.errors import NoProofError
 
 
 def synthesize(options: Namespace) -> int:
@@ -47,12 +46,13 @@ def info(options: Namespace) -> int:
 
 def plot(options: Namespace) -> int:
     from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.cli.picture_name import picture_name
     from uis_cbf_ros.cli.summary import member_labels
     from uis_cbf_ros.pictures.sets import draw_set
 
     source = options.certificate
     certificate = Certificate.load(source)
-    picture = _picture(options.output or Path(f"{source.stem}.png"), source)
+    picture = picture_name(options.output, source.stem, source, lambda: certificate.problem)
     draw_set(certificate, member_labels(certificate), picture)
     say(f"Picture: {picture}")
     return 0
@@ -60,13 +60,15 @@ def plot(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.cli.picture_name import picture_name
     from uis_cbf_ros.pictures import runs
     from uis_cbf_ros.simulation import closed_loop, verdict
     from uis_cbf_ros.simulation.staging import staged
 
     source = options.certificate
     certificate = Certificate.load(source)
-    picture = _picture(options.output or Path(f"{source.stem}_simulation.png"), source)
+    stem = f"{source.stem}_simulation"
+    picture = picture_name(options.output, stem, source, lambda: staged(certificate).problem)
     if certificate.problem.input_names:
         without, run, steps = closed_loop.hostile_runs(certificate, options.duration, options.seed)
         certificate = staged(certificate)
@@ -84,10 +86,17 @@ def simulate(options: Namespace) -> int:
 
 
 def demo(options: Namespace) -> int:
+    from uis_cbf_ros import Certificate, Problem
+    from uis_cbf_ros.cli.picture_name import picture_name
     from uis_cbf_ros.nodes.demo.trial import run_demo
 
-    default = f"{Path(options.system).stem}_demo.png"
-    picture = _picture(options.output or Path(default), options.certificate, options.system)
+    def problem() -> Problem:
+        if options.certificate:
+            return Certificate.load(options.certificate).problem
+        return Problem.load(options.system)
+
+    stem = f"{Path(options.system).stem}_demo"
+    picture = picture_name(options.output, stem, options.certificate or options.system, problem)
     return run_demo(
         options.system,
         options.simulator,
@@ -109,17 +118,3 @@ def new(options: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     command.__name__: command for command in (new, synthesize, verify, info, plot, simulate, demo)
 }
-
-
-def _picture(path: Path, *sources: str | Path | None) -> Path:
-    from uis_cbf_ros.pictures.canvas import check_picture
-
-    for source in filter(None, sources):
-        _refuse_to_overwrite(path, source)
-    check_picture(path)
-    return path
-
-
-def _refuse_to_overwrite(output: Path, source: str | Path) -> None:
-    if os.path.isfile(output) and os.path.exists(source) and os.path.samefile(output, source):
-        raise InputError(f"{output}: this is the command's own input. Give another name after -o.")

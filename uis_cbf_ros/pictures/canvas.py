@@ -1,8 +1,10 @@
 """The look of every picture, and how it gets into its file."""
 
+import hashlib
 import io
 import math
 import warnings
+import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +24,8 @@ FORMATS = ("png", "svg", "pdf")
 BLUE, ORANGE, RED, GREEN = "#0072b2", "#e69f00", "#d55e00", "#009e73"
 PALE_BLUE, PALE_RED, GREY, INK = "#d6e9f5", "#f7dccb", "#8a8a8a", "#1a1a1a"
 
+_PNG_END = b"\0\0\0\0IEND\xaeB`\x82"
+_LARGEST_PICTURE = 2**26  # bytes
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # names come from the user's file
     "font.size": 9,
@@ -55,7 +59,28 @@ def picture(path: Path, width: float, height: float) -> Iterator[Figure]:
         content = io.BytesIO()
         # A tight box grows the picture around a legend that would stick out.
         figure.savefig(content, format=path.suffix.lower()[1:], dpi=130, bbox_inches="tight")
-    write_atomically(path, content.getvalue())
+    is_png = path.suffix.lower() == ".png"
+    write_atomically(path, _marked(content.getvalue()) if is_png else content.getvalue())
+
+
+def is_own_picture(path: Path) -> bool:
+    """Whether `picture` wrote this PNG, and nobody has changed it since."""
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_PICTURE:
+            return False
+        content = path.read_bytes()
+    except OSError:
+        return False
+    return content == _marked(content[: -len(_marked(_PNG_END))] + _PNG_END)
+
+
+def _marked(png: bytes) -> bytes:
+    """With a last chunk of text that holds a digest of all before it."""
+    body = png.removesuffix(_PNG_END)
+    text = b"Comment\0uis-cbf " + hashlib.sha256(body).hexdigest().encode()
+    chunk = b"tEXt" + text
+    length, check = (number.to_bytes(4, "big") for number in (len(text), zlib.crc32(chunk)))
+    return body + length + chunk + check + _PNG_END
 
 
 def label(text: str, length: int = 40) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from uis_cbf_ros.barrier.archive import check_writable
 from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.model.reading.source_files import refuse_to_replace_source
 from uis_cbf_ros.synthesis.pipeline import synthesize
 from uis_cbf_ros.synthesis.search import log
 from uis_cbf_ros.synthesis.verification import verify_in_parallel
@@ -25,9 +25,7 @@ def synthesize_to_file(
     scheduler: str | None = None,
 ) -> Certificate:
     loaded, path = Problem.load(problem), Path(os.path.expanduser(output))
-    source = os.path.expanduser(problem)
-    if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
-        raise InputError(f"{path}: this is the problem file. Give another name to write.")
+    refuse_to_replace_source(path, loaded)
     check_writable(path)
     started = time.monotonic()
     certificate = synthesize(
