@@ -3,6 +3,7 @@
 import sys
 from glob import glob
 from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -35,7 +36,7 @@ def programs_for_ros2_run() -> list[tuple[str, list[str]]]:
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=ElementTree.parse("package.xml").findtext("version"),
     description="Proven piecewise-affine safety filters for ROS 2",
     maintainer="Uiscbfros maintainers",
     maintainer_email="maintainers@users.noreply.uiscbfros.example",

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from uis_cbf_ros.runtime.safety_filter import SafetyFilter
     from uis_cbf_ros.synthesis.pipeline import synthesize
 
+    __version__: str
+
 __all__ = [
     "Certificate",
     "InputError",
@@ -34,10 +36,22 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _version()
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})
+
+
+def _version() -> str:
+    """ROS needs it in package.xml, so it stands only there."""
+    from xml.etree import ElementTree
+
+    from uis_cbf_ros.model.examples import data_directory
+
+    manifest = data_directory("config").with_name("package.xml")  # a checkout has it too
+    return ElementTree.parse(manifest).findtext("version", "")

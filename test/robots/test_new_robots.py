@@ -7,7 +7,7 @@ import pytest
 import yaml
 from PIL import Image
 
-from uis_cbf_ros import Problem
+from uis_cbf_ros import Problem, __version__
 from uis_cbf_ros.cli import main
 from uis_cbf_ros.robots.drive import MOST_BOOST
 
@@ -179,7 +179,7 @@ def test_nothing_is_overwritten(folder):
 
 
 def test_the_version_is_that_of_the_package(capsys):
-    setup = (Path(__file__).parents[2] / "setup.py").read_text()
-    version = re.search('version="(.*)"', setup)[1]
+    manifest = (Path(__file__).parents[2] / "package.xml").read_text()
+    assert __version__ == re.search("<version>(.*)</version>", manifest)[1]
     assert main(["--version"]) == 0
-    assert capsys.readouterr().out == f"uis-cbf {version}\n"
+    assert capsys.readouterr().out == f"uis-cbf {__version__}\n"
