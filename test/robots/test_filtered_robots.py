@@ -9,7 +9,7 @@ from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.robots.arm import ArmOptions, write_arm
 from uis_cbf_ros.robots.base import Base, write_base
 from uis_cbf_ros.robots.drive import MOST_BOOST
-from uis_cbf_ros.robots.urdf import Joint
+from uis_cbf_ros.robots.joint import Joint
 
 BOOSTS = pytest.mark.parametrize("boost", [1, MOST_BOOST])
 

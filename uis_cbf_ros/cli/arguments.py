@@ -7,9 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
-from xml.etree import ElementTree
 
-from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.model.reading.messages import printable, quote
 
 _MOST_JOBS = 1024
@@ -23,8 +21,9 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
-        manifest = data_directory("config").with_name("package.xml")  # a checkout has it too
-        print("uis-cbf", ElementTree.parse(manifest).findtext("version"))
+        from uis_cbf_ros import __version__
+
+        print("uis-cbf", __version__)
         parser.exit()
 
 
@@ -88,10 +87,13 @@ def _new_base(add: Any) -> None:
 
 def _new_arm(add: Any) -> None:
     add("--urdf", type=_path, required=True, metavar="FILE", help="with any xacro expanded")
-    add("--limits", type=_path, metavar="FILE", help="MoveIt's joint_limits.yaml")
+    limits = "MoveIt's joint_limits.yaml; may be repeated"
+    add("--limits", type=_path, action="append", default=[], metavar="FILE", help=limits)
     add("--acceleration", type=_positive, metavar="A", help="for joints whose files state none")
     add("--max-speed", type=_positive, metavar="V", help="likewise")
+    add("--cap", action="store_true", help="these two also lower what the files state")
     add("--joints", nargs="+", action="extend", metavar="NAME", help="default: all that move")
+    add("--given-order", action="store_true", help="commands follow --joints, not the URDF's order")
     _add_loop(add, lag="0.05")
     add("--keep-direction", action="store_true", help="slow all joints together, to keep the path")
     add("--position-error", type=_size, metavar="E", help="default: 0.002 rad or 0.0005 m")

@@ -14,7 +14,7 @@ from uis_cbf_ros.model.reading.body import footprint_of, points_in
 from uis_cbf_ros.model.reading.messages import printable, quote
 from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.robots import files
-from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, write_arm
+from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, unused_figures, write_arm
 from uis_cbf_ros.robots.base import ODOMETRY_ERRORS, Base, Laser, write_base
 from uis_cbf_ros.robots.joint_limits import narrow_joints
 from uis_cbf_ros.robots.urdf import read_joints
@@ -38,7 +38,9 @@ def new_base(options: Namespace) -> None:
     timing, scan = Timing(options.period, options.delay), Laser(**laser) if options.scan else None
     write_base(options.output, base, timing, options.map, stamped=options.stamped, laser=scan)
     if options.map:
-        say("Unknown cells count as blocked, and so does grey 205, whatever the thresholds say.")
+        say(
+            "Unknown cells count as blocked, and so do greys near 205, whatever the thresholds say."
+        )
     if scan:
         say(f"Put the scanner's place on the robot into {files.PARAMETERS}, as scan_pose.")
     _say_next(options.output, "base.npz", _BASE_TOPICS + " -r pose:=amcl_pose" * bool(options.map))
@@ -52,19 +54,32 @@ def _footprint(text: str) -> Footprint:
 
 
 def new_arm(options: Namespace) -> None:
+    if options.given_order and not options.joints:
+        raise InputError("--given-order has no effect. Add --joints, in the controller's order.")
+    if options.cap and not (options.max_speed or options.acceleration):
+        raise InputError("--cap has no effect. Add --max-speed or --acceleration.")
     joints = read_joints(options.urdf)
-    if options.limits:
-        joints, strangers = narrow_joints(joints, options.limits)
+    for path in options.limits:
+        joints, strangers = narrow_joints(joints, path)
         for name in strangers:
-            complain(
-                printable(f"{options.limits}: {quote(name)} is not in the URDF; it is unused.")
-            )
-    joints, timing = pick_joints(joints, options.joints), Timing(options.period, options.delay)
-    write_arm(options.output, joints, timing, ArmOptions(**_given(options, ArmOptions)))
+            complain(printable(f"{path}: {quote(name)} is not in the URDF; it is unused."))
+    picked = pick_joints(joints, options.joints)
+    joints = picked if options.given_order else sorted(picked, key=joints.index)
+    arm = ArmOptions(**_given(options, ArmOptions))
+    write_arm(options.output, joints, Timing(options.period, options.delay), arm)
+    for sentence in unused_figures(joints, arm):
+        complain(printable(sentence))
+    if joints != picked:
+        complain(
+            "The order of --joints has no effect, and the URDF's is another. If the controller has"
+            " yours, the filter would guard the wrong joints: add --given-order."
+        )
     names = printable(", ".join(joint.name for joint in joints))
-    say(f"A command has {len(joints)} velocities, in the URDF's order: {names}.")
+    order = "the given" if options.given_order else "the URDF's"
+    say(f"A command has {len(joints)} velocities, in {order} order: {names}.")
     if not options.joints:
         say("If your controller takes fewer, such as none for a gripper, pick them with --joints.")
+        say("If it has another order, list them in that order, and add --given-order.")
     if not options.keep_direction:
         say("Each joint is slowed alone. --keep-direction slows all, to keep the tool's path.")
     _say_next(options.output, "arm.npz", _ARM_TOPICS)

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from uis_cbf_ros.model import limits
@@ -13,16 +13,18 @@ from uis_cbf_ros.model.settings import Timing
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
 from uis_cbf_ros.robots.files import number, quoted
-from uis_cbf_ros.robots.urdf import COMMANDED, Joint
+from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
 LAG = 0.05  # seconds; a joint's servo is seldom slower
 ANGULAR_ERRORS = 0.002, 0.02  # of position and speed; a 12-bit encoder resolves 0.0015 rad
 LINEAR_ERRORS = 0.0005, 0.005
+# A joint's limit, and the option that stands in for it.
+_STAND_INS = {"acceleration": "acceleration", "speed": "max_speed"}
 
 
 @dataclass(frozen=True)
 class ArmOptions:
-    """`acceleration` and `max_speed` serve the joints whose files state none."""
+    """`acceleration` and `max_speed` serve the joints whose files state none; with `cap`, all."""
 
     acceleration: float | None = None
     max_speed: float | None = None
@@ -30,6 +32,7 @@ class ArmOptions:
     position_error: float | None = None
     speed_error: float | None = None
     keep_direction: bool = False
+    cap: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class _Axis:
 
 
 def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Joint]:
-    """The named joints, or all that take a command; in the URDF's order."""
+    """The named joints, or all that take a command; in the order of the names, if any."""
     kinds = {joint.name: joint.kind for joint in joints}
     commanded = [name for name, kind in kinds.items() if kind in COMMANDED]
     if not commanded:
@@ -64,7 +67,7 @@ def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Jo
         if name not in commanded:
             cause = f"{quote(name)} is a {kinds[name]} joint, which takes no velocity command"
             raise InputError(f"--joints: {cause}. Leave it out.")
-    picked = [joint for joint in joints if joint.name in wanted]
+    picked = [joints[list(kinds).index(name)] for name in dict.fromkeys(wanted)]
     if not 0 < len(picked) <= limits.INPUTS:
         raise InputError(
             f"{len(picked)} joints do not fit. Pick 1 to {limits.INPUTS} with --joints."
@@ -81,29 +84,55 @@ def write_arm(folder: Path, joints: Sequence[Joint], timing: Timing, options: Ar
     files.write_new(folder, {files.PROBLEM: problem, files.PARAMETERS: parameters})
 
 
+def unused_figures(joints: Sequence[Joint], options: ArmOptions) -> Iterator[str]:
+    """A sentence or two on each figure of the files or the options that `write_arm` leaves out."""
+    for note in dict.fromkeys(note for joint in joints for note in joint.notes):
+        yield f"{note}. That concerns {_listed([j for j in joints if note in j.notes])}."
+    joints = _completed(joints, options)
+    for limit, option in _STAND_INS.items():
+        if (given := getattr(options, option)) is None:
+            continue
+        ignored = f"{_flag(option)} {given:g} has no effect on"
+        if higher := [joint for joint in joints if getattr(joint, limit) > given]:
+            names = _listed(higher, limit)
+            yield f"{ignored} {names}: the files state more. Add --cap to lower that to {given:g}."
+        if lower := [joint for joint in joints if getattr(joint, limit) < given]:
+            names = _listed(lower, limit)
+            yield f"{ignored} {names}: the files state less. To allow more, change it there."
+    if smooth := [joint for joint in joints if math.isfinite(joint.jerk)]:
+        seconds = max(joint.acceleration / joint.jerk for joint in smooth)
+        yield (
+            f"The jerk limits of {_listed(smooth)} are not modelled. If the controller keeps them,"
+            f" --delay must include the {seconds:.3g} s that the acceleration takes to build up."
+        )
+
+
+def _listed(joints: Sequence[Joint], limit: str | None = None) -> str:
+    names = (quote(j.name) + (f" ({getattr(j, limit):g})" if limit else "") for j in joints)
+    return shorten(", ".join(names), 400)
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
 def _split(text: str, known: dict[str, str]) -> list[str]:
     return [text] if text in known else list(filter(None, re.split(r"[,\s]+", text)))
 
 
 def _completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
-    def fill(own: float, given: float | None) -> float:
-        return given if given and math.isinf(own) else own
+    def filled(joint: Joint, limit: str, given: float | None) -> Joint:
+        is_wanted = options.cap or math.isinf(getattr(joint, limit))
+        return joint.slowed(limit, getattr(joint, f"{limit}_ceiling"), given if is_wanted else None)
 
-    joints = [
-        replace(
-            j,
-            speed=fill(j.speed, options.max_speed),
-            acceleration=fill(j.acceleration, options.acceleration),
-        )
-        for j in joints
-    ]
-    for limit, flag in (("acceleration", "--acceleration"), ("speed", "--max-speed")):
-        if lacking := [quote(j.name) for j in joints if math.isinf(getattr(j, limit))]:
+    for limit, option in _STAND_INS.items():
+        joints = [filled(joint, limit, getattr(options, option)) for joint in joints]
+        if lacking := [joint for joint in joints if math.isinf(getattr(joint, limit))]:
             raise InputError(
-                f"no {limit} is stated for {shorten(', '.join(lacking), 200)}. Give {flag}, or"
+                f"no {limit} is stated for {_listed(lacking)}. Give {_flag(option)}, or"
                 " --limits with a joint_limits.yaml that has it, or pick others with --joints."
             )
-    return joints
+    return list(joints)
 
 
 def _labels(joints: Sequence[Joint]) -> list[str]:

@@ -5,7 +5,6 @@ straight from Expat.
 """
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -14,23 +13,19 @@ from xml.parsers import expat
 from uis_cbf_ros.model import limits
 from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.reading.messages import mistake, quote, suggest
+from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
 LARGEST_FILE = 16 * 2**20
-COMMANDED = ("revolute", "continuous", "prismatic")
 _TYPES = (*COMMANDED, "fixed", "floating", "planar")
 _EXPAND = "Expand it first: xacro robot.urdf.xacro > robot.urdf"
-
-
-@dataclass(frozen=True)
-class Joint:
-    """`kind` is the URDF's type, or "mimic". A limit that is not stated is infinite."""
-
-    name: str
-    kind: str
-    lower: float = -math.inf
-    upper: float = math.inf
-    speed: float = math.inf
-    acceleration: float = math.inf
+_RATES = {
+    "velocity": "speed",
+    "acceleration": "acceleration_ceiling",
+    "deceleration": "acceleration_ceiling",
+    "jerk": "jerk",
+}
+_LIMIT_ATTRIBUTES = ("lower", "upper", "effort", *_RATES)
+_INTERFACE_RATES = _RATES | {"velocity": "speed_ceiling"}
 
 
 def read_joints(path: Path) -> list[Joint]:
@@ -41,6 +36,9 @@ def read_joints(path: Path) -> list[Joint]:
         joint = _joint(document, element)
         if joints.setdefault(joint.name, joint) is not joint:
             raise document.error(element, f"{quote(joint.name)} names two joints. Rename one.")
+    for element in document.robot.findall("ros2_control/joint"):
+        if (name := element.get("name", "")) in joints:
+            joints[name] = _within_interfaces(document, joints[name], element)
     return list(joints.values())
 
 
@@ -55,27 +53,83 @@ def _joint(document: "_Document", element: Element) -> Joint:
         kind = "mimic"
     if kind not in COMMANDED:
         return Joint(name, kind)
-    limit, safety = element.find("limit"), element.find("safety_controller")
-    speed = abs(document.number(limit, "velocity", 0)) or math.inf
-    if kind == "continuous":
-        return Joint(name, kind, speed=speed)
-    lower, upper = document.number(limit, "lower", 0), document.number(limit, "upper", 0)
-    soft_lower = document.number(safety, "soft_lower_limit", lower)
-    soft_upper = document.number(safety, "soft_upper_limit", upper)
-    if soft_lower or soft_upper:  # exporters write two zeros for none
-        lower, upper = max(lower, soft_lower), min(upper, soft_upper)
-    return Joint(name, kind, lower, upper, speed)
+    return _within_ranges(document, _within_rates(document, Joint(name, kind), element), element)
+
+
+def _within_rates(document: "_Document", joint: Joint, element: Element) -> Joint:
+    for limit in element.findall("limit"):
+        for attribute in limit.attrib:
+            if attribute in _RATES:
+                joint = joint.slowed(_RATES[attribute], document.number(limit, attribute, 0))
+            elif attribute not in _LIMIT_ATTRIBUTES:
+                joint = joint.noting(
+                    f"{document.source}: <limit> has an unknown {quote(attribute)}"
+                )
+    return joint
+
+
+def _within_ranges(document: "_Document", joint: Joint, element: Element) -> Joint:
+    first, *others = element.findall("limit") or [Element("limit")]
+    if joint.kind == "continuous":
+        if any(first.get(end, "").strip("+-0. ") for end in ("lower", "upper")):
+            return joint.noting(f"{document.source}: lower and upper bind no continuous joint")
+        return joint
+    joint = joint.within(document.number(first, "lower", 0), document.number(first, "upper", 0))
+    for tags, ends in (
+        (others, ("lower", "upper")),
+        (element.findall("safety_controller"), ("soft_lower_limit", "soft_upper_limit")),
+    ):
+        for tag in tags:
+            lower = document.number(tag, ends[0], joint.lower)
+            upper = document.number(tag, ends[1], joint.upper)
+            if lower or upper:  # exporters write two zeros for none
+                joint = joint.within(lower, upper)
+    return joint
+
+
+def _within_interfaces(document: "_Document", joint: Joint, element: Element) -> Joint:
+    """The `min` and `max` of the joint's command interfaces under <ros2_control>."""
+    for interface in element.findall("command_interface"):
+        quantity = interface.get("name", "")
+        if quantity != "position" and quantity not in _INTERFACE_RATES:
+            continue
+        switches = [*element.findall("limits"), *interface.findall("limits")]
+        is_off = any(switch.get("enable", "").casefold() == "false" for switch in switches)
+        where = f"{document.source}: a {quantity} limit under <ros2_control>"
+        for end in ("min", "max"):
+            for parameter in interface.findall(f"param[@name='{end}']"):
+                text = (parameter.text or "").strip()
+                if is_off:
+                    joint = joint.noting(f"{where} is not enabled, so it is unused")
+                elif math.isnan(value := _figure(text)):
+                    # Not refused, since Universal Robots' own files have had "{2*pi}" here.
+                    joint = joint.noting(f"{where} is {quote(text)}, no number, so it is unused")
+                elif quantity == "position":
+                    joint = joint.within(value, None) if end == "min" else joint.within(None, value)
+                else:
+                    joint = joint.slowed(_INTERFACE_RATES[quantity], value)
+    return joint
+
+
+def _figure(text: str) -> float:
+    """NaN for text that is no number. Exporters write the largest float for no limit."""
+    try:
+        value = float(text)
+    except ValueError:
+        return math.nan
+    return math.copysign(math.inf, value) if abs(value) >= limits.BOUND else value
 
 
 class _Document:
     def __init__(self, path: Path) -> None:
-        self._source, self._builder = str(path), TreeBuilder()
+        self.source, self._builder = str(path), TreeBuilder()
         self._lines: dict[Element, int] = {}
         content = _read(path)
         body = content.lstrip()  # ROS accepts blank lines before the declaration
         self._skipped = content[: len(content) - len(body)].count(b"\n")
         self._parser = parser = expat.ParserCreate()
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._builder.end
+        parser.CharacterDataHandler = self._builder.data
         parser.StartDoctypeDeclHandler = self._doctype
         try:
             parser.Parse(body, True)
@@ -90,22 +144,17 @@ class _Document:
             raise self.error(self.robot, f"{cause}, so it is no URDF. Give the robot's URDF.")
 
     def error(self, element: Element, message: str) -> InputError:
-        return mistake(self._source, self._lines[element], message)
+        return mistake(self.source, self._lines[element], message)
 
-    def number(self, element: Element | None, name: str, default: float) -> float:
-        if element is None or (text := element.get(name)) is None:
+    def number(self, element: Element, name: str, default: float) -> float:
+        if (text := element.get(name)) is None:
             return default
         if "${" in text or "$(" in text:
             raise self.error(element, f"{quote(text)} is xacro, not a number. {_EXPAND}")
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if math.isnan(value):
+        if math.isnan(value := _figure(text)):
             remedy = "Write a number, with a point for decimals."
             raise self.error(element, f"{name} is {quote(text)}. {remedy}")
-        # Exporters write the largest float for no limit.
-        return value if abs(value) < limits.BOUND else math.copysign(math.inf, value)
+        return value
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag.startswith("xacro:"):
@@ -120,7 +169,7 @@ class _Document:
         return self._parser.CurrentLineNumber + self._skipped
 
     def _refuse(self, message: str) -> NoReturn:
-        raise mistake(self._source, self._line(), message) from None
+        raise mistake(self.source, self._line(), message) from None
 
 
 def _read(path: Path) -> bytes:
