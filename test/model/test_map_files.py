@@ -53,7 +53,9 @@ def test_unknown_cells_stay_blocked(described, save, negate):
 
 def test_unknown_cells_stay_blocked_in_a_jpeg(described):
     Image.fromarray(ROOM).save("room.jpg", quality=90)
-    assert (read_grid(described("room.jpg")).blocked == BLOCKED).all()
+    warnings = []
+    assert (read_grid(described("room.jpg"), warn=warnings.append).blocked == BLOCKED).all()
+    assert "JPEG's noise" in warnings[0]
 
 
 def test_other_greys_that_count_as_free_are_counted_aloud(described, caplog):

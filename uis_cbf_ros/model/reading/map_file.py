@@ -33,10 +33,11 @@ def read_grid(
     image = named_file(path.parent, fields["image"], "the image's file name")
     cells = read_cells(image, fields["image"], shading, most_cells)
     if warn and cells.doubtful:
-        warn(
-            f"{printable(str(path))}: {cells.doubtful:,} grey cells count as free, by free_thresh."
-            " If they are unknown or occupied, set it to 0.09."
-        )
+        remedy = "If they are unknown or occupied, set it to 0.09."
+        if cells.is_lossy:
+            remedy = "A JPEG's noise can make unknown cells look so. Use the map's PGM or PNG."
+        cause = f"{cells.doubtful:,} grey cells count as free, by free_thresh"
+        warn(printable(f"{path}: {cause}. {remedy}"))
     return Grid(origin, resolution, cells.shape, cells.blocked_bits)
 
 

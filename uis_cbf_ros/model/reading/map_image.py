@@ -19,9 +19,10 @@ from uis_cbf_ros.model.errors import InputError
 from uis_cbf_ros.model.reading.entry import Entry
 
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # Pillow's names; PPM covers PGM
-_FREE, _DOUBTFUL, _BLOCKED = range(3)  # a doubtful cell is free, but looks more like an unknown one
+_FREE, _DOUBTFUL, _BLOCKED = range(3)  # a doubtful cell is free, but may have been unknown
 _UNKNOWN_GREY = 205  # nav2's saver writes it for unknown cells, and its defaults read it as free
-_HALFWAY_GREY = 230  # between that and white
+_FREE_GREY = 254  # and this for free ones
+_HALFWAY_GREY = 230
 _PALETTE_DRIFT = 5  # grey levels by which a palette of 5 bits, or another depth, moves it
 _STRIP = 2**20  # pixels converted in one go
 _NUMBER = rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,9})"
@@ -46,7 +47,8 @@ class Shading:
         lightness = 255 - grey if self.negate else grey
         drift = _HALFWAY_GREY - _UNKNOWN_GREY if is_lossy else _PALETTE_DRIFT
         is_unknown = (abs(lightness - _UNKNOWN_GREY) <= drift) | (grey == _UNKNOWN_GREY)
-        cases = [is_unknown | (occupancy >= self.threshold), lightness <= _HALFWAY_GREY]
+        is_doubtful = lightness < _FREE_GREY if is_lossy else lightness <= _HALFWAY_GREY
+        cases = [is_unknown | (occupancy >= self.threshold), is_doubtful]
         return np.select(cases, [_BLOCKED, _DOUBTFUL], _FREE).astype(np.uint8)
 
 
@@ -55,6 +57,7 @@ class Cells:
     shape: tuple[int, int]
     blocked_bits: bytes
     doubtful: int  # how many free cells may have been meant as unknown
+    is_lossy: bool
 
 
 def read_cells(path: Path, entry: Entry, shading: Shading, most_cells: int) -> Cells:
@@ -139,7 +142,7 @@ def _cells(image: Any, shading: Shading) -> Cells:
         verdicts = _verdicts(image.crop((x, 0, min(x + step, width), height)), by_grey)
         bits.append(np.packbits((verdicts == _BLOCKED)[::-1].T, axis=1).tobytes())
         doubtful += int(np.count_nonzero(verdicts == _DOUBTFUL))
-    return Cells((width, height), b"".join(bits), doubtful)
+    return Cells((width, height), b"".join(bits), doubtful, is_lossy)
 
 
 def _verdicts(strip: Any, by_grey: Array) -> Array:
