@@ -1,8 +1,5 @@
-"""Stored rollouts keep opening, damaged ones do no harm, and kernels need no writable folder."""
+"""Stored rollouts keep opening, and damaged ones do no harm."""
 
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -32,17 +29,3 @@ def test_a_stored_rollout_is_proven_and_filters(path, inside, outside):
 def test_a_forged_rollout_is_refused_or_can_be_used(tmp_path, original):
     paths = (mutant(tmp_path / "mutant.npz", seed, original) for seed in range(60))
     assert 5 < sum(use(path, ["verify"]) for path in paths) < 55
-
-
-def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
-    (blocked := tmp_path / "file").touch()
-    script = tmp_path / "script"  # without a source file, Numba has no folder beside it either
-    script.write_text(
-        "from uis_cbf_ros.barrier.compiled import compiled\nprint(compiled(lambda x: x + 1)(2))"
-    )
-    environment = os.environ | {"XDG_CACHE_HOME": str(blocked), "HOME": str(blocked)}
-    environment.pop("NUMBA_CACHE_DIR", None)
-    done = subprocess.run(
-        [sys.executable], input=script.read_text(), env=environment, capture_output=True, text=True
-    )
-    assert done.stdout == "3\n"

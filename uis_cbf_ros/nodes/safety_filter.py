@@ -8,7 +8,9 @@ from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 def _filter(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.filter.loop import FilterLoop
 
-    FilterLoop(lifetime).run()
+    loop = FilterLoop(lifetime)
+    lifetime.must_clean_up = True  # once it has sent a command, it owes the stop command
+    loop.run()
 
 
 def main() -> int:

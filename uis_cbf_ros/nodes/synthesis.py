@@ -40,6 +40,7 @@ def _synthesize(lifetime: Lifetime) -> None:
     log.addHandler(_ToRosLog(lifetime.node))
     try:
         # Synthesis answers Ctrl-C by saving the best set proven so far.
+        lifetime.must_clean_up = True
         for number in STOP_SIGNALS:
             signal.signal(number, signal.default_int_handler)
         if not lifetime.running:

@@ -1,0 +1,55 @@
+"""A stop signal does not wait for the kernels to compile."""
+
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from ros_rig import open_rig
+
+ROLLOUT = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
+
+# Like LLVM, but for ever: native code in which Python runs no signal handler.
+ENDLESS_COMPILATION = """
+import ctypes, sys
+from numba import njit
+from numba.extending import overload
+from uis_cbf_ros.nodes.common.lifetime import run_node
+
+def part(): ...
+
+@overload(part)
+def _():
+    print("compiling", flush=True)
+    mutex = ctypes.create_string_buffer(64)
+    while True:
+        ctypes.CDLL(None).pthread_mutex_lock(mutex)
+
+sys.exit(run_node("node", lambda lifetime: njit(lambda: part())()))
+"""
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
+    with open_rig(tmp_path) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_node_whose_compiler_never_returns(rig, number):
+    process = rig.run([sys.executable, "-c", ENDLESS_COMPILATION])
+    rig.until(lambda: "compiling" in rig.output(process))
+    process.send_signal(number)
+    assert rig.exit_status(process) == 0
+    assert rig.output(process) == "compiling\n"
+
+
+@pytest.mark.parametrize("name", ["safety_filter", "plant", "commander"])
+def test_a_signal_ends_a_first_start_before_any_kernel_is_ready(rig, name):
+    process = rig.start(name, certificate=ROLLOUT)
+    rig.until(lambda: "libllvmlite" in Path(f"/proc/{process.pid}/maps").read_text())
+    process.send_signal(signal.SIGTERM)
+    assert rig.exit_status(process) == 0
+    assert "Traceback" not in rig.output(process)
+    assert not list(rig.folder.glob("kernels/*"))
