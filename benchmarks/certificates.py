@@ -12,7 +12,7 @@ from typing import NamedTuple
 import psutil
 
 from uis_cbf_ros import Certificate, InputError, Problem, synthesize
-from uis_cbf_ros.model.examples import example_names
+from uis_cbf_ros.reading.examples import example_names
 
 WHEEL = """
 states: {angle: [-pi, pi], rate: [-1, 1]}

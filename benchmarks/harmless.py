@@ -4,7 +4,7 @@ import numpy as np
 from loops import Commander
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.model.arrays import Array, half_widths
+from uis_cbf_ros.core.arrays import Array, half_widths
 
 REACHES = (0.5, 0.95)  # of a joint's half range: the runs' swings are spread between these
 PACE = 0.7  # of the speed limit and of the spare acceleration, at the peak of a swing

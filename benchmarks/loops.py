@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter
-from uis_cbf_ros.barrier.description import central_state, edge_states
-from uis_cbf_ros.model.arrays import Array, half_widths
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.reports.description import central_state, edge_states
 from uis_cbf_ros.simulation.hostile import extreme_commands
 
 # Each has a row for each run. (step, true states) -> nominal commands:

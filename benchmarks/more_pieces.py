@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 

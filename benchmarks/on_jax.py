@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.model.graph import ON_NUMBERS
+from uis_cbf_ros.core.problem.graph import ON_NUMBERS
 
 ON_JAX = {name: getattr(jnp, function.__name__) for name, function in ON_NUMBERS.items()}
 ON_JAX["constant"] = float

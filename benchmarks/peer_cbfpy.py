@@ -22,8 +22,8 @@ from cbfpy import CBF, CBFConfig
 from on_jax import rate
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.model.arrays import Array, half_widths
-from uis_cbf_ros.model.maps import Grid
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.core.problem.maps import Grid
 
 SOLVERS = {
     "qpax": {},  # the default

@@ -10,7 +10,7 @@ import numpy as np
 from on_jax import rate
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.model.arrays import corners
+from uis_cbf_ros.core.arrays import corners
 
 RIM = 0.1  # the grid reaches this share of a half-width beyond walls that must hold
 

@@ -14,9 +14,9 @@ from scan_stop_zone import StopZone
 from tables import microseconds, percent, print_header, print_row
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.robots import base
-from uis_cbf_ros.runtime.protocol import Result
 from uis_cbf_ros.simulation.room_runs import Guard, RoomRun, hostile_driver
 from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uis_cbf_ros.runtime.protocol import Result, Status
-from uis_cbf_ros.runtime.scans import LaserScan
+from uis_cbf_ros.core.laser.scans import LaserScan
+from uis_cbf_ros.core.result import Result, Status
 
 
 class StopZone:

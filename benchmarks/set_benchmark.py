@@ -8,8 +8,8 @@ from certificates import compile_kernels, measure, parser_for, synthesis
 from tables import percent, print_header, print_row
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.barrier.description import bounding_box, has_rollouts, spread_over, volumes
-from uis_cbf_ros.model.examples import example_names
+from uis_cbf_ros.reading.examples import example_names
+from uis_cbf_ros.reports.description import bounding_box, has_rollouts, spread_over, volumes
 
 
 class Case(NamedTuple):

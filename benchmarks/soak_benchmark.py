@@ -11,7 +11,7 @@ from tables import print_header, print_row
 from threadpoolctl import threadpool_limits
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.description import has_rollouts
+from uis_cbf_ros.reports.description import has_rollouts
 
 PERIODS = 500  # of a run
 MOST_RUNS = 100  # side by side

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from timing import Steps, hostile_runs, joined, replay, seconds_of
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.barrier.description import central_state, edge_states
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.reports.description import central_state, edge_states
 from uis_cbf_ros.simulation.hostile import extreme_commands
 
 SAMPLES = 50  # of steps outside the set, and after a reset

@@ -8,8 +8,8 @@ import numpy as np
 from loops import Filters, Hostile, drive, starts_near_edge
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.barrier.description import has_rollouts
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.reports.description import has_rollouts
 
 RUNS, ROLLOUT_RUNS, PERIODS = 20, 5, 400
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.piecewise.polytope import Polytope
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
 from uis_cbf_ros.synthesis.search import Search

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from uis_cbf_ros import SafetyFilter
-from uis_cbf_ros.model.arrays import corners
+from uis_cbf_ros.core.arrays import corners
 
 TICKS = 4  # in a period
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter
-from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.simulation.room_runs import RoomRun
 from uis_cbf_ros.simulation.rooms import Laser, Room
 

@@ -8,23 +8,20 @@ from pathlib import Path
 import pytest
 
 import uis_cbf_ros
-from uis_cbf_ros.barrier.member import KINDS
 
 ROOT = Path(uis_cbf_ros.__file__).parent
-PROVEN = {"model", "barrier", "proof"}
-BELOW_THE_TOP = PROVEN | {"synthesis", "runtime", "simulation", "pictures", "robots"}
-LAYERS = {
-    "model": set(),
-    "robots": {"model"},
-    "barrier": {"model"},
-    "proof": {"model", "barrier"},
-    "synthesis": PROVEN,
-    "runtime": PROVEN,
-    "simulation": PROVEN | {"runtime"},
-    "pictures": PROVEN | {"runtime", "simulation"},
-    "nodes": BELOW_THE_TOP | set(uis_cbf_ros.__all__),
-    "cli": BELOW_THE_TOP | {"nodes", *uis_cbf_ros.__all__},
+LAYERS = {  # each may import those that it lists
+    "core": {"propose", "reading"},
+    "propose": {"core", "reports"},
+    "reading": {"core", "propose"},
+    "reports": {"core", "reading"},
+    "robots": {"core", "reading"},
+    "synthesis": {"core", "propose", "reading", "reports"},
+    "simulation": {"core", "reading", "reports", "safety_filter"},
+    "pictures": {"core", "reading", "reports", "simulation"},
 }
+LAYERS["nodes"] = {*LAYERS, *uis_cbf_ros.__all__}
+LAYERS["cli"] = {*LAYERS, *uis_cbf_ros.__all__}
 METHODS = {"meshes", "polytopes", "paper", "products", "rollouts"}
 HEAVY = {"torch", "highspy", "matplotlib", "distributed"}
 ROS = {"rclpy", "rcl_interfaces", "builtin_interfaces", "launch", "launch_ros", "tf2_ros"}
@@ -58,11 +55,6 @@ def folder_of(module, names):
     return module[1] if len(module) > 1 and module[1] in names else None
 
 
-def crosses_kinds(source, target):
-    own, other = folder_of(source, KINDS), folder_of(target[1:], KINDS)
-    return target[0] == "uis_cbf_ros" and own and other and own != other
-
-
 def crosses_methods(source, target):
     """Only the top of synthesis/ joins the methods. The folders that they share know none."""
     inside = source[0] == "synthesis" and len(source) > 2
@@ -71,7 +63,7 @@ def crosses_methods(source, target):
 
 
 def weighs_on_the_filter(source, target):
-    return source[0] in PROVEN | {"runtime"} and target[0] in HEAVY
+    return source[0] in {"core", "propose"} and target[0] in HEAVY
 
 
 def needs_ros(source, target):
@@ -79,11 +71,10 @@ def needs_ros(source, target):
 
 
 RULES = {
-    is_relative: ("model.graph", ".arrays.Array"),
-    goes_up: ("runtime.qp", "uis_cbf_ros.synthesis.search"),
-    crosses_kinds: ("proof.product.prover", "uis_cbf_ros.barrier.piecewise.mesh"),
+    is_relative: ("core.gate", ".arrays.Array"),
+    goes_up: ("propose.qp", "uis_cbf_ros.synthesis.search"),
     crosses_methods: ("synthesis.laws.regulator", "uis_cbf_ros.synthesis.meshes.growth"),
-    weighs_on_the_filter: ("barrier.frame", "matplotlib.pyplot"),
+    weighs_on_the_filter: ("core.gate", "matplotlib.pyplot"),
     needs_ros: ("cli.commands", "nav_msgs.msg"),
 }
 
@@ -103,5 +94,5 @@ def test_a_running_filter_has_loaded_nothing_heavy():
     )
     stored = Path(__file__).parent / "barrier" / "format1.npz"
     modules = subprocess.check_output([sys.executable, "-c", script, stored], text=True).split()
-    assert "uis_cbf_ros.runtime.qp" in modules
+    assert "uis_cbf_ros.propose.qp" in modules
     assert not (HEAVY | ROS | {"uis_cbf_ros.synthesis"}) & set(modules)

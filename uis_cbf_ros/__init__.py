@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uis_cbf_ros.barrier.certificate import Certificate
-    from uis_cbf_ros.model.errors import InputError, NoProofError
-    from uis_cbf_ros.model.problem import Problem
-    from uis_cbf_ros.proof.verifier import verify
-    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
+    from uis_cbf_ros.core.certificate import Certificate
+    from uis_cbf_ros.core.errors import InputError, NoProofError
+    from uis_cbf_ros.core.problem.problem import Problem
+    from uis_cbf_ros.core.proof.verifier import verify
+    from uis_cbf_ros.safety_filter import SafetyFilter
     from uis_cbf_ros.synthesis.pipeline import synthesize
 
     __version__: str
@@ -25,13 +25,13 @@ __all__ = [
 
 # Imported on first use, so that a robot never loads the code of synthesis.
 _HOMES = {
-    "Certificate": "uis_cbf_ros.barrier.certificate",
-    "InputError": "uis_cbf_ros.model.errors",
-    "NoProofError": "uis_cbf_ros.model.errors",
-    "Problem": "uis_cbf_ros.model.problem",
-    "SafetyFilter": "uis_cbf_ros.runtime.safety_filter",
+    "Certificate": "uis_cbf_ros.core.certificate",
+    "InputError": "uis_cbf_ros.core.errors",
+    "NoProofError": "uis_cbf_ros.core.errors",
+    "Problem": "uis_cbf_ros.core.problem.problem",
+    "SafetyFilter": "uis_cbf_ros.safety_filter",
     "synthesize": "uis_cbf_ros.synthesis.pipeline",
-    "verify": "uis_cbf_ros.proof.verifier",
+    "verify": "uis_cbf_ros.core.proof.verifier",
 }
 
 
@@ -51,7 +51,7 @@ def _version() -> str:
     """ROS needs it in package.xml, so it stands only there."""
     from xml.etree import ElementTree
 
-    from uis_cbf_ros.model.examples import data_directory
+    from uis_cbf_ros.reading.examples import data_directory
 
     manifest = data_directory("config").with_name("package.xml")  # a checkout has it too
     return ElementTree.parse(manifest).findtext("version", "")

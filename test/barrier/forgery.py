@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from uis_cbf_ros import Certificate, InputError
-from uis_cbf_ros.barrier.archive import checksum
 from uis_cbf_ros.cli import main
+from uis_cbf_ros.reading.archive import checksum
 
 STORED = Path(__file__).with_name("format1.npz")
 WITH_OVERRIDES = STORED.with_name("format2.npz")

@@ -7,9 +7,9 @@ import pytest
 from forgery import STORED, WITH_OVERRIDES, forge, stored_arrays
 
 from uis_cbf_ros import Certificate, SafetyFilter, verify
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.cli import main
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.core.piecewise.polytope import Polytope
 
 each_format = pytest.mark.parametrize("stored", [STORED, WITH_OVERRIDES], ids=["1", "2"])
 

@@ -16,7 +16,8 @@ from forgery import (
 )
 
 from uis_cbf_ros import Certificate, InputError
-from uis_cbf_ros.barrier import archive, certificate
+from uis_cbf_ros.core import certificate
+from uis_cbf_ros.reading import archive
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from forgery import STORED
 
 from uis_cbf_ros import Certificate, InputError
-from uis_cbf_ros.barrier import archive
+from uis_cbf_ros.reading import archive
 
 SAVE = (
     f"from uis_cbf_ros import Certificate; c = Certificate.load({str(STORED)!r}); c.record = {{}}"

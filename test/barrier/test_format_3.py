@@ -4,9 +4,9 @@ import pytest
 from forgery import STORED, forge, stored_arrays
 
 from uis_cbf_ros import Certificate, InputError, Problem, verify
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.stored_grids import grid_arrays
-from uis_cbf_ros.model.maps import Grid
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.reading.stored_grids import grid_arrays
 
 TEXT = str(stored_arrays()["problem"])
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from uis_cbf_ros.barrier.compiled import compiled
+from uis_cbf_ros.core.compiled import compiled
 
 SOURCES = {
     "tiny_constants": """

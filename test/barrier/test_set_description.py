@@ -6,8 +6,8 @@ from forgery import STORED, with_problem
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.description import bounding_box, central_state, edge_states, volumes
-from uis_cbf_ros.barrier.slices import outline
+from uis_cbf_ros.reports.description import bounding_box, central_state, edge_states, volumes
+from uis_cbf_ros.reports.slices import outline
 
 
 @pytest.fixture(scope="module")

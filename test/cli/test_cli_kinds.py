@@ -10,10 +10,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.product.member import Factor, ProductMember
 from uis_cbf_ros.cli import main
-from uis_cbf_ros.model.groups import independent_groups
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.groups import independent_groups
+from uis_cbf_ros.core.product import Factor, ProductMember
 from uis_cbf_ros.pictures import canvas, maps
 from uis_cbf_ros.simulation.closed_loop import hostile_runs
 from uis_cbf_ros.simulation.hostile import extreme_commands

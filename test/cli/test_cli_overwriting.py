@@ -7,8 +7,8 @@ import pytest
 from PIL import Image, PngImagePlugin
 
 from uis_cbf_ros import Certificate, InputError, Problem
-from uis_cbf_ros.barrier.frame import Frame
 from uis_cbf_ros.cli import main
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.pictures.canvas import is_own_picture, picture
 from uis_cbf_ros.synthesis.command import synthesize_to_file
 

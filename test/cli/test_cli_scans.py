@@ -7,7 +7,7 @@ from scan_robots import FIGURES
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.cli import main
-from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.reading.examples import data_directory
 
 ROOM = str(data_directory("config") / "maps" / "room.yaml")
 TRIANGLE = "[ [0.4, 0], [-0.2, 0.2], [-0.2, -0.2] ]"

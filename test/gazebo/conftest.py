@@ -14,7 +14,7 @@ import pytest
 from gazebo_probes import MARK, Descendants, Screen
 from gazebo_session import Session
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.demo.processes import private_domain
 from uis_cbf_ros.simulation.gazebo.installations import find_gazebo
 

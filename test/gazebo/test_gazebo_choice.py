@@ -2,7 +2,7 @@
 
 import pytest
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.simulation.gazebo.installations import find_gazebo
 from uis_cbf_ros.simulation.gazebo.world import prepare
 

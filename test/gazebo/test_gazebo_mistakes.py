@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
 from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 

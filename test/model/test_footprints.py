@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Certificate, InputError, Problem, SafetyFilter
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.limits import body_room, limits_of
-from uis_cbf_ros.model.footprint import Footprint
-from uis_cbf_ros.model.maps import Grid
-from uis_cbf_ros.model.scanning import Scanning
+from uis_cbf_ros.core.constraints.limits import body_room, limits_of
+from uis_cbf_ros.core.problem.footprint import Footprint
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.core.problem.scanning import Scanning
 from uis_cbf_ros.simulation.plant import advance
 from uis_cbf_ros.simulation.rooms import Room
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from uis_cbf_ros.model.graph import ON_NUMBERS, Function, Graph
+from uis_cbf_ros.core.problem.graph import ON_NUMBERS, Function, Graph
 
 UNARY = {
     "neg": lambda a: -a,

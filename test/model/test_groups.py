@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.model.groups import Group, Subproblem, are_independent, independent_groups
-from uis_cbf_ros.model.maps import Grid
+from uis_cbf_ros.core.problem.groups import Group, Subproblem, are_independent, independent_groups
+from uis_cbf_ros.core.problem.maps import Grid
 
 PLANT = """
 states: {p: [-1, 1], q: [0, 3], v: [-2, 2], r: [-pi, pi]}

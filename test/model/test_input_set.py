@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial import HalfspaceIntersection
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.inputs import InputSet
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.inputs import InputSet
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from uis_cbf_ros import InputError, Problem
-from uis_cbf_ros.model.reading.map_file import read_grid
+from uis_cbf_ros.reading.map_file import read_grid
 
 MAP = "image: {}\nresolution: 1\norigin: [0, 0, {}]\nnegate: {}\noccupied_thresh: 0.65\n"
 ROBOT = """\

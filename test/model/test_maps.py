@@ -6,12 +6,12 @@ from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
 from uis_cbf_ros import InputError, Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.member import evaluate
-from uis_cbf_ros.barrier.stored_grids import grid_arrays, read_grids
-from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.maps import Grid
-from uis_cbf_ros.model.reading.map_file import read_grid
+from uis_cbf_ros.core.member import evaluate
+from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.reading.map_file import read_grid
+from uis_cbf_ros.reading.stored_grids import grid_arrays, read_grids
 
 MAP = """\
 image: room.png
@@ -146,7 +146,7 @@ def test_a_cut_image_is_refused(folder):
     assert "cut short" in refusal(folder)
 
 
-@pytest.mark.parametrize("size", ["12000 12000", "60000 60000", f"{limits.MAP_SIDE + 1} 1"])
+@pytest.mark.parametrize("size", ["12000 12000", "60000 60000", f"{size_limits.MAP_SIDE + 1} 1"])
 def test_an_image_past_the_limit_is_refused_by_its_header(folder, size):
     (folder / "room.png").write_bytes(f"P5 {size} 255\n".encode())
     assert "over the limit" in refusal(folder)

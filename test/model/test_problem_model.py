@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import uis_cbf_ros
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.examples import data_directory, example_names
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.settings import Settings, Timing
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.problem.settings import Settings, Timing
+from uis_cbf_ros.reading.examples import data_directory, example_names
 
 LINE = "states: {x: [-4, 4]}\ndynamics: {x: -x}\n"
 
@@ -125,12 +125,12 @@ def test_an_installed_copy_finds_the_data_under_its_own_prefix(library, tmp_path
     package = tmp_path / library / "uis_cbf_ros"
     shutil.copytree(Path(uis_cbf_ros.__file__).parent, package)
     shared = shutil.copytree(data_directory("config"), tmp_path / "share/uis_cbf_ros/config")
-    code = "from uis_cbf_ros.model.examples import *; print(data_directory('config'))"
+    code = "from uis_cbf_ros.reading.examples import *; print(data_directory('config'))"
     assert shared.samefile(run_python(code, package.parent).strip())
 
 
 def test_loading_a_problem_imports_no_heavy_library():
-    code = "import sys; from uis_cbf_ros.model.problem import Problem\n"
+    code = "import sys; from uis_cbf_ros.core.problem.problem import Problem\n"
     code += "Problem.load('quadrotor'); print(*sys.modules)"
     modules = run_python(code, Path(uis_cbf_ros.__file__).parents[1]).split()
     assert not {"scipy", "torch", "highspy", "matplotlib"}.intersection(modules)

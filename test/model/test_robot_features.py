@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import InputError, Problem
-from uis_cbf_ros.proof.functions import ON_INTERVALS
-from uis_cbf_ros.proof.interval import Interval
+from uis_cbf_ros.core.intervals.functions import ON_INTERVALS
+from uis_cbf_ros.core.intervals.interval import Interval
 
 
 def wheel(rate="u", bounds="[-pi, pi]", more=""):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.arguments import check_arguments
 from uis_cbf_ros.nodes.demo.processes import node_command
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 from ros_rig import descendants, is_running
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.demo.trial import run_demo
 
 

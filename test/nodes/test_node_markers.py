@@ -9,9 +9,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
 from uis_cbf_ros.nodes.filter.markers import StoppingPathMarkers
+from uis_cbf_ros.reading.examples import data_directory
 
 RVIZ = yaml.safe_load((data_directory("config") / "nodes" / "safe_set.rviz").read_text())[
     "Visualization Manager"

@@ -13,12 +13,12 @@ from scan_robots import ALL_ROUND, FRONT, WALL, hold, variant
 from sensor_msgs.msg import LaserScan
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.maps import Grid
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.demo.laser import scan_message
 from uis_cbf_ros.nodes.demo.processes import node_command
-from uis_cbf_ros.runtime.protocol import Result
 from uis_cbf_ros.simulation.room_runs import RoomRun, hostile_driver
 from uis_cbf_ros.simulation.rooms import random_room
 

@@ -8,8 +8,8 @@ from rcl_interfaces.srv import GetParameters
 from ros_rig import HINGE
 
 from uis_cbf_ros import Problem, synthesize
-from uis_cbf_ros.model.examples import data_directory
 from uis_cbf_ros.nodes.demo.processes import node_command
+from uis_cbf_ros.reading.examples import data_directory
 
 
 def refusal(rig, **parameters):

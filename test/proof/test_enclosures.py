@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.proof.enclosure import enclose, linearize, travel
-from uis_cbf_ros.proof.functions import LIBRARY_ERROR, ON_INTERVALS
-from uis_cbf_ros.proof.interval import Interval, contract
-from uis_cbf_ros.proof.linear import solve
+from uis_cbf_ros.core.intervals.bounds import enclose, linearize, travel
+from uis_cbf_ros.core.intervals.functions import LIBRARY_ERROR, ON_INTERVALS
+from uis_cbf_ros.core.intervals.interval import Interval, contract
+from uis_cbf_ros.core.intervals.linear import solve
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.simulation.plant import advance
 
 FUNCTIONS = ["sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh"]

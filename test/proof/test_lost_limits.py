@@ -8,14 +8,14 @@ import pytest
 
 import uis_cbf_ros
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize, verify
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout import limits
-from uis_cbf_ros.barrier.rollout.boosts import MOST_BOOSTS, Boosts
-from uis_cbf_ros.barrier.rollout.enclosure import new_enclosure
-from uis_cbf_ros.barrier.rollout.laws import Laws, backup_of
-from uis_cbf_ros.barrier.rollout.member import RolloutMember
-from uis_cbf_ros.barrier.rollout.terminal import has_arrived
-from uis_cbf_ros.model.graph import Function
+from uis_cbf_ros.core.constraints import limits
+from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, Boosts
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.graph import Function
+from uis_cbf_ros.core.reach.enclosure import new_enclosure
+from uis_cbf_ros.core.reach.laws import Laws, backup_of
+from uis_cbf_ros.core.reach.terminal import has_arrived
 
 RELEASED = Path(__file__).parents[1] / "released"
 SETTLING = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"

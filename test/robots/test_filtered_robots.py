@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem, SafetyFilter, synthesize
-from uis_cbf_ros.model.examples import data_directory
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.examples import data_directory
 from uis_cbf_ros.robots.arm import ArmOptions, write_arm
 from uis_cbf_ros.robots.base import Base, write_base
 from uis_cbf_ros.robots.drive import MOST_BOOST

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.runtime.closed_form import CHANGED, UNSOLVED, Program, solve
-from uis_cbf_ros.runtime.qp import NearestCommand
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.propose.closed_form import CHANGED, UNSOLVED, Program, solve
+from uis_cbf_ros.propose.qp import NearestCommand
 
 ONE = Frame(Problem.parse("states: {x: [-1, 1]}\ninputs: {u: [-1, 1]}\ndynamics: {x: u}"))
 THREE = Frame(

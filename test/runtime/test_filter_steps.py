@@ -8,12 +8,12 @@ import pytest
 from hand_made import UNSTABLE, boxed
 
 from uis_cbf_ros import Certificate, InputError, SafetyFilter
-from uis_cbf_ros.barrier.description import edge_states
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.runtime.piecewise.backup import backup_command, flatten
-from uis_cbf_ros.runtime.piecewise.command_check import allows, check_for
-from uis_cbf_ros.runtime.piecewise.member_values import locate, union_of
-from uis_cbf_ros.runtime.piecewise.rate_table import empty_model
+from uis_cbf_ros.core.piecewise.backup import backup_command, flatten
+from uis_cbf_ros.core.piecewise.command_check import allows, check_for
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.member_values import locate, union_of
+from uis_cbf_ros.core.piecewise.rate_table import empty_model
+from uis_cbf_ros.reports.description import edge_states
 from uis_cbf_ros.simulation.plant import advance
 
 

@@ -7,8 +7,8 @@ import pytest
 from hand_made import UNICYCLE, UNSTABLE, boxed, halting
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
-from uis_cbf_ros.barrier.description import central_state, edge_states
-from uis_cbf_ros.model.arrays import corners
+from uis_cbf_ros.core.arrays import corners
+from uis_cbf_ros.reports.description import central_state, edge_states
 
 TWO_INPUTS = """
 states: {x: [-2, 2], y: [-2, 2]}

@@ -6,7 +6,7 @@ import pytest
 from hand_made import UNSTABLE, boxed
 
 from uis_cbf_ros import InputError, SafetyFilter
-from uis_cbf_ros.runtime.qp import TOLERANCE, NearestCommand, compiled_core
+from uis_cbf_ros.propose.qp import TOLERANCE, NearestCommand, compiled_core
 
 BOX = np.array([[-1.0, 1.0], [-1.0, 1.0]])
 TARGET = np.array([1.0, 0.5])

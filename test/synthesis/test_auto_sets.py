@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Certificate, Problem, synthesize, verify
-from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design
 from uis_cbf_ros.synthesis.laws.saturation import widest_range

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.bounds import binding_bounds
 
 CART = "states: {p: [-1, 1], v: [-2, 2]}\ninputs: {a: [-1, 1]}\ndynamics: {p: v, v: a}\n"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Certificate, InputError, NoProofError, Problem, synthesize
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis import auto
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError

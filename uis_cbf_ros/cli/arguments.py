@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from uis_cbf_ros.model.reading.messages import printable, quote
+from uis_cbf_ros.reading.messages import printable, quote
 
 _MOST_JOBS = 1024
 _LEAST_FIGURE = 1e-9

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from uis_cbf_ros.cli.terminal import say
-from uis_cbf_ros.model.errors import NoProofError
+from uis_cbf_ros.core.errors import NoProofError
 
 
 def synthesize(options: Namespace) -> int:
@@ -24,7 +24,7 @@ def synthesize(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    from uis_cbf_ros.barrier.certificate import Certificate
+    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.synthesis.command import verify_in_parallel
 
     outcome = verify_in_parallel(Certificate.load(options.certificate), options.jobs)
@@ -35,9 +35,9 @@ def verify(options: Namespace) -> int:
 
 
 def info(options: Namespace) -> int:
-    from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.cli.report import report
     from uis_cbf_ros.cli.summary import summarize
+    from uis_cbf_ros.core.certificate import Certificate
 
     summary = summarize(Certificate.load(options.certificate))
     say(json.dumps(summary, indent=2) if options.json else report(summary))
@@ -45,9 +45,9 @@ def info(options: Namespace) -> int:
 
 
 def plot(options: Namespace) -> int:
-    from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.cli.picture_name import picture_name
     from uis_cbf_ros.cli.summary import member_labels
+    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.pictures.sets import draw_set
 
     source = options.certificate
@@ -59,8 +59,8 @@ def plot(options: Namespace) -> int:
 
 
 def simulate(options: Namespace) -> int:
-    from uis_cbf_ros.barrier.certificate import Certificate
     from uis_cbf_ros.cli.picture_name import picture_name
+    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.pictures import runs
     from uis_cbf_ros.simulation import closed_loop, verdict
     from uis_cbf_ros.simulation.staging import staged

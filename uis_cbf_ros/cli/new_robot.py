@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from uis_cbf_ros.cli.terminal import complain, say
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.footprint import Footprint
-from uis_cbf_ros.model.reading.body import footprint_of, points_in
-from uis_cbf_ros.model.reading.messages import printable, quote
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.footprint import Footprint
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.body import footprint_of, points_in
+from uis_cbf_ros.reading.messages import printable, quote
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, unused_figures, write_arm
 from uis_cbf_ros.robots.base import ODOMETRY_ERRORS, Base, Laser, write_base

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from uis_cbf_ros.cli.terminal import complain
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.reading.source_files import refuse_to_replace_source
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import check_picture, is_own_picture
+from uis_cbf_ros.reading.source_files import refuse_to_replace_source
 
 
 def picture_name(

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from uis_cbf_ros.cli.arguments import parser
 from uis_cbf_ros.cli.commands import COMMANDS
 from uis_cbf_ros.cli.terminal import complain, reporting
-from uis_cbf_ros.model.errors import InputError, UisError
+from uis_cbf_ros.core.errors import InputError, UisError
 
 _EXTRAS = {"torch": "relu", "dask": "dask", "distributed": "dask", "rclpy": "ros"}
 

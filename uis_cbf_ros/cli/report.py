@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from uis_cbf_ros.barrier.description import percentage
 from uis_cbf_ros.cli import scan_report
+from uis_cbf_ros.reports.description import percentage
 
 Summary = dict[str, Any]
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
-from uis_cbf_ros.barrier.certificate import Certificate, format_for
-from uis_cbf_ros.barrier.description import VOLUME_SAMPLES, affordable, parts, volumes
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.footprint import Footprint
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.reading.messages import printable, shorten
-from uis_cbf_ros.proof.piecewise.seals import sealed_facets
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate, format_for
+from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.problem.footprint import Footprint
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.proof.piecewise.seals import sealed_facets
+from uis_cbf_ros.reading.messages import printable, shorten
+from uis_cbf_ros.reports.description import VOLUME_SAMPLES, affordable, parts, volumes
 
 _STOPS = ("finished", "time limit", "interrupt", "lost worker")
 

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import printable
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.reading.messages import printable
 
 
 def say(text: str) -> None:

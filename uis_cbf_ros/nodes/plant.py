@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.core.arrays import Array, corners
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 from uis_cbf_ros.simulation.plant import advance
 

@@ -5,7 +5,7 @@ import signal
 import sys
 from typing import Any
 
-from uis_cbf_ros.model.errors import InputError, NoProofError
+from uis_cbf_ros.core.errors import InputError, NoProofError
 from uis_cbf_ros.nodes.common.lifetime import STOP_SIGNALS, Lifetime, run_node
 
 

@@ -13,11 +13,11 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from uis_cbf_ros.barrier.archive import check_writable, write_atomically
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.reading.messages import printable, shorten
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.archive import check_writable, write_atomically
+from uis_cbf_ros.reading.messages import printable, shorten
 
 FORMATS = ("png", "svg", "pdf")
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.

@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import BLUE, INK, ORANGE, RED, label, legend_below, picture
 from uis_cbf_ros.pictures.maps import draw_map, floor_of, map_inches, map_legend
 from uis_cbf_ros.simulation.run import Run

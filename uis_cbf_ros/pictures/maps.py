@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import central_state
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.maps import Grid, Map
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.maps import Grid, Map
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import (
     PALE_BLUE,
     PALE_RED,
@@ -22,6 +21,7 @@ from uis_cbf_ros.pictures.canvas import (
     picture,
     state_text,
 )
+from uis_cbf_ros.reports.description import central_state
 
 WALL, MID_BLUE = "#4d4d4d", "#8fc3e6"
 _LONGEST_SIDE = 10.0  # inches

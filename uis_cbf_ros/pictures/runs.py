@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import affordable, central_state, parts
-from uis_cbf_ros.model.arrays import Array, half_widths
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import BLUE, GREY, INK, ORANGE, RED, label, legend_below, picture
 from uis_cbf_ros.pictures.drives import draw_drives
 from uis_cbf_ros.pictures.sets import draw_bands, draw_slice, padded, set_legend
+from uis_cbf_ros.reports.description import affordable, central_state, parts
 from uis_cbf_ros.simulation.run import Run
 
 _MOST_PLANES = 4

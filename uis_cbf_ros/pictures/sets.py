@@ -11,11 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import Part, affordable, central_state, parts
-from uis_cbf_ros.barrier.slices import plane
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.regions import Region
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.regions import Region
 from uis_cbf_ros.pictures.canvas import (
     BLUE,
     GREEN,
@@ -30,6 +28,8 @@ from uis_cbf_ros.pictures.canvas import (
     state_text,
 )
 from uis_cbf_ros.pictures.maps import draw_map_set
+from uis_cbf_ros.reports.description import Part, affordable, central_state, parts
+from uis_cbf_ros.reports.slices import plane
 
 _MEMBER_COLOURS = (INK, "#7b3fb5", ORANGE, "#e7298a", BLUE, "#8c6d31", "#8a9a00", "#00a0b0")
 _HALO = "#8fc3e6"  # the union's edge, wide enough to show beneath the members' own

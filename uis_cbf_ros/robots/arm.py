@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import quote, shorten, suggest
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.messages import quote, shorten, suggest
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
 from uis_cbf_ros.robots.files import number, quoted
@@ -68,9 +68,9 @@ def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Jo
             cause = f"{quote(name)} is a {kinds[name]} joint, which takes no velocity command"
             raise InputError(f"--joints: {cause}. Leave it out.")
     picked = [joints[list(kinds).index(name)] for name in dict.fromkeys(wanted)]
-    if not 0 < len(picked) <= limits.INPUTS:
+    if not 0 < len(picked) <= size_limits.INPUTS:
         raise InputError(
-            f"{len(picked)} joints do not fit. Pick 1 to {limits.INPUTS} with --joints."
+            f"{len(picked)} joints do not fit. Pick 1 to {size_limits.INPUTS} with --joints."
         )
     return picked
 

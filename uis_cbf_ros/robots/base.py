@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.footprint import Footprint
-from uis_cbf_ros.model.reading.map_file import read_grid
-from uis_cbf_ros.model.scanning import Scanning
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.footprint import Footprint
+from uis_cbf_ros.core.problem.scanning import Scanning
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.map_file import read_grid
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
 from uis_cbf_ros.robots.files import number, quoted

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from uis_cbf_ros.model.reading.document import read_document
-from uis_cbf_ros.model.reading.encoding import plain_text, read_text
-from uis_cbf_ros.model.reading.entry import Entry
-from uis_cbf_ros.model.reading.messages import mistake, quote, suggest
-from uis_cbf_ros.model.reading.scope import Scope
+from uis_cbf_ros.reading.document import read_document
+from uis_cbf_ros.reading.encoding import plain_text, read_text
+from uis_cbf_ros.reading.entry import Entry
+from uis_cbf_ros.reading.messages import mistake, quote, suggest
+from uis_cbf_ros.reading.scope import Scope
 from uis_cbf_ros.robots.joint import Joint
 
 _SECTION = "joint_limits"

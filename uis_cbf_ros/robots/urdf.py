@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import mistake, quote, suggest
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.reading.messages import mistake, quote, suggest
 from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
 LARGEST_FILE = 16 * 2**20
@@ -117,7 +117,7 @@ def _figure(text: str) -> float:
         value = float(text)
     except ValueError:
         return math.nan
-    return math.copysign(math.inf, value) if abs(value) >= limits.BOUND else value
+    return math.copysign(math.inf, value) if abs(value) >= size_limits.BOUND else value
 
 
 class _Document:

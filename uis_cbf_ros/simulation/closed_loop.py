@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import edge_states
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.reports.description import edge_states
 from uis_cbf_ros.simulation.hostile import (
     TACTICS,
     HostileCommander,
@@ -39,7 +39,7 @@ def hostile_runs(
 
     Where the filter's first step gives the guarantee, a hostile input acts until its command does.
     """
-    from uis_cbf_ros.runtime.safety_filter import SafetyFilter
+    from uis_cbf_ros.safety_filter import SafetyFilter
 
     safety = SafetyFilter(certificate)
     laser, certificate = certificate.problem.scan and StagedLaser(certificate), staged(certificate)

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import (
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reports.description import (
     bounding_box,
     central_state,
     has_rollouts,
     some_corners,
     spread_over,
 )
-from uis_cbf_ros.model.arrays import Array, half_widths
-from uis_cbf_ros.model.problem import Problem
 from uis_cbf_ros.simulation.ramming import Rammer
 
 TACTICS = ("push", "reverse", "descend", "pump", "shake")

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import RK45, Radau
 
-from uis_cbf_ros.model.arrays import Array, half_widths
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.core.problem.problem import Problem
 
 _TOLERANCE = 1e-9  # of the domain's size, for each step
 # The explicit method is the quicker one, unless the plant is stiff.

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from uis_cbf_ros.barrier.description import spread_over
-from uis_cbf_ros.model.arrays import Array, half_widths
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array, half_widths
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reports.description import spread_over
 
 _PERIODS_AHEAD = 20  # long enough for a turn to show in the position
 _LEVELS = 5  # of each input, where there are at most two: a vehicle must also drive straight

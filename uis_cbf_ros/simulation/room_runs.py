@@ -9,12 +9,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uis_cbf_ros.barrier.compiled import compiled
-from uis_cbf_ros.barrier.rollout.tape import Tape, evaluate, tape_of
-from uis_cbf_ros.model.arrays import Array, corners
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.runtime.protocol import Result
-from uis_cbf_ros.runtime.scans import LaserScan
+from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.compiled import compiled
+from uis_cbf_ros.core.intervals.tape import Tape, evaluate, tape_of
+from uis_cbf_ros.core.laser.scans import LaserScan
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.simulation.rooms import Laser, Room
 from uis_cbf_ros.simulation.sensor import Sensor
 

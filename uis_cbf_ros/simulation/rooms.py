@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.maps import Grid
-from uis_cbf_ros.model.scanning import Scanning
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.core.problem.scanning import Scanning
 
 
 @dataclass(frozen=True)

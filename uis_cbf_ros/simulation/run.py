@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.problem import Problem
 
 _SPELL = 40  # samples with one kind of error
 

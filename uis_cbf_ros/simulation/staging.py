@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.examples import data_directory
-from uis_cbf_ros.model.maps import Map
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.reading.map_file import read_grid
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.maps import Map
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.examples import data_directory
+from uis_cbf_ros.reading.map_file import read_grid
 from uis_cbf_ros.simulation.rooms import Laser, Room, Scan
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.barrier.description import has_rollouts, percentage
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.reports.description import has_rollouts, percentage
 from uis_cbf_ros.simulation.run import LaserRun, Run
 
 _ROUNDING = 1e-6  # of h; far above the integrator's error

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from uis_cbf_ros.barrier.member import Member
-from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.proof.outcome import Outcome
 
 
 class Attempt(NamedTuple):

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.groups import independent_groups
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.proof.piecewise.halts import can_halt
-from uis_cbf_ros.proof.piecewise.prover import unsupported_feature
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.legacy.halts import can_halt
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.groups import independent_groups
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.proof.piecewise.prover import unsupported_feature
 from uis_cbf_ros.synthesis.estimates.flows import travel_per_command
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria
 from uis_cbf_ros.synthesis.laws.regulator import Tuning, design

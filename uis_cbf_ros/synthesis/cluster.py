@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 
 CONNECT_SECONDS = 10
 

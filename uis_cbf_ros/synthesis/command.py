@@ -4,10 +4,10 @@ import os
 import time
 from pathlib import Path
 
-from uis_cbf_ros.barrier.archive import check_writable
-from uis_cbf_ros.barrier.certificate import Certificate
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.reading.source_files import refuse_to_replace_source
+from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.archive import check_writable
+from uis_cbf_ros.reading.source_files import refuse_to_replace_source
 from uis_cbf_ros.synthesis.pipeline import synthesize
 from uis_cbf_ros.synthesis.search import log
 from uis_cbf_ros.synthesis.verification import verify_in_parallel

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.model.settings import Timing
-from uis_cbf_ros.proof.outcome import Outcome
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.core.proof.outcome import Outcome
 from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden

@@ -11,10 +11,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.outcome import Outcome
-from uis_cbf_ros.proof.verifier import prove_initial
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Outcome
+from uis_cbf_ros.core.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.endings import with_ending
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point

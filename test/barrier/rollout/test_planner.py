@@ -5,9 +5,9 @@ import pytest
 from random_plants import true_paths
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.planning.planner import Planner
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.propose.legacy.planner import Planner
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
 from uis_cbf_ros.synthesis.rollouts.task import laws_of

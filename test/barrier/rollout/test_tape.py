@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.rollout.affine_forms import ERROR, SLOPES, VALUE, fill_forms
-from uis_cbf_ros.barrier.rollout.tape import tape_of
+from uis_cbf_ros.core.intervals.affine_forms import ERROR, SLOPES, VALUE, fill_forms
+from uis_cbf_ros.core.intervals.tape import tape_of
 
 FUNCTIONS = ("sin", "cos", "tan", "atan", "tanh", "exp", "log", "sqrt", "atan2")
 NAMES = {name: getattr(mpmath, name) for name in FUNCTIONS}

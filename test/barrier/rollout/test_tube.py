@@ -5,12 +5,12 @@ import pytest
 from random_plants import random_law, true_paths
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.boosts import Boosts
-from uis_cbf_ros.barrier.rollout.limits import no_limits
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.barrier.rollout.tube import Effort
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.constraints.limits import no_limits
+from uis_cbf_ros.core.legacy.boosts import Boosts
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.core.reach.tube import Effort
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
 

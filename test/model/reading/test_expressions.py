@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
 
 
 def plant(expression):

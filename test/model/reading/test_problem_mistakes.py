@@ -1,8 +1,8 @@
 import pytest
 
-from uis_cbf_ros.model import limits
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.core.problem.problem import Problem
 
 PLANT = """\
 states:
@@ -139,27 +139,27 @@ def defining(*expressions):
 
 
 OVERSIZED = {
-    "file": PLANT + "#" * limits.FILE_BYTES,
+    "file": PLANT + "#" * size_limits.FILE_BYTES,
     "nesting": "[" * 100_000,
-    "values": "[" + "1," * limits.YAML_ITEMS + "]",
-    "aliases": "[&a 1" + ", *a" * (limits.YAML_ALIASES + 1) + "]",
+    "values": "[" + "1," * size_limits.YAML_ITEMS + "]",
+    "aliases": "[&a 1" + ", *a" * (size_limits.YAML_ALIASES + 1) + "]",
     "doubling aliases": "- &a0 x\n" + "".join(f"- &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
     "repeated text": "[&a " + "x" * 100_000 + ", *a, *a]",
     "name": f"states: {{{'x' * 101}: [0, 1]}}",
-    "expression": defining("theta" + "+1" * limits.EXPRESSION_LENGTH),
+    "expression": defining("theta" + "+1" * size_limits.EXPRESSION_LENGTH),
     "brackets": defining("(" * 4000 + "1" + ")" * 4000),
     "signs": defining("-" * 4000 + "1"),
     "tower": defining("1^" * 4000 + "1"),
     "exponent": defining("9**9**9"),
     "terms": defining("theta" + "+1" * 3000, "omega" + "+1" * 3000),
     "bound": PLANT.replace("[-2, 2]", "[-1e308, 1e308]"),
-    "states": f"states: {ranges(limits.STATES + 1)}",
-    "inputs": f"inputs: {ranges(limits.INPUTS + 1)}",
-    "disturbances": f"disturbances: {ranges(limits.DISTURBANCES + 1)}",
+    "states": f"states: {ranges(size_limits.STATES + 1)}",
+    "inputs": f"inputs: {ranges(size_limits.INPUTS + 1)}",
+    "disturbances": f"disturbances: {ranges(size_limits.DISTURBANCES + 1)}",
     "input constraints": PLANT + "input_constraints:\n" + "- torque <= 1\n" * 33,
-    "constraints": PLANT + "constraints:\n" + "- theta <= 1\n" * (limits.REGIONS + 1),
-    "regions": PLANT + "unsafe:\n" + "- [theta >= 1]\n" * (limits.REGIONS + 1),
-    "inequalities": PLANT + "unsafe: [[" + "theta >= 1, " * (limits.INEQUALITIES + 1) + "]]",
+    "constraints": PLANT + "constraints:\n" + "- theta <= 1\n" * (size_limits.REGIONS + 1),
+    "regions": PLANT + "unsafe:\n" + "- [theta >= 1]\n" * (size_limits.REGIONS + 1),
+    "inequalities": PLANT + "unsafe: [[" + "theta >= 1, " * (size_limits.INEQUALITIES + 1) + "]]",
 }
 
 

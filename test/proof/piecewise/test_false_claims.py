@@ -7,9 +7,9 @@ import pytest
 from hand_made import UNSTABLE, boxed, changed, polygon, restated
 
 from uis_cbf_ros import Certificate, verify
-from uis_cbf_ros.proof.budget import Budget
-from uis_cbf_ros.proof.outcome import Verdict
-from uis_cbf_ros.proof.piecewise.prover import prove_member
+from uis_cbf_ros.core.proof.budget import Budget
+from uis_cbf_ros.core.proof.outcome import Verdict
+from uis_cbf_ros.core.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 SINK = "states: {x: [-1, 1], y: [-1, 1]}\ndynamics: {x: -x, y: -y}\n"

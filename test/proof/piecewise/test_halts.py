@@ -7,7 +7,7 @@ import pytest
 from hand_made import UNICYCLE, boxed, changed
 
 from uis_cbf_ros import Certificate, SafetyFilter, verify
-from uis_cbf_ros.barrier.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.law import Law
 
 
 def halting(old="", new=""):

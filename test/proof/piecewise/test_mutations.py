@@ -10,9 +10,9 @@ import pytest
 from hand_made import changed, restated
 
 from uis_cbf_ros import Certificate, verify
-from uis_cbf_ros.barrier.description import edge_states
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
 from uis_cbf_ros.cli import main
+from uis_cbf_ros.core.piecewise.polytope import Polytope
+from uis_cbf_ros.reports.description import edge_states
 from uis_cbf_ros.synthesis.polytopes.cuts import dual_hull
 
 

@@ -7,10 +7,10 @@ import pytest
 from hand_made import boxed, changed
 
 from uis_cbf_ros import Problem, verify
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.proof.interval import Interval
-from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
+from uis_cbf_ros.core.intervals.interval import Interval
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.piecewise.held_commands import HeldCommands
 
 GLIDER = """
 states: {x: [-1, 1]}

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uis_cbf_ros import Problem, synthesize, verify
-from uis_cbf_ros.barrier.frame import GUARD, Frame
-from uis_cbf_ros.proof.piecewise.polynomials import expand
-from uis_cbf_ros.proof.piecewise.seals import find_seals, sealed_facets
+from uis_cbf_ros.core.problem.frame import GUARD, Frame
+from uis_cbf_ros.core.proof.piecewise.polynomials import expand
+from uis_cbf_ros.core.proof.piecewise.seals import find_seals, sealed_facets
 
 # Every path ends on the wall i = 0, which is a line of equilibria.
 EPIDEMIC = """

@@ -8,9 +8,9 @@ from hand_made import UNSTABLE, boxed, changed, restated
 from PIL import Image
 
 from uis_cbf_ros import Problem, verify
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.proof.verifier import prove_member
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.verifier import prove_member
 
 WHEEL = "states: {a: [-pi, pi]}\ndynamics: {a: -sin(a)}\nperiodic: [a]\n"
 

@@ -9,8 +9,8 @@ from hand_made import boxed
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, synthesize, verify
-from uis_cbf_ros.barrier.description import edge_states
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.reports.description import edge_states
 
 SLIDER = """
 states: {x: [-1, 1]}

@@ -9,7 +9,7 @@ from hand_made import UNSTABLE, boxed, changed
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize, verify
-from uis_cbf_ros.barrier.description import edge_states
+from uis_cbf_ros.reports.description import edge_states
 from uis_cbf_ros.simulation.plant import advance
 
 PENDULUM = Problem.load("pendulum").text

@@ -5,7 +5,7 @@ import pytest
 from hand_made import polygon
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.runtime.piecewise.nearby_patches import index_patches, nearby
+from uis_cbf_ros.core.piecewise.nearby_facets import index_patches, nearby
 
 ANGLES = 0.1 + np.arange(8) * np.pi / 4
 TO_A_CORNER = abs(np.cos(ANGLES)) + abs(np.sin(ANGLES))

@@ -5,7 +5,7 @@ import pytest
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.runtime.rollout.lookahead import Lookahead
+from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 
 
 @pytest.fixture(scope="module")

@@ -18,10 +18,10 @@ from scan_robots import (
 )
 
 from uis_cbf_ros import Problem, synthesize, verify
-from uis_cbf_ros.model.maps import Grid
-from uis_cbf_ros.model.settings import Timing
+from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.propose.implicit.scan_filter import RETREAT
 from uis_cbf_ros.robots import base
-from uis_cbf_ros.runtime.rollout.scan.filter import RETREAT
 from uis_cbf_ros.simulation.room_runs import hostile_driver
 from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scan_robots import LONG, variant
 
-from uis_cbf_ros.runtime.rollout.scan.surroundings import Gauge, Surroundings
-from uis_cbf_ros.runtime.rollout.scan.view import BEARING_ERROR, _bearing
-from uis_cbf_ros.runtime.scans import Pose, read_beams
+from uis_cbf_ros.core.laser.scans import Pose, read_beams
+from uis_cbf_ros.core.laser.surroundings import Gauge, Surroundings
+from uis_cbf_ros.core.laser.view import BEARING_ERROR, _bearing
 from uis_cbf_ros.simulation.rooms import Laser, Room, Scan, random_room
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from uis_cbf_ros import Problem, synthesize, verify
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
-from uis_cbf_ros.proof.outcome import Verdict
-from uis_cbf_ros.proof.piecewise.prover import prove_member
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Verdict
+from uis_cbf_ros.core.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper.farkas import phi
 from uis_cbf_ros.synthesis.paper.loop import SlopeLoop

@@ -15,9 +15,9 @@ from uis_cbf_ros import (
     synthesize,
     verify,
 )
-from uis_cbf_ros.barrier.archive import read_arrays, write_arrays
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.product.member import ProductMember
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.product import ProductMember
+from uis_cbf_ros.reading.archive import read_arrays, write_arrays
 from uis_cbf_ros.synthesis import auto
 from uis_cbf_ros.synthesis.deadline import OutOfTimeError
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import yaml
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import mistake, printable, quote, suggest
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.reading.messages import mistake, printable, quote, suggest
 
 _RULE_FLAGS = ("-p", "--param")
 _EVERY_NODE_HAS = ("use_sim_time",)

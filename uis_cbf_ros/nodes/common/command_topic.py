@@ -8,9 +8,9 @@ import numpy as np
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import Float64, Float64MultiArray
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.inputs import InputSet
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.parameters import Parameters

@@ -9,9 +9,9 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from uis_cbf_ros.model.examples import data_directory
-from uis_cbf_ros.model.reading.messages import suggest
 from uis_cbf_ros.nodes.common.arguments import rule_words
+from uis_cbf_ros.reading.examples import data_directory
+from uis_cbf_ros.reading.messages import suggest
 
 _SWITCH = ["true", "false"]
 

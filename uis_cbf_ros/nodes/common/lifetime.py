@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from uis_cbf_ros.model.errors import InputError, UisError
+from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.arguments import parameter_rules
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)

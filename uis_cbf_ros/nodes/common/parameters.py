@@ -8,9 +8,9 @@ from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import printable
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.arguments import check_arguments
+from uis_cbf_ros.reading.messages import printable
 
 _ROS_OWN = ("start_type_description_service",)
 

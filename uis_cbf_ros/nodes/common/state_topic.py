@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.sources.array import ArraySource
 from uis_cbf_ros.nodes.common.sources.joints import JOINT_FIELDS, JointSource

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from uis_cbf_ros.model.errors import UisError
+from uis_cbf_ros.core.errors import UisError
 from uis_cbf_ros.nodes.common.arguments import rule_words
 
 # Above 101, DDS ports fall among the ones that Linux hands out.

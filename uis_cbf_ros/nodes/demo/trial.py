@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.model.errors import InputError, UisError
+from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.lifetime import require_ros
 from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, message_parameters
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running

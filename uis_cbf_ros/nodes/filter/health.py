@@ -8,8 +8,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from uis_cbf_ros import SafetyFilter
+from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, VOIDS_GUARANTEE, Fault
-from uis_cbf_ros.runtime.protocol import Result
 
 # Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.
 _PUBLISH_INTERVAL = 0.2

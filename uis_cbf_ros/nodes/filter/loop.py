@@ -7,7 +7,7 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64
 
 from uis_cbf_ros import SafetyFilter
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.nodes.common.clock import Instant, read_clock
 from uis_cbf_ros.nodes.common.faults import RESTARTS_FILTER, Fault
 from uis_cbf_ros.nodes.common.lifetime import Lifetime

@@ -11,12 +11,12 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.barrier.description import central_state
-from uis_cbf_ros.barrier.slices import outline
-from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.core.arrays import Array, corners
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.filter.settings import FilterSettings
+from uis_cbf_ros.reports.description import central_state
+from uis_cbf_ros.reports.slices import outline
 
 _FRAME = "state_space"
 _GREY, _BLUE = (0.4, 0.4, 0.4), (0.0, 0.45, 0.7)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.nodes.common.clock import Instant
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 

@@ -7,8 +7,8 @@ from typing import Any
 from sensor_msgs.msg import LaserScan
 
 from uis_cbf_ros import Problem, SafetyFilter
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.reading.messages import quote
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.laser.scans import UnusableScanError, check_size
 from uis_cbf_ros.nodes.common.clock import ROUNDING, stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.inbox import Inbox
@@ -16,7 +16,7 @@ from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.sources.localisation import frame_of
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
-from uis_cbf_ros.runtime.scans import UnusableScanError, check_size
+from uis_cbf_ros.reading.messages import quote
 
 _QUEUE_DEPTH = 2
 _MOST_WAITING = 64

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.barrier.product.member import ProductMember
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.product import ProductMember
+from uis_cbf_ros.core.result import IDLE_CHOICES
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
 from uis_cbf_ros.nodes.filter.scans import ScanSettings, check_sources
-from uis_cbf_ros.runtime.protocol import IDLE_CHOICES
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Whether a state that comes in several messages is the sample that the proof assumed."""
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.barrier.description import parts
 from uis_cbf_ros.nodes.common.clock import ROUNDING
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.state_reader import Measurement
+from uis_cbf_ros.reports.description import parts
 
 _REMEDY = "give them one stamp, or set max_skew and let sensor_error cover the motion in that time"
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from uis_cbf_ros.model.errors import InputError
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.command_topic import TYPES
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.state_reader import StateReader

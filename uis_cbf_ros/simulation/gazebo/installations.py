@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.reading.examples import data_directory
 
 # A network with nothing but loopback: Gazebo's servers listen on every address they can find.
 _PRIVATE_NETWORK = [

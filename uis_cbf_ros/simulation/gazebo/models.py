@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.model.examples import data_directory
-from uis_cbf_ros.model.problem import Problem
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.examples import data_directory
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.examples import data_directory
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.reading.examples import data_directory
 from uis_cbf_ros.simulation.run import Run
 
 _TOUCHING = 1e-3  # metres; a body that is pressed against a wall stays this close to it

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.errors import InputError, UisError
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.simulation.gazebo.installations import Gazebo, find_gazebo, require_harmonic
 from uis_cbf_ros.simulation.gazebo.models import model_of
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
 
 STATES, COMMANDS = 512, 6  # each command is also tried reversed

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame, Scaled
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame, Scaled
 
 FAR = 2.0
 

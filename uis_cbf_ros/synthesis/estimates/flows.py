@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.problem.frame import Frame
 
 MOST_DISTURBANCE_CORNERS = 8
 

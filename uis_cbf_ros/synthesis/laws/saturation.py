@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
 
 
 class Range(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.laws import settings

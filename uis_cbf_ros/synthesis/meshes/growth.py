@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array, corners
-from uis_cbf_ros.proof.interval import Interval
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
+from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.intervals.interval import Interval
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.flows import (

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.flows import input_gains, typical_speeds
 from uis_cbf_ros.synthesis.laws.saturation import Range
 from uis_cbf_ros.synthesis.meshes import settings

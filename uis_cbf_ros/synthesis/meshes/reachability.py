@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, sparse
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array, corners
+from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, typical_speeds

@@ -8,9 +8,9 @@ set beforehand, as a thin wall that the law steers away from. Another member cov
 import numpy as np
 from scipy import ndimage
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.flows import input_gains
 from uis_cbf_ros.synthesis.meshes.reachability import Grid, step_along
 

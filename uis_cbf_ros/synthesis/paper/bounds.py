@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.linear import faces_of, group_rows
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.linear import faces_of, group_rows
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.clearance import clearance, depths
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.simplicial.partition import Partition

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.farkas import Lows, held_flows, held_margin, minimise, phi
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate

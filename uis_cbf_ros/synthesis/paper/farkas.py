@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.interval import Interval
-from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
-from uis_cbf_ros.proof.piecewise.mesh_geometry import zero_level
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.interval import Interval
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.piecewise.held_commands import HeldCommands
+from uis_cbf_ros.core.proof.piecewise.mesh_geometry import zero_level
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, worst_flows
 from uis_cbf_ros.synthesis.paper import settings
 

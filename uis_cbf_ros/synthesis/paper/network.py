@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 

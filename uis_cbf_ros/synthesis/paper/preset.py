@@ -5,10 +5,10 @@ from importlib import import_module
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.errors import InputError
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.piecewise.prover import unsupported_feature
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.proof.piecewise.prover import unsupported_feature
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.paper import settings

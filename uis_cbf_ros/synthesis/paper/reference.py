@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from uis_cbf_ros.barrier.frame import Frame, Scaled
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.validation import LARGEST_GAIN, LARGEST_TABLE_VALUE
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.validation import LARGEST_GAIN, LARGEST_TABLE_VALUE
+from uis_cbf_ros.core.problem.frame import Frame, Scaled
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.laws.equilibria import find_equilibria

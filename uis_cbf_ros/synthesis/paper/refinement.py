@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.slack_lp import Candidate
 from uis_cbf_ros.synthesis.simplicial.partition import Partition

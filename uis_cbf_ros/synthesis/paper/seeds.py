@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.spatial import ConvexHull
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.paths import stays_safe

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.bounds import ceilings, initial_vertices

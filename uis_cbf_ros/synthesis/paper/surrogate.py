@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
 from uis_cbf_ros.synthesis.paper.network import Network
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.piecewise.buckets import expand
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.buckets import expand
 
 
 class Uncertainty(NamedTuple):

@@ -7,13 +7,13 @@ p of: one Euler step from x stays within that facet, less a margin. Facets so fo
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.budget import Budget
-from uis_cbf_ros.proof.linear import faces_of, group_rows
-from uis_cbf_ros.proof.piecewise.prover import prove_member
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.linear import faces_of, group_rows
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.piecewise.polytope import Polytope
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.budget import Budget
+from uis_cbf_ros.core.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.clearance import separating_planes
 from uis_cbf_ros.synthesis.laws.steady_motions import steady_path
 from uis_cbf_ros.synthesis.polytopes import settings

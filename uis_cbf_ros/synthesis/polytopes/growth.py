@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden, is_initial
 from uis_cbf_ros.synthesis.laws.regulator import Tuning
 from uis_cbf_ros.synthesis.laws.saturation import Range

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.interval import Interval
-from uis_cbf_ros.proof.piecewise.held_commands import HeldCommands
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.interval import Interval
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 
 # (points, which point, outward normals) -> the rate along each normal at its point

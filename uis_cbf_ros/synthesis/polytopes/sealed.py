@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.piecewise.law import Law
-from uis_cbf_ros.barrier.piecewise.member import PiecewiseMember
-from uis_cbf_ros.barrier.piecewise.polytope import Polytope
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.budget import Budget
-from uis_cbf_ros.proof.piecewise.prover import prove_member
-from uis_cbf_ros.proof.piecewise.seals import Seal, find_seals
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.piecewise.polytope import Polytope
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.budget import Budget
+from uis_cbf_ros.core.proof.piecewise.prover import prove_member
+from uis_cbf_ros.core.proof.piecewise.seals import Seal, find_seals
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds

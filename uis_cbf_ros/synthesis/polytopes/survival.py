@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.enclosure import sensor_errors
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.bounds import sensor_errors
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.estimates.flows import disturbance_corners, input_gains
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
 from uis_cbf_ros.synthesis.polytopes import settings

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.laws.regulator import Regulator, Tuning, design

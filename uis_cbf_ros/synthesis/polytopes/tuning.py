@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.laws.equilibria import settle, slack_to_limits
 from uis_cbf_ros.synthesis.laws.regulator import Regulator, Tuning, design

@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Hashable, Sequence
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.product.member import Factor, ProductMember
-from uis_cbf_ros.model.groups import Group, Subproblem
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.groups import Group, Subproblem
+from uis_cbf_ros.core.product import Factor, ProductMember
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.search import Search, Stage

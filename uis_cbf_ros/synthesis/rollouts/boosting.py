@@ -5,13 +5,13 @@ Boosts take over the work of high gains, with which lag widens a tube.
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.planning.planner import Planner
-from uis_cbf_ros.barrier.rollout.planning.sensitivities import STEPS
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.propose.legacy.planner import Planner
+from uis_cbf_ros.propose.legacy.sensitivities import STEPS
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.planning.sensitivities import STEPS
-from uis_cbf_ros.barrier.rollout.response import frozen_states
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.model.problem import Problem
-from uis_cbf_ros.proof.rollout.prover import is_admissible
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.core.proof.implicit.prover import is_admissible
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.response import frozen_states
+from uis_cbf_ros.propose.legacy.sensitivities import STEPS
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, units_of

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws, backup_of
-from uis_cbf_ros.barrier.rollout.limits import no_limits
-from uis_cbf_ros.barrier.rollout.response import NO_RESPONSE
-from uis_cbf_ros.barrier.rollout.tracer import SIDES, Tracer
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.outcome import MalformedError
-from uis_cbf_ros.proof.rollout.braking import Braking
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.constraints.limits import no_limits
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.implicit.braking import Braking
+from uis_cbf_ros.core.proof.outcome import MalformedError
+from uis_cbf_ros.core.reach.laws import Laws, backup_of
+from uis_cbf_ros.core.reach.response import NO_RESPONSE
+from uis_cbf_ros.core.reach.tracer import SIDES, Tracer
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Design
 

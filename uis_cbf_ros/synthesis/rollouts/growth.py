@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.member import RolloutMember
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.core.reach.tube import UNFINISHED
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.laws.equilibria import find_rests

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.tracer import SLICES, Search, Tracer
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.tracer import SLICES, Search, Tracer
 from uis_cbf_ros.synthesis.deadline import Deadline
 
 

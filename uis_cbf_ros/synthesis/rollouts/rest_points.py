@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.response import frozen_states
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.response import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.rollouts import settings
 

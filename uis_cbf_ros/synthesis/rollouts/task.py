@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.member import RolloutMember
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.barrier.rollout.validation import MOST_STARTS
-from uis_cbf_ros.model.arrays import Array
-from uis_cbf_ros.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.proof.rollout.initial import uncovered_box
-from uis_cbf_ros.proof.rollout.prover import is_clear_from, prove_member
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.validation import MOST_STARTS
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.proof.implicit.initial import uncovered_box
+from uis_cbf_ros.core.proof.implicit.prover import is_clear_from, prove_member
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.tracer import Tracer
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.barrier.frame import Frame
-from uis_cbf_ros.barrier.rollout.aiming import aim, rests_at
-from uis_cbf_ros.barrier.rollout.enclosure import MOST_GENERATORS
-from uis_cbf_ros.barrier.rollout.laws import Laws
-from uis_cbf_ros.barrier.rollout.tracer import Tracer
-from uis_cbf_ros.barrier.rollout.tube import UNFINISHED
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
+from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.core.reach.tube import UNFINISHED
+from uis_cbf_ros.propose.implicit.setpoints import aim, rests_at
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design

@@ -7,7 +7,7 @@ because cells share their vertices. Each cell has a slack, which keeps the LP fe
 import highspy
 import numpy as np
 
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from uis_cbf_ros.barrier.piecewise.mesh import Mesh, barycentric_maps
-from uis_cbf_ros.model.arrays import Array
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.piecewise.mesh import Mesh, barycentric_maps
 
 
 @dataclass(frozen=True, eq=False)

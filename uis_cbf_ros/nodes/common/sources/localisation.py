@@ -7,12 +7,12 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import DurabilityPolicy
 
-from uis_cbf_ros.model.reading.messages import quote
 from uis_cbf_ros.nodes.common.clock import stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation
 from uis_cbf_ros.nodes.common.sources.source import UnusableStateError
+from uis_cbf_ros.reading.messages import quote
 
 _QUEUE_DEPTH = 8
 _ROUNDING = 1e-6  # metres and radians

@@ -1,1 +1,0 @@
-"""Members, their backup laws, the union and the certificate file."""

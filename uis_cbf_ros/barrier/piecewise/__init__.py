@@ -1,1 +1,0 @@
-"""Piecewise-affine members: a mesh or a polytope, with a backup law."""

@@ -1,1 +1,0 @@
-"""Products of sets, one for each independent group of states and inputs."""

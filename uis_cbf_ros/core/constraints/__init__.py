@@ -1,0 +1,1 @@
+"""What a reachable tube must keep clear of."""

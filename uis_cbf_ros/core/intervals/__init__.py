@@ -1,0 +1,1 @@
+"""Interval arithmetic that rounds outward, and bounds on a problem's functions."""

@@ -1,0 +1,1 @@
+"""The space that a laser has seen to be free."""

@@ -1,0 +1,1 @@
+"""What only stored certificates need. Synthesis writes none of it."""

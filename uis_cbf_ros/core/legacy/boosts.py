@@ -1,0 +1,111 @@
+"""Boosts: constants that a law adds to its demand at first, each until the plant passes a gate.
+
+The filter has no clock that it could trust, so a measured state has to tell when a boost ends.
+"""
+
+import math
+from typing import NamedTuple
+
+from uis_cbf_ros.core.arrays import Array, zeros
+from uis_cbf_ros.core.compiled import compiled_part
+from uis_cbf_ros.core.reach.enclosure import SUMMATION, Enclosure, support, swept
+
+MOST_BOOSTS = 12
+
+
+class Boosts(NamedTuple):
+    """Each ends for good at the first measurement y with normal @ y >= threshold."""
+
+    pushes: Array  # (b, m)
+    normals: Array  # (b, n)
+    thresholds: Array  # (b,)
+
+    def after(self, measured: Array) -> "Boosts":
+        lasts = self.normals @ measured < self.thresholds
+        return Boosts(self.pushes[lasts], self.normals[lasts], self.thresholds[lasts])
+
+
+NO_BOOSTS = Boosts(*zeros((0, 0), (0, 0), 0))
+
+
+class Gates(NamedTuple):
+    """What a tube knows of each boost, in the step under way."""
+
+    readings: Array  # (b, 2): the range of normal @ y - threshold at the step's start
+    least: Array  # (b,): and a lower bound on that throughout the step
+    shares: Array  # (b, 2): the range of how much of the boost is in the command that acts
+    behind: Array  # (b,): the last time at which a measurement may have been short of the gate
+    total: Array  # (m, 2): the range of all that the boosts add
+
+
+def new_gates(m: int) -> Gates:
+    b = MOST_BOOSTS
+    return Gates(*zeros((b, 2), b, (b, 2), b, (m, 2)))
+
+
+@compiled_part
+def start_boosts(boosts: Boosts, gates: Gates) -> None:
+    for b in range(min(len(boosts.pushes), MOST_BOOSTS)):
+        gates.shares[b, 0], gates.shares[b, 1], gates.behind[b] = 1.0, 1.0, 0.0
+
+
+@compiled_part
+def read_gates(boosts: Boosts, now: Enclosure, errors: Array, periods: Array, gates: Gates) -> None:
+    """A gate on a periodic state could read anything, as the measurement wraps."""
+    for b in range(len(boosts.pushes)):
+        if gates.shares[b, 1] > 0:
+            normal, middle = boosts.normals[b], -boosts.thresholds[b]
+            doubt = 4 * SUMMATION * abs(middle)
+            for i in range(len(normal)):
+                if normal[i] != 0:
+                    rounding = 4 * SUMMATION * (abs(now.centre[i]) + now.radii[i])
+                    doubt += abs(normal[i]) * (math.inf if periods[i] else errors[i] + rounding)
+                    middle += normal[i] * now.centre[i]
+            low, high = support(now, normal)
+            gates.readings[b, 0], gates.readings[b, 1] = middle + low - doubt, middle + high + doubt
+
+
+@compiled_part
+def bound_boosts(boosts: Boosts, rates: Array, h: float, gates: Gates) -> None:
+    """Fill in `total`, for a step in which x' is within `rates`."""
+    for j in range(len(gates.total)):
+        gates.total[j, 0] = gates.total[j, 1] = 0.0
+    for b in range(len(boosts.pushes)):
+        if gates.shares[b, 1] > 0:
+            slowest, fastest = _range_along(boosts.normals[b], rates)
+            low, high = swept(gates.readings[b, 0], gates.readings[b, 1], slowest, fastest, h)
+            gates.least[b] = low
+            if not high < 0:
+                gates.shares[b, 0] = 0.0
+            for j in range(len(gates.total)):
+                push = boosts.pushes[b, j]
+                gates.total[j, 0] += min(push, gates.shares[b, 0] * push) - SUMMATION * abs(push)
+                gates.total[j, 1] += max(push, gates.shares[b, 0] * push) + SUMMATION * abs(push)
+
+
+@compiled_part
+def end_boosts(boosts: Boosts, end: float, age: float, gates: Gates) -> None:
+    """A boost is gone once all paths have been past its gate for the greatest age of a command."""
+    for b in range(len(boosts.pushes)):
+        if not gates.least[b] > 0:
+            gates.behind[b] = end
+        elif end - gates.behind[b] > age + 1e-9 * end:
+            gates.shares[b, 1] = 0.0
+
+
+@compiled_part
+def is_boosted(boosts: Boosts, gates: Gates) -> bool:
+    for b in range(len(boosts.pushes)):  # noqa: SIM110
+        if gates.shares[b, 1] > 0:
+            return True
+    return False
+
+
+@compiled_part
+def _range_along(normal: Array, ranges: Array) -> tuple[float, float]:
+    low = high = size = 0.0
+    for i in range(len(normal)):
+        first, last = normal[i] * ranges[i, 0], normal[i] * ranges[i, 1]
+        low, high = low + min(first, last), high + max(first, last)
+        size += abs(first) + abs(last)
+    return low - SUMMATION * size, high + SUMMATION * size

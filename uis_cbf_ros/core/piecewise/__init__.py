@@ -1,0 +1,1 @@
+"""Explicit safe sets: piecewise-affine control barrier functions, on meshes and polytopes."""

@@ -1,0 +1,94 @@
+"""A member whose h is piecewise affine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.member import evaluate
+from uis_cbf_ros.core.piecewise.law import Law
+from uis_cbf_ros.core.piecewise.mesh import Mesh
+from uis_cbf_ros.core.piecewise.polytope import Polytope
+from uis_cbf_ros.core.piecewise.validation import find_fault
+from uis_cbf_ros.core.problem.frame import GUARD, Frame
+
+SINCE_FORMAT_2 = ("floors", "ceilings")
+
+
+@dataclass(frozen=True, eq=False)
+class PiecewiseMember:
+    """A set {h >= 0}, the law that keeps it invariant and the slope it was made for, in 1/s."""
+
+    kind: ClassVar[str] = "piecewise"
+
+    frame: Frame
+    shape: Mesh | Polytope
+    law: Law
+    slope: float
+
+    def value(self, states: ArrayLike) -> Any:
+        """(N, n) -> (N,), or (n,) -> float, in the problem's units."""
+        return evaluate(self.frame, self.values, states)
+
+    def values(self, x: Array, known: Array | None = None) -> Array:
+        """h at scaled states of the cube, lowered so that rounding cannot put a state inside."""
+        return self.shape.values(x) - GUARD
+
+    @property
+    def halts(self) -> bool:
+        """Whether the law is `Law.halting`. The filter then sends zeros, free of any rounding."""
+        law, halting = self.law, Law.halting(self.frame)
+        parts = (law.centre, halting.centre), (law.working, halting.working)
+        same = all(np.array_equal(*pair) for pair in parts)
+        return bool(self.frame.m) and same and not law.spread.any()
+
+    @property
+    def shape_name(self) -> str:
+        return "mesh" if isinstance(self.shape, Mesh) else "polytope"
+
+    @property
+    def pieces(self) -> int:
+        return len(self.shape)
+
+    @property
+    def oldest_format(self) -> int:
+        return 2 if self.law.floors.size or self.law.ceilings.size or self.halts else 1
+
+    @property
+    def working_size(self) -> int:
+        indices = self.shape.simplices if isinstance(self.shape, Mesh) else self.shape.corners
+        return indices.size * (self.frame.n + 1)
+
+    def hull_points(self) -> Array:
+        shape = self.shape
+        if isinstance(shape, Mesh):
+            touched = shape.simplices[(shape.heights[shape.simplices] > 0).any(1)]
+            return shape.vertices[np.unique(touched)]
+        inverses = np.linalg.pinv(shape.normals[shape.corners])
+        return np.einsum("vij,vj->vi", inverses, shape.offsets[shape.corners])
+
+    def arrays(self, version: int) -> dict[str, Array]:
+        parts = self.shape, self.law
+        return {name: getattr(p, name) for p in parts for name in _stored(type(p), version)}
+
+    def fault(self) -> str | None:
+        return find_fault(self.shape, self.law, self.slope, self.frame.n, self.frame.m)
+
+    def in_frame(self, frame: Frame) -> "PiecewiseMember":
+        return replace(self, frame=frame)
+
+
+def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> PiecewiseMember:
+    def build(part: Any) -> Any:
+        return part(*(arrays[name] for name in _stored(part, version)))
+
+    return PiecewiseMember(
+        frame, build(Mesh if "heights" in arrays else Polytope), build(Law), slope
+    )
+
+
+def _stored(part: Any, version: int) -> list[str]:
+    return [f.name for f in fields(part) if version >= 2 or f.name not in SINCE_FORMAT_2]

@@ -1,0 +1,1 @@
+"""Reachable tubes of a plant under a sampled, delayed backup controller."""

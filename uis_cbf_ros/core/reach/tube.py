@@ -1,0 +1,335 @@
+"""The tube: it encloses every path under given commands, then a backup law, held and late."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.core.arrays import Array, zeros
+from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
+from uis_cbf_ros.core.constraints.limits import AMPLE, Limits, has_left, margin_of
+from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, end_boosts, is_boosted, start_boosts
+from uis_cbf_ros.core.reach.enclosure import (
+    SUMMATION,
+    Enclosure,
+    intersect,
+    keep_slice,
+    new_enclosure,
+    start_from_box,
+)
+from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.linear_model import LinearModel, new_linear_model
+from uis_cbf_ros.core.reach.linearization import Guess, Plant, linearize, new_guess
+from uis_cbf_ros.core.reach.propagation import (
+    Scratch,
+    fill_flow,
+    move_box,
+    move_ellipsoid,
+    new_scratch,
+    sweep_to,
+)
+from uis_cbf_ros.core.reach.response import MOST_STRETCHES, Response
+from uis_cbf_ros.core.reach.tail import Tail, new_tail, settles, sketch
+from uis_cbf_ros.core.reach.terminal import has_arrived, may_have_arrived
+from uis_cbf_ros.propose.implicit.setpoints import ROOM, Aims, Shifts, improve, new_shifts
+
+MOST_STEPS = 600
+STRIDE = 0.25  # the most that a step is lengthened to, in time constants
+GROWTH = 1.15  # from step to step, under a law that settles
+UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
+CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
+PLENTY = 0.03  # a margin with which a tube that is in a hurry ends
+PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
+
+
+class Trace(NamedTuple):
+    """What the last tube did in each step. After those comes the terminal hull, or a `sketch`."""
+
+    sweeps: Array  # (steps, n, 2): boxes that hold all states of the step
+    flows: Array  # (steps, n, n)
+    drifts: Array  # (steps + 1, m, 2): the first row is for all time before the start
+    ends: Array  # (steps + 1,): the time at which each row of drifts ends
+    steering: Array  # (steps, n, m): the slopes of the rates in the law's demands
+
+
+class Workspace(NamedTuple):
+    """The caller fills in `others`."""
+
+    now: Enclosure
+    others: Array  # (3, m, 2): what may act besides the law, until D; until T + D; and none
+    trace: Trace
+    model: LinearModel
+    guess: Guess
+    scratch: Scratch
+    tail: Tail
+    shifts: Shifts
+    hull: Array  # (n, 2): of all states after the tube's end
+
+
+class Effort(NamedTuple):
+    """How much work a tube gets. With several slices, it holds only its share of the paths."""
+
+    patience: int = MOST_STEPS  # after so many steps it ends at the first modest margin
+    most: int = MOST_STEPS  # and after so many it gives up
+    slice: int = 0  # of the states at which the plant can be after the delay
+    slices: int = 1
+    fine: int = 0  # it takes at least so many steps, all of the shortest length
+
+
+class Verdict(NamedTuple):
+    margin: float  # >= 0 only if all states are allowed, for ever
+    steps: int  # rows of the trace
+    level: int  # of the last terminal set reached, 0 for a tail, or -1 if the tube has no end
+
+
+def new_workspace(n: int, m: int, d: int) -> Workspace:
+    rows = MOST_STEPS + MOST_STRETCHES + 1
+    trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows, (rows, n, m)))
+    others = np.tile([np.inf, -np.inf], (3, m, 1))
+    parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
+    return Workspace(new_enclosure(n), others, trace, *parts, new_shifts(n, rows), np.zeros((n, 2)))
+
+
+@compiled
+def enclose(
+    plant: Plant,
+    limits: Limits,
+    law: Backup,
+    response: Response,
+    work: Workspace,
+    lead: float,
+    floor: float,
+    effort: Effort,
+    rests: Array,
+    boxes: Array,
+    verdicts: Array,
+    aims: Aims,
+) -> None:
+    """The `Verdict` on the tube from each box of states, with the law aimed at each rest point.
+
+    A tube ends once its margin is below `floor`, or a longer one would gain little. It then moves
+    its row of `aims`, if there is one. The two loops share a function, as Numba compiles all that
+    is below a function once more for each level.
+    """
+    early, late = _opening_steps(plant, law.step, work.others)
+    most, fine = min(effort.most, MOST_STEPS), max(effort.fine, late)
+    if not _is_well_formed(law, work.others):
+        most = 0
+    for run in range(len(rests)):
+        _start(law, work, rests[run], boxes[run])
+        least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, fine
+        while steps < most and not further and _advance(plant, law, work, steps, early, late, fine):
+            least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
+            if steps == early and effort.slices > 1:
+                keep_slice(work.now, law.metric, effort.slice, effort.slices)
+            if has_left(limits, work.now.box):
+                best, level = least, len(law.hulls)
+            if least < floor or least <= best:
+                break
+            if is_boosted(law.boosts, work.guess.gates):
+                continue
+            enough = min(PLENTY, least / 2) if steps >= effort.patience else math.inf
+            if (steps >= due or steps == most > late) and len(response.leaps):
+                due = steps + 3 + steps // 4
+                best, further = _try_tail(
+                    plant, limits, law, response, work, steps, least, best, enough
+                )
+                level = 0 if best > -math.inf else -1
+            elif (
+                steps >= due
+                and level + 1 < len(law.hulls)
+                and may_have_arrived(law, level + 1, work.now, work.guess.past, work.hull)
+            ):
+                best, level, further = _try_sets(
+                    plant, limits, law, work, steps, least, best, level, lead
+                )
+            further |= len(law.hulls) > 0 and best >= enough
+        if 0 <= level < len(law.hulls):
+            _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
+            further = 1
+        verdicts[run, 0] = best if level >= 0 else min(least, UNFINISHED)
+        verdicts[run, 1], verdicts[run, 2] = steps + further, level
+        if run < len(aims.hopes) and steps and verdicts[run, 0] < ROOM:
+            sweeps = work.trace.sweeps[: steps + further]
+            aims.hopes[run] = improve(limits, sweeps, work.trace.flows, aims, run, work.shifts)
+
+
+@compiled_part
+def _is_well_formed(law: Backup, others: Array) -> bool:
+    """Each box of other commands is finite or wholly empty. A NaN would pass for empty."""
+    is_sound = len(law.boosts.pushes) <= MOST_BOOSTS
+    for phase in range(2):
+        is_empty = others[phase, 0, 0] == math.inf or others[0, 0, 0] == math.inf
+        for j in range(others.shape[1]):
+            low, high = others[phase, j, 0], others[phase, j, 1]
+            if is_empty:
+                is_sound &= low == math.inf and high == -math.inf
+            else:
+                is_sound &= -math.inf < low <= high < math.inf
+    return is_sound
+
+
+@compiled_part
+def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
+    for i in range(len(rest)):
+        law.rest[i] = rest[i]
+    for i in range(len(work.model.ranges)):
+        work.model.ranges[i, 0] = work.model.ranges[i, 1] = work.guess.trend[i] = 0.0
+    _copy(work.trace.drifts[0], work.guess.past)
+    _copy(work.trace.drifts[0], work.guess.moved)
+    _copy(box, work.now.box)
+    start_from_box(work.now, law.metric, law.memory)
+    start_boosts(law.boosts, work.guess.gates)
+
+
+@large_part
+def _advance(
+    plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int, fine: int
+) -> bool:
+    """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
+    now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
+    age, phase, h = (plant.period + plant.delay) * (1 + SUMMATION), 2, law.step
+    if k > fine:
+        h = _step_length(law, model, trace.ends[k] - trace.ends[k - 1])
+    if k < late:
+        phase, h = (0, plant.delay / early) if k < early else (1, plant.period / (late - early))
+    h *= 1 + SUMMATION
+    trace.ends[k + 1] = trace.ends[k] + h
+    oldest = min(age, trace.ends[k + 1] * (1 + SUMMATION))
+    earlier, newest = work.others[phase], work.others[max(phase, int(late > early))]
+    if not linearize(plant, law, now, model, guess, h, oldest, earlier, newest):
+        return False
+    for i in range(len(guess.trend) * (k == 0)):
+        guess.trend[i] = 0.0  # there was no step before
+    _copy(model.ranges[n:], trace.drifts[k + 1])
+    _gather_drifts(trace, k + 1, age, guess)
+    end_boosts(law.boosts, trace.ends[k + 1], age, guess.gates)
+    for i in range(n):
+        for j in range(len(law.gain)):
+            trace.steering[k, i, j] = model.jacobian[i, n + j] * model.inputs[j, 0]
+    _copy(now.box, trace.sweeps[k])
+    move_box(plant.dynamics, now.box, model, h)
+    fill_flow(model.slopes, h, work.scratch.product, trace.flows[k])
+    if law.is_boxed:
+        start_from_box(now, law.metric, law.memory)
+    else:
+        move_ellipsoid(now, model, law, h, trace.flows[k], work.scratch)
+        intersect(now, law.metric, law.memory)
+    sweep_to(trace.sweeps[k], now.box, model, h)
+    return not _may_wrap(plant, law, trace.sweeps[k])
+
+
+@large_part
+def _try_tail(
+    plant: Plant,
+    limits: Limits,
+    law: Backup,
+    response: Response,
+    work: Workspace,
+    steps: int,
+    least: float,
+    best: float,
+    enough: float,
+) -> tuple[float, int]:
+    """The best margin for all time so far, and if the tube ends here, the rows of its sketch."""
+    trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], least
+    is_bounded = settles(plant, law, response, work.now, work.guess.past, work.model, work.tail)
+    if not is_bounded or _may_wrap(plant, law, hull):
+        return best, 0
+    _copy(hull, work.hull)
+    sketch(law, response, work.now, work.tail, trace.sweeps[steps:])
+    for k in range(len(response.leaps)):
+        _copy(response.leaps[k], trace.flows[steps + k])
+        ideal = min(ideal, margin_of(limits, trace.sweeps[steps + k]))
+    margin = min(least, margin_of(limits, hull))
+    is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH, enough)
+    has_stalled = margin - best < PROGRESS * (ideal - best)
+    return max(best, margin), len(response.leaps) if is_close or has_stalled else 0
+
+
+@large_part
+def _try_sets(
+    plant: Plant,
+    limits: Limits,
+    law: Backup,
+    work: Workspace,
+    steps: int,
+    least: float,
+    best: float,
+    level: int,
+    lead: float,
+) -> tuple[float, int, int]:
+    """The best margin for all time so far, the last set reached, and 1 if the tube ends in it.
+
+    It ends in the first set whose margin is `lead` above the tube's, or else in the last.
+    """
+    now, trace = work.now, work.trace
+    for each in range(level + 1, len(law.hulls)):
+        if (
+            may_have_arrived(law, each, now, work.guess.past, work.hull)
+            and not _may_wrap(plant, law, work.hull)
+            and has_arrived(law, each, now, work.scratch.product, trace.flows[steps])
+        ):
+            margin = margin_of(limits, work.hull)
+            _copy(work.hull, trace.sweeps[-1])  # kept there until the tube's length is known
+            best, level = max(best, min(least, margin)), each
+            if margin >= min(least + lead, AMPLE) or level + 1 == len(law.hulls):
+                return best, level, 1
+    return best, level, 0
+
+
+@compiled_part
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.shape[0]):
+        for k in range(source.shape[1]):
+            target[i, k] = source[i, k]
+
+
+@compiled_part
+def _step_length(law: Backup, model: LinearModel, last: float) -> float:
+    """Long while no state damps itself much, as when a speed ramps down at a fixed rate."""
+    damping, growth = 1e-30, 2.0 if len(law.hulls) else GROWTH
+    for i in range(len(model.slopes)):
+        damping = max(damping, abs(model.slopes[i, i]))
+    return max(law.step, min(STRIDE / damping, law.longest_step, growth * last))
+
+
+@compiled_part
+def _opening_steps(plant: Plant, step: float, others: Array) -> tuple[int, int]:
+    """After how many steps the delay is over, and the period after it, if other commands act."""
+    if others[0, 0, 0] > others[0, 0, 1]:
+        return 0, 0
+    early = int(min(np.ceil(plant.delay / step), MOST_STEPS))
+    if others[1, 0, 0] > others[1, 0, 1]:  # the newest command is the law's own
+        return early, early
+    return early, early + int(min(np.ceil(plant.period / step), MOST_STEPS))
+
+
+@compiled_part
+def _gather_drifts(trace: Trace, last: int, age: float, guess: Guess) -> None:
+    """Fill in `past` and `moved`, for the time `age` up to the end of row `last`."""
+    doubt = 1e-9 * (trace.ends[last] + age)
+    start = trace.ends[last] - age - doubt
+    for j in range(len(guess.past)):
+        low = high = fall = rise = 0.0
+        row = last
+        while row > 0 and trace.ends[row] >= start:
+            seconds = trace.ends[row] - max(trace.ends[row - 1], start) + doubt
+            low, high = min(low, trace.drifts[row, j, 0]), max(high, trace.drifts[row, j, 1])
+            fall += seconds * min(trace.drifts[row, j, 0], 0.0)
+            rise += seconds * max(trace.drifts[row, j, 1], 0.0)
+            row -= 1
+        guess.past[j, 0], guess.past[j, 1] = low, high
+        guess.moved[j, 0], guess.moved[j, 1] = fall, rise
+
+
+@compiled_part
+def _may_wrap(plant: Plant, law: Backup, sweep: Array) -> bool:
+    """Whether the law, which takes the short way round, could see another offset than the tube."""
+    for i in range(len(sweep)):
+        farthest = max(law.rest[i] - sweep[i, 0], sweep[i, 1] - law.rest[i]) + plant.errors[i]
+        if plant.periods[i] > 0 and not farthest < 0.499 * plant.periods[i]:
+            for j in range(len(law.gain)):
+                if law.gain[j, i] != 0:
+                    return True
+    return False

@@ -1,1 +1,0 @@
-"""The problem file, its expressions, the dynamics and the sets."""

@@ -1,1 +1,0 @@
-"""From a problem file's text to its parts, and the messages about its mistakes."""

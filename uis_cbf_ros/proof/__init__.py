@@ -1,1 +1,0 @@
-"""Enclosures, patches and the verifier."""

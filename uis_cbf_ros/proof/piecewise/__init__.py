@@ -1,1 +1,0 @@
-"""The proof of a piecewise-affine member: its edge, patch by patch."""

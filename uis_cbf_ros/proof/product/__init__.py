@@ -1,1 +1,0 @@
-"""The proof of a product: its groups are independent, and each factor is proven alone."""

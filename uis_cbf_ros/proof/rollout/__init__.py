@@ -1,1 +1,0 @@
-"""The offline proof of a rollout member: its terminal sets. Each step's tube proves the rest."""

@@ -1,0 +1,1 @@
+"""The CBF-QP of meshes and polytopes."""

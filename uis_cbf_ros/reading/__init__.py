@@ -1,0 +1,1 @@
+"""Turns users' files into the core's plain data, with a clear message for each mistake."""

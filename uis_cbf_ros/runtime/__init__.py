@@ -1,1 +1,0 @@
-"""The online filter. It imports neither torch, HiGHS nor matplotlib."""

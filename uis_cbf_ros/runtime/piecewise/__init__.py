@@ -1,1 +1,0 @@
-"""The filter of piecewise-affine members."""

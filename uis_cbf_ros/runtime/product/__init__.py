@@ -1,1 +1,0 @@
-"""The filter of a product, which filters each group alone."""
