@@ -31,6 +31,14 @@ def sample(box: Array) -> Array:
     return np.vstack([center, landmarks, extremes, marked, mixed, anywhere])
 
 
+def some_corners(box: Array, most: int) -> Array:
+    """All corners of a box or, if they are more than `most`, that many in opposite pairs."""
+    if 2 ** len(box) <= most:
+        return corners(box)
+    high = np.random.default_rng(0).random((most // 2, len(box))) < 0.5
+    return np.where(np.vstack([high, ~high]), box[:, 1], box[:, 0])
+
+
 def half_widths(box: Array) -> Array:
     return (box[:, 1] - box[:, 0]) / 2
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.member import Member
 from uis_cbf_ros.core.product import ProductMember
@@ -121,14 +121,6 @@ def spread_over(box: Array, count: int) -> Array:
         root = (1 + root) ** (1 / (len(box) + 1))
     shares = (0.5 + np.outer(np.arange(1, count + 1), root ** -np.arange(1, len(box) + 1))) % 1
     return box[:, 0] + shares * np.ptp(box, axis=1)
-
-
-def some_corners(box: Array, most: int) -> Array:
-    """All corners of a box or, if they are more than `most`, that many in opposite pairs."""
-    if 2 ** len(box) <= most:
-        return corners(box)
-    high = np.random.default_rng(0).random((most // 2, len(box))) < 0.5
-    return np.where(np.vstack([high, ~high]), box[:, 1], box[:, 0])
 
 
 def percentage(share: float) -> str:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.laser.cells import BLOCKED, HIT, LOOMING
 from uis_cbf_ros.core.laser.clearance import (
@@ -20,7 +20,6 @@ from uis_cbf_ros.core.laser.retreat import leads_away
 from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.core.problem.scanning import Scanning
 from uis_cbf_ros.core.reach.laws import Backup, backup_of
-from uis_cbf_ros.reports.description import some_corners
 
 # Synthesis had no obstacle to tune a step by. It is this many time constants, up to twice its own.
 STRIDE = 0.42

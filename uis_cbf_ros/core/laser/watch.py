@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uis_cbf_ros.core.arrays import some_corners
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.laser.scans import Beams, Pose, UnusableScanError
 from uis_cbf_ros.core.laser.surroundings import Surroundings, scan_law
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.tube import MOST_STEPS
-from uis_cbf_ros.reports.description import some_corners
 
 SPARE_SIGHT = 0.15  # metres beyond a stop from the greatest speed
 USUAL_AGE = 0.2  # seconds; on an older scan, a fast robot slows down for the rim of its memory

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.constraints.limits import no_limits
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.laser.clearance import AMPLE_GAP, SECTORS
@@ -11,7 +11,6 @@ from uis_cbf_ros.core.laser.surroundings import Gauge, Surroundings, scan_law
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.tracer import Tracer
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
-from uis_cbf_ros.reports.description import some_corners
 
 LOOSER = 0.005  # metres that a tube may grow by, for being quicker
 
