@@ -37,6 +37,9 @@ class InputSet:
             )
         # Room for any order of summing a row, so that callers' own products agree with `contains`.
         self.rounding = 2 * (len(self.bounds) + 1) * _EPSILON * reach
+        self._pairs = self.bounds.tolist()
+        sure_limits = (self.limits - self.rounding).tolist()
+        self._sure_rows = list(zip(self.rows.tolist(), sure_limits, strict=True))
         self._groups = cut_groups(self.bounds, self.rows, self.limits)
         means = combine([(axes, points.mean(axis=0)[None]) for axes, points in self._groups])
         self.center = np.clip(means[0], self._low, self._high)
@@ -56,6 +59,26 @@ class InputSet:
             with np.errstate(all="ignore"):
                 inside = inside & (self._slacks(u) >= 0).all(axis=-1)
         return np.asarray(inside)[()]
+
+    def admits(self, u: list[float]) -> bool:
+        """`contains` for one command of any length, in time for a filter's step."""
+        if len(u) != len(self._pairs):
+            return False
+        for value, (low, high) in zip(u, self._pairs, strict=True):
+            if not low <= value <= high:
+                return False
+        for row, limit in self._sure_rows:
+            if sum(map(mul, row, u)) > limit:
+                return bool(self.contains(u))
+        return True
+
+    def nearest(self, u: list[float]) -> list[float]:
+        """`saturate` for one command, likewise."""
+        clipped = [
+            high if value > high else value if value >= low else low
+            for value, (low, high) in zip(u, self._pairs, strict=True)
+        ]
+        return clipped if not self._sure_rows or self.admits(clipped) else self.saturate(u).tolist()
 
     def saturate(self, u: ArrayLike) -> Array:
         """The nearest admissible inputs, (..., m) -> (..., m). NaN counts as the centre."""
