@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.core.errors import InputError, NoProofError
-    from uis_cbf_ros.core.problem.problem import Problem
     from uis_cbf_ros.core.proof.verifier import verify
+    from uis_cbf_ros.reading.certificate import Certificate
+    from uis_cbf_ros.reading.problem import Problem
     from uis_cbf_ros.safety_filter import SafetyFilter
     from uis_cbf_ros.synthesis.pipeline import synthesize
 
@@ -25,10 +25,10 @@ __all__ = [
 
 # Imported on first use, so that a robot never loads the code of synthesis.
 _HOMES = {
-    "Certificate": "uis_cbf_ros.core.certificate",
+    "Certificate": "uis_cbf_ros.reading.certificate",
     "InputError": "uis_cbf_ros.core.errors",
     "NoProofError": "uis_cbf_ros.core.errors",
-    "Problem": "uis_cbf_ros.core.problem.problem",
+    "Problem": "uis_cbf_ros.reading.problem",
     "SafetyFilter": "uis_cbf_ros.safety_filter",
     "synthesize": "uis_cbf_ros.synthesis.pipeline",
     "verify": "uis_cbf_ros.core.proof.verifier",

@@ -16,8 +16,7 @@ from forgery import (
 )
 
 from uis_cbf_ros import Certificate, InputError
-from uis_cbf_ros.core import certificate
-from uis_cbf_ros.reading import archive
+from uis_cbf_ros.reading import archive, certificate
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
 from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 

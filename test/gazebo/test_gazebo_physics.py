@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 
 pytestmark = pytest.mark.usefixtures("gazebo")

@@ -1,12 +1,13 @@
 """Groups are apart only if nothing links them, and each is a problem that means the same."""
 
 import pickle
+from dataclasses import fields
 
 import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.core.problem.groups import Group, Subproblem, are_independent, independent_groups
+from uis_cbf_ros.core.problem.groups import Group, are_independent, independent_groups, subproblem
 from uis_cbf_ros.core.problem.maps import Grid
 
 PLANT = """
@@ -69,15 +70,15 @@ map: {file: f, position: [v, p], radius: 2.5}
     x, u, w = (1.1 * rng.uniform(*box.T, (2000, len(box))) for box in boxes)
     verdicts = []
     for group in SLIDE, LIFT, TURN:
-        part = pickle.loads(pickle.dumps(Subproblem(whole, group)))
+        part = pickle.loads(pickle.dumps(subproblem(whole, group)))
         states, inputs = map(list, group)
         own, noise = x[:, states], w[:, [1] if group != TURN else []]
         assert (part.rate(own, u[:, inputs], noise) == whole.rate(x, u, w)[:, states]).all()
         assert (part.wrap(own) == whole.wrap(x)[:, states]).all()
         assert (part.sensor_error == whole.sensor_error[states]).all()
         assert part.timing == whole.timing and part.is_affine == (group != TURN)
-        # A key that problems gain must be given a meaning for groups too.
-        assert set(vars(whole)) <= set(vars(part))
+        # A field that problems gain must be given a meaning in `subproblem` and `_links` too.
+        assert len(fields(part)) == 19
         admissible = part.input_set.contains(u[:, inputs])
         verdicts.append([~part.violates(own), part.initial[0].contains(own), admissible])
     expected = [~whole.violates(x), whole.initial[0].contains(x), whole.input_set.contains(u)]

@@ -9,9 +9,9 @@ import pytest
 
 import uis_cbf_ros
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import Settings, Timing
 from uis_cbf_ros.reading.examples import data_directory, example_names
+from uis_cbf_ros.reading.problem import Problem
 
 LINE = "states: {x: [-4, 4]}\ndynamics: {x: -x}\n"
 
@@ -130,7 +130,7 @@ def test_an_installed_copy_finds_the_data_under_its_own_prefix(library, tmp_path
 
 
 def test_loading_a_problem_imports_no_heavy_library():
-    code = "import sys; from uis_cbf_ros.core.problem.problem import Problem\n"
+    code = "import sys; from uis_cbf_ros.reading.problem import Problem\n"
     code += "Problem.load('quadrotor'); print(*sys.modules)"
     modules = run_python(code, Path(uis_cbf_ros.__file__).parents[1]).split()
     assert not {"scipy", "torch", "highspy", "matplotlib"}.intersection(modules)

@@ -24,7 +24,7 @@ def synthesize(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    from uis_cbf_ros.core.certificate import Certificate
+    from uis_cbf_ros.reading.certificate import Certificate
     from uis_cbf_ros.synthesis.command import verify_in_parallel
 
     outcome = verify_in_parallel(Certificate.load(options.certificate), options.jobs)
@@ -37,7 +37,7 @@ def verify(options: Namespace) -> int:
 def info(options: Namespace) -> int:
     from uis_cbf_ros.cli.report import report
     from uis_cbf_ros.cli.summary import summarize
-    from uis_cbf_ros.core.certificate import Certificate
+    from uis_cbf_ros.reading.certificate import Certificate
 
     summary = summarize(Certificate.load(options.certificate))
     say(json.dumps(summary, indent=2) if options.json else report(summary))
@@ -47,8 +47,8 @@ def info(options: Namespace) -> int:
 def plot(options: Namespace) -> int:
     from uis_cbf_ros.cli.picture_name import picture_name
     from uis_cbf_ros.cli.summary import member_labels
-    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.pictures.sets import draw_set
+    from uis_cbf_ros.reading.certificate import Certificate
 
     source = options.certificate
     certificate = Certificate.load(source)
@@ -60,18 +60,19 @@ def plot(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     from uis_cbf_ros.cli.picture_name import picture_name
-    from uis_cbf_ros.core.certificate import Certificate
     from uis_cbf_ros.pictures import runs
+    from uis_cbf_ros.reading.certificate import Certificate
+    from uis_cbf_ros.reading.source_files import refuse_to_replace_source
     from uis_cbf_ros.simulation import closed_loop, verdict
     from uis_cbf_ros.simulation.staging import staged
 
     source = options.certificate
-    certificate = Certificate.load(source)
+    certificate = staged(stored := Certificate.load(source))
     stem = f"{source.stem}_simulation"
-    picture = picture_name(options.output, stem, source, lambda: staged(certificate).problem)
+    picture = picture_name(options.output, stem, source, lambda: stored.problem)
+    refuse_to_replace_source(picture, certificate.problem)  # the room of a robot with a laser
     if certificate.problem.input_names:
-        without, run, steps = closed_loop.hostile_runs(certificate, options.duration, options.seed)
-        certificate = staged(certificate)
+        without, run, steps = closed_loop.hostile_runs(stored, options.duration, options.seed)
         say(verdict.compare(certificate, without, run, steps))
         runs.draw_runs(certificate, without, run, picture)
         claimed = [run]
@@ -88,9 +89,10 @@ def simulate(options: Namespace) -> int:
 def demo(options: Namespace) -> int:
     from uis_cbf_ros import Certificate, Problem
     from uis_cbf_ros.cli.picture_name import picture_name
+    from uis_cbf_ros.core.problem import problem as data
     from uis_cbf_ros.nodes.demo.trial import run_demo
 
-    def problem() -> Problem:
+    def problem() -> data.Problem:
         if options.certificate:
             return Certificate.load(options.certificate).problem
         return Problem.load(options.system)

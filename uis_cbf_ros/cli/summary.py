@@ -6,11 +6,12 @@ from itertools import compress
 from typing import Any
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.certificate import Certificate, format_for
+from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.member import Member
 from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.piecewise.seals import sealed_facets
+from uis_cbf_ros.reading.certificate import format_for
 from uis_cbf_ros.reading.messages import printable, shorten
 from uis_cbf_ros.reports.description import VOLUME_SAMPLES, affordable, parts, volumes
 

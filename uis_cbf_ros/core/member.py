@@ -1,8 +1,7 @@
-"""What every kind of member offers. `barrier/KIND/member.py` has its class and its `read`."""
+"""What every kind of member offers. kinds.py lists the kinds."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from typing import Any, ClassVar, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +9,14 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import GUARD, Frame
 
-KINDS = ("piecewise", "product", "rollout")
+Kind = Literal["piecewise", "product", "rollout"]  # as files name them
 FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
 
 
 class Member(Protocol):
     """One invariant set {h >= 0} of the union, with all that keeps the state in it."""
 
-    kind: ClassVar[str]  # one of KINDS, and the name of its folder in each layer
+    kind: ClassVar[Kind]
 
     @property
     def frame(self) -> Frame: ...
@@ -51,21 +50,10 @@ class Member(Protocol):
     def hull_points(self) -> Array:
         """Scaled states whose convex hull holds the member."""
 
-    def arrays(self, version: int) -> dict[str, Array]:
-        """What the file stores, and `read` takes."""
-
     def fault(self) -> str | None:
         """What is wrong with the arrays, if anything. The proof and the filter rely on this."""
 
     def in_frame(self, frame: Frame) -> "Member": ...
-
-
-def read_member(
-    kind: str, frame: Frame, arrays: Mapping[str, Array], version: int, slope: float
-) -> Member:
-    """Raises KeyError for an array that is missing."""
-    home = {"piecewise": "piecewise.member", "product": "product", "rollout": "implicit.member"}
-    return import_module(f"uis_cbf_ros.core.{home[kind]}").read(frame, arrays, version, slope)
 
 
 def union_values(members: Sequence[Member], x: Array) -> Array:

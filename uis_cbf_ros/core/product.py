@@ -1,25 +1,26 @@
 """A product of sets: h is the least of the factors' values, and each factor is a union."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.member import KINDS, Member, evaluate, read_member, union_values
+from uis_cbf_ros.core.member import Kind, Member, evaluate, union_values
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.problem.groups import Group, Subproblem, are_independent
+from uis_cbf_ros.core.problem.groups import Group, are_independent, subproblem
 
-FACTOR_KINDS = tuple(kind for kind in KINDS if kind != "product")
+if TYPE_CHECKING:
+    from uis_cbf_ros.core.kinds import AnyMember
 
 
 class Factor(NamedTuple):
     """A union of members of one kind, in the frame of the group's own problem."""
 
     group: Group
-    members: tuple[Member, ...]
+    members: tuple["AnyMember", ...]
 
     @property
     def label(self) -> str:
@@ -30,7 +31,7 @@ class Factor(NamedTuple):
         return union_values(self.members, x[..., list(self.group.states)])
 
     def within(self, whole: Frame) -> "Factor":
-        frame = Frame(Subproblem(whole.problem, self.group))
+        frame = Frame(subproblem(whole.problem, self.group))
         return Factor(self.group, tuple(member.in_frame(frame) for member in self.members))
 
 
@@ -38,7 +39,7 @@ class Factor(NamedTuple):
 class ProductMember:
     """It is the only member of its certificate, as the unions are in its factors."""
 
-    kind: ClassVar[str] = "product"
+    kind: ClassVar[Kind] = "product"
     shape_name: ClassVar[str] = "product"
     oldest_format: ClassVar[int] = 3
 
@@ -71,23 +72,11 @@ class ProductMember:
             points[:, list(factor.group.states)] = np.resize(part, (len(points), part.shape[1]))
         return points
 
-    def arrays(self, version: int) -> dict[str, Array]:
-        states, inputs = np.zeros(self.frame.n, np.int32), np.zeros(self.frame.m, np.int32)
-        arrays = {"state_factors": states, "input_factors": inputs}
-        for number, (group, members) in enumerate(self.factors):
-            states[list(group.states)] = inputs[list(group.inputs)] = number
-            arrays[f"factor{number}_kind"] = np.array(members[0].kind)
-            arrays[f"factor{number}_slopes"] = np.array([m.slope for m in members], float)
-            for index, member in enumerate(members):
-                for name, array in member.arrays(version).items():
-                    arrays[f"factor{number}_member{index}_{name}"] = array
-        return arrays
-
     def fault(self) -> str | None:
         if not are_independent(self.frame.problem, [factor.group for factor in self.factors]):
             return "the groups of its factors are not independent"
         for number, (_, members) in enumerate(self.factors, 1):
-            if {member.kind for member in members} not in [{kind} for kind in FACTOR_KINDS]:
+            if len(kinds := {member.kind for member in members}) != 1 or self.kind in kinds:
                 return f"factor {number} is not a union of members of one kind"
             if fault := next(filter(None, (member.fault() for member in members)), None):
                 return f"in factor {number}, {fault}"
@@ -98,45 +87,3 @@ class ProductMember:
 
     def _members(self) -> Iterator[Member]:
         return (member for factor in self.factors for member in factor.members)
-
-
-def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> ProductMember:
-    factors = []
-    for number, group in enumerate(_read_groups(frame, arrays)):
-        own = Frame(Subproblem(frame.problem, group))
-        factors.append(Factor(group, _read_union(own, arrays, f"factor{number}_", version)))
-    return ProductMember(frame, tuple(factors))
-
-
-def _read_groups(frame: Frame, arrays: Mapping[str, Array]) -> list[Group]:
-    for name, size in ("state_factors", frame.n), ("input_factors", frame.m):
-        if arrays[name].dtype != np.int32 or arrays[name].shape != (size,):
-            raise KeyError(name)
-    states, inputs = arrays["state_factors"], arrays["input_factors"]
-    groups = [
-        Group(*(tuple(np.flatnonzero(labels == number).tolist()) for labels in (states, inputs)))
-        for number in range(len(np.unique(states)))
-    ]
-    if not are_independent(frame.problem, groups):
-        raise KeyError("state_factors")
-    return groups
-
-
-def _read_union(
-    frame: Frame, arrays: Mapping[str, Array], prefix: str, version: int
-) -> tuple[Member, ...]:
-    stored, slopes = arrays[f"{prefix}kind"].tobytes(), arrays[f"{prefix}slopes"]
-    kind = next((kind for kind in FACTOR_KINDS if kind.encode("utf-32-le") == stored), None)
-    if kind is None:
-        raise KeyError(f"{prefix}kind")
-    if slopes.dtype != float or slopes.ndim != 1 or not 0 < len(slopes) < len(arrays):
-        raise KeyError(f"{prefix}slopes")
-    members = []
-    for index, slope in enumerate(slopes.tolist()):
-        start = f"{prefix}member{index}_"
-        own = {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
-        try:
-            members.append(read_member(kind, frame, own, version, slope))
-        except KeyError as error:
-            raise KeyError(f"{start}{error.args[0]}") from None
-    return tuple(members)

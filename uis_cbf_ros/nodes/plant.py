@@ -4,8 +4,9 @@ import sys
 
 import numpy as np
 
-from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros import Certificate
 from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 from uis_cbf_ros.simulation.plant import advance
 

@@ -6,7 +6,6 @@ from typing import Any
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem import size_limits
 from uis_cbf_ros.core.problem.footprint import Footprint
-from uis_cbf_ros.core.problem.regions import Region
 from uis_cbf_ros.core.problem.scanning import Scanning
 from uis_cbf_ros.core.problem.symmetry import asymmetric_output
 from uis_cbf_ros.reading.body import body_radius, read_pose
@@ -19,9 +18,7 @@ _SPACES = ("unseen", "no_return")
 _KEYS = ("pose", "radius", "odometry_error", *_FIGURES, *_SPACES)
 
 
-def read_scan(
-    reader: Reader, periodic: Array, footprint: Footprint | None, regions: Sequence[Region]
-) -> Scanning | None:
+def read_scan(reader: Reader, periodic: Array, footprint: Footprint | None) -> Scanning | None:
     if not reader.has("scan"):
         return None
     section = reader.section("scan")
@@ -41,10 +38,8 @@ def read_scan(
     }
     for key in fields.keys() & _SPACES:
         given[f"{key}_is_free"] = fields[key].choice(("blocked", "free"), "value") == "free"
-    used = set().union(*(region.margins.columns for region in regions))
-    is_anchored = reader.has("map") or not used.isdisjoint(pose)
     errors = _odometry_error(reader, fields.get("odometry_error"), pose)
-    return Scanning(pose, radius, footprint, errors, is_anchored, **given)
+    return Scanning(pose, radius, footprint, errors, **given)
 
 
 def _check_plant(reader: Reader, section: Entry, pose: Sequence[int], periodic: Array) -> None:

@@ -14,6 +14,7 @@ from uis_cbf_ros.reading.encoding import read_text
 from uis_cbf_ros.reading.map_file import is_map_file
 from uis_cbf_ros.reading.map_image import image_size
 from uis_cbf_ros.reading.messages import mistake
+from uis_cbf_ros.reading.problem import Problem as ProblemFile
 
 
 def refuse_to_replace_source(output: Path, problem: Problem) -> None:
@@ -23,7 +24,7 @@ def refuse_to_replace_source(output: Path, problem: Problem) -> None:
 
 def _resemblance(path: Path, problem: Problem) -> str | None:
     with suppress(InputError):
-        if read_text(path) == problem.text:
+        if isinstance(problem, ProblemFile) and read_text(path) == problem.text:
             return "this is the problem file, or a copy of it"
     if problem.grids and is_map_file(path):
         return "this is a map's YAML file"

@@ -9,8 +9,8 @@ from pathlib import Path
 import yaml
 
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.problem import Problem
 
 PROBLEM, PARAMETERS = "problem.yaml", "filter.yaml"
 TIMEOUT_PERIODS = 5  # a few lost messages should not stop the robot

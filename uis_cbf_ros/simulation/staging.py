@@ -8,30 +8,28 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.maps import Map
-from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reading.examples import data_directory
 from uis_cbf_ros.reading.map_file import read_grid
 from uis_cbf_ros.simulation.rooms import Laser, Room, Scan
 
 
 def staged(certificate: Certificate) -> Certificate:
-    """With a map in place of `scan`: its own, or else the bundled room. It cannot be saved."""
+    """With a map in place of `scan`: its own, or else the bundled room."""
     whole, scan = certificate.problem, certificate.problem.scan
     if scan is None:
         return certificate
-    problem = Problem.parse(whole.text, default_name=whole.name, maps=whole.grids)
-    problem.scan, position = None, list(scan.pose[:2])
-    if problem.map is None:
+    site, domain, position = whole.map, whole.domain.copy(), list(scan.pose[:2])
+    if site is None:
         grid = read_grid(data_directory("config") / "maps" / "room.yaml")
-        x, y = (whole.domain[position].mean(1) - grid.extent.mean(1) + grid.origin).tolist()
+        x, y = (domain[position].mean(1) - grid.extent.mean(1) + grid.origin).tolist()
         grid, heading = replace(grid, origin=(x, y)), scan.pose[2] if scan.footprint else None
-        problem.map = Map(scan.pose[:2], scan.radius, (grid,), scan.footprint, heading)
+        site = Map(scan.pose[:2], scan.radius, (grid,), scan.footprint, heading)
         if not scan.is_anchored:
-            problem.domain[position] = grid.extent
+            domain[position] = grid.extent
     # One measured pose serves as the odometry too, so it keeps the bounds of both.
-    pose, (way, turn) = list(scan.pose), scan.odometry_error
-    problem.sensor_error[pose] = np.minimum(problem.sensor_error[pose], [way, way, turn])
-    frame = Frame(problem)
+    pose, (way, turn), error = list(scan.pose), scan.odometry_error, whole.sensor_error.copy()
+    error[pose] = np.minimum(error[pose], [way, way, turn])
+    frame = Frame(whole.changed(scan=None, map=site, domain=domain, sensor_error=error))
     return Certificate([m.in_frame(frame) for m in certificate.members], certificate.record)
 
 

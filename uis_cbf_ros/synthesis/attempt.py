@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.kinds import AnyMember
 from uis_cbf_ros.core.proof.outcome import Outcome
 
 
 class Attempt(NamedTuple):
     """A proven member, or None. `outcome` is its proof, or the last failure."""
 
-    member: Member | None
+    member: AnyMember | None
     outcome: Outcome
     label: str = ""
     recipe: object = None  # what later tasks may start from

@@ -4,9 +4,9 @@ import os
 import time
 from pathlib import Path
 
-from uis_cbf_ros.core.certificate import Certificate
-from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reading.archive import check_writable
+from uis_cbf_ros.reading.certificate import Certificate
+from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.reading.source_files import refuse_to_replace_source
 from uis_cbf_ros.synthesis.pipeline import synthesize
 from uis_cbf_ros.synthesis.search import log

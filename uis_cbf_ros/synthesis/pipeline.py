@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError, NoProofError
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import METHODS
 from uis_cbf_ros.core.proof.verifier import prove_initial
+from uis_cbf_ros.reading.certificate import Certificate
 from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes

@@ -5,10 +5,10 @@ from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
-from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError, NoProofError
 from uis_cbf_ros.core.proof.outcome import Outcome
 from uis_cbf_ros.core.proof.verifier import conclude, prove_member
+from uis_cbf_ros.reading.certificate import Certificate
 from uis_cbf_ros.synthesis.search import log
 from uis_cbf_ros.synthesis.workers import available_cores, open_executor, run_task
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.problem import Problem
 
 
 def plant(expression):

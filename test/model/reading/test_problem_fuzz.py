@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reading.examples import example_names
+from uis_cbf_ros.reading.problem import Problem
 
 QUICK = settings(max_examples=200, derandomize=True, database=None, deadline=None)
 EXAMPLES = [Problem.load(name).text.encode() for name in example_names()]

@@ -2,7 +2,7 @@ import pytest
 
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import size_limits
-from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.problem import Problem
 
 PLANT = """\
 states:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.reading.problem import Problem
 
 CLEAN = """\
 name: café

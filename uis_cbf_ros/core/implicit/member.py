@@ -1,6 +1,5 @@
 """A member whose h at a state is the margin of the backup law's tube from there."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.implicit.validation import find_fault
-from uis_cbf_ros.core.member import evaluate
+from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.laws import Laws
 from uis_cbf_ros.core.reach.tracer import Tracer
@@ -20,7 +19,7 @@ from uis_cbf_ros.propose.legacy.planner import Planner
 class RolloutMember:
     """`starts` are boxes whose tubes are proven offline, so that h >= 0 on the initial regions."""
 
-    kind: ClassVar[str] = "rollout"
+    kind: ClassVar[Kind] = "rollout"
     shape_name: ClassVar[str] = "rollout"
     oldest_format: ClassVar[int] = 3
 
@@ -65,17 +64,8 @@ class RolloutMember:
         """Two opposite corners of the domain: they span its box."""
         return np.outer([-1.0, 1.0], np.ones(self.frame.n))
 
-    def arrays(self, version: int) -> dict[str, Array]:
-        return {**self.laws._asdict(), "starts": self.starts}
-
     def fault(self) -> str | None:
         return find_fault(self.laws, self.starts, self.slope, self.frame)
 
     def in_frame(self, frame: Frame) -> "RolloutMember":
         return replace(self, frame=frame)
-
-
-def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> RolloutMember:
-    stored = {**Laws._field_defaults, **arrays}
-    laws = Laws(*(np.array(stored[name], order="C") for name in Laws._fields))
-    return RolloutMember(frame, laws, arrays["starts"], slope)

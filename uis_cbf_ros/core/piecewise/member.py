@@ -1,28 +1,25 @@
 """A member whose h is piecewise affine."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.member import evaluate
+from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.piecewise.law import Law
 from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.piecewise.validation import find_fault
 from uis_cbf_ros.core.problem.frame import GUARD, Frame
 
-SINCE_FORMAT_2 = ("floors", "ceilings")
-
 
 @dataclass(frozen=True, eq=False)
 class PiecewiseMember:
     """A set {h >= 0}, the law that keeps it invariant and the slope it was made for, in 1/s."""
 
-    kind: ClassVar[str] = "piecewise"
+    kind: ClassVar[Kind] = "piecewise"
 
     frame: Frame
     shape: Mesh | Polytope
@@ -70,25 +67,8 @@ class PiecewiseMember:
         inverses = np.linalg.pinv(shape.normals[shape.corners])
         return np.einsum("vij,vj->vi", inverses, shape.offsets[shape.corners])
 
-    def arrays(self, version: int) -> dict[str, Array]:
-        parts = self.shape, self.law
-        return {name: getattr(p, name) for p in parts for name in _stored(type(p), version)}
-
     def fault(self) -> str | None:
         return find_fault(self.shape, self.law, self.slope, self.frame.n, self.frame.m)
 
     def in_frame(self, frame: Frame) -> "PiecewiseMember":
         return replace(self, frame=frame)
-
-
-def read(frame: Frame, arrays: Mapping[str, Array], version: int, slope: float) -> PiecewiseMember:
-    def build(part: Any) -> Any:
-        return part(*(arrays[name] for name in _stored(part, version)))
-
-    return PiecewiseMember(
-        frame, build(Mesh if "heights" in arrays else Polytope), build(Law), slope
-    )
-
-
-def _stored(part: Any, version: int) -> list[str]:
-    return [f.name for f in fields(part) if version >= 2 or f.name not in SINCE_FORMAT_2]

@@ -6,11 +6,10 @@ Groups may share a disturbance, since each withstands all of its values.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.core.problem.affine import first_nonaffine_node
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.problem import Problem
@@ -72,41 +71,36 @@ def _links(problem: Problem) -> Iterator[set[int]]:
         yield set(range(n + m))
 
 
-class Subproblem(Problem):
-    """One of a problem's independent groups, as a problem of its own. It has no text."""
-
-    def __init__(self, whole: Problem, group: Group) -> None:
-        self.whole, self.group = whole, group
-        states, inputs = map(list, group)
-        n, m = len(whole.state_names), len(whole.input_names)
-        rates = whole.dynamics.rows(states)
-        noises = sorted(c - n - m for c in rates.columns if c >= n + m)
-        columns = [*states, *(n + i for i in inputs), *(n + m + i for i in noises)]
-        self.state_names = tuple(whole.state_names[i] for i in states)
-        self.input_names = tuple(whole.input_names[i] for i in inputs)
-        self.disturbance_names = tuple(whole.disturbance_names[i] for i in noises)
-        self.text, self.name = "", f"{whole.name} ({', '.join(self.state_names)})"
-        self.domain, self.disturbances = whole.domain[states], whole.disturbances[noises]
-        self.periodic, self.sensor_error = whole.periodic[states], whole.sensor_error[states]
-        self.dynamics = rates.of(columns)
-        own_inputs = range(len(states), len(states) + len(inputs))
-        self.is_affine = first_nonaffine_node(self.dynamics, own_inputs) is None
-        self.input_set = _own_inputs(whole.input_set, inputs)
-        own = [region for region in whole.forbidden if region.margins.columns.issubset(states)]
-        self.forbidden = tuple(_own_part(region, states) for region in own)
-        self.initial = tuple(_own_part(region, states) for region in whole.initial)
-        self.map, self.scan = None, whole.scan
-        if whole.map and whole.map.position[0] in states:
-            x, y, *heading = map(states.index, whole.map.states)
-            self.map = replace(whole.map, position=(x, y), heading=next(iter(heading), None))
-        names = self.state_names + self.input_names
-        self.equilibrium = {name: v for name, v in whole.equilibrium.items() if name in names}
-        self.controller = None
-        self.leave_domain, self.timing = whole.leave_domain, whole.timing
-        self.synthesis, self.oldest_format = whole.synthesis, whole.oldest_format
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Subproblem, (self.whole, self.group)
+def subproblem(whole: Problem, group: Group) -> Problem:
+    """One of a problem's independent groups, as a problem of its own."""
+    states, inputs = map(list, group)
+    n, m = len(whole.state_names), len(whole.input_names)
+    rates = whole.dynamics.rows(states)
+    noises = sorted(c - n - m for c in rates.columns if c >= n + m)
+    state_names = tuple(whole.state_names[i] for i in states)
+    input_names = tuple(whole.input_names[i] for i in inputs)
+    forbidden = [region for region in whole.forbidden if region.margins.columns.issubset(states)]
+    site = None
+    if whole.map and whole.map.position[0] in states:
+        x, y, *heading = map(states.index, whole.map.states)
+        site = replace(whole.map, position=(x, y), heading=next(iter(heading), None))
+    return whole.changed(
+        name=f"{whole.name} ({', '.join(state_names)})",
+        state_names=state_names,
+        input_names=input_names,
+        disturbance_names=tuple(whole.disturbance_names[i] for i in noises),
+        domain=whole.domain[states],
+        input_set=_own_inputs(whole.input_set, inputs),
+        disturbances=whole.disturbances[noises],
+        dynamics=rates.of([*states, *(n + i for i in inputs), *(n + m + i for i in noises)]),
+        periodic=whole.periodic[states],
+        sensor_error=whole.sensor_error[states],
+        forbidden=tuple(_own_part(region, states) for region in forbidden),
+        initial=tuple(_own_part(region, states) for region in whole.initial),
+        map=site,
+        controller=None,
+        equilibrium={k: v for k, v in whole.equilibrium.items() if k in state_names + input_names},
+    )
 
 
 def _own_inputs(whole: InputSet, inputs: list[int]) -> InputSet:

@@ -1,95 +1,77 @@
 """The one model of the plant that synthesis, proof, filter and simulator share."""
 
-import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.affine import first_nonaffine_node
-from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.core.problem.assumptions import assumptions
+from uis_cbf_ros.core.problem.graph import Function
+from uis_cbf_ros.core.problem.inputs import InputSet
+from uis_cbf_ros.core.problem.maps import Grid, Map
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
-from uis_cbf_ros.reading.body import read_footprint
-from uis_cbf_ros.reading.checks import check_defined
-from uis_cbf_ros.reading.encoding import check_size, plain_text, read_text
-from uis_cbf_ros.reading.examples import data_directory, example_names
-from uis_cbf_ros.reading.initial import check_disjoint, check_in_domain
-from uis_cbf_ros.reading.map_section import check_room, read_map
-from uis_cbf_ros.reading.messages import mistake, suggest
-from uis_cbf_ros.reading.reader import Reader
-from uis_cbf_ros.reading.scan_section import read_scan
-from uis_cbf_ros.reading.settings import read_settings, read_timing
+from uis_cbf_ros.core.problem.regions import Region
+from uis_cbf_ros.core.problem.scanning import Scanning
+from uis_cbf_ros.core.problem.settings import Settings, Timing
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Problem:
-    """A plant x' = f(x, u, w) with its limits. Make one with `load` or `parse`."""
+    """A plant x' = f(x, u, w) with its limits, as plain data. Boxes are rows of (low, high).
 
-    def __init__(
-        self,
-        text: str,
-        source: str,
-        default_name: str,
-        checked: bool = False,
-        maps: Path | Sequence[Grid] = Path(),
-    ) -> None:
-        check_size(len(text), source)
-        self.text = text
-        reader = Reader(plain_text(text), source)
-        self.name = reader.name(default_name)
-        self.state_names = tuple(reader.states)
-        self.input_names = tuple(reader.inputs)
-        self.disturbance_names = tuple(reader.disturbances)
-        self.domain = reader.box(reader.states)
-        self.disturbances = reader.box(reader.disturbances, may_be_flat=True)
-        self.dynamics = reader.dynamics()
-        inputs = range(len(self.domain), len(self.domain) + len(self.input_names))
-        self.is_affine = first_nonaffine_node(self.dynamics, inputs) is None
-        self.periodic = reader.periodic(self.dynamics)
-        self.sensor_error = reader.sensor_error()
-        unsafe, initial = reader.regions("unsafe"), reader.regions("initial")
-        self.forbidden = (*(region for region, _ in unsafe), *reader.broken_constraints())
-        self.initial = tuple(region for region, _ in initial)
-        self.leave_domain = reader.flag("leave_domain")
-        self.controller = reader.controller()
-        self.equilibrium = reader.equilibrium()
-        self.timing = read_timing(reader.section("timing"), reader.scope)
-        self.synthesis = read_settings(reader.section("synthesis"), reader.scope)
-        self.input_set = reader.input_set()
-        footprint = read_footprint(reader)
-        self.map = read_map(reader, self.periodic, maps, footprint)
-        self.scan = read_scan(reader, self.periodic, footprint, self.forbidden + self.initial)
-        self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
-        if self.map and isinstance(maps, Path):
-            check_room(self.map, self.domain, reader.section("map"))
-        if not checked:  # an unpickled copy skips the searches that its original passed
-            box = np.vstack([self.domain, self.input_set.bounds, self.disturbances])
-            check_defined(reader.scope, self._outputs(), box)
-            for region, entry in initial:
-                check_in_domain(region, entry, self.domain)
-                check_disjoint(region, entry, self.forbidden, self.state_names, self.domain)
+    Data that breaks what the proof or the filter assumes raises InputError.
+    """
 
-    @classmethod
-    def load(cls, path_or_bundled_name: str | Path) -> "Problem":
-        """Read a problem file or, if there is none at that path, the example of that name."""
-        path = _locate(os.fspath(path_or_bundled_name))
-        return cls.parse(read_text(path), str(path), path.stem, path.parent)
+    name: str = "problem"
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...] = ()
+    disturbance_names: tuple[str, ...] = ()
+    domain: Array  # the box of the states
+    input_set: InputSet = field(default_factory=lambda: InputSet(()))
+    disturbances: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    dynamics: Function  # of [x, u, w]
+    periodic: Array = field(default_factory=lambda: np.zeros(0, bool))  # by default, no state
+    sensor_error: Array = field(default_factory=lambda: np.zeros(0))  # by default, all zero
+    forbidden: tuple[Region, ...] = ()
+    initial: tuple[Region, ...] = ()
+    leave_domain: bool = False
+    timing: Timing = field(default_factory=Timing)
+    map: Map | None = None
+    scan: Scanning | None = None
+    # The guarantee does not depend on the rest.
+    controller: Function | None = None
+    equilibrium: Mapping[str, float] = field(default_factory=dict)
+    synthesis: Settings = field(default_factory=Settings)
 
-    @classmethod
-    def parse(
-        cls,
-        text: str,
-        source: str = "<text>",
-        default_name: str = "problem",
-        maps: Path | Sequence[Grid] = Path(),
-    ) -> "Problem":
-        """Read a problem's YAML. A mistake raises InputError, which names `source` and a line.
+    def __post_init__(self) -> None:
+        data = vars(self)  # the way to complete a frozen instance
+        for name in "domain", "disturbances":
+            data[name] = np.array(data[name], float)
+        for name, kind in ("periodic", bool), ("sensor_error", float):
+            data[name] = np.array(data[name] if len(data[name]) else [0] * len(self.domain), kind)
+        for holds, assumption in assumptions(self):
+            if not holds:
+                raise InputError(f"{self.name}: {assumption}.")
+        if self.scan:
+            used = set().union(*(r.margins.columns for r in self.forbidden + self.initial))
+            is_anchored = bool(self.map) or not used.isdisjoint(self.scan.pose)
+            data["scan"] = replace(self.scan, is_anchored=is_anchored)
 
-        `maps` is the folder that a map's file names start from, or else their grids.
-        """
-        return cls(text, source, default_name, maps=maps)
+    def changed(self, **changes: Any) -> "Problem":
+        """A copy with other values for some fields. It is plain data, even if this was read."""
+        return Problem(**{f.name: getattr(self, f.name) for f in fields(Problem)} | changes)
+
+    @cached_property
+    def is_affine(self) -> bool:
+        """Whether the dynamics are affine in the inputs."""
+        n, m = len(self.state_names), len(self.input_names)
+        return first_nonaffine_node(self.dynamics, range(n, n + m)) is None
 
     @property
     def grids(self) -> tuple[Grid, ...]:
@@ -152,26 +134,5 @@ class Problem:
             forbidden = forbidden | self.map.collides(x)
         return np.where(inside, forbidden, not self.leave_domain)[()]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.text, "<text>", self.name, True, self.grids)
-
     def __repr__(self) -> str:
         return f"<Problem {self.name}: states {self.state_names}, inputs {self.input_names}>"
-
-    def _outputs(self) -> list[int]:
-        functions = [self.dynamics, self.controller]
-        functions += [region.margins for region in (*self.forbidden, *self.initial)]
-        return [output for function in functions if function for output in function.outputs]
-
-
-def _locate(given: str) -> Path:
-    path = Path(os.path.expanduser(given))
-    if os.path.exists(path) and not os.path.isdir(path):
-        return path
-    examples = example_names()
-    if given in examples:
-        return data_directory("config") / f"{given}.yaml"
-    if os.path.isdir(path):
-        raise mistake(str(path), None, "is a folder. Give the path of a problem file.")
-    remedy = f"Check the path, or name a bundled example. {suggest(path.stem, examples)}"
-    raise mistake(given, None, f"there is no such file. {remedy}")

@@ -16,7 +16,7 @@ class Scanning:
     radius: float  # of the body; with a footprint, of the disc that holds it
     footprint: Footprint | None
     odometry_error: tuple[float, float]  # in each of x and y, and in yaw
-    is_anchored: bool  # whether a map or a region ties the pose to a place
+    is_anchored: bool = False  # whether a map or a region ties the pose down; `Problem` sets it
     range_error: float = 0.02
     thinnest: float = 0.05
     obstacle_speed: float = 0.0

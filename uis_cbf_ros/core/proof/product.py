@@ -6,32 +6,20 @@ Each group's problem is derived again here from the whole one, whatever frames t
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from uis_cbf_ros.core.kinds import AnyMember
 from uis_cbf_ros.core.product import Factor, ProductMember
-from uis_cbf_ros.core.proof import verifier
-from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 
 
-def prove_member(
-    member: ProductMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+def prove_factors(
+    member: ProductMember, proofs: Callable[[Sequence[AnyMember]], Iterable[Outcome]]
 ) -> Outcome:
-    return _prove_factors(
-        member, lambda factor: (verifier.prove_member(m, budget, share) for m in factor.members)
-    )
-
-
-def prove_initial(members: Sequence[ProductMember]) -> Outcome:
-    if len(members) > 1:
-        return Outcome(Verdict.UNDECIDED, "a product must be the only member", check="shape")
-    return _prove_factors(members[0], lambda factor: [verifier.prove_initial(factor.members)])
-
-
-def _prove_factors(member: ProductMember, proofs: Callable[[Factor], Iterable[Outcome]]) -> Outcome:
+    """`proofs` gives the outcomes for the members of one factor."""
     if fault := member.fault():
         return Outcome(Verdict.UNDECIDED, fault, check="shape")
     cells = 0
     for factor in member.in_frame(member.frame).factors:
-        for outcome in proofs(factor):
+        for outcome in proofs(factor.members):
             if not outcome:
                 return _of_whole(member, factor, outcome)
             cells += outcome.cells

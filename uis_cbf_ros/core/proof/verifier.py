@@ -2,24 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from importlib import import_module
-from typing import Any, Protocol
 
 from uis_cbf_ros.core.certificate import Certificate
-from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.kinds import AnyMember, unknown_kind
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
-from uis_cbf_ros.core.proof.outcome import Outcome
+from uis_cbf_ros.core.proof.implicit import prover as implicit
+from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
+from uis_cbf_ros.core.proof.piecewise import prover as piecewise
+from uis_cbf_ros.core.proof.product import prove_factors
 from uis_cbf_ros.core.proof.sampling import sample_forbidden_states
-
-
-class Prover(Protocol):
-    """The module `proof/KIND/prover.py`."""
-
-    def prove_member(self, member: Any, budget: Budget, share: tuple[int, int]) -> Outcome:
-        """With share = (i, k), it may do only the ith of k parts; k calls then do all."""
-
-    def prove_initial(self, members: Sequence[Any]) -> Outcome:
-        """Prove that the union holds the problem's initial regions."""
 
 
 def verify(certificate: Certificate) -> Outcome:
@@ -39,15 +33,34 @@ def conclude(certificate: Certificate, proofs: Iterable[tuple[int, Outcome]]) ->
 
 
 def prove_member(
-    member: Member, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+    member: AnyMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
 ) -> Outcome:
-    return _prover(member).prove_member(member, budget, share)
+    """With share = (i, k), it may do only the ith of k parts; k calls then do all."""
+    match member:
+        case PiecewiseMember():
+            return piecewise.prove_member(member, budget, share)
+        case RolloutMember():
+            return implicit.prove_member(member, budget, share)
+        case ProductMember():
+            return prove_factors(
+                member, lambda union: (prove_member(m, budget, share) for m in union)
+            )
+        case _:
+            raise unknown_kind(member)
 
 
-def prove_initial(members: Sequence[Member]) -> Outcome:
-    return _prover(members[0]).prove_initial(members)
-
-
-def _prover(member: Member) -> Prover:
-    home = {"piecewise": "piecewise.prover", "product": "product", "rollout": "implicit.prover"}
-    return import_module(f"uis_cbf_ros.core.proof.{home[member.kind]}")
+def prove_initial(members: Sequence[AnyMember]) -> Outcome:
+    """Prove that the members of the first one's kind hold the problem's initial regions."""
+    match first := members[0]:
+        case PiecewiseMember():
+            return piecewise.prove_initial([m for m in members if isinstance(m, PiecewiseMember)])
+        case RolloutMember():
+            return implicit.prove_initial([m for m in members if isinstance(m, RolloutMember)])
+        case ProductMember():
+            if len(members) > 1:
+                return Outcome(
+                    Verdict.UNDECIDED, "a product must be the only member", check="shape"
+                )
+            return prove_factors(first, lambda union: [prove_initial(union)])
+        case _:
+            raise unknown_kind(first)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from uis_cbf_ros import Problem
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant, read_clock
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.inbox import Inbox

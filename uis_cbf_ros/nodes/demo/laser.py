@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import LaserScan
 
-from uis_cbf_ros import Certificate
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.nodes.common.sources.odometry import SIMULATED_ROBOT_FRAME
 from uis_cbf_ros.simulation.rooms import Room, Scan
 from uis_cbf_ros.simulation.staging import StagedLaser

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from uis_cbf_ros import Certificate
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic

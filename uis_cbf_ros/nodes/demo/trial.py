@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from uis_cbf_ros import Certificate
+from uis_cbf_ros.core import certificate as data
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.lifetime import require_ros
 from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, message_parameters
@@ -52,10 +53,10 @@ def run_demo(
         path = certificate or _synthesize(
             "scan_base" if scan else system, folder / "certificate.npz"
         )
-        proven = Certificate.load(path)
-        if scan and not proven.problem.scan:
-            raise InputError(f"{proven.problem.name} has no section scan; leave out --scan")
-        proven = staged(proven)
+        stored = Certificate.load(path)
+        if scan and not stored.problem.scan:
+            raise InputError(f"{stored.problem.name} has no section scan; leave out --scan")
+        proven = staged(stored)
         if not proven.problem.input_names:
             raise InputError(f"{proven.problem.name} has no input to filter; try pendulum")
         if simulator == "gazebo" or system == BASE:
@@ -163,7 +164,7 @@ def _synthesize(system: str, path: Path) -> Path:
     return path
 
 
-def _print_verdict(certificate: Certificate, unfiltered: Run, filtered: Run) -> bool:
+def _print_verdict(certificate: data.Certificate, unfiltered: Run, filtered: Run) -> bool:
     for label, run in (("Without the filter:", unfiltered), ("With the filter:   ", filtered)):
         broken = run.first_violation(certificate.problem)
         if broken is None:

@@ -10,8 +10,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uis_cbf_ros import Certificate, SafetyFilter
+from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.arrays import Array, corners
+from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.filter.settings import FilterSettings

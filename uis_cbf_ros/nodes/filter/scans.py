@@ -6,9 +6,10 @@ from typing import Any
 
 from sensor_msgs.msg import LaserScan
 
-from uis_cbf_ros import Problem, SafetyFilter
+from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.laser.scans import UnusableScanError, check_size
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import ROUNDING, stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.inbox import Inbox

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uis_cbf_ros import Certificate, Problem
+from uis_cbf_ros import Certificate
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.core.result import IDLE_CHOICES
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic

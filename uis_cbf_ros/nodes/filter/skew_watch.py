@@ -1,6 +1,6 @@
 """Whether a state that comes in several messages is the sample that the proof assumed."""
 
-from uis_cbf_ros import Certificate
+from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.nodes.common.clock import ROUNDING
 from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.state_reader import Measurement

@@ -7,6 +7,7 @@ import numpy as np
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reading.examples import data_directory
+from uis_cbf_ros.reading.problem import Problem as ProblemFile
 
 
 @dataclass(frozen=True)
@@ -63,4 +64,4 @@ def has_model_map(system: str, problem: Problem) -> bool:
 
 
 def _problem_of(system: str) -> Problem:
-    return Problem.load(data_directory("config") / f"{system}.yaml")
+    return ProblemFile.load(data_directory("config") / f"{system}.yaml")

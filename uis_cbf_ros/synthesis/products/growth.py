@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Hashable, Sequence
 
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.problem.groups import Group, Subproblem
+from uis_cbf_ros.core.problem.groups import Group, subproblem
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.product import Factor, ProductMember
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
@@ -14,7 +15,7 @@ from uis_cbf_ros.synthesis.search import Search, Stage
 
 def grow(search: Search, groups: Sequence[Group], grow_factor: Stage) -> None:
     """Groups that differ only in their names are searched once."""
-    problems = [Subproblem(search.frame.problem, group) for group in groups]
+    problems = [subproblem(search.frame.problem, group) for group in groups]
     distinct: dict[Hashable, Search] = {}
     for problem in problems:
         if (key := _without_names(problem)) not in distinct:
@@ -64,7 +65,7 @@ def _product(frame: Frame, groups: Sequence[Group], parts: Sequence[Search]) -> 
     return Attempt(member, Outcome(Verdict.PROVEN, cells=cells), f"product of {len(groups)} sets")
 
 
-def _without_names(problem: Subproblem) -> Hashable:
+def _without_names(problem: Problem) -> Hashable:
     inputs = problem.input_set
     arrays = [problem.domain, problem.disturbances, problem.periodic, problem.sensor_error]
     arrays += [inputs.bounds, inputs.rows, inputs.limits]

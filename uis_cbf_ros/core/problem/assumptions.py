@@ -1,0 +1,93 @@
+"""What the proof and the filter take for granted of a problem, however it was built."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uis_cbf_ros.core.problem.graph import Function
+from uis_cbf_ros.core.problem.maps import Map
+from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
+from uis_cbf_ros.core.problem.scanning import Scanning
+from uis_cbf_ros.core.problem.size_limits import RADIUS_CELLS
+from uis_cbf_ros.core.problem.symmetry import asymmetric_output
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.core.problem.problem import Problem
+
+
+def assumptions(problem: "Problem") -> Iterator[tuple[Any, str]]:
+    """Whether each holds, and what it is. Each may rely on those before it."""
+    n, m, d = map(len, (problem.state_names, problem.input_names, problem.disturbance_names))
+    boxes = problem.domain, problem.input_set.bounds, problem.disturbances
+    yield n, "there must be a state"
+    yield [b.shape for b in boxes] == [(n, 2), (m, 2), (d, 2)], "each name needs [low, high]"
+    low, high = bounds = np.vstack(boxes).T
+    ordered = (low <= high).all() and (low < high)[:n].all()
+    yield ordered and np.isfinite(bounds).all(), "bounds must be finite, with low below high"
+    yield _has_shape(problem.dynamics, n + m + d, n), "the dynamics must map [x, u, w] to x'"
+    yield (
+        problem.controller is None or _has_shape(problem.controller, n, m),
+        ("the controller must map the states to the inputs"),
+    )
+    for region in problem.forbidden + problem.initial:
+        margins = region.margins
+        yield _has_shape(margins, n, len(margins) or 1), f"{region.label} must be of the states"
+    yield (
+        problem.periodic.shape == problem.sensor_error.shape == (n,),
+        ("`periodic` and `sensor_error` need one value for each state"),
+    )
+    yield (
+        problem.timing.period > 0 and _are_sizes(problem.timing.period, problem.timing.delay),
+        ("the period must be above 0, and the delay 0 or more"),
+    )
+    yield _are_sizes(*problem.sensor_error), "a sensor's error must be finite, and 0 or more"
+    for index in np.flatnonzero(problem.periodic).tolist():
+        yield (
+            not aperiodic_outputs(problem.dynamics, index, high[index] - low[index]),
+            (f"the dynamics must repeat over the range of {problem.state_names[index]}"),
+        )
+    if site := problem.map:
+        yield from _of_body(problem, site, site.states)
+        yield site.heading is not None or not site.footprint, "a footprint needs a heading"
+        fits = all(site.radius <= RADIUS_CELLS * grid.resolution for grid in site.grids)
+        yield (
+            site.grids and fits,
+            f"a map needs grids, and a radius within {RADIUS_CELLS} cells",
+        )
+    if scan := problem.scan:
+        yield from _of_body(problem, scan, scan.pose)
+        figures = [value for value in vars(scan).values() if isinstance(value, int | float)]
+        yield (
+            scan.thinnest > 0 and _are_sizes(*scan.odometry_error, *figures),
+            ("the figures of a scan must be 0 or more, and `thinnest` above 0"),
+        )
+        yield problem.periodic[scan.pose[2]], "with a scan, the heading must be periodic"
+        yield m and not problem.leave_domain, "a scan needs inputs, and no `leave_domain`"
+        yield (
+            asymmetric_output(problem.dynamics, scan.pose) is None,
+            ("with a scan, the robot must move alike from every pose"),
+        )
+
+
+def _of_body(
+    problem: "Problem", body: Map | Scanning, pose: tuple[int, ...]
+) -> Iterator[tuple[Any, str]]:
+    states = set(range(len(problem.domain)))
+    yield len(states.intersection(pose)) == len(pose), "a pose must be of distinct states"
+    yield not problem.periodic[list(pose[:2])].any(), "a position must not be periodic"
+    for heading in pose[2:]:
+        is_turn = math.isclose(np.ptp(problem.domain[heading]), math.tau, rel_tol=1e-12)
+        yield is_turn or not problem.periodic[heading], "a heading must wrap after one turn"
+    least = body.footprint.radius if body.footprint else math.ulp(0)
+    yield least <= body.radius < math.inf, "the radius must be above 0, and hold any footprint"
+
+
+def _has_shape(function: Function, arity: int, outputs: int) -> bool:
+    fits = all(0 <= column < arity for column in function.columns)
+    return fits and (function.arity, len(function)) == (arity, outputs)
+
+
+def _are_sizes(*values: float) -> bool:
+    return all(0 <= value < math.inf for value in values)
