@@ -1,0 +1,1 @@
+"""Robots that follow commands: the contract of their drives, and the way to rest that it gives."""
