@@ -15,9 +15,10 @@ from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.member import Member
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.reading.archive import checksum, damaged, read_arrays, write_arrays
-from uis_cbf_ros.reading.problem import Problem, with_text
+from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.reading.stored_grids import grid_arrays, read_grids
 from uis_cbf_ros.reading.stored_members import known_kind, read_union, union_arrays
+from uis_cbf_ros.reading.writer import with_text
 
 FORMAT = 3
 LARGEST_WORKING_SIZE = 2**26

@@ -104,12 +104,6 @@ class Problem(data.Problem):
         return [output for function in functions if function for output in function.outputs]
 
 
-def with_text(problem: data.Problem) -> Problem:
-    if not isinstance(problem, Problem):
-        raise TypeError("only a problem that was read from text can be saved")
-    return problem
-
-
 def _locate(given: str) -> Path:
     path = Path(os.path.expanduser(given))
     if os.path.exists(path) and not os.path.isdir(path):

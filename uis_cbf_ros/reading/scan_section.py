@@ -13,9 +13,9 @@ from uis_cbf_ros.reading.entry import Entry
 from uis_cbf_ros.reading.reader import Reader
 from uis_cbf_ros.reading.settings import positive
 
-_FIGURES = ("range_error", "thinnest", "obstacle_speed", "start_clearance", "memory")
+FIGURES = ("range_error", "thinnest", "obstacle_speed", "start_clearance", "memory")
 _SPACES = ("unseen", "no_return")
-_KEYS = ("pose", "radius", "odometry_error", *_FIGURES, *_SPACES)
+_KEYS = ("pose", "radius", "odometry_error", *FIGURES, *_SPACES)
 
 
 def read_scan(reader: Reader, periodic: Array, footprint: Footprint | None) -> Scanning | None:
@@ -33,7 +33,7 @@ def read_scan(reader: Reader, periodic: Array, footprint: Footprint | None) -> S
         raise section.error(f"a radius of {radius:g} is too large. Give it in metres.")
     given: dict[str, Any] = {
         key: _figure(reader, fields[key], or_zero=key != "thinnest")
-        for key in _FIGURES
+        for key in FIGURES
         if key in fields
     }
     for key in fields.keys() & _SPACES:

@@ -15,6 +15,7 @@ from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import METHODS
 from uis_cbf_ros.core.proof.verifier import prove_initial
 from uis_cbf_ros.reading.certificate import Certificate
+from uis_cbf_ros.reading.writer import with_text
 from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
@@ -56,6 +57,7 @@ def synthesize(
     default), or on the Dask cluster whose scheduler has the address `scheduler`. However the
     search ends, the result is read back from the bytes that `save` writes, and proven again.
     """
+    problem = with_text(problem)  # what is proven is what the file will state
     started, settings, timing = time.monotonic(), problem.synthesis, problem.timing
     method = method or settings.method
     deadline = Deadline(_seconds(settings.time_limit if time_limit is None else time_limit))
