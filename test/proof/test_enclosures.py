@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.core.intervals.bounds import enclose, linearize, travel
-from uis_cbf_ros.core.intervals.functions import LIBRARY_ERROR, ON_INTERVALS
-from uis_cbf_ros.core.intervals.interval import Interval, contract
+from uis_cbf_ros.core.intervals.bounds import enclose, linearize, travel, value_bounds
+from uis_cbf_ros.core.intervals.interval import LIBRARY_ERROR, Interval, concatenate, contract
 from uis_cbf_ros.core.intervals.linear import solve
 from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.graph import Function, Graph
 from uis_cbf_ros.simulation.plant import advance
 
 FUNCTIONS = ["sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh"]
@@ -32,6 +32,12 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
 def precisely():
     with mpmath.workdps(60), np.errstate(all="ignore"):
         yield
+
+
+def apply(name, *arguments):
+    graph, count = Graph(), len(arguments)
+    function = Function(graph, [graph.apply(name, *map(graph.variable, range(count)))], count)
+    return value_bounds(function, concatenate([argument[None] for argument in arguments]))[0]
 
 
 def span(low, width):
@@ -60,7 +66,7 @@ def assert_holds(bounds, function, *arguments):
 def test_a_function_is_enclosed(name, low, width):
     interval, points = span(low, width)
     for x in points:
-        assert_holds(ON_INTERVALS[name](interval), UNARY[name], x)
+        assert_holds(apply(name, interval), UNARY[name], x)
 
 
 @pytest.mark.parametrize("name", BINARY)
@@ -69,27 +75,47 @@ def test_a_function_is_enclosed(name, low, width):
 def test_an_operation_is_enclosed(name, low, width, other_low, other_width):
     (left, xs), (right, ys) = span(low, width), span(other_low, other_width)
     for x, y in zip([*xs, *xs], [*ys, *reversed(ys)], strict=False):
-        assert_holds(ON_INTERVALS[name](left, right), BINARY[name], x, y)
+        assert_holds(apply(name, left, right), BINARY[name], x, y)
 
 
 @seeded
 @given(numbers, widths, st.sampled_from([-3, -2, -1, -0.5, 0.5, 1.5, 2, 3, 4, 7]))
 def test_a_constant_power_is_enclosed(low, width, exponent):
     interval, points = span(low, width)
-    bounds = ON_INTERVALS["pow"](interval, ON_INTERVALS["constant"](exponent))
+    bounds = apply("pow", interval, Interval(np.array([exponent])))
     for x in points:
         assert_holds(bounds, mpmath.power, x, exponent)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_numpy_errs_far_less_than_is_allowed_for_and_the_bounds_are_tight(name):
+def test_libm_errs_far_less_than_is_allowed_for_and_the_bounds_are_tight(name):
     x = 10 ** np.random.default_rng(0).uniform(-6, 2.5, 400)
-    bounds = ON_INTERVALS[name](Interval(x))
+    bounds = apply(name, Interval(x))
     for point, low, high in zip(x, bounds.lo, bounds.hi, strict=True):
         true = UNARY[name](mpmath.mpf(point))
         room = abs(true) * LIBRARY_ERROR
         assert true - 2 * room < low < true - 0.9 * room
         assert true + 0.9 * room < high < true + 2 * room
+
+
+@pytest.mark.parametrize(
+    ("rate", "low", "high"),
+    [
+        ("1/y", np.nan, np.nan),
+        ("min(1/y, 0)*0 + 1", np.nan, np.nan),
+        ("sin(1/y)", -1, 1),
+        ("log(y)", -np.inf, 0),
+        ("max(log(y), -2)", -2, 0),
+        ("1/(1 + exp(900*y))", 0, 0.5),
+    ],
+)
+def test_a_result_without_a_bound_spoils_only_what_needs_it(rate, low, high):
+    text = f"states: {{x: [0, 1], y: [0.1, 0.2]}}\ndynamics:\n x: {rate}\n y: 2*x"
+    boxes = Interval(np.array([[0, 0], [0, 0.1]]), np.array([[1, 1], [1, 0.2]]))
+    bounds = value_bounds(Problem.parse(text).dynamics, boxes)
+    found = np.array([bounds.lo, bounds.hi])
+    assert found[:, :, 0].T.ravel() == pytest.approx([low, high, 0, 2], nan_ok=True)
+    assert np.isfinite(found[:, :, 1]).all()
 
 
 def test_a_sum_of_products_is_enclosed_when_it_cancels():

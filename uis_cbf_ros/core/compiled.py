@@ -22,6 +22,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted, register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -65,7 +66,7 @@ class _KernelCache(caching.NullCache):
         self._function = function
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # its symbols; `refresh` would load all of the compiler
         path = self._path(sig, target_context.codegen())
         try:
             content = path.read_bytes()

@@ -12,9 +12,10 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, swept
+from uis_cbf_ros.core.reach.enclosure import swept
 from uis_cbf_ros.core.reach.tracer import plant_of
 
 MOST_ENTRIES = 24  # further commands share the last entry

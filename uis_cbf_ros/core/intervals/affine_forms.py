@@ -9,7 +9,7 @@ import math
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals import tape as ops
-from uis_cbf_ros.core.reach.enclosure import SUMMATION
+from uis_cbf_ros.core.intervals.interval import SUMMATION, UNDERFLOW
 
 VALUE, ERROR, SIZE, SLOPES = range(4)  # the columns of a form; SIZE bounds all that was rounded
 Plane = tuple[float, float, float, float]
@@ -37,7 +37,7 @@ def fill_forms(steps: Array, count: int, slots: Array, forms: Array) -> bool:
         size = abs(a) * forms[left, SIZE] + abs(b) * forms[right, SIZE] + abs(c) + error
         error += abs(a) * forms[left, ERROR] + abs(b) * forms[right, ERROR]
         forms[result, VALUE] = a * forms[left, VALUE] + b * forms[right, VALUE] + c
-        forms[result, ERROR] = error + 4 * SUMMATION * size + ops.UNDERFLOW
+        forms[result, ERROR] = error + 4 * SUMMATION * size + UNDERFLOW
         forms[result, SIZE] = size
         for column in range(SLOPES, forms.shape[1]):
             forms[result, column] = a * forms[left, column] + b * forms[right, column]

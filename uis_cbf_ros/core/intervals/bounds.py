@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.intervals.functions import ON_INTERVALS
 from uis_cbf_ros.core.intervals.interval import Interval, choose, concatenate
+from uis_cbf_ros.core.intervals.tape import evaluate_boxes, tape_of
 from uis_cbf_ros.core.problem.frame import GUARD, Frame, Scaled
 from uis_cbf_ros.core.problem.graph import Function
 
@@ -21,9 +21,24 @@ class Linearization(NamedTuple):
     slopes: Interval  # (outputs, arity, N)
 
 
+def value_bounds(function: Function, box: Interval) -> Interval:
+    """(outputs, N), on boxes in the function's own units."""
+    tape = tape_of(function)
+    return Interval(*_bounds(tape.steps[: tape.value_steps], tape.slots, box, tape.outputs))
+
+
+def slope_bounds(function: Function, box: Interval) -> Interval:
+    """(outputs, arity, N): the Jacobian, likewise."""
+    tape, slopes = tape_of(function), np.zeros((2, len(function), *box.lo.shape))
+    outputs, columns, wanted = tape.slopes.T
+    slopes[:, outputs, columns] = _bounds(tape.steps, tape.slots, box, wanted)
+    return Interval(*slopes)
+
+
 def enclose(scaled: Scaled, box: Interval) -> Interval:
-    """(outputs, N): bounds on the function's values."""
-    return _evaluate(scaled.function, scaled, box) * (Interval(1.0) / scaled.unit[:, None])
+    """(outputs, N): bounds on the values, on scaled boxes."""
+    values = value_bounds(scaled.function, _real(scaled, box))
+    return values * (Interval(1.0) / scaled.unit[:, None])
 
 
 def linearize(scaled: Scaled, box: Interval, affine: slice = slice(0)) -> Linearization:
@@ -33,10 +48,8 @@ def linearize(scaled: Scaled, box: Interval, affine: slice = slice(0)) -> Linear
     only its slopes in the `affine` variables.
     """
     centre = box.middle
-    flat = _evaluate(scaled.function.jacobian, scaled, box)
-    shape = (len(scaled.function), *centre.shape)
     scales = Interval(scaled.axes.half) / scaled.unit[:, None]
-    slopes = Interval(flat.lo.reshape(shape), flat.hi.reshape(shape)) * scales[..., None]
+    slopes = slope_bounds(scaled.function, _real(scaled, box)) * scales[..., None]
     value = enclose(scaled, Interval(centre))
     smooth = np.isfinite(slopes.hi - slopes.lo).all(1)
     if not smooth.all():
@@ -87,10 +100,11 @@ def travel(frame: Frame, states: Interval, inputs: Array, duration: float) -> In
     return choose(holds, moves, Interval(-2.0, 2.0))
 
 
-def _evaluate(function: Function, scaled: Scaled, box: Interval) -> Interval:
-    real = box * scaled.axes.half[:, None] + scaled.axes.centre[:, None]
-    outputs = function.evaluate(ON_INTERVALS, [real[i] for i in range(function.arity)])
-    lo, hi = np.empty((2, len(function), box.lo.shape[1]))
-    for row, output in enumerate(outputs):
-        lo[row], hi[row] = output.lo, output.hi
-    return Interval(lo, hi)
+def _real(scaled: Scaled, box: Interval) -> Interval:
+    return box * scaled.axes.half[:, None] + scaled.axes.centre[:, None]
+
+
+def _bounds(steps: Array, slots: Array, box: Interval, wanted: Array) -> Array:
+    boxes, bounds = np.array([box.lo, box.hi], float), np.empty((2, len(wanted), box.lo.shape[1]))
+    evaluate_boxes(steps, slots, boxes, wanted.copy(), bounds)
+    return bounds

@@ -1,6 +1,7 @@
-"""Interval arithmetic on arrays, rounded outward.
+"""The allowances for rounding, and linear algebra on arrays of intervals, rounded outward.
 
 NaN in a bound means "unknown". It fails every comparison, so it can never prove anything.
+A problem's own expressions are bounded by tape.py.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,9 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 
 ROUNDING = 2.0**-51  # at least two units in the last place; + - * / err by half of one
-SUMMATION = 2.0**-44  # covers a sum of up to 256 products, in any order
+SUMMATION = 2.0**-43  # of the sum of the terms' sizes: covers 500 roundings, in any order
+DOT_PRODUCT = 2.0**-44  # the same for up to 256 products. Stored polytopes have no room for more
+LIBRARY_ERROR = 2.0**-44  # of libm's functions, relatively: 256 units in the last place
 UNDERFLOW = 1e-100  # far above the denormals, which are slow
 
 
@@ -26,9 +29,10 @@ class Interval:
         self.hi: Array = lo if hi is None else hi
 
     @staticmethod
-    def outward(lo: Any, hi: Any, error: float = ROUNDING) -> "Interval":
-        """Bounds that hold although `lo` and `hi` each have this relative error."""
-        return Interval(lo - (abs(lo) * error + UNDERFLOW), hi + (abs(hi) * error + UNDERFLOW))
+    def outward(lo: Any, hi: Any) -> "Interval":
+        """Bounds that hold although `lo` and `hi` were rounded."""
+        below, above = abs(lo) * ROUNDING + UNDERFLOW, abs(hi) * ROUNDING + UNDERFLOW
+        return Interval(lo - below, hi + above)
 
     @staticmethod
     def around(middle: Any, radius: Any) -> "Interval":
@@ -110,10 +114,10 @@ def contract(subscripts: str, left: Any, right: Any) -> Interval:
     """`numpy.einsum` of two intervals, in midpoint-radius form."""
     (a, a_radius), (b, b_radius) = _ball(left), _ball(right)
     size = abs(b)
-    radius = np.einsum(subscripts, abs(a), b_radius + SUMMATION * size)
+    radius = np.einsum(subscripts, abs(a), b_radius + DOT_PRODUCT * size)
     if isinstance(left, Interval):
         radius += np.einsum(subscripts, a_radius, size + b_radius)
-    return Interval.around(np.einsum(subscripts, a, b), radius * (1 + 2 * SUMMATION))
+    return Interval.around(np.einsum(subscripts, a, b), radius * (1 + 2 * DOT_PRODUCT))
 
 
 def _ball(value: Any) -> tuple[Array, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.intervals.interval import SUMMATION, Interval, contract, exact
+from uis_cbf_ros.core.intervals.interval import DOT_PRODUCT, Interval, contract, exact
 from uis_cbf_ros.core.proof.outcome import MalformedError
 
 
@@ -19,7 +19,7 @@ def solve(matrices: Interval | Array, sides: Interval | Array, defect: float = 0
     except np.linalg.LinAlgError:
         raise MalformedError("a piece is flat") from None
     miss = (np.eye(middle.shape[-1]) - contract("nij,njk->nik", inverse, matrices)).magnitude
-    if not (miss.sum(2) * (1 + SUMMATION) <= min(defect, 0.5)).all():
+    if not (miss.sum(2) * (1 + DOT_PRODUCT) <= min(defect, 0.5)).all():
         raise MalformedError("a piece is too thin to compute with")
     guess = np.einsum("nij,nj->ni", inverse, exact(sides).middle)
     residual = sides - contract("nij,nj->ni", matrices, guess)

@@ -11,11 +11,8 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
+from uis_cbf_ros.core.intervals.interval import LIBRARY_ERROR, ROUNDING, UNDERFLOW
 from uis_cbf_ros.core.problem.graph import Function
-
-ROUNDING = 2.0**-51  # at least two units in the last place; + - * / err by half of one
-LIBRARY_ERROR = 2.0**-44  # of libm's functions, relatively: 256 units in the last place
-UNDERFLOW = 1e-100  # far above the denormals, which are slow
 
 _NAMES = "add sub neg min max abs sign mul div pow sin cos tan atan tanh sqrt exp log atan2".split()  # noqa: SIM905
 ADD, SUB, NEG, MIN, MAX, ABS, SIGN, MUL, DIV, POW, SIN, COS = range(12)
@@ -88,35 +85,69 @@ def evaluate(steps: Array, count: int, slots: Array) -> bool:
     for k in range(count):
         operation, left, right, result = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
         a, b, c, d = slots[left, 0], slots[left, 1], slots[right, 0], slots[right, 1]
-        if operation == MUL:
-            low, high = min(a * c, a * d, b * c, b * d), max(a * c, a * d, b * c, b * d)
-            if not (a == 0 and b == 0 or c == 0 and d == 0):
-                low, high = low - UNDERFLOW, high + UNDERFLOW
-        elif operation == ADD:
-            low, high = a + c, b + d
-        elif operation == SUB:
-            low, high = a - d, b - c
-        elif operation == NEG:
-            low, high = -b, -a
-        elif operation == MIN:
-            low, high = min(a, c), min(b, d)
-        elif operation == MAX:
-            low, high = max(a, c), max(b, d)
-        elif operation == ABS:
-            low, high = max(a, -b, 0.0), max(-a, b)
-        elif operation == SIGN:  # both signs at zero, so that a kink's slope spans both sides
-            low, high = 1.0 if a > 0 else -1.0, -1.0 if b < 0 else 1.0
-        else:
-            low, high = _function(operation, a, b, c, d)
-            keeps_zero = operation != COS and operation < EXP and (operation != POW or c > 0)
-            if not (keeps_zero and a == 0 and b == 0):
-                low -= abs(low) * LIBRARY_ERROR + UNDERFLOW
-                high += abs(high) * LIBRARY_ERROR + UNDERFLOW
+        low, high = _operation(operation, a, b, c, d)
         if not abs(low) + abs(high) < 1e100:
             return False
         slots[result, 0] = low - abs(low) * ROUNDING
         slots[result, 1] = high + abs(high) * ROUNDING
     return True
+
+
+@compiled
+def evaluate_boxes(steps: Array, slots: Array, boxes: Array, wanted: Array, bounds: Array) -> None:
+    """Fill `bounds`, (2, wanted slots, N), for the low and high ends of `boxes`, (2, variables, N).
+
+    Unlike `evaluate`, it goes on past a result with no bound, which is NaN in all that needs it.
+    A result may be infinite on one side, as a logarithm is at zero.
+    """
+    for box in range(boxes.shape[2]):
+        for k in range(boxes.shape[1]):
+            slots[k, 0], slots[k, 1] = boxes[0, k, box], boxes[1, k, box]
+        for k in range(len(steps)):
+            operation, left, right, result = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
+            a, b, c, d = slots[left, 0], slots[left, 1], slots[right, 0], slots[right, 1]
+            if a <= b and c <= d:
+                low, high = _operation(operation, a, b, c, d)
+            elif operation == SIN or operation == COS or operation == SIGN:  # noqa: SIM109
+                low, high = -1.0, 1.0
+            else:
+                low, high = math.nan, math.nan
+            if low == -math.inf and high == math.inf:
+                low, high = math.nan, math.nan
+            slots[result, 0] = low - abs(low) * ROUNDING
+            slots[result, 1] = high + abs(high) * ROUNDING
+        for k in range(len(wanted)):
+            bounds[0, k, box], bounds[1, k, box] = slots[wanted[k], 0], slots[wanted[k], 1]
+
+
+@compiled_part
+def _operation(operation: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """The range for arguments in [a, b] and [c, d], up to the last rounding."""
+    if operation == MUL:
+        low, high = min(a * c, a * d, b * c, b * d), max(a * c, a * d, b * c, b * d)
+        if not (a == 0 and b == 0 or c == 0 and d == 0):
+            low, high = low - UNDERFLOW, high + UNDERFLOW
+    elif operation == ADD:
+        low, high = a + c, b + d
+    elif operation == SUB:
+        low, high = a - d, b - c
+    elif operation == NEG:
+        low, high = -b, -a
+    elif operation == MIN:
+        low, high = min(a, c), min(b, d)
+    elif operation == MAX:
+        low, high = max(a, c), max(b, d)
+    elif operation == ABS:
+        low, high = max(a, -b, 0.0), max(-a, b)
+    elif operation == SIGN:  # both signs at zero, so that a kink's slope spans both sides
+        low, high = 1.0 if a > 0 else -1.0, -1.0 if b < 0 else 1.0
+    else:
+        low, high = _function(operation, a, b, c, d)
+        keeps_zero = operation != COS and operation < EXP and (operation != POW or c > 0)
+        if not (keeps_zero and a == 0 and b == 0):
+            low -= abs(low) * LIBRARY_ERROR + UNDERFLOW
+            high += abs(high) * LIBRARY_ERROR + UNDERFLOW
+    return low, high
 
 
 @compiled_part

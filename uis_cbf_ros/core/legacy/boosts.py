@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, Enclosure, support, swept
+from uis_cbf_ros.core.intervals.interval import SUMMATION
+from uis_cbf_ros.core.reach.enclosure import Enclosure, support, swept
 
 MOST_BOOSTS = 12
 

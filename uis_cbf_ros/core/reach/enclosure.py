@@ -11,8 +11,8 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 
-SUMMATION = 2.0**-43  # of the sum of the terms' sizes: covers 500 roundings
 FEW = 2.0**-50  # the same for a few
 TINY = 1e-40  # keeps weights positive
 TIGHTER = 0.7  # the box replaces the ellipsoid if its own ellipsoid is this much smaller

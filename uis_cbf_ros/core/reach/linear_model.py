@@ -12,8 +12,9 @@ from typing import NamedTuple
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, Enclosure, multiply, support, swept
+from uis_cbf_ros.core.reach.enclosure import Enclosure, multiply, support, swept
 
 
 class LinearModel(NamedTuple):

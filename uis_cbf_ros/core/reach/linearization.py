@@ -6,9 +6,10 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape
 from uis_cbf_ros.core.legacy.boosts import Gates, bound_boosts, new_gates, read_gates
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, Enclosure, support, swept
+from uis_cbf_ros.core.reach.enclosure import Enclosure, support, swept
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.linear_model import (
     LinearModel,

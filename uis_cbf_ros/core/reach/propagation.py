@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part, large_part
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape, evaluate
 from uis_cbf_ros.core.reach.enclosure import (
     FEW,
     MOST_GENERATORS,
-    SUMMATION,
     TINY,
     Enclosure,
     add_segments,

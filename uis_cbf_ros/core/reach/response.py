@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.enclosure import SUMMATION
 
 EULER_STEP = 0.15  # times a mode's damping ratio, in its time constants
 DECAYED = 1e-6  # the powers are followed until their norm is below this

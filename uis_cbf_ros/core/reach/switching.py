@@ -2,7 +2,7 @@
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled_part
-from uis_cbf_ros.core.reach.enclosure import SUMMATION
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.reach.linear_model import LinearModel
 
 LONGEST_CHAIN = 1.6  # times an input's whole range in a step; beyond that the range is tighter

@@ -11,7 +11,8 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, TINY, Enclosure
+from uis_cbf_ros.core.intervals.interval import SUMMATION
+from uis_cbf_ros.core.reach.enclosure import TINY, Enclosure
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.linear_model import LinearModel, expand
 from uis_cbf_ros.core.reach.linearization import Plant

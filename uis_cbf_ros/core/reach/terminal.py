@@ -4,7 +4,8 @@ import math
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled_part
-from uis_cbf_ros.core.reach.enclosure import SUMMATION, Enclosure, multiply
+from uis_cbf_ros.core.intervals.interval import SUMMATION
+from uis_cbf_ros.core.reach.enclosure import Enclosure, multiply
 from uis_cbf_ros.core.reach.laws import Backup
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.limits import limits_of
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import tape_of
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS, SUMMATION
+from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
 from uis_cbf_ros.core.reach.laws import Backup, Laws, backup_of, offset_from
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.response import NO_RESPONSE, Response, response_of

@@ -8,9 +8,9 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.core.constraints.limits import AMPLE, Limits, has_left, margin_of
+from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, end_boosts, is_boosted, start_boosts
 from uis_cbf_ros.core.reach.enclosure import (
-    SUMMATION,
     Enclosure,
     intersect,
     keep_slice,

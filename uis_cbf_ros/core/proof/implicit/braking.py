@@ -8,7 +8,7 @@ finite way to go.
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.intervals.interval import SUMMATION, Interval, contract
+from uis_cbf_ros.core.intervals.interval import DOT_PRODUCT, Interval, contract
 from uis_cbf_ros.core.intervals.tape import evaluate, tape_of
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.implicit.ellipsoids import enclosed_inverse, lengths
@@ -37,7 +37,7 @@ class Braking:
         radii[braked] = lengths(inverse.magnitude)
         if self._may_wrap(radii):
             return None
-        rounding = SUMMATION * abs(self._gain) @ (np.ptp(self._problem.domain, axis=1) + radii)
+        rounding = DOT_PRODUCT * abs(self._gain) @ (np.ptp(self._problem.domain, axis=1) + radii)
         lags = (age * drifts + rounding) * self._steered * SPARE
         demands = contract("ij,jk->ik", self._gain[:, braked], inverse)
         # The rate of decay is kept below 1 / age, so a past value is at most e times its bound.

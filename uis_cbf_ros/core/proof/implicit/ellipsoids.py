@@ -3,7 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.intervals.interval import SUMMATION, Interval, contract
+from uis_cbf_ros.core.intervals.interval import DOT_PRODUCT, Interval, contract
 from uis_cbf_ros.core.proof.outcome import MalformedError
 
 MOST_DEFECT = 1e-7  # of shape @ inverse from the identity, in the Frobenius norm
@@ -32,4 +32,4 @@ def enclosed_inverse(shape: Array, axes: Array) -> Interval:
 
 def lengths(rows: Array) -> Array:
     """Upper bounds on the Euclidean lengths along the last axis."""
-    return np.sqrt((rows * rows).sum(-1)) * (1 + 16 * SUMMATION)
+    return np.sqrt((rows * rows).sum(-1)) * (1 + 16 * DOT_PRODUCT)

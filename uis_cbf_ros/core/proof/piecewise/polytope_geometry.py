@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.intervals.interval import SUMMATION, Interval
+from uis_cbf_ros.core.intervals.interval import DOT_PRODUCT, Interval
 from uis_cbf_ros.core.intervals.linear import faces_of, group_rows, solve
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.proof.outcome import MalformedError
@@ -51,7 +51,7 @@ def checked_vertices(polytope: Polytope) -> tuple[Array, float]:
         raise MalformedError("a polytope reaches far beyond the domain")
     n = normals.shape[1]
     # Normals have entries within 1 and vertices within 2, which bounds the rounding too.
-    needed = 2 * n * radii.max(1) + SUMMATION * (2 * n + abs(offsets).max())
+    needed = 2 * n * radii.max(1) + DOT_PRODUCT * (2 * n + abs(offsets).max())
     for rows in np.array_split(np.arange(len(corners)), 1 + len(corners) * len(offsets) // 10**6):
         room = offsets - vertices[rows] @ normals.T
         np.put_along_axis(room, corners[rows], np.inf, 1)
