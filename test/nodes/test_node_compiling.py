@@ -14,7 +14,6 @@ ENDLESS_COMPILATION = """
 import ctypes, sys
 from numba import njit
 from numba.extending import overload
-from uis_cbf_ros.nodes.common.lifetime import run_node
 
 def part(): ...
 
@@ -25,7 +24,18 @@ def _():
     while True:
         ctypes.CDLL(None).pthread_mutex_lock(mutex)
 
-sys.exit(run_node("node", lambda lifetime: njit(lambda: part())()))
+def compile_for_ever(*_):
+    njit(lambda: part())()
+"""
+A_NODE = """
+from uis_cbf_ros.nodes.common.lifetime import run_node
+sys.exit(run_node("node", compile_for_ever))
+"""
+A_SYNTHESIS = """
+from uis_cbf_ros.synthesis import auto
+from uis_cbf_ros.{} import main
+auto.grow = compile_for_ever
+sys.exit(main())
 """
 
 
@@ -38,11 +48,27 @@ def rig(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_a_node_whose_compiler_never_returns(rig, number):
-    process = rig.run([sys.executable, "-c", ENDLESS_COMPILATION])
+    process = rig.run([sys.executable, "-c", ENDLESS_COMPILATION + A_NODE])
     rig.until(lambda: "compiling" in rig.output(process))
     process.send_signal(number)
     assert rig.exit_status(process) == 0
     assert rig.output(process) == "compiling\n"
+
+
+@pytest.mark.parametrize(
+    ("module", "words"),
+    [
+        ("cli", "synthesize pendulum --jobs 2 -o {}"),
+        ("nodes.synthesis", "--ros-args -p problem:=pendulum -p jobs:=2 -p certificate:={}"),
+    ],
+)
+def test_a_signal_ends_a_compiling_synthesis_that_has_proven_nothing(rig, module, words):
+    script, output = ENDLESS_COMPILATION + A_SYNTHESIS.format(module), rig.folder / "out.npz"
+    process = rig.run([sys.executable, "-c", script, *(w.format(output) for w in words.split())])
+    rig.until(lambda: "compiling" in rig.output(process))
+    process.send_signal(signal.SIGTERM)
+    assert rig.exit_status(process) == 1 and not output.exists()
+    assert " before " in rig.output(process).splitlines()[-1]
 
 
 @pytest.mark.parametrize("name", ["safety_filter", "plant", "commander"])

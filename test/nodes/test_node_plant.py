@@ -62,3 +62,14 @@ def test_without_lockstep_the_last_command_is_held(rig, pendulum_file):
     assert rig.exit_status(plant) == 0
     assert states[-1][0] > 1
     assert "a constraint was broken" in rig.output(plant)
+
+
+@pytest.mark.parametrize("name", ["set.npz", "problem.yaml"])
+def test_the_record_replaces_neither_the_certificate_nor_its_problem(rig, pendulum, name):
+    pendulum.save(rig.folder / "set.npz")
+    (rig.folder / "problem.yaml").write_text(pendulum.problem.text)
+    (link := rig.folder / "run.npz").symlink_to(name)
+    before = link.read_bytes()
+    process = rig.start("plant", certificate=rig.folder / "set.npz", record=link)
+    assert rig.exit_status(process) == 2
+    assert "another name" in rig.output(process) and link.read_bytes() == before

@@ -9,25 +9,29 @@ from uis_cbf_ros.cli.arguments import parser
 from uis_cbf_ros.cli.commands import COMMANDS
 from uis_cbf_ros.cli.terminal import complain, reporting
 from uis_cbf_ros.core.errors import InputError, UisError
+from uis_cbf_ros.nodes.common.compiling import exit_if_stopped_while_compiling
+from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
 
+_INTERRUPTED = "interrupted before it had finished."
 _EXTRAS = {"torch": "relu", "dask": "dask", "distributed": "dask", "rclpy": "ros"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `uis-cbf`. Returns 0 for success, 1 for no proof and 2 for bad input."""
-    with reporting(), _termination_as_interrupt():
+    with reporting():
         try:
             options = parser().parse_args(argv)
         except SystemExit as stop:
             return int(stop.code or 0)
         try:
-            return COMMANDS[options.command](options)
+            with _stopping_on_signals(options.command):
+                return COMMANDS[options.command](options)
         except UisError as error:
             return _fail(error)
         except ModuleNotFoundError as error:
             return _fail(_not_installed(error))
         except KeyboardInterrupt:
-            return _fail(UisError("interrupted before it had finished."))
+            return _fail(UisError(_INTERRUPTED))
         except MemoryError:
             return _fail(UisError("out of memory. Close other programs, or use fewer --jobs."))
 
@@ -48,13 +52,19 @@ def _not_installed(error: ModuleNotFoundError) -> InputError:
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
+def _stopping_on_signals(command: str) -> Iterator[None]:
     """SIGTERM unwinds as Ctrl-C does, so that no worker, node or draft file is left behind."""
+
+    def give_up() -> int | None:
+        must_unwind = command == "demo" or HAS_PROVEN_SET.is_set()
+        return None if must_unwind else _fail(UisError(_INTERRUPTED))
+
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        with exit_if_stopped_while_compiling(give_up):
+            yield
     finally:
         signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)

@@ -3,24 +3,24 @@
 import sys
 from contextlib import closing, suppress
 
-from uis_cbf_ros import Certificate
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, TWIST_FIELDS, state_sources
 from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics, has_model_map
 from uis_cbf_ros.simulation.gazebo.room import walls
 from uis_cbf_ros.simulation.gazebo.world import AbandonedError, GazeboWorld
 from uis_cbf_ros.simulation.rooms import Room
-from uis_cbf_ros.simulation.staging import staged
 
 
 def _simulate(lifetime: Lifetime) -> None:
+    from uis_cbf_ros import Certificate
     from uis_cbf_ros.nodes.common.command_topic import TwistCommands
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
+    from uis_cbf_ros.simulation.staging import staged
 
     parameters = Parameters(lifetime.node)
-    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+    certificate = Certificate.load(path := parameters.path("certificate", "the certificate file"))
     problem = staged(certificate).problem
     system = parameters.text("system", "the Gazebo model: pendulum, cartpole or base", problem.name)
     window = parameters.flag("window", "show Gazebo's window", False)
@@ -33,7 +33,7 @@ def _simulate(lifetime: Lifetime) -> None:
             )
     states = StateTopic(problem.state_names, state_sources(system))
     commands = TwistCommands(problem.input_names, TWIST_FIELDS) if system == BASE else None
-    loop = PlantLoop(lifetime, certificate, states, commands, Room.of_boxes(walls()))
+    loop = PlantLoop(lifetime, certificate, path, states, commands, Room.of_boxes(walls()))
     with (
         suppress(AbandonedError),
         closing(GazeboWorld(system, loop.initial_state, window, lambda: lifetime.running)) as world,

@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 
-from uis_cbf_ros import Certificate
 from uis_cbf_ros.core.arrays import Array, corners
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
@@ -26,14 +25,15 @@ class ModelWorld:
 
 
 def _simulate(lifetime: Lifetime) -> None:
+    from uis_cbf_ros import Certificate
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
 
     parameters = Parameters(lifetime.node)
-    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+    certificate = Certificate.load(path := parameters.path("certificate", "the certificate file"))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
-    loop = PlantLoop(lifetime, certificate, states)
+    loop = PlantLoop(lifetime, certificate, path, states)
     loop.run(ModelWorld(certificate.problem, loop.initial_state))
 
 

@@ -6,7 +6,11 @@ import sys
 from typing import Any
 
 from uis_cbf_ros.core.errors import InputError, NoProofError
-from uis_cbf_ros.nodes.common.lifetime import STOP_SIGNALS, Lifetime, run_node
+from uis_cbf_ros.nodes.common.compiling import STOP_SIGNALS
+from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
+from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
+
+_STOPPED = "stopped before any set was proven; nothing was written"
 
 
 class _ToRosLog(logging.Handler):
@@ -20,6 +24,13 @@ class _ToRosLog(logging.Handler):
             self._log.warning(record.getMessage())
         else:
             self._log.info(record.getMessage())
+
+
+def _give_up() -> int | None:
+    if HAS_PROVEN_SET.is_set():
+        return None
+    print(f"synthesis: {_STOPPED}", file=sys.stderr, flush=True)
+    return NoProofError.exit_status
 
 
 def _synthesize(lifetime: Lifetime) -> None:
@@ -40,7 +51,7 @@ def _synthesize(lifetime: Lifetime) -> None:
     log.addHandler(_ToRosLog(lifetime.node))
     try:
         # Synthesis answers Ctrl-C by saving the best set proven so far.
-        lifetime.must_clean_up = True
+        lifetime.give_up = _give_up
         for number in STOP_SIGNALS:
             signal.signal(number, signal.default_int_handler)
         if not lifetime.running:
@@ -53,7 +64,7 @@ def _synthesize(lifetime: Lifetime) -> None:
             time_limit=time_limit,
         )
     except KeyboardInterrupt:
-        raise NoProofError("stopped before any set was proven; nothing was written") from None
+        raise NoProofError(_STOPPED) from None
 
 
 def main() -> int:

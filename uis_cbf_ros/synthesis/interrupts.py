@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 RETRY_SECONDS = 0.02  # by then the callback has returned
+HAS_PROVEN_SET = threading.Event()  # from then on, an interrupted synthesis has something to save
 
 
 @contextmanager

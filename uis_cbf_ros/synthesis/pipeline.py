@@ -20,7 +20,7 @@ from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
 from uis_cbf_ros.synthesis.estimates.bounds import binding_bounds
-from uis_cbf_ros.synthesis.interrupts import no_lost_interrupt
+from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET, no_lost_interrupt
 from uis_cbf_ros.synthesis.search import Search, Stage, log
 from uis_cbf_ros.synthesis.verification import verified_as_stored
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
@@ -64,6 +64,7 @@ def synthesize(
     grow = _preset(method)
     if problem.input_names and not timing.stated:
         log.warning("no timing is given: assuming a period of %g s and no delay", timing.period)
+    HAS_PROVEN_SET.clear()
     with no_lost_interrupt(), ExitStack() as workers, np.errstate(all="ignore"):
         executor = workers.enter_context(open_executor(jobs, scheduler))
         search = Search(Frame(problem), executor, deadline, settings.seed)

@@ -18,6 +18,7 @@ from uis_cbf_ros.core.proof.verifier import prove_initial
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
+from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
 from uis_cbf_ros.synthesis.workers import run_task
 
 SAMPLES = 2**15  # resolves LEAST_GAIN, unless the union is small
@@ -135,6 +136,7 @@ class Search:
             self.failures.append(attempt.outcome)
             self.report(f"{attempt.label}: not proven ({attempt.outcome.reason})")
             return
+        HAS_PROVEN_SET.set()
         values = attempt.member.values(self.samples, self.values)
         holds = values >= 0
         self._holds.append(holds)

@@ -1,21 +1,14 @@
 """How every node starts and ends. Importing it needs no ROS."""
 
 import importlib.util
-import os
 import signal
 import sys
-import threading
-import time
-import traceback
 from collections.abc import Callable
 from typing import Any
 
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.arguments import parameter_rules
-
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_WATCH_INTERVAL = 0.02
-_NUMBA_COMPILES = "numba.core.dispatcher", "compile"
+from uis_cbf_ros.nodes.common.compiling import STOP_SIGNALS, exit_if_stopped_while_compiling
 
 
 class Lifetime:
@@ -26,6 +19,7 @@ class Lifetime:
     def __init__(self) -> None:
         self.running = True
         self.must_clean_up = False  # else a stop signal ends the process while it compiles
+        self.give_up: Callable[[], int | None] = lambda: None if self.must_clean_up else 0
         self._executor: Any = None
 
     def serve_requests(self) -> None:
@@ -34,14 +28,6 @@ class Lifetime:
 
     def _stop(self, *_: object) -> None:
         self.running = False
-
-    def _end_if_compiling(self, signals: int) -> None:
-        """A thread's work, as Python runs no signal handler for seconds while LLVM is busy."""
-        while os.read(signals, 1)[0] not in STOP_SIGNALS:
-            pass
-        while self.must_clean_up or not _is_compiling():
-            time.sleep(_WATCH_INTERVAL)
-        os._exit(0)
 
     def _start(self, name: str) -> None:
         require_ros()
@@ -85,15 +71,12 @@ def run_node(name: str, work: Callable[[Lifetime], None]) -> int:
     missing rclpy, is handled here too.
     """
     lifetime = Lifetime()
-    signals, wakeup = os.pipe()
-    os.set_blocking(wakeup, False)
-    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
-    threading.Thread(target=lifetime._end_if_compiling, args=[signals], daemon=True).start()
     for number in STOP_SIGNALS:
         signal.signal(number, lifetime._stop)
     try:
-        lifetime._start(name)
-        work(lifetime)
+        with exit_if_stopped_while_compiling(lambda: lifetime.give_up()):
+            lifetime._start(name)
+            work(lifetime)
     except UisError as error:
         print(f"{name}: {error}", file=sys.stderr, flush=True)
         return error.exit_status
@@ -103,15 +86,6 @@ def run_node(name: str, work: Callable[[Lifetime], None]) -> int:
             signal.signal(number, signal.SIG_IGN)
         lifetime._end()
     return 0
-
-
-def _is_compiling() -> bool:
-    """Read from the main thread's stack, so that a node without kernels never imports Numba."""
-    top = sys._current_frames().get(threading.main_thread().ident or 0)
-    return top is not None and any(
-        (frame.f_globals.get("__name__"), frame.f_code.co_name) == _NUMBA_COMPILES
-        for frame, _ in traceback.walk_stack(top)
-    )
 
 
 def require_ros() -> None:

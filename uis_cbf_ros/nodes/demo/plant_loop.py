@@ -1,5 +1,6 @@
 """A simulated plant on ROS 2 topics: the loop that the built-in and the Gazebo plant share."""
 
+import os
 import time
 from collections import deque
 from pathlib import Path
@@ -11,6 +12,7 @@ from rosgraph_msgs.msg import Clock
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.inbox import Inbox
@@ -18,6 +20,7 @@ from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
 from uis_cbf_ros.nodes.demo.laser import LaserTopic
+from uis_cbf_ros.reading.source_files import refuse_to_replace_source
 from uis_cbf_ros.simulation.hostile import start_state
 from uis_cbf_ros.simulation.rooms import Room
 from uis_cbf_ros.simulation.staging import staged
@@ -51,12 +54,13 @@ class PlantLoop:
         self,
         lifetime: Lifetime,
         certificate: Certificate,
+        certificate_file: Path,
         states: StateTopic,
         commands: CommandTopic | None = None,
         room: Room | None = None,
     ) -> None:
         self._laser = certificate.problem.scan and LaserTopic(lifetime.node, certificate, room)
-        certificate = staged(certificate)
+        stored, certificate = certificate, staged(certificate)
         node, self._problem = lifetime.node, certificate.problem
         parameters = Parameters(node)
         given = parameters.numbers("initial_state", "where to start", self._problem.state_names)
@@ -64,7 +68,10 @@ class PlantLoop:
         self._duration = parameters.optional("duration", "simulated seconds to run; 0 for ever")
         self._lockstep = parameters.flag("lockstep", "wait for an answer to every state", True)
         self._pace = parameters.optional("real_time_factor", "the top speed; 0 for none", 1.0)
-        self._record = parameters.text("record", "a .npz file for the run", "")
+        record = parameters.text("record", "a .npz file for the run", "")
+        self._record = Path(record).expanduser() if record else None
+        if self._record:
+            _check_record(self._record, certificate_file, stored.problem, self._problem)
         if not (self._lockstep or self._pace):
             raise InputError("without lockstep, the parameter real_time_factor must be positive")
         self._commands = commands or CommandTopic.from_parameters(
@@ -116,7 +123,7 @@ class PlantLoop:
         if not self._broken:
             self._lifetime.node.get_logger().info(f"every constraint held for {self._time:.3g} s")
         if self._record:
-            _save(Path(self._record).expanduser(), rows)
+            _save(self._record, rows)
 
     def _measure(self) -> Array:
         signs = self._random.choice([-1.0, 1.0], len(self._state))
@@ -204,6 +211,13 @@ class PlantLoop:
         size = len(self._problem.input_names)
         commands = map(self._commands.read, inbox.take())
         return [each for each in commands if len(each) == size and np.isfinite(each).all()]
+
+
+def _check_record(path: Path, certificate_file: Path, *problems: Problem) -> None:
+    if os.path.isfile(path) and os.path.samefile(path, certificate_file):
+        raise InputError(f"{path}: this is the certificate. Give the record another name.")
+    for problem in problems:
+        refuse_to_replace_source(path, problem)
 
 
 def _save(path: Path, rows: list[tuple[float, Array, Array, Array]]) -> None:
