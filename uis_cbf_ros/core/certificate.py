@@ -10,7 +10,7 @@ from uis_cbf_ros.core.member import evaluate, union_values
 
 
 class Certificate:
-    """A problem and its barrier, h = the greatest of the members' values.
+    """A problem and its control barrier function, h = the greatest of the members' values.
 
     `record` says how it was made. Only `verify` proves it.
     """

@@ -14,7 +14,7 @@ FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
 
 
 class Member(Protocol):
-    """One invariant set {h >= 0} of the union, with all that keeps the state in it."""
+    """One safe set {h >= 0} of a control barrier function h, with its backup controller."""
 
     kind: ClassVar[Kind]
 
@@ -23,7 +23,7 @@ class Member(Protocol):
 
     @property
     def slope(self) -> float:
-        """How fast the state may approach the edge by design, in 1/s. No proof depends on it."""
+        """The alpha of h' >= -alpha h that it was made for, in 1/s. No proof depends on it."""
 
     @property
     def shape_name(self) -> str: ...

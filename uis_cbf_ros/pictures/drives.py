@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.problem.maps import Map
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import BLUE, INK, ORANGE, RED, label, legend_below, picture
 from uis_cbf_ros.pictures.maps import draw_map, floor_of, map_inches, map_legend
@@ -54,7 +55,7 @@ def _draw_paths(axes: Axes, problem: Problem, unfiltered: Run, filtered: Run) ->
 
 
 def _draw_gaps(axes: Axes, problem: Problem, unfiltered: Run, filtered: Run) -> None:
-    without, within = (floor_of(problem).gaps(run.states) for run in (unfiltered, filtered))
+    without, within = (_wall_gaps(floor_of(problem), run.states) for run in (unfiltered, filtered))
     axes.axhline(0, color=RED, linewidth=0.8)
     _draw_deeds(axes, problem, filtered, np.column_stack([filtered.times, within]))
     axes.plot(unfiltered.times, without, color=RED, linestyle="--", linewidth=1.3)
@@ -68,3 +69,14 @@ def _draw_deeds(axes: Axes, problem: Problem, run: Run, points: Array) -> None:
     segments = list(np.stack([points[:-1], points[1:]], axis=1))
     lines = LineCollection(segments, colors=list(colours[:-1]), linewidths=2.2, capstyle="round")
     axes.add_collection(lines)
+
+
+def _wall_gaps(site: Map, states: Array) -> Array:
+    """(N, n) -> (N,): from the body to a blocked cell. A footprint counts with its overhang."""
+    places = states[:, list(site.position)]
+    if site.footprint is None:
+        return site.clearance(places) - site.radius
+    discs = site.footprint.discs
+    arms = np.exp(1j * states[:, site.heading, None]) * (discs[:, :2] @ [1, 1j])
+    centres = places[:, None] + np.stack([arms.real, arms.imag], -1)
+    return (site.clearance(centres) - discs[:, 2]).min(1)

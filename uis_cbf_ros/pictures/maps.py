@@ -21,6 +21,7 @@ from uis_cbf_ros.pictures.canvas import (
     picture,
     state_text,
 )
+from uis_cbf_ros.reading.map_section import inner_radius
 from uis_cbf_ros.reports.description import central_state
 
 WALL, MID_BLUE = "#4d4d4d", "#8fc3e6"
@@ -56,7 +57,9 @@ def draw_map(axes: Axes, problem: Problem, through: Array) -> None:
     position = list(floor.position)
     states = _over_map(problem, through, _MARGIN_NODES)
     places = states[..., position]
-    depths = [floor.inner_radius - floor.clearance(places, 2 * floor.radius + np.ptp(places) / 100)]
+    depths = [
+        inner_radius(floor) - floor.clearance(places, 2 * floor.radius + np.ptp(places) / 100)
+    ]
     depths += [r.depth(states) for r in problem.forbidden if r.margins.columns <= set(position)]
     _shade(axes, places, np.nan_to_num(np.max(depths, 0)).clip(-1, 1) + 0.5, PALE_RED)
     for grid in floor.grids:

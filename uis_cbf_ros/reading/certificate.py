@@ -26,7 +26,7 @@ LONGEST_TEXT = 2**20  # characters
 
 
 class Certificate(data.Certificate):
-    """A problem and its barrier, h = the greatest of the members' values.
+    """A problem and its control barrier function, h = the greatest of the members' values.
 
     `record` says how it was made. Loading checks the file's integrity; `verify` proves it.
     """

@@ -50,9 +50,14 @@ def read_map(
     return Map((position[0], position[1]), radius, grids, footprint, heading)
 
 
+def inner_radius(site: Map) -> float:
+    """Of the largest disc about the position that the body holds."""
+    return max(float(site.footprint.depth(np.zeros(2))), 0.0) if site.footprint else site.radius
+
+
 def check_room(site: Map, domain: Array, section: Entry) -> None:
     """Refuse a map on which the disc surely fits nowhere within the bounds of its position."""
-    site = replace(site, radius=site.inner_radius)
+    site = replace(site, radius=inner_radius(site))
     box = domain[list(site.position)]
     for grid in site.grids:
         box = np.column_stack(

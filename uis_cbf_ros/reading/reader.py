@@ -7,12 +7,13 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import size_limits
-from uis_cbf_ros.core.problem.affine import coefficients, first_nonaffine_node
+from uis_cbf_ros.core.problem.affine import first_nonaffine_node
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
 from uis_cbf_ros.core.problem.regions import Region
 from uis_cbf_ros.reading import advice
+from uis_cbf_ros.reading.coefficients import coefficients
 from uis_cbf_ros.reading.document import read_document
 from uis_cbf_ros.reading.entry import DECIMAL_COMMA, Entry
 from uis_cbf_ros.reading.messages import printable, quote, shorten

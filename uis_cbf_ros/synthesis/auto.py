@@ -54,7 +54,7 @@ def grow_group(search: Search) -> None:
 
 
 def _meshes_first(frame: Frame) -> bool:
-    """A rollout needs an input. A plant that only halts has no edge to flow in through."""
+    """An implicit set needs an input. A plant that only halts never flows in at a boundary."""
     only_halts = frame.m < frame.n and can_halt(frame)
     return not frame.m or suits_piecewise(frame.problem) and frame.n <= 2 and not only_halts
 
@@ -64,7 +64,7 @@ def _falls_short(search: Search, enough: float) -> bool:
 
 
 def _grow_piecewise_if_needed(search: Search) -> float:
-    """After rollouts, which cannot follow a plant that has no rest, or gains by leaving."""
+    """After implicit sets, which need an equilibrium and gain nothing from `leave_domain`."""
     frame, enough = search.frame, 0.0
     if frame.n in ENOUGH and not can_halt(frame):
         enough = ENOUGH[frame.n] * largest_share(frame, widest_range(frame), search.deadline)
@@ -75,7 +75,7 @@ def _grow_piecewise_if_needed(search: Search) -> float:
 
 
 def _grow_rollouts(search: Search) -> None:
-    # Imported here, as a plant that meshes serve should not wait for Numba.
+    # Imported here, which spares a plant that meshes serve the time.
     from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
     from uis_cbf_ros.synthesis.rollouts.settings import SAMPLES
 

@@ -14,7 +14,7 @@ from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
 from uis_cbf_ros.synthesis.estimates.flows import outruns_commands, travel_per_command
-from uis_cbf_ros.synthesis.laws.equilibria import bound_that_bars_rest, find_rests
+from uis_cbf_ros.synthesis.laws.equilibria import bound_that_bars_equilibria, find_rests
 from uis_cbf_ros.synthesis.laws.saturation import widest_range
 from uis_cbf_ros.synthesis.meshes.growth import largest_share
 from uis_cbf_ros.synthesis.search import Search, log
@@ -44,14 +44,14 @@ def suspected_causes(search: Search) -> list[str]:
         causes.append(
             f"the sensor error of {name} is {errors.max():.0%} of its range. Check its unit"
         )
-    return causes + _rest_on_a_bound(frame)
+    return causes + _equilibrium_on_a_bound(frame)
 
 
-def _rest_on_a_bound(frame: Frame) -> list[str]:
+def _equilibrium_on_a_bound(frame: Frame) -> list[str]:
     problem = frame.problem
     if not frame.m or problem.leave_domain:
         return []
-    bound = bound_that_bars_rest(frame, np.random.default_rng(0))
+    bound = bound_that_bars_equilibria(frame, np.random.default_rng(0))
     if bound is None or problem.periodic[bound[0]]:
         return []
     name, value = problem.state_names[bound[0]], problem.domain[bound]
@@ -84,7 +84,7 @@ def _cause(search: Search) -> str:
     frame = search.frame
     if is_forbidden(frame, search.samples).all():
         return "the constraints and unsafe regions leave no state. Check their signs."
-    if causes := _rest_on_a_bound(frame):
+    if causes := _equilibrium_on_a_bound(frame):
         return f"{causes[0]}."
     remedy = "Widen the input limits or the domain" if frame.m else "Widen the domain"
     if not frame.problem.leave_domain:
@@ -139,14 +139,14 @@ def _easier_problem(search: Search) -> str:
             f"A set is proven with {_seconds(eased)}, and errors of {_errors(eased)}."
         )
     calm = np.repeat(problem.disturbances.mean(1, keepdims=True), 2, 1)
-    if frame.d and _is_provable(search, _changed(problem, disturbances=calm)):
+    if frame.d and _is_provable(search, problem.changed(disturbances=calm)):
         return "the disturbances are too strong; without them a set is proven. Narrow their bounds."
     return ""
 
 
 def _mildest(search: Search, share: float, eased: Callable[[float], Problem]) -> float:
     """About the greatest share, from this one up to 1, that gives a proof; or 0."""
-    if share >= 1 or not _is_provable(search, eased(share)):
+    if not 0 < share < 1 or not _is_provable(search, eased(share)):
         return 0.0
     failing = 1.0
     for _ in range(BISECTIONS):
@@ -159,13 +159,7 @@ def _mildest(search: Search, share: float, eased: Callable[[float], Problem]) ->
 
 def _eased(problem: Problem, time_share: float, error_share: float) -> Problem:
     timing = Timing(time_share * problem.timing.period, time_share * problem.timing.delay, True)
-    return _changed(problem, timing=timing, sensor_error=error_share * problem.sensor_error)
-
-
-def _changed(problem: Problem, **attributes: object) -> Problem:
-    changed = object.__new__(type(problem))
-    vars(changed).update(vars(problem), **attributes)
-    return changed
+    return problem.changed(timing=timing, sensor_error=error_share * problem.sensor_error)
 
 
 class _Trial(Search):
@@ -185,7 +179,6 @@ class _Trial(Search):
 
 
 def _is_provable(search: Search, problem: Problem) -> bool:
-    """Runs in this process, as a changed problem would reach a worker as its original text."""
     deadline = Deadline(min(TRIAL_SECONDS, search.deadline.remaining()))
     with open_executor(1, None) as executor:
         trial = _Trial(Frame(problem), executor, deadline, search.seed)

@@ -16,7 +16,7 @@ LEAST_PARALLEL_PIECES = 20_000  # a smaller proof ends before the workers have s
 
 
 def verify_in_parallel(certificate: Certificate, jobs: int | None = None) -> Outcome:
-    """`verify`, with each member's edge shared out among the cores."""
+    """`verify`, with each member's boundary shared out among the cores."""
     if jobs is None:
         jobs = available_cores() if _is_large(certificate) else 1
     with open_executor(jobs, None) as executor:

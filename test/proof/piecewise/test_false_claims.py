@@ -62,7 +62,7 @@ def test_a_leak_too_narrow_for_sampling_is_found(shape, width):
 @both_shapes
 def test_a_flow_along_the_edge_is_undecided(shape):
     outcome = verify(shape(SINK.replace("x: -x", "x: 0")))
-    assert (outcome.verdict, outcome.check) == (Verdict.UNDECIDED, "edge")
+    assert (outcome.verdict, outcome.check) == (Verdict.UNDECIDED, "boundary")
 
 
 @both_shapes

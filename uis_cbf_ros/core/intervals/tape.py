@@ -1,6 +1,6 @@
 """A function and its slopes as a list of steps, which one kernel walks in interval arithmetic.
 
-Bounds round outward, yet a product with an exact zero stays one: the proof of rest relies on that.
+Bounds round outward, yet a product with an exact zero stays one: exact equilibria rely on that.
 """
 
 import math

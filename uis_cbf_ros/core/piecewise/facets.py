@@ -1,4 +1,4 @@
-"""The flat pieces of a member's edge."""
+"""The flat pieces of a member's boundary."""
 
 from typing import NamedTuple
 

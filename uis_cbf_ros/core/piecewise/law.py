@@ -17,7 +17,7 @@ class Law:
 
     `table` holds values on an even grid over the cube, interpolated multilinearly; it may be
     empty. So may `floors` and `ceilings`, the overrides, which let a harsh law ease off in front of
-    a limit. `working` is a box that holds every command of the law. Near the member's edge the
+    a limit. `working` is a box that holds every command of the law. Near the member's boundary the
     filter stays within it, which bounds what a late command can do there.
     """
 

@@ -80,6 +80,7 @@ def _of_body(
     for heading in pose[2:]:
         is_turn = math.isclose(np.ptp(problem.domain[heading]), math.tau, rel_tol=1e-12)
         yield is_turn or not problem.periodic[heading], "a heading must wrap after one turn"
+    yield not body.footprint or body.footprint.is_simple(), "a footprint must be a simple polygon"
     least = body.footprint.radius if body.footprint else math.ulp(0)
     yield least <= body.radius < math.inf, "the radius must be above 0, and hold any footprint"
 

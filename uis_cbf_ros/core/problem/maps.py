@@ -151,27 +151,12 @@ class Map:
     heading: int | None = None
 
     @property
-    def inner_radius(self) -> float:
-        """Of the largest disc about the position that the body holds."""
-        return max(float(self.footprint.depth(np.zeros(2))), 0.0) if self.footprint else self.radius
-
-    @property
     def states(self) -> tuple[int, ...]:
         return self.position if self.heading is None else (*self.position, self.heading)
 
     def clearance(self, xy: ArrayLike, limit: float = np.inf) -> Array:
         """(..., 2) -> (...): the distance to the nearest blocked cell, or `limit` if less."""
         return np.min([grid.clearance(xy, limit) for grid in self.grids], axis=0)
-
-    def gaps(self, states: Array) -> Array:
-        """(N, n) -> (N,): from the body to a blocked cell. A footprint counts with its overhang."""
-        places = states[:, list(self.position)]
-        if self.footprint is None:
-            return self.clearance(places) - self.radius
-        discs = self.footprint.discs
-        arms = np.exp(1j * states[:, self.heading, None]) * (discs[:, :2] @ [1, 1j])
-        centres = places[:, None] + np.stack([arms.real, arms.imag], -1)
-        return (self.clearance(centres) - discs[:, 2]).min(1)
 
     def collides(self, states: ArrayLike) -> Array:
         """(..., n) -> (...): whether the body overlaps a blocked cell."""

@@ -25,7 +25,7 @@ class Outcome:
     reason: str = ""
     witness: Array | None = None
     cells: int = 0
-    # For synthesis to mend: the check that failed, scaled points, and the pieces they lie on.
+    # The counterexamples: the check that failed, scaled points, and the pieces they lie on.
     check: str = ""
     points: Array = field(default_factory=lambda: np.zeros((0, 0)))
     pieces: Array = field(default_factory=lambda: np.zeros(0, int))

@@ -12,7 +12,7 @@ from uis_cbf_ros.core.member import Member, union_values
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 
-MOST_STATES = 192  # of each sort; a rollout takes a tube for each
+MOST_STATES = 192  # of each sort; an implicit set computes a reachable tube for each
 HALVINGS = 12  # toward a limit, which stays far above rounding
 
 

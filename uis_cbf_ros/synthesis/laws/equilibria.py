@@ -26,7 +26,7 @@ def find_rests(frame: Frame, rng: np.random.Generator) -> Array:
     return points[slack > settings.LEAST_CLEARANCE]
 
 
-def bound_that_bars_rest(frame: Frame, rng: np.random.Generator) -> tuple[int, int] | None:
+def bound_that_bars_equilibria(frame: Frame, rng: np.random.Generator) -> tuple[int, int] | None:
     """The state and side of a bound on which all equilibria lie, if there is one."""
     x = _ranked_equilibria(frame, rng, False)[0][:, : frame.n]
     on_bound = (x[..., None] * [-1, 1] > 1 - settings.LEAST_CLEARANCE).all(0)

@@ -25,9 +25,6 @@ class Range(NamedTuple):
         return Law(gain, offset, table, self.centre, self.spread, working)
 
 
-NO_INPUTS = Range(np.zeros(0), np.zeros((0, 0)))
-
-
 def widest_range(frame: Frame) -> Range:
     """The parallelotope of greatest volume, as far as a few local searches find it."""
     m, (rows, limits) = frame.m, frame.input_rows()

@@ -1,6 +1,5 @@
 """Fits a mesh to a backup law: the largest barrier that the LP allows, repaired until proven."""
 
-import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -19,10 +18,11 @@ from uis_cbf_ros.core.proof.piecewise.mesh_geometry import zero_level
 from uis_cbf_ros.core.proof.piecewise.prover import prove_member
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.estimates.clearance import clearance, is_initial
+from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.estimates.flows import worst_flows
 from uis_cbf_ros.synthesis.meshes import settings
 from uis_cbf_ros.synthesis.simplicial.barrier_lp import MARGIN, BarrierLp
+from uis_cbf_ros.synthesis.simplicial.heights import clearance_caps, probe_weights
 from uis_cbf_ros.synthesis.simplicial.partition import Partition
 
 Field = Callable[[Array], Array]
@@ -33,14 +33,14 @@ UNSOLVED = Outcome(Verdict.UNDECIDED, "the LP took too long")
 class Slope(NamedTuple):
     """The LP's slope, in 1/s, where h is near zero, and how fast it grows with depth."""
 
-    at_edge: float
+    at_boundary: float
     grading: float = 0.0
 
 
 class Sizes(NamedTuple):
     """The diameters that cells are refined to, and the work that the LPs may take in all."""
 
-    at_edge: float
+    at_boundary: float
     with_slack: float
     work: float = np.inf
 
@@ -61,8 +61,10 @@ def partition_along(n: int, guide: Field, size: float, band: float) -> Partition
 def fit_mesh(
     frame: Frame, law: Law, guide: Field, sizes: Sizes, slope: Slope, deadline: Deadline
 ) -> Attempt:
-    """Refine along the LP's edge and where it needs slack, and only then give cells up."""
-    partition = partition_along(frame.n, guide, sizes.at_edge, (4 - frame.n) * sizes.at_edge)
+    """Refine along the LP's boundary and where it needs slack, and only then give cells up."""
+    partition = partition_along(
+        frame.n, guide, sizes.at_boundary, (4 - frame.n) * sizes.at_boundary
+    )
     work = sizes.work
     given_up, last = np.zeros(len(partition.simplices), bool), None
     for refinements_left in reversed(range(settings.REFINEMENTS + 1)):
@@ -100,7 +102,7 @@ class MeshFit:
         self, frame: Frame, law: Law, partition: Partition, ceiling: Array, slope: Slope
     ) -> None:
         self._frame, self._law, self._partition, self._slope = frame, law, partition, slope
-        self._caps = np.minimum(ceiling, _clearance_caps(frame, partition) - settings.STANDOFF)
+        self._caps = np.minimum(ceiling, clearance_caps(frame, partition) - settings.STANDOFF)
         self._low, self._high = _command_ranges(frame, law, partition)
         self._flow_error = _interpolation_error(frame, partition, self._low, self._high)
         self._open = self._caps[partition.simplices].max(1) > 0
@@ -132,7 +134,7 @@ class MeshFit:
             mesh = self._partition.mesh(heights)
             strained = (slacks > MARGIN / 2) & (heights[mesh.simplices].min(1) < 0)
             sizes = np.full(len(mesh), np.inf)
-            sizes[mesh.crossed], sizes[strained] = wanted.at_edge, wanted.with_slack
+            sizes[mesh.crossed], sizes[strained] = wanted.at_boundary, wanted.with_slack
             coarse = self._partition.diameters > sizes
             if (coarse & strained).any() or coarse.sum() > settings.FEW_COARSE * len(mesh.crossed):
                 return mesh, sizes
@@ -140,7 +142,7 @@ class MeshFit:
                 self._exclude(np.flatnonzero(strained))
                 self._add_rows(violating[self._open[violating]], heights)
                 continue
-            member = PiecewiseMember(self._frame, mesh, self._law, self._slope.at_edge)
+            member = PiecewiseMember(self._frame, mesh, self._law, self._slope.at_boundary)
             outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
             if outcome:
                 return Attempt(member, outcome)
@@ -159,7 +161,7 @@ class MeshFit:
         corners = self._frame.n + 1
         flows = self._flows(cells, self._partition.points[cells], heights, 1.0)
         depth = self._caps[self._partition.simplices[cells]].min(1).clip(0)
-        slopes = self._slope.at_edge * (1 + self._slope.grading * depth)
+        slopes = self._slope.at_boundary * (1 + self._slope.grading * depth)
         self.lp.add_rows(
             np.repeat(cells, corners),
             np.tile(np.arange(corners), len(cells)),
@@ -168,7 +170,7 @@ class MeshFit:
         )
 
     def _violating(self, heights: Array) -> Array:
-        """The cells where the flow is not clearly inward at some corner of the patch."""
+        """The cells where the flow is not clearly inward at some corner of the facet."""
         mesh = self._partition.mesh(heights)
         points, cells = zero_level(mesh, mesh.crossed)
         points = np.concatenate([points, points.mean(1, keepdims=True)], 1)
@@ -187,7 +189,7 @@ class MeshFit:
 
     def _repair(self, outcome: Outcome, heights: Array) -> bool:
         """Widen the flow error of the cells where the proof failed, or give them up."""
-        if outcome.check == "edge":
+        if outcome.check == "boundary":
             cells = np.unique(outcome.pieces)
             self._flow_error[cells] = (
                 2 * self._flow_error[cells]
@@ -198,25 +200,7 @@ class MeshFit:
             points, few = self._partition.points, outcome.points[:256, None]
             holds = ((points.min(1) <= few) & (few <= points.max(1))).all(2)
             self._exclude(np.flatnonzero(holds.any(0)))
-        return outcome.check in ("edge", "forbidden")
-
-
-def _inner_weights(n: int) -> Array:
-    """Barycentric weights of a simplex's edge midpoints and centre."""
-    midpoints = [np.add(*pair) / 2 for pair in itertools.combinations(np.eye(n + 1), 2)]
-    return np.array([*midpoints, np.full(n + 1, 1 / (n + 1))])
-
-
-def _clearance_caps(frame: Frame, partition: Partition) -> Array:
-    """Heights whose interpolant stays below the clearance wherever that is small."""
-    weights, clear = _inner_weights(frame.n), clearance(frame, partition.vertices)
-    inner = clearance(frame, weights @ partition.points)
-    excess = (clear[partition.simplices] @ weights.T - inner) * (
-        inner < partition.diameters[:, None]
-    )
-    lowered = np.zeros(len(clear))
-    np.maximum.at(lowered, partition.simplices, 1.5 * excess.max(1, keepdims=True))
-    return clear - lowered
+        return outcome.check in ("boundary", "forbidden")
 
 
 def _command_ranges(frame: Frame, law: Law, partition: Partition) -> tuple[Array, Array]:
@@ -230,7 +214,7 @@ def _command_ranges(frame: Frame, law: Law, partition: Partition) -> tuple[Array
 
 def _interpolation_error(frame: Frame, partition: Partition, low: Array, high: Array) -> Array:
     """(cells, n): how far the flow may be from the interpolant of its values at the vertices."""
-    weights, error = _inner_weights(frame.n), np.zeros((len(low), frame.n))
+    weights, error = probe_weights(frame.n), np.zeros((len(low), frame.n))
     for u in (low[:, None], high[:, None]):
         flows = np.nan_to_num(frame.rate(partition.points, u))
         inner = np.nan_to_num(frame.rate(weights @ partition.points, u))

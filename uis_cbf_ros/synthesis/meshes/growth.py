@@ -21,20 +21,20 @@ from uis_cbf_ros.synthesis.meshes.fitting import Sizes, Slope, fit_mesh
 from uis_cbf_ros.synthesis.meshes.policy import handed_over, tabulated_law
 from uis_cbf_ros.synthesis.meshes.reachability import Grid, safety_values, uncontrolled_values
 from uis_cbf_ros.synthesis.meshes.separatrices import branch_points, separatrix_distances
-from uis_cbf_ros.synthesis.meshes.settings import Plan
+from uis_cbf_ros.synthesis.meshes.settings import Recipe
 from uis_cbf_ros.synthesis.search import Search
 
 
 def grow_first_meshes(search: Search, limits: Range | None, inner: Law | None) -> None:
-    """The first round of plans. It spends little on a law that the grid shows to be too late."""
-    frame, plans = search.frame, settings.PLANS[search.frame.n][0]
+    """The first round of recipes. It spends little on a law that the grid shows to be too late."""
+    frame, recipes = search.frame, settings.RECIPES[search.frame.n][0]
     if frame.m and outruns_commands(frame):
-        plans = plans[:1]  # smoothing makes every plan's law the same constant
+        recipes = recipes[:1]  # smoothing makes every recipe's law the same constant
     elif not search.thorough:
-        plans = plans[-1:]
+        recipes = recipes[-1:]
     # The grid in three states is too coarse to tell.
     screen = frame.n < 3 and travel_per_command(frame) > settings.SCREENED_TRAVEL
-    search.run(find_mesh, [(plan, limits, inner, screen) for plan in plans])
+    search.run(find_mesh, [(recipe, limits, inner, screen) for recipe in recipes])
 
 
 def grow_more_meshes(
@@ -43,9 +43,9 @@ def grow_more_meshes(
     """`enough` is the share of the domain at which more members are not worth their time."""
     if not search.thorough or (search.frame.m and outruns_commands(search.frame)):
         return
-    for plans in settings.PLANS[search.frame.n][1:]:
+    for recipes in settings.RECIPES[search.frame.n][1:]:
         before = search.share
-        search.run(find_mesh, [(plan, limits, inner, False) for plan in plans])
+        search.run(find_mesh, [(recipe, limits, inner, False) for recipe in recipes])
         stalled = 0.8 * enough < search.share < settings.STALLED * before
         if (stalled or search.share >= enough) and search.holds_initial():
             return
@@ -53,7 +53,7 @@ def grow_more_meshes(
 
 def largest_share(frame: Frame, limits: Range | None, deadline: Deadline) -> float:
     """Roughly how much of the domain the best prompt input could keep safe."""
-    grid = Grid(frame.n, settings.PLANS[frame.n][0][-1].nodes)
+    grid = Grid(frame.n, settings.RECIPES[frame.n][0][-1].nodes)
     if limits is None:
         return grid.mean(uncontrolled_values(frame, grid, deadline, 0.0) > 0)
     return grid.mean(safety_values(frame, grid, [[u] for u in _extremes(limits)], deadline) > 0)
@@ -61,70 +61,70 @@ def largest_share(frame: Frame, limits: Range | None, deadline: Deadline) -> flo
 
 def find_mesh(
     frame: Frame,
-    plan: Plan,
+    recipe: Recipe,
     limits: Range | None,
     inner: Law | None,
     screen: bool,
     deadline: Deadline,
 ) -> Attempt:
-    grid, work = Grid(frame.n, plan.nodes), settings.LP_WORK[frame.n]
+    grid, work = Grid(frame.n, recipe.nodes), settings.LP_WORK[frame.n]
     if limits is None:
         law = Law.without_inputs(frame.n)
-        values = uncontrolled_values(frame, grid, deadline, plan.angle)
+        values = uncontrolled_values(frame, grid, deadline, recipe.angle)
     else:
-        law, values = _law_and_values(frame, grid, plan, limits, inner, deadline)
+        law, values = _law_and_values(frame, grid, recipe, limits, inner, deadline)
         if screen and values.max() > 0 and not _withstands_lateness(frame, grid, law, deadline):
-            steeper = _steeper_law(frame, grid, plan, limits, inner, deadline)
+            steeper = _steeper_law(frame, grid, recipe, limits, inner, deadline)
             law, values = steeper or (law, values)
             work *= 1 if steeper else settings.DOUBTFUL_WORK
     if values.max() <= 0:
         attempt = Attempt(None, Outcome(Verdict.UNDECIDED, "the grid shows no safe state"))
     else:
-        slope = Slope(plan.slope * float(np.linalg.norm(typical_speeds(frame))), plan.grading)
+        slope = Slope(recipe.slope * float(np.linalg.norm(typical_speeds(frame))), recipe.grading)
         attempt = fit_mesh(
             frame,
             law,
             lambda x: grid.sampler(x) @ values + grid.cell / 3,
-            Sizes(plan.size, plan.size * plan.finest, work),
+            Sizes(recipe.size, recipe.size * recipe.finest, work),
             slope,
             deadline,
         )
-    label = f"mesh of size {plan.size:g} and slope {plan.slope:g}"
+    label = f"mesh of size {recipe.size:g} and slope {recipe.slope:g}"
     return attempt._replace(label=label)
 
 
 def _law_and_values(
-    frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
+    frame: Frame, grid: Grid, recipe: Recipe, limits: Range, inner: Law | None, deadline: Deadline
 ) -> tuple[Law, Array]:
     """A law that follows the best input, and V under that law."""
     choices, ceiling = (
         [[u] for u in _extremes(limits)],
         np.full(len(grid.points), settings.VALUE_CLIP),
     )
-    values = safety_values(frame, grid, choices, deadline, plan.angle)
-    law = tabulated_law(frame, grid, values, limits, plan.blur)
+    values = safety_values(frame, grid, choices, deadline, recipe.angle)
+    law = tabulated_law(frame, grid, values, limits, recipe.blur)
     for _ in range(settings.SEPARATRIX_PASSES):
-        if not plan.gap or not len(starts := branch_points(frame, grid, values, law)):
+        if not recipe.gap or not len(starts := branch_points(frame, grid, values, law)):
             break
-        command = law.command(np.full(frame.m, plan.gap_demand))
+        command = law.command(np.full(frame.m, recipe.gap_demand))
         distances = separatrix_distances(frame, grid, values, starts, command)
-        ceiling = np.minimum(ceiling, distances - plan.gap * grid.cell)
-        values = safety_values(frame, grid, choices, deadline, plan.angle, ceiling)
-        law = tabulated_law(frame, grid, values, limits, plan.blur)
+        ceiling = np.minimum(ceiling, distances - recipe.gap * grid.cell)
+        values = safety_values(frame, grid, choices, deadline, recipe.angle, ceiling)
+        law = tabulated_law(frame, grid, values, limits, recipe.blur)
     if inner is not None:
-        inner_values = _values_under(frame, grid, inner, plan, deadline, ceiling)
+        inner_values = _values_under(frame, grid, inner, recipe, deadline, ceiling)
         law = handed_over(law, inner, grid, inner_values)
-    kept = _values_under(frame, grid, law, plan, deadline, ceiling)
+    kept = _values_under(frame, grid, law, recipe, deadline, ceiling)
     # The grid blurs a stiff loop so much that it may lose a set that the LP can find.
     return law, kept if (kept > 0).sum() > 0.5 * (values > 0).sum() else values
 
 
 def _steeper_law(
-    frame: Frame, grid: Grid, plan: Plan, limits: Range, inner: Law | None, deadline: Deadline
+    frame: Frame, grid: Grid, recipe: Recipe, limits: Range, inner: Law | None, deadline: Deadline
 ) -> tuple[Law, Array] | None:
-    """Where the best flow runs along a limit, a late command crosses it unless the law aims in."""
+    """A late command crosses a limit that the best flow runs along, unless the law points in."""
     for angle in settings.STEEPER_ANGLES:
-        steeper = plan._replace(angle=angle)
+        steeper = recipe._replace(angle=angle)
         law, values = _law_and_values(frame, grid, steeper, limits, inner, deadline)
         if _withstands_lateness(frame, grid, law, deadline):
             return law, values
@@ -142,13 +142,15 @@ def _withstands_lateness(frame: Frame, grid: Grid, law: Law, deadline: Deadline)
 
 
 def _values_under(
-    frame: Frame, grid: Grid, law: Law, plan: Plan, deadline: Deadline, ceiling: Array
+    frame: Frame, grid: Grid, law: Law, recipe: Recipe, deadline: Deadline, ceiling: Array
 ) -> Array:
     prompt = law(grid.points)
     measured = grid.points - frame.problem.timing.age * np.nan_to_num(
         frame.rate(grid.points, prompt)
     )
-    return safety_values(frame, grid, [[prompt, law(measured)]], deadline, plan.angle / 2, ceiling)
+    return safety_values(
+        frame, grid, [[prompt, law(measured)]], deadline, recipe.angle / 2, ceiling
+    )
 
 
 def _extremes(limits: Range) -> Array:

@@ -1,4 +1,4 @@
-"""A tabulated backup law that follows the best input near the edge of the largest safe set."""
+"""A tabulated backup law that follows the best input near the boundary of the largest safe set."""
 
 from dataclasses import replace
 

@@ -100,7 +100,7 @@ def _like_a_distance(grid: Grid, values: Array) -> Array:
 
 
 def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, angle: float) -> Array:
-    """V for a plant without inputs, less the equilibria that the edge would have to cross.
+    """V for a plant without inputs, less the equilibria that the boundary would have to cross.
 
     The flow cannot point strictly inward at rest, so a connected set of equilibria is either
     wholly inside a member or wholly outside.

@@ -19,16 +19,16 @@ SHARP = 0.25  # change of the demand from one node to the next
 
 
 def branch_points(frame: Frame, grid: Grid, values: Array, law: Law) -> Array:
-    """The nodes on the edge at which the law is undecided and drives neighbours apart."""
+    """The nodes on the boundary at which the law is undecided and drives neighbours apart."""
     demands = law.demand(grid.points).clip(-1, 1)
     gains = input_gains(frame, grid.points) @ law.spread
     gains /= np.linalg.norm(gains, axis=1, keepdims=True) + 1e-300
     parting = sum((grid.gradient(d) * gains[..., k]).sum(1) for k, d in enumerate(demands.T))
     heading = np.nan_to_num(frame.rate(grid.points, law.centre))
     outward = (grid.gradient(values) * heading).sum(1) < 0
-    on_edge = (values > 0) & (values < 1.5 * grid.cell)
+    on_boundary = (values > 0) & (values < 1.5 * grid.cell)
     undecided = abs(demands).max(1) < 0.9
-    return grid.points[on_edge & outward & undecided & (parting * grid.cell > SHARP)]
+    return grid.points[on_boundary & outward & undecided & (parting * grid.cell > SHARP)]
 
 
 def separatrix_distances(frame: Frame, grid: Grid, values: Array, starts: Array, u: Array) -> Array:

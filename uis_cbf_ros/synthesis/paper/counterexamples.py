@@ -16,10 +16,10 @@ from uis_cbf_ros.synthesis.paper.uncertainty import Uncertainty
 
 
 class Findings(NamedTuple):
-    """The worst point of every patch. It is a counterexample if its margin is not positive."""
+    """The worst point of every facet. It is a counterexample if its margin is not positive."""
 
     lows: Lows
-    hopeless: int  # patches with Phi < 0, where no admissible input would do
+    hopeless: int  # facets with Phi < 0, where no admissible input would do
 
     @property
     def failed(self) -> Array:
@@ -27,7 +27,7 @@ class Findings(NamedTuple):
 
 
 def examine(frame: Frame, law: Law, candidate: Candidate) -> Findings:
-    """The Farkas check, then the same search for the held law on the patches that pass it."""
+    """The Farkas check, then the same search for the held law on the facets that pass it."""
     mesh, inward, _ = candidate
     farkas = minimise(partial(phi, frame), mesh, mesh.crossed, inward)
     hopeless = farkas.select(farkas.margins < 0)
@@ -37,9 +37,9 @@ def examine(frame: Frame, law: Law, candidate: Candidate) -> Findings:
 
 
 def with_neighbours(findings: Findings, candidate: Candidate, known: Uncertainty) -> Lows:
-    """The counterexamples, and the worst points of the patches around them that have no Delta yet.
+    """The counterexamples, and the worst points of the facets around them that have no Delta yet.
 
-    Without those, the LP would move each leak one cell along the edge in each round.
+    Without those, the LP would move each leak one cell along the boundary in each round.
     """
     lows, simplices = findings.lows, candidate.mesh.simplices
     touching = np.isin(simplices[lows.cells], simplices[findings.failed]).any(1)

@@ -1,4 +1,4 @@
-"""Looks for counterexamples on a candidate's facet patches, with the true dynamics.
+"""Looks for counterexamples on a candidate's facets, with the true dynamics.
 
 A local search finds them quickly and proves nothing. The proof comes after it.
 """
@@ -23,7 +23,7 @@ Margin = Callable[[Array, Array], Array]
 
 
 class Lows(NamedTuple):
-    """For each cell that has a patch, the point with the least margin found, and that margin."""
+    """For each cell that has a facet, the point with the least margin found, and that margin."""
 
     cells: Array
     points: Array
@@ -54,12 +54,12 @@ def held_flows(frame: Frame, law: Law, x: Array, inward: Array) -> Array:
 
 
 def held_margin(frame: Frame, law: Law, x: Array, inward: Array) -> Array:
-    """Phi with the law's command for the best one, as one input must serve patches that meet."""
+    """Phi with the law's command for the best one, as one input must serve facets that meet."""
     return (inward * held_flows(frame, law, x, inward)).sum(1)
 
 
 def minimise(margin: Margin, mesh: Mesh, cells: Array, inward: Array) -> Lows:
-    """Search the patches in these cells. `inward` has a row for every cell of the mesh."""
+    """Search the facets in these cells. `inward` has a row for every cell of the mesh."""
     corners, owners = zero_level(mesh, cells)
     starts = np.concatenate([corners, corners.mean(1, keepdims=True)], 1)
     points, margins = _least(margin, starts, inward[owners])

@@ -110,11 +110,11 @@ class SlopeLoop:
 
     def _repair(self, candidate: Candidate, outcome: Outcome) -> bool:
         """Answer what only the proof found. False if the LP can do nothing about it."""
-        if outcome.check == "edge":
+        if outcome.check == "boundary":
             cells, first = np.unique(outcome.pieces, return_index=True)
             self._margins[cells] = np.maximum(2 * self._margins[cells], settings.FIRST_MARGIN)
             self._update(candidate, Lows(cells, outcome.points[first], np.zeros(len(cells))))
         elif outcome.check == "forbidden":
             for point in outcome.points[:: 1 + len(outcome.points) // settings.MOST_WITNESSES]:
                 self._lp.exclude(point, candidate.mesh)
-        return outcome.check in ("edge", "forbidden")
+        return outcome.check in ("boundary", "forbidden")

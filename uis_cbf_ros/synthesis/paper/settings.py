@@ -47,16 +47,16 @@ TIE_BREAK = 0.05  # of the solutions with equal slack, take a high one
 SLACK_PENALTY = 1e4  # high, so that the LP gives up volume before it breaks a barrier row
 INITIAL_WEIGHT = 100.0  # on a vertex of an initial region, against the mean weight
 EQUILIBRIUM_WEIGHT = 10.0  # against all the weights together, or the set may miss it
-LEAST_HEIGHT = 1e-7  # the proof needs each vertex clearly on one side of the edge
+LEAST_HEIGHT = 1e-7  # the proof needs each vertex clearly on one side of the boundary
 EXCLUSION = 0.02  # of a cell's range of heights; puts a forbidden point clearly outside
 FINEST = 0.05  # diameter of a cell; finer ones add pieces and next to no volume
-FEW_COARSE = 0.1  # of the patches; for fewer cells a new LP is not worth its time
+FEW_COARSE = 0.1  # of the facets; for fewer cells a new LP is not worth its time
 
 # Counterexamples and proofs
-SEARCH_STRIDES = (0.5, 0.25, 0.125)  # of the local search on a patch, from coarse to fine
+SEARCH_STRIDES = (0.5, 0.25, 0.125)  # of the local search on a facet, from coarse to fine
 SEARCHED = 1024  # simplices; the others are only tried at their corners and centres
 INWARD_ANGLE = 2e-3  # in radians; with less, the proof must split cells very finely
-OVERSHOOT = 1.2  # of an error, as the next candidate's edge lies a little elsewhere
+OVERSHOOT = 1.2  # of an error, as the next candidate's boundary lies a little elsewhere
 ROUNDS = 150  # the paper's loop need not end by itself
 PROOFS = 20  # failed proofs that are repaired, before the slope is given up
 PROOF_CELLS = 4_000_000  # a proof that needs more is better repaired than waited for

@@ -60,7 +60,7 @@ class SlackLp:
     def widen(self, uncertainty: Uncertainty, heights: Array) -> None:
         """Add rows for these errors, in full where h = 0 and fading to none where h is greatest.
 
-        They are measured on the edge, and a cell of a fan reaches in to the equilibrium.
+        They are measured on the boundary, and a cell of a fan reaches in to the equilibrium.
         """
         kept = self._open[uncertainty.cells]
         cells, errors = uncertainty.cells[kept], uncertainty.errors[kept]

@@ -80,7 +80,7 @@ class Cutter:
             member = PiecewiseMember(self._frame, polytope, self._law, self._slowest)
             if outcome := prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired)):
                 return Attempt(member, outcome)
-            if outcome.check == "edge":
+            if outcome.check == "boundary":
                 first = np.unique(outcome.pieces, return_index=True)[1]
                 self._cut(self._outflow, outcome.points[first], outcome.pieces[first])
             elif outcome.check != "forbidden" or not self._avoid(outcome.points[:256]):

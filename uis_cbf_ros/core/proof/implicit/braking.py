@@ -1,8 +1,8 @@
-"""Terminal sets of a plant that brakes: some states decay to exact rest, while the others coast.
+"""Terminal sets of a plant that brakes: some states decay to an equilibrium, the others coast.
 
-With v = shape @ offset, the claim is |v| <= exp(-r t) and |gain @ x'| <= drift exp(-r t). It holds
-if neither bound can be reached first. A coasting state's rate is in proportion to v, so it has a
-finite way to go.
+With v = shape @ offset, the claim is |v| <= exp(-r t) and |gain @ x'| <= c exp(-r t), where c
+bounds the command's rate. It holds if neither bound can be reached first. A coasting state's rate
+is in proportion to v, so it has a finite way to go.
 """
 
 import numpy as np
@@ -27,18 +27,18 @@ class Braking:
         self._steered = self._gain.any(1)
 
     def reach(self, level: int) -> Array | None:
-        """The braked states' distance from rest, and the others' way to go, if proven."""
+        """How far the braked states get from equilibrium, and the others coast, if proven."""
         if not self._rests_exactly():
             return None
         braked, shape = self._braked, self._laws.shapes[self._cell, level]
         inverse, square = enclosed_inverse(shape, braked), shape[np.ix_(braked, braked)]
-        drifts, age = self._laws.drifts[self._cell, level], self._problem.timing.age
+        command_rates, age = self._laws.drifts[self._cell, level], self._problem.timing.age
         radii = np.zeros(len(braked))
         radii[braked] = lengths(inverse.magnitude)
         if self._may_wrap(radii):
             return None
         rounding = DOT_PRODUCT * abs(self._gain) @ (np.ptp(self._problem.domain, axis=1) + radii)
-        lags = (age * drifts + rounding) * self._steered * SPARE
+        lags = (age * command_rates + rounding) * self._steered * SPARE
         demands = contract("ij,jk->ik", self._gain[:, braked], inverse)
         # The rate of decay is kept below 1 / age, so a past value is at most e times its bound.
         swing = (lengths(demands.magnitude) + 3 * lags) * self._steered * SPARE
@@ -54,7 +54,7 @@ class Braking:
         for decay in SHARES * (min(prompt, 1 / age) if self._steered.any() else min(prompt, 1e30)):
             late = lags * np.exp(min(decay * age, 1.0)) * SPARE
             decays = decay > 0 and (decay + disturbed @ late) * SPARE < prompt
-            if decays and ((own + echoes @ late) * SPARE < drifts)[self._steered].all():
+            if decays and ((own + echoes @ late) * SPARE < command_rates)[self._steered].all():
                 ways = (lengths(rates.magnitude) + pushes.magnitude @ late) / decay
                 return np.where(braked, radii, ways) * SPARE
         return None
@@ -65,7 +65,7 @@ class Braking:
         return not (radii < 0.499 * np.ptp(self._problem.domain, axis=1))[fed_back].all()
 
     def _rests_exactly(self) -> bool:
-        """At rest, the law sends exactly its rest input, and that makes every rate exactly zero."""
+        """At the equilibrium the law sends exactly its input, and every rate is exactly zero."""
         used = self._gain.any(0)
         disturbed = self._problem.sensor_error[used].any() or (used & ~self._braked).any()
         if disturbed or self._rest_input[self._steered].any() or self._laws.spans.size:
@@ -74,7 +74,7 @@ class Braking:
         return bounded and not self._tape.slots[self._tape.outputs].any()
 
     def _slopes(self, radii: Array, swing: Array) -> Interval | None:
-        """The Jacobian on a box about rest, unless the law may saturate there."""
+        """The Jacobian on a box about the equilibrium, unless the law may saturate there."""
         low, high = self._laws.limits.T
         unsaturated = (self._rest_input - swing >= low) & (self._rest_input + swing <= high)
         if not (unsaturated.all() and self._evaluate(radii, swing, True)):
@@ -85,7 +85,7 @@ class Braking:
         return Interval(*slopes)
 
     def _evaluate(self, radii: Array, swing: Array, with_slopes: bool) -> bool:
-        """On the box about rest, with the coasting states and the disturbances anywhere."""
+        """On the box about the equilibrium, with any coasting states and disturbances."""
         rest, spread = self._laws.anchors[self._cell], np.append(radii, swing)
         around = Interval.around(rest, spread)
         box = np.where(spread[:, None] > 0, np.column_stack([around.lo, around.hi]), rest[:, None])

@@ -1,4 +1,7 @@
-"""Proves that the held, late backup law points strictly inward on all of a member's edge."""
+"""Proves Nagumo's condition: the flow points strictly inward on all of a member's boundary.
+
+The flow is that under the backup law, with its commands sampled, held and delayed.
+"""
 
 import numpy as np
 
@@ -17,8 +20,8 @@ PROBE_EVERY = 4  # batches
 PLAIN_DEPTH = 24  # bisections; only cells this small gain from a second, plain bound
 
 
-class EdgeProof:
-    """Branch and bound over the cells of one member's edge."""
+class BoundaryProof:
+    """Branch and bound over the cells of one member's boundary."""
 
     def __init__(self, member: PiecewiseMember, geometry: Geometry) -> None:
         self._member, self._frame, self._geometry = member, member.frame, geometry
@@ -92,7 +95,7 @@ class EdgeProof:
         return contract("in,in->n", self._geometry.normals[:, cells.pieces], flows)
 
     def _unsettled(self, pieces: Array) -> Array:
-        """The pieces that one bound over the whole patch does not settle."""
+        """The pieces that one bound over the whole facet does not settle."""
         for patches in self._geometry.patches():
             cells = self._cells(*patches)
             pieces = np.setdiff1d(pieces, cells.pieces[self.outward_rates(cells)[0].max(0) < 0])
@@ -139,7 +142,7 @@ class EdgeProof:
     def _failure(self, verdict: Verdict, reason: str, cells: Cells) -> Outcome:
         points = cells.vertices.mean(1).T
         witness = self._frame.states.real(points[0])
-        return Outcome(verdict, reason, witness, self._count, "edge", points, cells.pieces)
+        return Outcome(verdict, reason, witness, self._count, "boundary", points, cells.pieces)
 
     def _cells(self, vertices: Array, pieces: Array) -> Cells:
         return Cells.of(vertices, pieces, self._frame.d)

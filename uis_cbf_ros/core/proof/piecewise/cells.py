@@ -1,4 +1,4 @@
-"""Convex cells that cover a member or its edge, and their bisection."""
+"""Convex cells that cover a member or its boundary, and their bisection."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -64,10 +64,10 @@ class Geometry:
 
     error: float
     normals: Interval  # (n, pieces): outward, of about unit length
-    # Whole patches as (vertices, pieces), in batches. They are tried before their simplices.
+    # Whole facets as (vertices, pieces), in batches. They are tried before their simplices.
     patches: Callable[[], Iterator[tuple[Array, Array]]]
     triangulate: Callable[[Array], tuple[Array, Array]]  # pieces -> (vertices, pieces)
-    edge_pieces: Array
+    boundary_pieces: Array
     # Convex parts that cover the member, and directions likely to part each from a box.
     parts: Array  # (parts, vertices, n)
     directions: Array  # (parts, k, n)

@@ -62,7 +62,7 @@ def prove_clear_of(
 
 
 def prove_covers(members: Sequence[PiecewiseMember], region: Scaled, label: str) -> Outcome:
-    """Branch and bound over boxes. A box is in a member if its centre is and no patch meets it."""
+    """Branch and bound over boxes. A box is in a member if its centre is and no facet meets it."""
     frame, reason = members[0].frame, f"part of the {label} is outside the set"
     ones = np.ones((frame.n, 1))
     stack = [(Interval(-ones, ones), np.zeros(1, int))]
@@ -74,7 +74,7 @@ def prove_covers(members: Sequence[PiecewiseMember], region: Scaled, label: str)
         boxes = boxes[:, ~(enclose(region, boxes).hi < 0).any(0)]
         centres = boxes.middle.T
         inside = np.array([member.values(centres) >= 0 for member in members])
-        covered = (inside & [~_meets_edge(member, boxes) for member in members]).any(0)
+        covered = (inside & [~_meets_boundary(member, boxes) for member in members]).any(0)
         if covered.all():
             continue
         witnesses = centres[~inside.any(0) & _holds(region, centres)]
@@ -94,7 +94,7 @@ def _misses(region: Scaled, boxes: Interval, parts: Interval) -> Array:
     return (bound.hi < 0).any(0)
 
 
-def _meets_edge(member: PiecewiseMember, boxes: Interval) -> Array:
+def _meets_boundary(member: PiecewiseMember, boxes: Interval) -> Array:
     normals, offsets, low, high = member.shape.patches
     room = offsets[:, None] - contract("pi,in->pn", normals, boxes)
     overlaps = ((low[..., None] <= boxes.hi) & (high[..., None] >= boxes.lo)).all(1)

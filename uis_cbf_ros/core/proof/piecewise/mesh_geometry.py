@@ -2,11 +2,11 @@
 
 Every face that has a positive vertex must have exactly one simplex on each side, or lie in a wall
 that the state may leave through. A path can then only get out where h = 0. Simplices may still
-overlap: the member is the union of their parts with h >= 0, and every patch is proven.
+overlap: the member is the union of their parts with h >= 0, and every facet is proven.
 
 `Mesh.values` may count a state as inside that is up to `_slack` outside. So all is proven for the
 points within that distance too. Shift such a state's path by a constant, so that it starts inside:
-the shifted path cannot cross a patch either.
+the shifted path cannot cross a facet either.
 """
 
 import itertools
@@ -53,7 +53,7 @@ def mesh_geometry(mesh: Mesh, open_walls: bool) -> Geometry:
 def zero_level(mesh: Mesh, pieces: Array) -> tuple[Array, Array]:
     """Simplices (N, n, n) that cover h = 0 in the pieces, and the piece of each.
 
-    A patch is a product of two simplices, of the positive and of the negative vertices. The
+    A facet is a product of two simplices, of the positive and of the negative vertices. The
     staircases through that grid triangulate it.
     """
     n = mesh.vertices.shape[1]
@@ -101,8 +101,8 @@ def _check_rounding(mesh: Mesh, kept: Array, normals: Interval) -> None:
     own_weights = maps @ lifted.transpose(0, 2, 1)  # no point of a simplex may round out of it
     rounding = (n + 1) * ROUNDING * abs(maps).sum((1, 2))  # of that product, and of any weights
     points, pieces = zero_level(mesh, mesh.crossed)
-    patches, patch = mesh.patches, np.searchsorted(mesh.crossed, pieces)
-    off_plane = (points @ patches.normals[patch, :, None])[..., 0] - patches.offsets[patch, None]
+    patches, facet = mesh.patches, np.searchsorted(mesh.crossed, pieces)
+    off_plane = (points @ patches.normals[facet, :, None])[..., 0] - patches.offsets[facet, None]
     if not (
         _slack(n) < GUARD / 2
         and (miss + rounding <= WEIGHT_ERROR).all()

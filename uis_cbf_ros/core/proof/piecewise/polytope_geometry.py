@@ -59,7 +59,9 @@ def checked_vertices(polytope: Polytope) -> tuple[Array, float]:
             raise MalformedError("a listed corner is not a simple vertex of its polytope")
     repeated = np.bincount(group_rows(corners)).max() > 1
     if repeated or (np.bincount(group_rows(faces_of(corners))) != 2).any():
-        raise MalformedError("a polytope's corners do not close up, so part of its edge is lost")
+        raise MalformedError(
+            "a polytope's corners do not close up, so part of its boundary is lost"
+        )
     return vertices, float(radii.max())
 
 

@@ -12,7 +12,7 @@ from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.core.proof.outcome import MalformedError, Outcome, Verdict
-from uis_cbf_ros.core.proof.piecewise.boundary import EdgeProof
+from uis_cbf_ros.core.proof.piecewise.boundary import BoundaryProof
 from uis_cbf_ros.core.proof.piecewise.cells import Geometry
 from uis_cbf_ros.core.proof.piecewise.containment import (
     prove_clear_of,
@@ -30,7 +30,7 @@ def prove_member(
 ) -> Outcome:
     """Prove that a member is within the constraints, and invariant under its backup law.
 
-    With share = (i, k), this covers every kth piece of the edge from the ith, and k calls all.
+    With share = (i, k), this covers every kth piece of the boundary from the ith, and k calls all.
     """
     if feature := unsupported_feature(member.frame.problem):
         reason = f"meshes and polytopes prove nothing about a problem with {feature}"
@@ -46,8 +46,9 @@ def prove_member(
         sealed = sealed_facets(member)
         if not (outcome := _prove_contained(member, geometry, [seal for _, seal in sealed])):
             return outcome
-        pieces = np.setdiff1d(geometry.edge_pieces, np.array([facet for facet, _ in sealed], int))
-        return EdgeProof(member, geometry).run(pieces[share[0] :: share[1]], budget)
+        exempt = np.array([facet for facet, _ in sealed], int)
+        pieces = np.setdiff1d(geometry.boundary_pieces, exempt)
+        return BoundaryProof(member, geometry).run(pieces[share[0] :: share[1]], budget)
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
 
