@@ -6,7 +6,7 @@ from typing import Any
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem import size_limits
 from uis_cbf_ros.core.problem.footprint import Footprint
-from uis_cbf_ros.core.problem.scanning import Scanning
+from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS, Scanning
 from uis_cbf_ros.core.problem.symmetry import asymmetric_output
 from uis_cbf_ros.reading.body import body_radius, read_pose
 from uis_cbf_ros.reading.entry import Entry
@@ -14,8 +14,9 @@ from uis_cbf_ros.reading.reader import Reader
 from uis_cbf_ros.reading.settings import positive
 
 FIGURES = ("range_error", "thinnest", "obstacle_speed", "start_clearance", "memory")
+_MOST_DRIFT = 0.5
 _SPACES = ("unseen", "no_return")
-_KEYS = ("pose", "radius", "odometry_error", *FIGURES, *_SPACES)
+_KEYS = ("pose", "radius", "odometry_error", "drift", *FIGURES, "mover_speed", *_SPACES)
 
 
 def read_scan(reader: Reader, periodic: Array, footprint: Footprint | None) -> Scanning | None:
@@ -33,11 +34,21 @@ def read_scan(reader: Reader, periodic: Array, footprint: Footprint | None) -> S
         raise section.error(f"a radius of {radius:g} is too large. Give it in metres.")
     given: dict[str, Any] = {
         key: _figure(reader, fields[key], or_zero=key != "thinnest")
-        for key in FIGURES
+        for key in (*FIGURES, "mover_speed")
         if key in fields
     }
+    if given.get("obstacle_speed") and given.get("mover_speed"):
+        raise section.error("obstacle_speed already lets everything move. Leave out mover_speed.")
     for key in fields.keys() & _SPACES:
-        given[f"{key}_is_free"] = fields[key].choice(("blocked", "free"), "value") == "free"
+        if key == "no_return" and fields[key].sequence is not None:
+            words = {item.choice(NO_RETURN_WORDS, "reading") for item in fields[key].items("words")}
+            given[key] = tuple(word for word in NO_RETURN_WORDS if word in words)
+        else:
+            given[f"{key}_is_free"] = fields[key].choice(("blocked", "free"), "value") == "free"
+    if "drift" in fields:
+        given["drift"] = _pair(reader, fields["drift"], "[0.02, 0.03]")
+        if max(given["drift"]) > _MOST_DRIFT:
+            raise fields["drift"].error(f"the limit is {_MOST_DRIFT}. Give shares, not per cent.")
     errors = _odometry_error(reader, fields.get("odometry_error"), pose)
     return Scanning(pose, radius, footprint, errors, **given)
 
@@ -63,8 +74,12 @@ def _odometry_error(
     if entry is None:
         x, y, yaw = reader.sensor_error()[list(pose)].tolist()
         return max(x, y), yaw
+    return _pair(reader, entry, "[0.01, 0.01]")
+
+
+def _pair(reader: Reader, entry: Entry, example: str) -> tuple[float, float]:
     if len(items := entry.items("[metres, radians]")) != 2:
-        raise entry.error("give two bounds, in x and y and then in the heading: [0.01, 0.01].")
+        raise entry.error(f"give two bounds, of the position and then of the heading: {example}.")
     return _figure(reader, items[0]), _figure(reader, items[1])
 
 

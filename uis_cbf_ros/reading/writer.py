@@ -81,6 +81,9 @@ def problem_text(problem: Problem) -> str:
             **{key: getattr(scan, key) for key in ("odometry_error", *FIGURES)},
             "unseen": "free" if scan.unseen_is_free else "blocked",
             "no_return": "free" if scan.no_return_is_free else "blocked",
+            **({} if scan.no_return is None else {"no_return": scan.no_return}),
+            **({"drift": scan.drift} if any(scan.drift) else {}),
+            **({"mover_speed": scan.mover_speed} if scan.mover_speed else {}),
         }
     stated = _plain({key: value for key, value in sections.items() if value})
     return yaml.safe_dump(stated, sort_keys=False, allow_unicode=True, width=1000)

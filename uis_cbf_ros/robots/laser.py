@@ -1,0 +1,50 @@
+"""A base's laser: its figures, and the `scan` section that states them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS, Scanning
+
+DRIFT = 0.02, 0.03
+NOISE: dict[str, Any] = {"position_error": 0.002, "heading_error": 0.004}  # on top of the drift
+
+
+@dataclass(frozen=True)
+class LaserFigures:
+    """docs/scan.md explains each."""
+
+    range_error: float = Scanning.range_error
+    thinnest: float = Scanning.thinnest
+    obstacle_speed: float = 0.0
+    mover_speed: float = 0.0
+    start_clearance: float = 0.05
+    no_return: Sequence[str] = ("inf",)  # or "none"
+
+    def __post_init__(self) -> None:
+        if self.obstacle_speed and self.mover_speed:
+            raise InputError("--obstacle-speed lets everything move. Leave out --mover-speed.")
+        if "none" in self.no_return and len(set(self.no_return)) > 1:
+            raise InputError("--no-return none cannot go with another word. Leave one out.")
+
+
+def scan_section(
+    laser: LaserFigures,
+    radius: float | None,
+    noise: tuple[float, float],
+    drift: tuple[float, float],
+) -> dict[str, Any]:
+    """Without a radius, the body is the problem's footprint."""
+    return {
+        "pose": ["x", "y", "yaw"],
+        **({} if radius is None else {"radius": radius}),
+        "drift": list(drift),
+        "odometry_error": list(noise),
+        "range_error": laser.range_error,
+        "thinnest": laser.thinnest,
+        "no_return": [word for word in NO_RETURN_WORDS if word in laser.no_return],
+        "start_clearance": laser.start_clearance,
+        "obstacle_speed": laser.obstacle_speed,
+        "mover_speed": laser.mover_speed,
+    }
