@@ -11,8 +11,8 @@ import uis_cbf_ros
 
 ROOT = Path(uis_cbf_ros.__file__).parent
 LAYERS = {  # each may import those that it lists
-    "core": {"propose", "reading"},
-    "propose": {"core", "reports"},
+    "core": set(),
+    "propose": {"core"},
     "reading": {"core", "propose"},
     "reports": {"core", "reading"},
     "robots": {"core", "reading"},

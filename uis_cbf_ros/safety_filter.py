@@ -1,9 +1,8 @@
-"""The online filter: it checks its arguments, and hands them to the filter of the members' kind."""
+"""The public filter: it checks its arguments, and puts a proposer before each gate."""
 
 import math
 from collections.abc import Sequence
-from importlib import import_module
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +10,21 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.filter import Filter
+from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.laser.scans import (
     LaserScan,
+    Pose,
     UnusableScanError,
     read_beams,
     read_mask,
     read_poses,
 )
-from uis_cbf_ros.core.result import FILTERS, IDLE_CHOICES, MemberFilter, Options, Result, Status
-from uis_cbf_ros.core.saturation import Saturation
-
-if TYPE_CHECKING:
-    from uis_cbf_ros.propose.implicit.scan_filter import ScanFilter
-
-PERIOD_ROUNDING = 1e-6  # relative: a period of 1/30 s comes out unevenly in stamps of nanoseconds
+from uis_cbf_ros.core.result import Result, Status
+from uis_cbf_ros.propose.direction import Direction
+from uis_cbf_ros.propose.implicit.laser import laser_for
+from uis_cbf_ros.propose.options import IDLE_CHOICES, Options
+from uis_cbf_ros.propose.proposers import proposer_for
 
 
 class SafetyFilter:
@@ -59,16 +59,17 @@ class SafetyFilter:
         if not 0 < scan_timeout < math.inf:
             raise InputError(f"scan_timeout is {scan_timeout}, but must be some seconds above 0.")
         self._problem, self._frame = certificate.problem, certificate.frame
-        self._saturate = Saturation(self._problem.input_set)
-        members, options = certificate.members, Options(slope, idle, bool(keep_direction))
-        self._scans: ScanFilter | None = None
-        if self._problem.scan:
-            scans = import_module("uis_cbf_ros.propose.implicit.scan_filter")
-            self._scans = scans.ScanFilter(members, options, scan_timeout)
-        kind = import_module(FILTERS[members[0].kind])
-        self._filter: MemberFilter = self._scans or kind.Filter(members, options)
-        self._last_time: float | None = None
-        self._broken = ""
+        members, self._laser = certificate.members, None
+        if self._problem.scan and isinstance(members[0], RolloutMember):
+            self._laser = laser_for(members[0], scan_timeout)
+        proposers = partial(proposer_for, Options(slope, idle, bool(keep_direction)))
+        self._filter, self._direction, self._alarm = (
+            Filter(members, proposers, self._laser),
+            None,
+            "",
+        )
+        if keep_direction and len(self._filter.lanes) > 1:
+            self._direction = Direction(Filter(members, proposers), self._frame)
 
     @property
     def guaranteed(self) -> bool:
@@ -77,24 +78,27 @@ class SafetyFilter:
         That is for every true state within the sensor error, and whatever admissible input acts
         until the first command does. It stays true until `reset` or a broken assumption.
         """
-        return self._filter.guaranteed and not self._broken
+        return self._filter.guaranteed
 
     @property
     def broken_assumption(self) -> str:
         """What the last step showed to be wrong with the model, the timing or the stated errors."""
-        return self._broken
+        return self._filter.broken_assumption or self._alarm
 
     @property
     def stopping_path(self) -> Array | None:
         """(N, n): the way to rest from the last state under the backup law, for a rollout."""
-        return getattr(self._filter, "stopping_path", None)
+        lanes = self._filter.lanes
+        return getattr(lanes[0].proposer, "stopping_path", None) if len(lanes) == 1 else None
 
     def reset(self, keep_scans: bool = False) -> None:
         """Forget earlier steps, and what the scans have shown."""
-        self._filter.reset()
-        if self._scans and not keep_scans:
-            self._scans.watch.forget()
-        self._last_time, self._broken = None, ""
+        self._filter.reset(keep_scans)
+        self._alarm = ""
+        if self._direction:
+            self._direction.probe.reset(keep_scans)
+        if self._laser and not keep_scans:
+            self._laser.watch.forget()
 
     def see(
         self,
@@ -110,14 +114,14 @@ class SafetyFilter:
         time, give several, evenly spaced from the first beam to the last. `mount` is the scanner's
         pose on the robot. Beams within a (start, end) of `mask`, in its angles, are left out.
         """
-        if self._scans is None:
+        if self._laser is None:
             raise InputError(f"the problem '{self._problem.name}' has no 'scan' section. Add one.")
         poses, time = read_poses(pose, "a pose"), None if time is None else _read_time(time)
         try:
             beams = read_beams(scan, poses, read_poses(mount, "mount")[0], read_mask(mask))
-            self._scans.watch.see(beams, poses[0], time)
+            self._laser.watch.see(beams, poses[0], time)
         except UnusableScanError as error:
-            self._scans.watch.refuse(str(error))
+            self._laser.watch.refuse(str(error))
             return str(error)
         return ""
 
@@ -135,32 +139,20 @@ class SafetyFilter:
         given to `see`, if the state is in another, such as a map's.
         """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
-        broken = ""
-        if time is not None and (broken := self._timing_fault(time := _read_time(time))):
-            self._filter.reset()
-        self._last_time = time
-        if self._scans:
-            self._scans.locate(measured, odometry, time)
+        time, scaling = None if time is None else _read_time(time), ""
+        if self._laser:
+            own = Pose(*(measured[index] for index in self._laser.pose))
+            pose = own if odometry is None else read_poses(odometry, "odometry")[0]
+            self._laser.watch.advance(pose, time)
+        if self._direction:
+            wanted, scaling = self._direction.scaled(measured, wanted, time)
         result = self._filter.step(measured, wanted, time)
-        if self._filter.unexpected is not None:
-            broken = (
-                f"the state '{self._problem.state_names[self._filter.unexpected]}' could not have "
-                "followed from the last one by the model, the timing and the stated errors"
-            )
-        if self._scans and self._scans.alarm:
-            broken, lack = self._scans.alarm, ""
-        self._broken = broken
-        return result._replace(reason=lack) if lack and result.status is Status.FALLBACK else result
-
-    def _timing_fault(self, time: float) -> str:
-        if self._last_time is None:
-            return ""
-        gap, period = time - self._last_time, self._problem.timing.period
-        if gap < 0:
-            return f"time went back by {-gap:.3g} s"
-        if gap > period * (1 + PERIOD_ROUNDING) + 2 * math.ulp(time):
-            return f"{gap:.6g} s passed between two states, but the period is {period:g} s"
-        return ""
+        if result.status is Status.PASSED:
+            self._alarm = ""
+            return result._replace(status=Status.CORRECTED, reason=scaling) if scaling else result
+        self._alarm = result.reason if self._laser and result.status is Status.OUTSIDE else ""
+        is_idle = lack and result.status is Status.FALLBACK and not self.broken_assumption
+        return result._replace(reason=lack) if is_idle else result
 
     def _read_nominal(self, nominal: ArrayLike | None) -> tuple[list[float] | None, str]:
         """The saturated nominal command, or why there is none."""
@@ -174,7 +166,7 @@ class SafetyFilter:
             return None, f"the nominal command has {len(u)} numbers instead of {self._frame.m}"
         if not all(map(math.isfinite, u)):
             return None, "the nominal command is not finite"
-        return self._saturate(u), ""
+        return self._problem.input_set.nearest(u), ""
 
     def _read_state(self, state: ArrayLike) -> list[float]:
         try:

@@ -27,7 +27,7 @@ class Loop:
         self._epoch = [None, None, 0.0, 1.7e9][random.integers(4)]
         self._jitters, self._flickers, self._wraps = random.random(3) < 0.5
         self._manner = random.choice(["rams", "rams", "thrashes", "drops out"])
-        self._delay = round(judge.delay / judge.period * TICKS)
+        self._delay = int(judge.delay / judge.period * TICKS + 1e-9)
         self._due, self._in_flight = 0, deque()
         # With exact states and a first command that acts at once, h >= 0 is promise enough.
         self.promised = not judge.sensor_error.any() and random.random() < 0.3

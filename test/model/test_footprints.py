@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Certificate, InputError, Problem, SafetyFilter
-from uis_cbf_ros.core.constraints.limits import body_room, limits_of
+from uis_cbf_ros.core.constraints.maps import body_room, site_of
 from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.maps import Grid
@@ -46,7 +46,7 @@ def test_the_discs_cover_a_polygon_and_little_else(seed):
 def test_on_a_map_a_box_of_poses_is_clear_only_if_each_is(seed):
     random = np.random.default_rng(seed)
     problem = on_map(star(random), random.random((160, 100)) < 0.002)
-    room, limits = Room.of_grids(problem.grids), limits_of(problem, np.ones(5))
+    room, site = Room.of_grids(problem.grids), site_of(problem.map, np.ones(5))
     body, rooms = Scanning((0, 1, 2), 0, problem.map.footprint, (0, 0), True), []
     for middle in random.uniform(-1, 1, (60, 5)) * [3.4, 1.9, 9, 0, 0]:
         box = middle[:, None] + random.random((5, 1)) ** 3 * [[0.05], [0.05], [0.3], [0], [0]] * [
@@ -54,7 +54,7 @@ def test_on_a_map_a_box_of_poses_is_clear_only_if_each_is(seed):
             1,
         ]
         states = np.where(random.random((6, 5)) < 0.5, *box.T)
-        gaps, bound = room.gaps(states[:, :3], body), body_room(limits, 0, box)[0]
+        gaps, bound = room.gaps(states[:, :3], body), body_room(site, 0, box)[0]
         assert (problem.map.collides(states) == (gaps <= 0)).all()
         rooms.append((bound, gaps.min()))
     bounds, gaps = np.transpose(rooms)

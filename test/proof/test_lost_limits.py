@@ -16,6 +16,7 @@ from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.reach.enclosure import new_enclosure
 from uis_cbf_ros.core.reach.laws import Laws, backup_of
 from uis_cbf_ros.core.reach.terminal import has_arrived
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 
 RELEASED = Path(__file__).parents[1] / "released"
 SETTLING = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
@@ -102,10 +103,10 @@ def test_generators_that_reach_past_a_terminal_set_keep_a_tube_from_arriving():
 
 def margin_after(commands, boosts=None):
     member = Certificate.load(SETTLING).members[0]
-    tracer, state = member.new_tracer(), np.zeros(4)
-    backup = tracer.backup_for(member.laws, state)
+    tubes, state = TubeSearch(member.frame.problem, member.laws.units), np.zeros(4)
+    backup = tubes.backup_for(member.laws, state)
     backup = backup if boosts is None else backup._replace(boosts=boosts)
-    return tracer.trace(backup, state, tracer.plant.errors, np.array(commands, float)).margin
+    return tubes.from_measurement(backup, state, np.array(commands, float)).margin
 
 
 @pytest.mark.parametrize("bad", [[np.nan, np.nan], [0, np.nan], [1, -1], [-np.inf, 0]])

@@ -94,7 +94,7 @@ class Gate(Generic[BackupT, PlanT]):
         """End the step. What it returns must go out."""
         command, self._plan, is_backup = self._accepted or (*self.shield.follow(self._plan), True)
         if is_backup and not self._inputs.admits(command):  # by rounding
-            command = self._inputs.saturate(command).tolist()
+            command = self._inputs.nearest(command)
         self._seconds_on_backup = is_backup * (self._seconds_on_backup + self._sampling.gap)
         self._accepted = None
         self.shield.record(command)

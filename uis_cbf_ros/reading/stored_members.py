@@ -18,6 +18,7 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.groups import Group, are_independent, subproblem
 from uis_cbf_ros.core.product import Factor, ProductMember
 from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.propose.implicit.member import SearchedMember
 
 Arrays = Mapping[str, Array]
 
@@ -74,7 +75,7 @@ def _read_member(kind: Kind, frame: Frame, arrays: Arrays, version: int, slope: 
         case "rollout":
             stored = {**Laws._field_defaults, **arrays}
             laws = Laws(*(np.array(stored[name], order="C") for name in Laws._fields))
-            return RolloutMember(frame, laws, arrays["starts"], slope)
+            return SearchedMember(frame, laws, arrays["starts"], slope)
         case "product":
             return _read_product(frame, arrays, version)
         case _:

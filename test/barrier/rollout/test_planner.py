@@ -6,7 +6,7 @@ from random_plants import true_paths
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.propose.legacy.planner import Planner
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
@@ -34,18 +34,23 @@ dynamics: {x: v, v: a + w, a: u + turn, angle: turn}
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_plan_keeps_a_state_that_the_law_alone_loses(name):
     frame = Frame(problem := Problem.parse(PLANTS[name] + SHARED))
-    tuning = Tuning(False, np.repeat([-5.0, 0], [frame.n, frame.m]), is_boosted=True)
+    tuning = Tuning(False, np.repeat([-5.0, 0], [frame.n, frame.m]))
     laws = laws_of(frame, rest_point(frame, np.zeros(frame.n + frame.m)), tuning)
-    tracer = Tracer(problem, laws.units)
+    # As release 0.1.0 chose it.
+    laws = laws._replace(horizon=np.array(240 * min(laws.steps[0], 0.18 * problem.timing.age)))
+    tubes = TubeSearch(problem, laws.units)
     states = np.random.default_rng(0).uniform(*problem.domain.T, (400, frame.n))
-    states = states[(tracer.search(laws, states).margins < 0) & ~problem.violates(states)][:30]
-    plans = Planner(tracer, laws).plans(states)
+    states = states[(tubes.search(laws, states).margins < 0) & ~problem.violates(states)][:30]
+    plans = Planner(tubes, laws).plans(states)
     won = [
-        (x, plan) for x, plan in zip(states, plans, strict=True) if plan and plan.boosts[0].any()
+        (x, plan)
+        for x, plan in zip(states, plans, strict=True)
+        if plan and plan.boosts.pushes.any()
     ]
     assert len(won) >= 2
-    for state, plan in won[:3]:
-        start = plan.rest[: frame.n] + tracer.offset(plan, state)
+    for state, choice in won[:3]:
+        plan = choice.law(laws)
+        start = plan.rest[: frame.n] + tubes.offset(plan, state)
         paths = true_paths(problem, plan, start, None, 2, runs=60)[1]
         has_left = np.logical_or.accumulate(~problem.in_domain(paths)) & problem.leave_domain
         assert not (problem.violates(problem.wrap(paths)) & ~has_left).any()

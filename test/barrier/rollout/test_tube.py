@@ -9,8 +9,8 @@ from uis_cbf_ros.core.constraints.limits import no_limits
 from uis_cbf_ros.core.legacy.boosts import Boosts
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.settings import Timing
-from uis_cbf_ros.core.reach.tracer import Tracer
-from uis_cbf_ros.core.reach.tube import Effort
+from uis_cbf_ros.core.reach.tube import Effort, Opening
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
 from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
 
@@ -19,33 +19,30 @@ INTEGRATION = 1e-7  # at a kink, the test's own integrator is only of second ord
 
 def excess(problem, laws, seed, plant=None, size=0.7, jolt=False, is_boxed=False):
     """How far the paths get out of a tube that has an end, and how much of its hull they fill."""
-    random, tracer = np.random.default_rng(seed), Tracer(problem, laws.units)
-    tracer.limits, bounds, n = no_limits(laws.units), problem.input_set.bounds, len(laws.units)
+    random, tubes = np.random.default_rng(seed), TubeSearch(problem, laws.units)
+    tubes.limits, bounds, n = no_limits(laws.units), problem.input_set.bounds, len(laws.units)
     for shrink in 0.8 ** np.arange(30):
         state = size * shrink * random.uniform(-1, 1, n)
         others = shrink * random.uniform(*bounds.T, (2, 2, len(bounds))).transpose(0, 2, 1)
         others[0], others[1] = np.sort(others[0]), others[1, :, :1]
         others[0] = others[0, :, :1] if seed % 3 == 1 else others[0]
-        backup, others = tracer.backup_for(laws, state), others if seed % 3 else None
+        backup, others = tubes.backup_for(laws, state), others if seed % 3 else None
         backup = backup._replace(is_boxed=is_boxed)
         if jolt:  # any input, then the law's own command, in steps that grow
             others = (bounds * shrink)[None]
             backup = backup._replace(step=problem.timing.period / 4)
-        if (verdict := tracer.trace(backup, state, tracer.plant.errors, others)).level >= 0:
+        if tube := tubes.from_measurement(backup, state, () if others is None else others).tube:
             break
     else:  # a law at the limit of what ends; its neighbour serves as well
         assert not is_boxed
         return excess(*random_law(seed + 1000), seed, size=size, jolt=jolt)
-    return excess_of(tracer, plant or problem, backup, state, others, verdict)
+    return excess_of(plant or problem, backup, state, others, tube)
 
 
-def excess_of(tracer, plant, backup, state, others, verdict):
-    trace, stretches = tracer.work.trace, len(tracer.response(backup).leaps)
-    steps = verdict.steps - (stretches or 1)
-    hull = tracer.work.hull if stretches else trace.sweeps[steps]
-    times, paths = true_paths(plant, backup, state, others, trace.ends[steps] + 2)
-    boxes = np.vstack([trace.sweeps[:steps], [hull]])
-    around = boxes[np.searchsorted(trace.ends[1 : steps + 1], times)][:, None]
+def excess_of(plant, backup, state, others, tube):
+    boxes = tube.boxes
+    times, paths = true_paths(plant, backup, state, others, tube.ends[-2] + 2)
+    around = boxes[np.searchsorted(tube.ends, times)][:, None]
     beyond = np.maximum(around[..., 0] - paths, paths - around[..., 1]).max()
     return beyond, np.ptp(paths, axis=(0, 1)) / np.ptp(boxes, axis=(0, 2))
 
@@ -77,19 +74,19 @@ def test_the_tube_after_a_jolt_holds_every_path(seed):
 def randomly_boosted(seed):
     """The gates lie across the unboosted path, at random angles."""
     (problem, laws), random = random_law(seed), np.random.default_rng(seed)
-    tracer, n, m = Tracer(problem, laws.units), len(laws.units), len(laws.limits)
-    tracer.limits = no_limits(laws.units)
+    tubes, n, m = TubeSearch(problem, laws.units), len(laws.units), len(laws.limits)
+    tubes.limits = no_limits(laws.units)
     for shrink in 0.95 ** np.arange(30):
         state = 0.6 * shrink * random.uniform(-1, 1, n)
-        backup = tracer.backup_for(laws, state)
+        backup = tubes.backup_for(laws, state)
         backup = backup._replace(step=min(backup.step, problem.timing.period / 2))
-        steps = tracer.trace(backup, state, tracer.plant.errors).steps
-        places = tracer.work.trace.sweeps[random.integers(1 + steps // 3, size=2)].mean(2)
+        sweeps = tubes.from_measurement(backup, state).sweeps
+        places = sweeps[random.integers(1 + len(sweeps) // 3, size=2)].mean(2)
         normals = (places - state) * random.uniform(0, 1, (2, n))
         pushes = shrink * random.uniform(0.3, 0.6, (2, m)) * random.choice([-1, 1], (2, m))
         backup = backup._replace(boosts=Boosts(pushes, normals, (normals * places).sum(1)))
-        if (verdict := tracer.trace(backup, state, tracer.plant.errors)).level >= 0:
-            return tracer, problem, backup, state, None, verdict
+        if tube := tubes.from_measurement(backup, state).tube:
+            return problem, backup, state, None, tube
     return randomly_boosted(seed + 1000)
 
 
@@ -114,18 +111,23 @@ def boosted_slider(text, normal, threshold):
     tuning = Tuning(False, np.array([-1.0, -1.0, 0.0]))
     laws = design(frame, rest_point(frame, np.zeros(3)), np.array([2.0]), tuning).laws
     boosts = Boosts(np.array([[3.0]]), np.array([normal], float), np.array([threshold]))
-    tracer = Tracer(frame.problem, laws.units)
-    backup = tracer.backup_for(laws, state)._replace(step=0.002, boosts=boosts)
-    tracer.limits, tracer.effort = no_limits(laws.units), Effort(fine=200)
-    verdict = tracer.trace(backup, state, tracer.plant.errors)
-    return tracer, frame.problem, backup, state, None, verdict
+    tubes = TubeSearch(frame.problem, laws.units)
+    backup = tubes.backup_for(laws, state)._replace(step=0.002, boosts=boosts)
+    tubes.limits = no_limits(laws.units)
+    return (
+        frame.problem,
+        backup,
+        state,
+        None,
+        tubes.from_measurement(backup, state, (), Effort(fine=200)).tube,
+    )
 
 
 @pytest.mark.parametrize("error", [0, 0.03])
 def test_a_boost_may_end_early_by_sensor_error_or_late_by_lag(error):
     case = boosted_slider(f"{SLIDER}sensor_error: {{x: {error}}}", [1, 0], -0.8)
     beyond, filled = excess_of(*case)
-    assert case[-1].level == 0 and beyond < INTEGRATION and filled.min() > 0.7
+    assert beyond < INTEGRATION and filled.min() > 0.7
 
 
 @pytest.mark.parametrize(
@@ -134,8 +136,8 @@ def test_a_boost_may_end_early_by_sensor_error_or_late_by_lag(error):
     ids=["never passed", "periodic"],
 )
 def test_a_tube_has_no_end_while_a_boost_may_last(text, normal, threshold):
-    assert boosted_slider(text, [0, 1], 0.5)[-1].level == 0
-    assert boosted_slider(text, normal, threshold)[-1].level < 0
+    assert boosted_slider(text, [0, 1], 0.5)[-1] is not None
+    assert boosted_slider(text, normal, threshold)[-1] is None
 
 
 def test_every_path_keeps_to_one_slice_of_a_tube():
@@ -153,15 +155,14 @@ timing: {period: 0.01, delay: 0.01}
         np.array([2.0]),
         Tuning(False, np.array([-4.0, -4.0, 0.0])),
     )
-    tracer, holds = Tracer(problem, laws.laws.units), []
-    backup = tracer.backup_for(laws.laws, state)._replace(step=0.01, longest_step=0.01)
+    tubes, holds = TubeSearch(problem, laws.laws.units), []
+    backup = tubes.backup_for(laws.laws, state)._replace(step=0.01, longest_step=0.01)
     backup = backup._replace(slopes=0 * backup.slopes)  # so that no tail ends the tube early
     runs = [true_paths(problem, backup, state, share * jolt, 0.08) for share in (1, 0.7, 0.2)]
     times, paths = runs[0][0], np.hstack([run[1] for run in runs])
     for index in range(5):
-        tracer.effort, trace = Effort(most=9, slice=index, slices=5), tracer.work.trace
-        assert tracer.trace(backup, state, tracer.plant.errors, jolt).steps == 9
-        around = trace.sweeps[np.searchsorted(trace.ends[1:10], times)][:, None]
+        trace = tubes.from_measurement(backup, state, jolt, Effort(), Opening(0.0, index, 5))
+        around = trace.sweeps[np.searchsorted(tubes.work.trace.ends[1:10], times)][:, None]
         holds.append(((around[..., 0] <= paths) & (paths <= around[..., 1])).all((0, 2)))
     assert np.any(holds, 0).all() and not np.all(holds, 1).any()
 
@@ -208,7 +209,7 @@ sensor_error: {x: 0.0}
         frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.log([400, 100, 1]))
     ).laws
     margins = [
-        Tracer(Problem.parse(each), laws.units).search(laws, np.array([[0.1, 0.1]])).margins[0]
+        TubeSearch(Problem.parse(each), laws.units).search(laws, np.array([[0.1, 0.1]])).margins[0]
         for each in (text, text.replace(*change))
     ]
     assert margins[0] > 0 > margins[1]

@@ -113,7 +113,7 @@ def test_steps_in_a_burst_do_not_make_the_filter_forget_a_command_in_flight():
     assert safety.step(state, [0.5, 0]).status == "passed"
     for _ in range(100):
         safety.step(state, [0, 0])
-    assert safety._filter._in_flight.known[0, 1] == 0.5
+    assert safety._filter.lanes[0].gate.shield.in_flight.known[0, 1] == 0.5
 
 
 def test_a_state_that_cannot_have_followed_is_named():

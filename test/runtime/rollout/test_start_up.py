@@ -1,11 +1,19 @@
 """The first step keeps what h promises, by a better rest point or by a careful tube if it must."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, SafetyFilter
-from uis_cbf_ros.propose.implicit.lookahead import Lookahead
+from uis_cbf_ros.core.implicit.choice import Choice
+from uis_cbf_ros.core.reach.reachability import Reachability
+from uis_cbf_ros.propose.legacy.planner import Planner
+from uis_cbf_ros.simulation.plant import advance
+
+BOOSTS = Path(__file__).parents[2] / "released" / "boosts.npz"
 
 
 @pytest.fixture(scope="module")
@@ -21,17 +29,35 @@ def states(one_law):
 
 
 def test_states_that_need_another_rest_point_are_held_and_kept_safe(one_law, states):
-    laws, tracer = one_law.members[0].laws, one_law.members[0].new_tracer()
-    tubes = [tracer.trace(tracer.backup_for(laws, x), x, tracer.rounding) for x in states]
-    saved = states[[tube.margin < 0 for tube in tubes]]
+    laws = one_law.members[0].laws
+    saved = states[Reachability(one_law.problem, laws.units).margins_at(laws, states) < 0]
     assert len(saved) > 0.03 * len(states)
     paths, runs = run_loops(one_law, saved[:12], 150)
     assert not one_law.problem.violates(paths).any()
     assert "outside" not in {step.status for steps in runs for step in steps}
 
 
-def test_states_that_need_boosts_are_held_and_kept_safe(cartpole_file):
-    certificate = Certificate.load(cartpole_file)
+def test_synthesis_writes_no_boosts(cartpole_file):
+    assert not any(member.laws.horizon for member in Certificate.load(cartpole_file).members)
+
+
+def test_a_restart_that_planning_has_caused_keeps_to_the_boosts(monkeypatch):
+    certificate, plans = Certificate.load(BOOSTS), []
+    state = np.array(json.loads(BOOSTS.with_name("states.json").read_text())["boosts"]["inside"][0])
+    assert certificate.value(state) == 0
+    safety, plan = SafetyFilter(certificate), Planner.plans
+    monkeypatch.setattr(Planner, "plans", lambda *each: plans.append(1) or plan(*each))
+    for step in range(200):
+        if step in (1, 2):  # as the node does after a slow step, and after the gap that follows
+            safety.reset(keep_scans=True)
+        u = safety.step(state, [30], 0.01 * step).u
+        state = advance(certificate.problem, state, u, [], 0.01)
+        assert not certificate.problem.violates(state)
+    assert len(plans) == 1 and safety.guaranteed
+
+
+def test_states_that_need_boosts_are_held_and_kept_safe():
+    certificate = Certificate.load(BOOSTS)
     plain = Certificate([each for each in certificate.members if not each.laws.horizon])
     states = np.random.default_rng(0).uniform(-1, 1, (2500, 4))
     values = certificate.value(states)
@@ -45,19 +71,12 @@ def test_states_that_need_boosts_are_held_and_kept_safe(cartpole_file):
     assert certificate.problem.violates(run_loops(plain, saved[:12], 150)[0]).any()
 
 
-def test_a_careful_tube_is_clear_only_if_every_slice_is(one_law):
-    ahead, anything, drawn = Lookahead(one_law.members[0]), one_law.problem.input_set.bounds, {}
-    trace = ahead.tracer.trace
-
-    def noted(*arguments):
-        drawn[ahead.tracer.effort.slice] = verdict = trace(*arguments)
-        return verdict
-
-    ahead.tracer.trace = noted
-    ahead.aim(np.zeros(4))
-    assert ahead.check_carefully(None, anything, 5) == min(each.margin for each in drawn.values())
-    assert sorted(drawn) == list(range(5))
-    assert len({each.margin for each in drawn.values()}) > 1
+def test_a_sliced_tube_is_accepted_only_with_every_slice(one_law):
+    gate = SafetyFilter(one_law)._filter.lanes[0].gate
+    gate.observe([0.0] * 4, None)
+    assert gate.offer(None, Choice(0, 0, np.zeros(1), slices=5))
+    gate.release()
+    assert len({tube.boxes[-1].tobytes() for tube in gate.plan.tubes}) == 5
 
 
 def test_after_a_reset_the_filter_is_as_good_as_new(cartpole_file, states):

@@ -20,7 +20,6 @@ from scan_robots import (
 from uis_cbf_ros import Problem, synthesize, verify
 from uis_cbf_ros.core.problem.maps import Grid
 from uis_cbf_ros.core.problem.settings import Timing
-from uis_cbf_ros.propose.implicit.scan_filter import RETREAT
 from uis_cbf_ros.robots import base
 from uis_cbf_ros.simulation.room_runs import hostile_driver
 from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
@@ -50,7 +49,7 @@ def test_a_hostile_driver_touches_nothing_and_noise_raises_no_alarm(scan_base, l
     assert 0 < gaps.min() < 0.3
     assert abs(states[:, 3]).max() > 0.1
     promises = run.guard.promises[4:]
-    assert all(promises) or results[promises.index(False)].reason == RETREAT
+    assert all(promises) or "only what leads away" in results[promises.index(False)].reason
 
 
 @ANY_LASER

@@ -16,7 +16,7 @@ from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.reach.enclosure import swept
-from uis_cbf_ros.core.reach.tracer import plant_of
+from uis_cbf_ros.core.reach.reachability import plant_of
 
 MOST_ENTRIES = 24  # further commands share the last entry
 SURPRISE = 1.25  # times the possible motion; a simulator's integration error is no broken model
@@ -57,7 +57,7 @@ class InFlight:
         self._motion = Motion(tape_of(problem.dynamics), anything, *plant[2:], *scratch)
         sizes = [(MOST_ENTRIES, m, 2), (MOST_ENTRIES, n), (MOST_ENTRIES, n, 2), MOST_ENTRIES]
         self._log = Log(*(np.zeros(each) for each in [*sizes, (n, 2)]))
-        self._slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
+        self.slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
         self.known = np.zeros((m, 2))
         self.reset()
 
@@ -86,7 +86,7 @@ class InFlight:
             self.has_foreign,
             state,
             _known(time),
-            self._slack,
+            self.slack,
             self.known,
         )
         self._count -= expired

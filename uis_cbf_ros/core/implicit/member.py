@@ -10,9 +10,8 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.implicit.validation import find_fault
 from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.reach.laws import Laws
-from uis_cbf_ros.core.reach.tracer import Tracer
-from uis_cbf_ros.propose.legacy.planner import Planner
+from uis_cbf_ros.core.reach.laws import Backup, Laws
+from uis_cbf_ros.core.reach.reachability import Reachability
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,24 +40,21 @@ class RolloutMember:
         return evaluate(self.frame, self.values, states)
 
     def values(self, x: Array, known: Array | None = None) -> Array:
-        """h is 0 where only a start box or a boosted law holds the state."""
-        tracer, states = self.new_tracer(), self.frame.states.real(x)
-        margins = tracer.search(self.laws, states).margins
+        """h is 0 where only a start box holds the state."""
+        states = self.frame.states.real(x)
+        margins = self.margins_at(states, known)
         for index in np.flatnonzero(margins < 0) if len(self.starts) else ():
             if self.start_around(states[index]) is not None:
                 margins[index] = 0.0
-        if self.laws.horizon:
-            missed = np.flatnonzero((margins if known is None else np.maximum(margins, known)) < 0)
-            plans = Planner(tracer, self.laws).plans(states[missed])
-            margins[missed[[plan is not None for plan in plans]]] = 0.0
         return margins
+
+    def margins_at(self, states: Array, known: Array | None) -> Array:
+        """With the rest points that the certificate chooses. A search may find better ones."""
+        return Reachability(self.frame.problem, self.laws.units).margins_at(self.laws, states)
 
     def start_around(self, state: Array) -> Array | None:
         holds = ((self.starts[..., 0] <= state) & (state <= self.starts[..., 1])).all(1)
         return self.starts[holds.argmax()] if holds.any() else None
-
-    def new_tracer(self) -> Tracer:
-        return Tracer(self.frame.problem, self.laws.units)
 
     def hull_points(self) -> Array:
         """Two opposite corners of the domain: they span its box."""
@@ -69,3 +65,10 @@ class RolloutMember:
 
     def in_frame(self, frame: Frame) -> "RolloutMember":
         return replace(self, frame=frame)
+
+
+def start_box(reach: Reachability, laws: Laws, box: Array) -> tuple[Backup, Array]:
+    """The law for a box of initial states, and that box with room for rounding."""
+    middle, radii = box.mean(1), abs(np.ptp(box, axis=1)) / 2 * (1 + 1e-9) + reach.rounding
+    law = reach.backup_for(laws, middle)
+    return law, reach.boxes_around(middle, radii, law.rest)

@@ -7,7 +7,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
-from uis_cbf_ros.core.constraints.limits import turned_disc
+from uis_cbf_ros.core.constraints.maps import turned_disc
 from uis_cbf_ros.core.laser.cells import LOOMING
 from uis_cbf_ros.core.reach.tube import MOST_STEPS
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from uis_cbf_ros.core.arrays import Array, some_corners
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.laser.cells import BLOCKED, HIT, LOOMING
 from uis_cbf_ros.core.laser.clearance import (
     SECTORS,
@@ -19,31 +18,6 @@ from uis_cbf_ros.core.laser.memory import Memory
 from uis_cbf_ros.core.laser.retreat import leads_away
 from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.core.problem.scanning import Scanning
-from uis_cbf_ros.core.reach.laws import Backup, backup_of
-
-# Synthesis had no obstacle to tune a step by. It is this many time constants, up to twice its own.
-STRIDE = 0.42
-LONGEST_COAST = 0.015  # metres in a terminal set; a larger one ends a tube sooner
-
-
-def scan_law(member: RolloutMember, scanning: Scanning) -> Backup:
-    """The law with one terminal set. If obstacles move, it is the smallest: that counts as rest."""
-    laws, lever = member.laws, _lever(scanning)
-    coasts = laws.hulls[0][:, list(scanning.pose)] @ [0.5, 0.5, lever / 2]
-    short = np.flatnonzero((coasts <= LONGEST_COAST) & (not scanning.obstacle_speed))
-    law, level = backup_of(laws, 0, laws.anchors[0]), [short[0] if len(short) else -1]
-    terminal = {name: getattr(law, name)[level] for name in ("shapes", "drifts", "hulls")}
-    step = min(2 * law.step, STRIDE / _stiffness(member))
-    return law._replace(step=step, longest_step=step, **terminal)
-
-
-def _stiffness(member: RolloutMember) -> float:
-    """In 1/s: the fastest that a state damps itself at rest."""
-    problem, n = member.frame.problem, member.frame.n
-    extremes = some_corners(problem.disturbances, 64)
-    points = np.hstack([np.tile(member.laws.anchors[0], (len(extremes), 1)), extremes])
-    slopes = problem.dynamics.jacobian(points).reshape(len(points), n, -1)
-    return float(abs(np.nan_to_num(slopes.diagonal(axis1=1, axis2=2), posinf=0.0)).max()) + 1e-9
 
 
 def _lever(scanning: Scanning) -> float:

@@ -1,34 +1,25 @@
 """Takes the scans in, and says at each step whether they are fit to drive by."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import some_corners
-from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.laser.scans import Beams, Pose, UnusableScanError
-from uis_cbf_ros.core.laser.surroundings import Surroundings, scan_law
+from uis_cbf_ros.core.laser.surroundings import Surroundings
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.laws import Backup
-from uis_cbf_ros.core.reach.tube import MOST_STEPS
 
-SPARE_SIGHT = 0.15  # metres beyond a stop from the greatest speed
-USUAL_AGE = 0.2  # seconds; on an older scan, a fast robot slows down for the rim of its memory
-LONGEST_SIGHT = 50.0  # metres
-STILL = 0.005  # metres a second
 SURPRISE = 1.25  # times the possible motion
 
 
 class Watch:
     """`blindness` says why the robot must stop, if it must. `clock` runs with the steps."""
 
-    def __init__(self, members: Sequence[RolloutMember], timeout: float) -> None:
-        problem = members[0].frame.problem
+    def __init__(self, problem: Problem, sight: float, timeout: float) -> None:
         assert problem.scan is not None
         self._period, self._timeout = problem.timing.period, timeout
         self._speed, self._turn_rate = _top_speeds(problem, list(problem.scan.pose))
-        self.around = Surroundings(problem.scan, _sight(members[0], self._speed))
+        self.around = Surroundings(problem.scan, sight)
         self.clock = 0.0
         self.forget()
 
@@ -93,30 +84,3 @@ def _top_speeds(problem: Problem, pose: list[int]) -> tuple[float, float]:
     box = np.vstack([problem.domain, problem.input_set.bounds, problem.disturbances])
     rates = np.nan_to_num(problem.dynamics(some_corners(box, 1024))[:, pose])
     return float(np.hypot(*rates[:, :2].T).max()), float(abs(rates[:, 2]).max())
-
-
-def _sight(member: RolloutMember, speed: float) -> float:
-    """How far about the robot the memory should reach, so as not to slow it down."""
-    problem, scan = member.frame.problem, member.frame.problem.scan
-    assert scan is not None
-    way, seconds = _longest_stop(problem, scan_law(member, scan), list(scan.pose[:2]))
-    age = problem.timing.age + USUAL_AGE
-    way += speed * age + scan.obstacle_speed * (seconds + age)
-    return scan.radius + max(min(way, LONGEST_SIGHT), scan.start_clearance) + SPARE_SIGHT
-
-
-def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[float, float]:
-    """Estimates of its way and its time, from the corners of all bounds."""
-    n, h = len(problem.domain), 2 * law.step
-    states, pushes = np.hsplit(
-        some_corners(np.vstack([problem.domain, problem.disturbances]), 256), [n]
-    )
-    ways, seconds = np.zeros(len(states)), 0.0
-    for _ in range(MOST_STEPS // 2):
-        commands = (law.rest[n:] + (states - law.rest[:n]) @ law.gain.T).clip(*law.limits.T)
-        rates = np.nan_to_num(problem.rate(states, commands, pushes))
-        speeds = np.hypot(*rates[:, position].T)
-        if speeds.max() < STILL:
-            break
-        states, ways, seconds = states + h * rates, ways + h * speeds, seconds + h
-    return float(ways.max()), seconds

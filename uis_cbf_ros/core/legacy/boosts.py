@@ -6,6 +6,8 @@ The filter has no clock that it could trust, so a measured state has to tell whe
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
@@ -20,6 +22,17 @@ class Boosts(NamedTuple):
     pushes: Array  # (b, m)
     normals: Array  # (b, n)
     thresholds: Array  # (b,)
+
+    def checked(self, n: int, m: int) -> "Boosts":
+        """A copy that the kernels can index. Raises ValueError for any other numbers."""
+        count = len(self.thresholds)
+        shapes = (count, m), (count, n), (count,)
+        parts = [
+            np.array(each, float).reshape(shape) for each, shape in zip(self, shapes, strict=True)
+        ]
+        if not all(np.isfinite(part).all() for part in parts):
+            raise ValueError("a boost is not finite")
+        return Boosts(*map(np.ascontiguousarray, parts))
 
     def after(self, measured: Array) -> "Boosts":
         lasts = self.normals @ measured < self.thresholds

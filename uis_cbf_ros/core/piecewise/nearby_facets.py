@@ -13,7 +13,8 @@ from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.piecewise.rate_table import DRIFT, ERROR, GAINS, HIGH, LOW
 from uis_cbf_ros.core.problem.frame import GUARD
-from uis_cbf_ros.propose.piecewise.settings import BUCKETS
+
+BUCKETS = 4096  # of a mesh's facets; finer ones list hardly fewer
 
 
 class PatchIndex(NamedTuple):

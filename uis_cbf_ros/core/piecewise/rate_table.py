@@ -11,7 +11,9 @@ from uis_cbf_ros.core.intervals.bounds import linearize_plant, sensor_errors, tr
 from uis_cbf_ros.core.intervals.interval import ROUNDING, Interval, concatenate, contract
 from uis_cbf_ros.core.piecewise.kernels import cell_of
 from uis_cbf_ros.core.problem.frame import GUARD, Frame
-from uis_cbf_ros.propose.piecewise.settings import MOST_CELLS, MOST_CELLS_PER_AXIS
+
+# A table's error shrinks with its cells, and its set-up time grows.
+MOST_CELLS, MOST_CELLS_PER_AXIS = 10_000, 256
 
 UNKNOWN = 1e30  # an error so large that no check passes
 

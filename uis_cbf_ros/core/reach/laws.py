@@ -1,10 +1,12 @@
 """A rollout member's backup laws and their terminal sets, in the problem's units."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.legacy.boosts import NO_BOOSTS, Boosts
 
 
@@ -86,3 +88,42 @@ def offset_from(rest: Array, state: Array, periods: Array) -> Array:
     """state - rest, by the short way round. `periods` is 0 for a state that does not wrap."""
     offset = state - rest
     return offset - periods * np.rint(offset / (periods + (periods == 0)))
+
+
+def aim(laws: Laws, states: Array, periods: Array) -> tuple[Array, Array]:
+    """The cell nearest to where each state is heading, and the place along its directions."""
+    cells, alongs = np.zeros(len(states), np.int64), np.zeros((len(states), laws.spans.shape[1]))
+    _aim(laws, periods, states, cells, alongs)
+    return cells, alongs
+
+
+def rests_at(laws: Laws, cell: int, alongs: Array) -> Array:
+    """No matrix product, whose rounding would depend on how many there are."""
+    return laws.anchors[cell] + (alongs[..., None] * laws.directions[cell]).sum(-2)
+
+
+@compiled
+def _aim(laws: Laws, periods: Array, states: Array, cells: Array, alongs: Array) -> None:
+    for s in range(len(states)):
+        cells[s] = nearest_cell(laws, periods, states[s], alongs[s])
+
+
+@compiled_part
+def nearest_cell(laws: Laws, periods: Array, state: Array, along: Array) -> int:
+    least, best, cells = math.inf, 0, len(laws.anchors)
+    for turn in range(int(cells == 1), cells + 1):  # each cell, and then the best again
+        cell, missed = turn if turn < cells else best, 0.0
+        for k in range(len(along)):
+            wanted = size = 0.0
+            for i in range(len(state)):
+                offset = state[i] - laws.anchors[cell, i]
+                if periods[i] > 0:
+                    offset -= periods[i] * np.rint(offset / periods[i])
+                wanted += laws.aims[cell, k, i] * offset
+                if laws.directions[cell, k, i] != 0:
+                    size += (laws.directions[cell, k, i] / laws.units[i]) ** 2
+            along[k] = min(max(wanted, laws.spans[cell, k, 0]), laws.spans[cell, k, 1])
+            missed += size * (wanted - along[k]) ** 2
+        if missed < least:
+            least, best = missed, cell
+    return best

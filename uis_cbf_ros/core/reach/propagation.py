@@ -41,11 +41,15 @@ def new_scratch(n: int, m: int, d: int) -> Scratch:
 
 
 @compiled_part
-def move_box(tape: Tape, box: Array, model: LinearModel, h: float) -> None:
-    """Move each face at the extreme rate of the states on it."""
+def move_box(tape: Tape, box: Array, model: LinearModel, h: float, is_opening: bool) -> None:
+    """Move each face at the extreme rate of the states on it.
+
+    In a tube's opening a wide range of commands may act, and a mean slope then hides the damping
+    of a speed that ramps. So there every state that damps itself at all gets its faces bounded.
+    """
     for i in range(len(box)):
         slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
-        if model.jacobian[i, i] * h < -WORTH_A_FACE:
+        if model.jacobian[i, i] * h < (0.0 if is_opening else -WORTH_A_FACE):
             slowest = max(slowest, _face_rate(tape, model.domain, i, 0, box[i, 0], h))
             fastest = min(fastest, _face_rate(tape, model.domain, i, 1, box[i, 1], h))
         model.faces[i, 0], model.faces[i, 1] = slowest, fastest

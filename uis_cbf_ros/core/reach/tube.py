@@ -31,7 +31,6 @@ from uis_cbf_ros.core.reach.propagation import (
 from uis_cbf_ros.core.reach.response import MOST_STRETCHES, Response
 from uis_cbf_ros.core.reach.tail import Tail, new_tail, settles, sketch
 from uis_cbf_ros.core.reach.terminal import has_arrived, may_have_arrived
-from uis_cbf_ros.propose.implicit.setpoints import ROOM, Aims, Shifts, improve, new_shifts
 
 MOST_STEPS = 600
 STRIDE = 0.25  # the most that a step is lengthened to, in time constants
@@ -39,10 +38,11 @@ GROWTH = 1.15  # from step to step, under a law that settles
 UNFINISHED = -1e-3  # the greatest margin of a tube that has no end
 CLOSE_ENOUGH = 0.6  # of the margin that a longer tube could have at best
 PLENTY = 0.03  # a margin with which a tube that is in a hurry ends
+ROOM_TO_GO_ON = 0.1  # a margin with which a tube never gives up: haste must not slow a free robot
 PROGRESS = 0.1  # of the way to that margin, from one try of the tail to the next
 
 
-class Trace(NamedTuple):
+class Record(NamedTuple):
     """What the last tube did in each step. After those comes the terminal hull, or a `sketch`."""
 
     sweeps: Array  # (steps, n, 2): boxes that hold all states of the step
@@ -56,38 +56,44 @@ class Workspace(NamedTuple):
     """The caller fills in `others`."""
 
     now: Enclosure
-    others: Array  # (3, m, 2): what may act besides the law, until D; until T + D; and none
-    trace: Trace
+    others: Array  # (4, m, 2): what may act besides the law: until D, T + D, the hold; then none
+    trace: Record
     model: LinearModel
     guess: Guess
     scratch: Scratch
     tail: Tail
-    shifts: Shifts
-    hull: Array  # (n, 2): of all states after the tube's end
+    hull: Array  # (n, 2): scratch space
+    final: Array  # (n, 2): holds all states after the proven steps, unless the tube left the domain
 
 
 class Effort(NamedTuple):
-    """How much work a tube gets. With several slices, it holds only its share of the paths."""
+    """When a tube may stop. Whatever these are, the tube holds all paths or has no end."""
 
     patience: int = MOST_STEPS  # after so many steps it ends at the first modest margin
-    most: int = MOST_STEPS  # and after so many it gives up
+    most: int = MOST_STEPS  # and after so many it gives up, unless it has ROOM_TO_GO_ON
+    fine: int = 0  # it takes at least so many steps, all of the shortest length
+    floor: float = 0.0  # it gives up at a lower margin
+    lead: float = 0.0  # it ends in a terminal set whose margin is this much above its own
+
+
+class Opening(NamedTuple):
+    """How the tube begins. With several slices, it holds only its share of the paths."""
+
+    hold: float = 0.0  # seconds after T + D for which the third box of `others` may act
     slice: int = 0  # of the states at which the plant can be after the delay
     slices: int = 1
-    fine: int = 0  # it takes at least so many steps, all of the shortest length
 
 
-class Verdict(NamedTuple):
-    margin: float  # >= 0 only if all states are allowed, for ever
-    steps: int  # rows of the trace
-    level: int  # of the last terminal set reached, 0 for a tail, or -1 if the tube has no end
+MARGIN, ROWS, PROVEN, LEVEL = range(4)  # the columns of a tube's result
+LEFT = 99  # the level of a tube that ends by leaving the domain
 
 
 def new_workspace(n: int, m: int, d: int) -> Workspace:
     rows = MOST_STEPS + MOST_STRETCHES + 1
-    trace = Trace(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows, (rows, n, m)))
-    others = np.tile([np.inf, -np.inf], (3, m, 1))
+    trace = Record(*zeros((rows, n, 2), (rows, n, n), (rows, m, 2), rows, (rows, n, m)))
+    others = np.tile([np.inf, -np.inf], (4, m, 1))
     parts = new_linear_model(n, m, d), new_guess(n, m), new_scratch(n, m, d), new_tail(n, m)
-    return Workspace(new_enclosure(n), others, trace, *parts, new_shifts(n, rows), np.zeros((n, 2)))
+    return Workspace(new_enclosure(n), others, trace, *parts, *zeros((n, 2), (n, 2)))
 
 
 @compiled
@@ -97,69 +103,74 @@ def enclose(
     law: Backup,
     response: Response,
     work: Workspace,
-    lead: float,
-    floor: float,
     effort: Effort,
+    opening: Opening,
     rests: Array,
     boxes: Array,
-    verdicts: Array,
-    aims: Aims,
-) -> None:
-    """The `Verdict` on the tube from each box of states, with the law aimed at each rest point.
+    results: Array,
+    pause_below: float,
+) -> int:
+    """Compute the tube from each box of states, with the law at each rest point. Returns how many.
 
-    A tube ends once its margin is below `floor`, or a longer one would gain little. It then moves
-    its row of `aims`, if there is one. The two loops share a function, as Numba compiles all that
-    is below a function once more for each level.
+    A result has the margin, the rows of `work.trace`, how many of those are proven, and the level:
+    that of the last terminal set reached, 0 for a tail, LEFT, or -1 if the tube has no end. It
+    pauses after a margin below `pause_below`, so that the caller can read that tube.
     """
     early, late = _opening_steps(plant, law.step, work.others)
-    most, fine = min(effort.most, MOST_STEPS), max(effort.fine, late)
-    if not _is_well_formed(law, work.others):
-        most = 0
+    fine, is_sound = max(effort.fine, late), _is_well_formed(law, work.others)
+    held_until = (plant.period + plant.delay + opening.hold) * (1 + 1e-9) if opening.hold else 0.0
     for run in range(len(rests)):
         _start(law, work, rests[run], boxes[run])
-        least, best, steps, level, further, due = AMPLE, -math.inf, 0, -1, 0, fine
-        while steps < most and not further and _advance(plant, law, work, steps, early, late, fine):
-            least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
-            if steps == early and effort.slices > 1:
-                keep_slice(work.now, law.metric, effort.slice, effort.slices)
-            if has_left(limits, work.now.box):
-                best, level = least, len(law.hulls)
-            if least < floor or least <= best:
+        least, best, level = AMPLE, -math.inf, -1
+        steps, proven, further, due = 0, 0, 0, fine
+        while is_sound and steps < MOST_STEPS and not further:
+            if steps >= effort.most and least < ROOM_TO_GO_ON:
                 break
+            if not _advance(plant, law, work, steps, early, late, fine, held_until):
+                break
+            least, steps = min(least, margin_of(limits, work.trace.sweeps[steps])), steps + 1
+            if steps == early and opening.slices > 1:
+                keep_slice(work.now, law.metric, opening.slice, opening.slices)
+            if has_left(limits, work.now.box) and least > best:
+                best, level, proven = least, LEFT, steps
+            if least < effort.floor or least <= best:
+                break
+            if steps < late or work.trace.ends[steps] < held_until:
+                continue
             if is_boosted(law.boosts, work.guess.gates):
                 continue
             enough = min(PLENTY, least / 2) if steps >= effort.patience else math.inf
-            if (steps >= due or steps == most > late) and len(response.leaps):
+            margin = -math.inf
+            if (steps >= due or steps == effort.most) and len(response.leaps):
                 due = steps + 3 + steps // 4
-                best, further = _try_tail(
+                margin, further = _try_tail(
                     plant, limits, law, response, work, steps, least, best, enough
                 )
-                level = 0 if best > -math.inf else -1
-            elif (
-                steps >= due
-                and level + 1 < len(law.hulls)
-                and may_have_arrived(law, level + 1, work.now, work.guess.past, work.hull)
-            ):
-                best, level, further = _try_sets(
-                    plant, limits, law, work, steps, least, best, level, lead
+                level = 0 if margin > -math.inf else level
+            elif steps >= due and level + 1 < len(law.hulls):
+                margin, level, further = _try_sets(
+                    plant, limits, law, work, steps, least, best, level, effort.lead
                 )
+            if margin > -math.inf and margin >= best:
+                best, proven = margin, steps
             further |= len(law.hulls) > 0 and best >= enough
         if 0 <= level < len(law.hulls):
             _copy(work.trace.sweeps[-1], work.trace.sweeps[steps])
             further = 1
-        verdicts[run, 0] = best if level >= 0 else min(least, UNFINISHED)
-        verdicts[run, 1], verdicts[run, 2] = steps + further, level
-        if run < len(aims.hopes) and steps and verdicts[run, 0] < ROOM:
-            sweeps = work.trace.sweeps[: steps + further]
-            aims.hopes[run] = improve(limits, sweeps, work.trace.flows, aims, run, work.shifts)
+        results[run, MARGIN] = best if level >= 0 else min(least, UNFINISHED)
+        results[run, ROWS], results[run, PROVEN] = steps + further, proven
+        results[run, LEVEL] = level
+        if results[run, MARGIN] < pause_below:
+            return run + 1
+    return len(rests)
 
 
 @compiled_part
 def _is_well_formed(law: Backup, others: Array) -> bool:
-    """Each box of other commands is finite or wholly empty. A NaN would pass for empty."""
-    is_sound = len(law.boosts.pushes) <= MOST_BOOSTS
-    for phase in range(2):
-        is_empty = others[phase, 0, 0] == math.inf or others[0, 0, 0] == math.inf
+    """Each box of commands is finite, or empty like all after it. NaN would pass for empty."""
+    is_sound, is_empty = len(law.boosts.pushes) <= MOST_BOOSTS, False
+    for phase in range(len(others)):
+        is_empty |= others[phase, 0, 0] == math.inf
         for j in range(others.shape[1]):
             low, high = others[phase, j, 0], others[phase, j, 1]
             if is_empty:
@@ -184,11 +195,19 @@ def _start(law: Backup, work: Workspace, rest: Array, box: Array) -> None:
 
 @large_part
 def _advance(
-    plant: Plant, law: Backup, work: Workspace, k: int, early: int, late: int, fine: int
+    plant: Plant,
+    law: Backup,
+    work: Workspace,
+    k: int,
+    early: int,
+    late: int,
+    fine: int,
+    held_until: float,
 ) -> bool:
     """Step k, unless it has no bound. `guess.past` is then up to date for its end."""
     now, model, guess, trace, n = work.now, work.model, work.guess, work.trace, len(work.hull)
-    age, phase, h = (plant.period + plant.delay) * (1 + SUMMATION), 2, law.step
+    age, h = (plant.period + plant.delay) * (1 + SUMMATION), law.step
+    phase = 2 if trace.ends[k] < held_until else 3
     if k > fine:
         h = _step_length(law, model, trace.ends[k] - trace.ends[k - 1])
     if k < late:
@@ -208,7 +227,7 @@ def _advance(
         for j in range(len(law.gain)):
             trace.steering[k, i, j] = model.jacobian[i, n + j] * model.inputs[j, 0]
     _copy(now.box, trace.sweeps[k])
-    move_box(plant.dynamics, now.box, model, h)
+    move_box(plant.dynamics, now.box, model, h, phase < 3)
     fill_flow(model.slopes, h, work.scratch.product, trace.flows[k])
     if law.is_boxed:
         start_from_box(now, law.metric, law.memory)
@@ -231,20 +250,21 @@ def _try_tail(
     best: float,
     enough: float,
 ) -> tuple[float, int]:
-    """The best margin for all time so far, and if the tube ends here, the rows of its sketch."""
+    """The margin for all time by the tail, and if the tube ends here, the rows of its sketch."""
     trace, hull, ideal = work.trace, work.model.domain[: len(work.hull)], least
     is_bounded = settles(plant, law, response, work.now, work.guess.past, work.model, work.tail)
     if not is_bounded or _may_wrap(plant, law, hull):
-        return best, 0
-    _copy(hull, work.hull)
+        return -math.inf, 0
     sketch(law, response, work.now, work.tail, trace.sweeps[steps:])
     for k in range(len(response.leaps)):
         _copy(response.leaps[k], trace.flows[steps + k])
         ideal = min(ideal, margin_of(limits, trace.sweeps[steps + k]))
     margin = min(least, margin_of(limits, hull))
+    if margin >= best:
+        _copy(hull, work.final)
     is_close = margin >= min(CLOSE_ENOUGH * ideal, ideal / CLOSE_ENOUGH, enough)
     has_stalled = margin - best < PROGRESS * (ideal - best)
-    return max(best, margin), len(response.leaps) if is_close or has_stalled else 0
+    return margin, len(response.leaps) if is_close or has_stalled else 0
 
 
 @large_part
@@ -259,11 +279,11 @@ def _try_sets(
     level: int,
     lead: float,
 ) -> tuple[float, int, int]:
-    """The best margin for all time so far, the last set reached, and 1 if the tube ends in it.
+    """The margin for all time by a terminal set, the last set reached, and 1 if the tube ends.
 
     It ends in the first set whose margin is `lead` above the tube's, or else in the last.
     """
-    now, trace = work.now, work.trace
+    now, trace, found = work.now, work.trace, -math.inf
     for each in range(level + 1, len(law.hulls)):
         if (
             may_have_arrived(law, each, now, work.guess.past, work.hull)
@@ -272,10 +292,12 @@ def _try_sets(
         ):
             margin = margin_of(limits, work.hull)
             _copy(work.hull, trace.sweeps[-1])  # kept there until the tube's length is known
-            best, level = max(best, min(least, margin)), each
+            if min(least, margin) >= max(best, found):
+                _copy(work.hull, work.final)
+            found, level = max(found, min(least, margin)), each
             if margin >= min(least + lead, AMPLE) or level + 1 == len(law.hulls):
-                return best, level, 1
-    return best, level, 0
+                return found, level, 1
+    return found, level, 0
 
 
 @compiled_part
@@ -306,7 +328,7 @@ def _opening_steps(plant: Plant, step: float, others: Array) -> tuple[int, int]:
 
 
 @compiled_part
-def _gather_drifts(trace: Trace, last: int, age: float, guess: Guess) -> None:
+def _gather_drifts(trace: Record, last: int, age: float, guess: Guess) -> None:
     """Fill in `past` and `moved`, for the time `age` up to the end of row `last`."""
     doubt = 1e-9 * (trace.ends[last] + age)
     start = trace.ends[last] - age - doubt

@@ -9,11 +9,11 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.product import ProductMember
-from uis_cbf_ros.core.result import IDLE_CHOICES
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
 from uis_cbf_ros.nodes.filter.scans import ScanSettings, check_sources
+from uis_cbf_ros.propose.options import IDLE_CHOICES
 
 
 @dataclass(frozen=True)

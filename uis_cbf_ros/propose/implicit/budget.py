@@ -9,7 +9,7 @@ TUBES_A_STEP = 1.3  # a step may cost as much as so many of the longest
 FORGETTING = 0.9  # of a tube's cost, in what is expected of the next
 
 
-class Budget:
+class StepBudget:
     def __init__(self, members: Sequence[Lookahead]) -> None:
         self._seconds = TUBES_A_STEP * min(each.longest_seconds for each in members)
         self.reset()
@@ -22,10 +22,12 @@ class Budget:
         """Neither is limited at the start, when there is no plan to go on with."""
         self._spent, self._limits_tries, self._limits_tubes = 0.0, limits_tries, limits_tubes
 
-    def draw(self, ahead: Lookahead, tube: Callable[..., float], *arguments: Any) -> float:
+    def spend(
+        self, ahead: Lookahead, tube: Callable[..., float], *arguments: Any, **keywords: Any
+    ) -> float:
         """The margin of one of its tubes."""
         ahead.hurry(self._seconds - self._spent if self._limits_tubes else None)
-        margin, seconds = tube(*arguments), ahead.seconds
+        margin, seconds = tube(*arguments, **keywords), ahead.seconds
         self._spent, self._expected = (
             self._spent + seconds,
             max(seconds, FORGETTING * self._expected),

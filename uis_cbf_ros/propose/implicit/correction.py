@@ -1,10 +1,9 @@
-"""The commands to try, the most wanted first. Nothing here is trusted: the tube decides."""
+"""The CBF-QP of an implicit safe set: the nearest command within the rows of a recent tube."""
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.saturation import Saturation
 from uis_cbf_ros.propose.closed_form import CHANGED, UNSOLVED, Program, by_osqp, express, solve
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 from uis_cbf_ros.propose.qp import NearestCommand
@@ -23,13 +22,13 @@ SETTLED = 0.01  # in half-ranges: a round that moves the answer less is the last
 AT_THE_LAW = 2e-4  # in half-ranges: an input that is this near the law's is set to it exactly
 
 
-class Proposer:
+class Correction:
     def __init__(self, frame: Frame, slope: float | None) -> None:
         problem, self._inputs = frame.problem, frame.inputs
         self._slope = min(slope or np.inf, 1 / (HORIZON * problem.timing.age))
         self._qp = NearestCommand(*frame.input_rows())
         self._saturate, self._rounds = (
-            Saturation(problem.input_set),
+            problem.input_set.nearest,
             1 if problem.is_affine else CHORDS,
         )
         self._program = Program.of(frame, 0, False)

@@ -1,187 +1,235 @@
-"""One member's tubes from the measured state: the backup law's own, and those of a command."""
+"""One member's backup controller at this step: its rest point, and its latest tube."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.constraints.protocol import Tube
+from uis_cbf_ros.core.gate import Gate
+from uis_cbf_ros.core.implicit.choice import Choice
+from uis_cbf_ros.core.implicit.recovery import path_of
+from uis_cbf_ros.core.implicit.shield import Evidence, ImplicitShield
 from uis_cbf_ros.core.reach.laws import Backup, backup_of
-from uis_cbf_ros.core.reach.tracer import Tracer
-from uis_cbf_ros.core.reach.tube import Effort, Verdict
-from uis_cbf_ros.propose.implicit.rows import Request, fill_rows, new_rows, widened_margin
-from uis_cbf_ros.propose.implicit.setpoints import NO_AIMS, Aims, nudged_aim, rests_at
-from uis_cbf_ros.propose.legacy.planner import Planner
+from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
+from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
+from uis_cbf_ros.propose.implicit.laser import LaserAdvice
+from uis_cbf_ros.propose.implicit.rows import Guide, Request, fill_rows, new_rows, widened_margin
+from uis_cbf_ros.propose.implicit.search import TubeSearch
+from uis_cbf_ros.propose.implicit.setpoints import ROOM, Aims, improve, nudged_aim
 
 LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
-# A tube in a hurry gives up at this share of the period, by the estimate of its cost, but has at
-# least so many steps. After a third of them it ends at the first modest margin.
+# A settling law's tube gives up near a limit at this share of the period, by the estimate of its
+# cost, but has at least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
 # A rest point is nudged only to save the law's own tube, as a far one makes a harsh plan. This
-# much of a nudge stays after a clear tube, and after one with no end.
+# much of a nudge stays after a safe tube, and after one with no end.
 LINGERING, IN_VAIN = 0.98, 0.8
 
 
-class Guide(NamedTuple):
-    """A tube that was kept, to draw rows from."""
-
-    margin: float
-    sweeps: Array
-    flows: Array
-    contacts: Array  # its margins from `further` limits, which it was checked against afterward
-
-
 class Lookahead:
-    """`aim` sets the law for a state, and each tube then sets `verdict`."""
+    """`aim` sets `choice` and `law` for the measured state. Each tube then sets `last`."""
 
-    backup: Backup
-    verdict: Verdict
-    guide: Guide
-    own_margin: float  # from the problem's limits, without any further ones
-    has_better_aim = False  # the last tube was not clear, but promises a clear one
+    choice: Choice
+    law: Backup
+    last: Evidence
+    has_better_aim = False  # the last tube was not safe, but promises a safe one
 
-    def __init__(
-        self, member: RolloutMember, tracer: Tracer | None = None, further: int = 0
-    ) -> None:
-        self.member, self.tracer, frame = member, tracer or member.new_tracer(), member.frame
-        self._rows = new_rows(frame.n, frame.m, self.tracer.limits, further)
-        self._halves, self._no_contacts = frame.inputs.half, np.zeros((0, 3 + frame.n))
-        self._others = np.zeros((2, frame.m, 2))
-        self._jitter = 2 * frame.problem.sensor_error
-        self._is_exact, laws = not self._jitter.any(), member.laws
-        self.brakes = bool(laws.hulls.size)
-        self.planner = Planner(self.tracer, laws) if laws.horizon else None
-        self._backups = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
-        self._stored, self._along, self._nudge, moved = np.zeros((4, 1, laws.spans.shape[1]))
-        hopes = np.full(int(bool(moved.size)), -np.inf)
-        self._choices = [
-            Aims(*each, moved, hopes) for each in zip(laws.directions, laws.spans, strict=True)
+    def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield, index: int) -> None:
+        self._gate, self._shield, self.index = gate, shield, index
+        self.member, self._frames = shield.members[index], shield.frames[index]
+        frame, laws = self.member.frame, self.member.laws
+        self.tubes, self.brakes = TubeSearch(frame.problem, laws.units), bool(laws.hulls.size)
+        self._laser = LaserAdvice(shield, index) if shield.laser else None
+        sectors = self._laser.names if self._laser else []
+        self._rows = [
+            new_rows(frame.n, frame.m, reach.limits, len(sectors)) for reach in self._frames
         ]
-        self._cell, self._aims, self._following = 0, NO_AIMS, np.zeros((frame.n, frame.n))
-        fixed, one = (self.tracer.seconds_for(k, int(laws.memory)) for k in (0, 1))
+        self._names = [
+            [name for each in reach.constraints if not each.is_relative for name in each.names]
+            for reach in self._frames
+        ]
+        self._names = [(names or [""] * 2 * frame.n) + sectors for names in self._names]
+        self._halves, self._jitter = frame.inputs.half, 2 * frame.problem.sensor_error
+        self._cells = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
+        self._stored, self._along, self._nudge = np.zeros((3, 1, laws.spans.shape[1]))
+        self._following, self._effort = np.zeros((frame.n, frame.n)), FULL_EFFORT
+        self._may_move, self._opening, self._guides = False, 0, list[Guide]()
+        fixed, one = (self.tubes.seconds_for(k, int(laws.memory)) for k in (0, 1))
         self._step_seconds: float = one - fixed
         share = LONGEST_TUBE * frame.problem.timing.period / self._step_seconds
         self._most_steps = max(int(share), LEAST_STEPS)
-        self.longest_seconds: float = self.tracer.seconds_for(self._most_steps, int(laws.memory))
+        self.longest_seconds: float = self.tubes.seconds_for(self._most_steps, int(laws.memory))
+        self.guide_margin = -math.inf
 
     @property
     def seconds(self) -> float:
         """The last tube's cost, by the estimate."""
-        return self.tracer.seconds_for(self.verdict.steps, self.backup.memory)
+        steps = len(self.last.traces[0].sweeps) if self.last.traces else 0
+        return self.tubes.seconds_for(steps, self.law.memory)
 
     @property
-    def holds_all(self) -> bool:
-        """Whether the last tube's boxes hold all states to come, in the measured state's frame."""
-        is_at_rest = 0 <= self.verdict.level < len(self.backup.hulls)
-        return is_at_rest and self.member.frame.problem.scan is None
+    def has_end(self) -> bool:
+        return bool(self.last.traces) and all(trace.tube for trace in self.last.traces)
+
+    @property
+    def stopping_path(self) -> Array | None:
+        path = self._guides[0].sweeps.mean(2) if self._guides else None
+        return self._laser.placed(path) if self._laser and path is not None else path
 
     def hurry(self, seconds: float | None) -> None:
-        """Have the next tubes give up at the longest, or sooner at this cost. None is no hurry."""
-        if seconds is None:
-            self.tracer.effort = Effort()
-        else:
+        """Have the next tubes end early, and sooner at this cost. None is no hurry.
+
+        A braking law's tube never gives up: it is as long as the speed is high, wherever that is.
+        """
+        self._effort = Effort(lead=LEAD)
+        if seconds is not None:
             most = min(self._most_steps, max(int(seconds / self._step_seconds), LEAST_STEPS // 2))
-            self.tracer.effort = Effort(most // 3, most)
+            self._effort = Effort(most // 3, MOST_STEPS if self.brakes else most, lead=LEAD)
 
     def reset(self) -> None:
         self._nudge[:], self.has_better_aim = 0.0, False
 
-    def aim(self, state: Array, backup: Backup | None = None) -> None:
-        """Toward a rest point nearby, nudged as the last tubes suggested; or keep to `backup`."""
-        self.state, self._aims = state, NO_AIMS
-        if backup is None:
-            laws, rest = self.member.laws, np.empty(self.member.laws.anchors.shape[1])
-            places = self._nudge, self._stored, self._along, rest, self._following
-            self._cell = cell = nudged_aim(laws, self.tracer.plant.periods, state, *places)
-            self._aims, backup = self._choices[cell], Backup(rest, *self._backups[cell][1:])
-        self.backup = backup
+    def aim(self, choice: Choice | None = None) -> None:
+        """Toward a rest point nearby, nudged as the last tubes suggested; or keep to `choice`."""
+        laws, self._may_move = self.member.laws, choice is None and bool(self._along.size)
+        if choice is not None:
+            self.choice, self.law = choice, choice.law(laws)
+            return
+        rest, periods = np.empty(laws.anchors.shape[1]), self.tubes.plant.periods
+        places = self._nudge, self._stored, self._along, rest, self._following
+        cell = nudged_aim(laws, periods, self._shield.state, *places)
+        numerics = self._laser.numerics if self._laser else None
+        self.choice = Choice(self.index, cell, self._along[0].copy(), robot_numerics=numerics)
+        self.law = Backup(rest, *self._cells[cell][1:])
 
     def sidestep(self, nudge: Array | float) -> None:
         """Aim again, this far from the stored aim."""
         self._nudge[:] = nudge
-        self.aim(self.state)
+        self.aim()
 
-    def search(self, state: Array) -> float:
+    def search(self) -> float:
         """h at the state, as `Certificate.value` finds it; the law keeps that aim."""
-        self.aim(state)
-        if not len(self._aims.hopes):
+        self.aim()
+        if not self._may_move:
             return self.survey(0.0)
-        laws = self.member.laws
-        found = self.tracer.search(laws, state[None])
+        found = self.tubes.search(self.member.laws, self._shield.state[None])
         self._along[:], self._nudge[:] = found.alongs, found.alongs - self._stored
-        self.backup = self.backup._replace(rest=rests_at(laws, self._cell, found.alongs[0]))
+        self.aim(self.choice._replace(along=found.alongs[0]))
+        self._may_move = True
         return found.margins.item()
 
-    def command_of(self, backup: Backup) -> Array:
-        return backup.command(self.tracer.offset(backup, self.state))
+    def command(self) -> Array:
+        """The law's own."""
+        return self.law.command(self.tubes.offset(self.law, self._shield.state))
 
     def survey(self, floor: float = -np.inf) -> float:
         """The margin of the law alone, with nothing in flight. The tube goes on down to `floor`."""
-        return self._trace(None, floor)
+        margin = self.try_out(None, None, floor)
+        trace, self.has_better_aim = self.last.traces[0], False
+        if self._may_move and margin < 0:
+            laws, cell, moved = self.member.laws, self.choice.cell, self._along.copy()
+            if len(trace.sweeps) and trace.margin < ROOM:
+                aims = Aims(laws.directions[cell], laws.spans[cell], moved, np.zeros(1))
+                tube = self.tubes.limits, trace.sweeps, trace.flows
+                self.has_better_aim = improve(*tube, aims, 0, self.tubes.shifts) >= 0
+            self._nudge[:] = moved - self._stored if trace.tube else IN_VAIN * self._nudge
+        return margin
 
-    def check(self, command: Array, in_flight: Array, floor: float = 0.0) -> float:
-        """The margin if `command` goes out now, after those of the box, and then the law."""
-        return self._trace(self._opening(command, in_flight), floor)
+    def try_out(self, command: Array | None, in_flight: Array | None, floor: float = 0.0) -> float:
+        """The margin that an offer would have."""
+        shield, choice = (
+            self._shield,
+            self.choice._replace(effort=self._effort._replace(floor=floor)),
+        )
+        start = shield.start(self.law, None if command is None else command.tolist(), in_flight)
+        traces = shield.traces(choice, self.law, start)
+        margin = shield.margin(self.index, traces) if self._laser else traces[0].margin
+        return self._note(Evidence(traces, margin), bool(start.others))
 
-    def check_carefully(self, command: Array | None, in_flight: Array, slices: int) -> float:
-        """As `check`, after a jolt. None is the law's own command."""
-        assert not self.brakes, "these tubes would not be checked against a scan"
-        others = in_flight[None] if command is None else self._opening(command, in_flight)
-        self.verdict = self.tracer.trace_carefully(self.backup, self.state, others, slices)
-        return self.verdict.margin
+    def offer(self, command: Array | None, **changes: Any) -> float:
+        """The margin, which is >= 0 if the gate has accepted the command. None is the law's own."""
+        choice = self.choice._replace(**{"effort": self._effort, **changes})
+        self._shield.last = Evidence([], -np.inf)
+        is_accepted = self._gate.offer(None if command is None else command.tolist(), choice)
+        margin = self._note(self._shield.last, True)
+        return margin if is_accepted or margin < 0 else -1e-9
 
-    @property
-    def sweeps(self) -> Array:
-        """Of the last tube, until the next."""
-        return self.tracer.work.trace.sweeps[: self.verdict.steps]
-
-    def keeps_off(self, standoff: float) -> bool:
+    def keeps_off(self, command: Array, standoff: float) -> bool:
         """Whether the last tube has this margin, if the next measurement errs the other way."""
-        if self._is_exact:
-            return self.own_margin >= standoff
-        limits, scratch = self.tracer.limits, self.tracer.work.hull
-        return widened_margin(limits, self.sweeps, self._jitter, scratch) >= standoff
+        trace = self.last.traces[0]
+        if self._laser and not self._laser.keeps_off(
+            self.law, self.last.traces[-1], command, standoff
+        ):
+            return False
+        if not self._jitter.any():
+            return trace.margin >= standoff
+        return (
+            widened_margin(self.tubes.limits, trace.sweeps, self._jitter, self.tubes.work.hull)
+            >= standoff
+        )
 
     def keep(self) -> None:
-        """Make the last tube the guide. Commands in flight must not bear on a new one's rows."""
-        work, steps = self.tracer.work, self.verdict.steps
-        flows = work.trace.flows[:steps].copy()
-        if work.others[0, 0, 0] <= work.others[0, 0, 1]:
-            early = min(math.ceil(self.tracer.plant.delay / self.backup.step), steps - 1)
-            flows[:early] = flows[early]
-        self.guide = Guide(self.verdict.margin, self.sweeps.copy(), flows, self._contacts())
+        """Make the last tube the guide, from which the QP's rows come."""
+        self._guides, self.guide_margin = [], self.last.margin
+        for trace in self.last.traces:
+            flows, is_seen = trace.flows, self._laser and trace is self.last.traces[-1]
+            if self._opening and len(flows):  # commands in flight must not bear on a new one's rows
+                flows[: self._opening] = flows[min(self._opening, len(flows) - 1)]
+            contacts = self._laser.contacts(trace) if self._laser and is_seen else None
+            empty = np.zeros((0, 3 + len(self._jitter)))
+            self._guides.append(Guide(trace.sweeps, flows, empty if contacts is None else contacts))
 
     def rows(
         self, law: Array, anchor: Array, change: Array, slope: float, standoff: float
     ) -> Array | None:
         """From the guide, about the law's command. That is `anchor` in scaled inputs."""
-        tracer, guide, rows = self.tracer, self.guide, self._rows
         steering = self._halves, self._following, slope, standoff
-        ask = Request(self.state, law, anchor, change, *steering, guide.contacts)
-        is_informed = fill_rows(tracer.plant, tracer.limits, guide.sweeps, guide.flows, ask, rows)
-        return rows.table if is_informed else None
+        for reach, guide, rows in zip(self._frames, self._guides, self._rows, strict=False):
+            state = self._shield.state
+            if self._laser and reach is self._frames[-1]:
+                state = self._laser.at_origin(state)
+            ask = Request(state, law, anchor, change, *steering, guide.contacts)
+            if not fill_rows(reach.plant, reach.limits, guide.sweeps, guide.flows, ask, rows):
+                return None
+        tables = [rows.table for rows in self._rows]
+        return tables[0] if len(tables) == 1 else np.vstack(tables)
 
-    def _opening(self, command: Array, in_flight: Array) -> Array:
-        others = self._others
-        others[1] = command[:, None]
-        others[0] = in_flight if in_flight[0, 0] <= in_flight[0, 1] else others[1]
-        return others
+    def binding_limit(self) -> str:
+        """By the last rows: the limit that the wanted command breaks most, or else the nearest."""
+        scores = np.concatenate([rows.scores for rows in self._rows]).reshape(-1, 2)
+        limit = scores[:, int(scores[:, 1].max() > 0)].argmax()
+        return (
+            [name for names in self._names for name in names][limit]
+            if scores[limit, 0] > -np.inf
+            else ""
+        )
 
-    def _contacts(self) -> Array:
-        return self._no_contacts
+    def nearest_limit(self) -> str:
+        """Of the last tube."""
+        if self._laser and self._laser.is_nearest(self.last):
+            return self._laser.nearest_limit()
+        if not (self.last.traces and len(boxes := self.last.traces[0].sweeps)):
+            return ""
+        own = (each for each in self._frames[0].constraints if not each.is_relative)
+        margins = np.concatenate([each.margins(Tube(boxes, np.zeros(len(boxes)))) for each in own])
+        return self._names[0][margins.argmin()]
 
-    def _trace(self, others: Array | None, floor: float) -> float:
-        tracer, aims = self.tracer, self._aims if others is None else NO_AIMS
-        if has_choice := len(aims.hopes):
-            aims.alongs[:], aims.hopes[0] = self._along, -np.inf
-        radii = tracer.plant.errors
-        self.verdict = tracer.trace(self.backup, self.state, radii, others, LEAD, floor, aims)
-        self.own_margin = margin = self.verdict.margin
-        self.has_better_aim = bool(has_choice and margin < 0 <= aims.hopes[0])
-        if has_choice and margin < 0:
-            is_whole = self.verdict.level >= 0
-            self._nudge[:] = aims.alongs - self._stored if is_whole else IN_VAIN * self._nudge
-        elif margin >= 0:
+    def warm_up(self) -> None:
+        """Load the kernels that only some steps need."""
+        self.aim()
+        self.tubes.search(self.member.laws, self.tubes.problem.domain[None, :, 1] * 1.0)
+        self.offer(command := self.command())
+        self.survey()
+        self.keep()
+        self.keeps_off(command, np.inf)
+        self.nearest_limit()
+        path_of(self.tubes, self.law, self._shield.state, command, 0.0)
+
+    def _note(self, found: Evidence, has_opening: bool) -> float:
+        self.last = found if found.margin == found.margin else found._replace(margin=-1.0)
+        self._opening = has_opening * math.ceil(self.tubes.plant.delay / self.law.step)
+        if self.last.margin >= 0 and self._along.size:
             self._nudge *= LINGERING
-        return margin
+        return self.last.margin

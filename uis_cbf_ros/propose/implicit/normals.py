@@ -2,13 +2,8 @@
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
-from uis_cbf_ros.core.constraints.limits import (
-    Limits,
-    body_room,
-    map_distance,
-    read_regions,
-    region_margin,
-)
+from uis_cbf_ros.core.constraints.limits import Limits, read_regions, region_margin
+from uis_cbf_ros.core.constraints.maps import body_room, map_distance
 
 
 @compiled
@@ -18,7 +13,7 @@ def fill_contacts(limits: Limits, boxes: Array, near: float, contacts: Array) ->
     for k in range(len(boxes)):
         if regions and not read_regions(limits, boxes[k], len(limits.regions.steps)):
             continue
-        for limit in range(-2 * n, regions + len(limits.grids.places)):
+        for limit in range(-2 * n, regions + len(limits.site.grids.places)):
             normal = contacts[count, 2:]
             if limit < 0:
                 margin = _wall_margin_and_normal(limits, limit + 2 * n, boxes[k], normal)
@@ -50,8 +45,8 @@ def margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) -> 
                 slope = tape.slots[tape.slopes[entry, 2], 0] + tape.slots[tape.slopes[entry, 2], 1]
                 normal[tape.slopes[entry, 1]] = -slope / 2 / limits.margin_units[which]
         return margin
-    i, j, grids = limits.position[0], limits.position[1], limits.grids
-    room, arm_x, arm_y = body_room(limits, grid, box)
+    i, j, grids = limits.site.pose[0], limits.site.pose[1], limits.site.grids
+    room, arm_x, arm_y = body_room(limits.site, grid, box)
     x, y = (box[i, 0] + box[i, 1]) / 2 + arm_x, (box[j, 0] + box[j, 1]) / 2 + arm_y
     cell = grids.places[grid, 2]
     scale = 1 / (2 * cell * limits.units[i])
@@ -61,5 +56,5 @@ def margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) -> 
     normal[j] = scale * (
         map_distance(grids, grid, x, y + cell) - map_distance(grids, grid, x, y - cell)
     )
-    normal[limits.position[2]] += arm_x * normal[j] - arm_y * normal[i]
+    normal[limits.site.pose[2]] += arm_x * normal[j] - arm_y * normal[i]
     return room / limits.units[i]

@@ -1,287 +1,320 @@
-"""A command goes out only if its tube is clear. Otherwise the last clear plan goes on.
+"""Which commands to offer for an implicit safe set, in which order, and with which backup.
 
-That plan's tube holds all paths under the commands sent up to then and its law ever after.
-docs/rollouts.md has the argument.
+The nominal command comes first, then the CBF-QP's answer, a command nearer the backup
+controller's, and that one itself. The gate decides on each.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.in_flight import InFlight
-from uis_cbf_ros.core.implicit.member import RolloutMember
-from uis_cbf_ros.core.implicit.shield import Plan
-from uis_cbf_ros.core.reach.laws import Backup, backup_of
+from uis_cbf_ros.core.filter import Report
+from uis_cbf_ros.core.gate import Gate
+from uis_cbf_ros.core.implicit.choice import Choice
+from uis_cbf_ros.core.implicit.shield import ImplicitShield
+from uis_cbf_ros.core.reach.laws import backup_of
 from uis_cbf_ros.core.reach.tube import UNFINISHED
-from uis_cbf_ros.core.result import Options, Result, Status
-from uis_cbf_ros.propose.implicit.budget import Budget
-from uis_cbf_ros.propose.implicit.correction import FULL_TRUST, Proposer
+from uis_cbf_ros.core.result import Status
+from uis_cbf_ros.core.shield import Assurance, Command
+from uis_cbf_ros.propose.implicit.budget import StepBudget
+from uis_cbf_ros.propose.implicit.correction import FULL_TRUST, Correction
+from uis_cbf_ros.propose.implicit.escape import Escape
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
-from uis_cbf_ros.propose.implicit.start_up import ROOMY, Try, first_careful, first_plan, roomy_ones
+from uis_cbf_ros.propose.implicit.start_up import ROOMY, Try, first_choice, offer_finely, roomy_ones
+from uis_cbf_ros.propose.legacy.boosted_start import BoostedStart
+from uis_cbf_ros.propose.options import Options
+from uis_cbf_ros.propose.reasons import OUTSIDE, backing_off, by_backup, held_back
 
 STALE = 3  # steps for which a tube gives the rows
 SIMILAR, RETRY = 0.1, 5  # of an input's half-range; and steps
+STANDSTILL = 0.02  # of the way from the backup command to the wanted one
 BETTER = 0.02  # in units: another member takes over once its margin is greater by this
 
 
-class Filter:
-    """The backup law heads for a rest point nearby, so both choices of `idle` follow it."""
+class ImplicitProposer:
+    """The backup controller heads for a rest point nearby, so both choices of `idle` follow it."""
 
-    def __init__(self, members: Sequence[RolloutMember], options: Options) -> None:
-        self._frame, self._problem = members[0].frame, members[0].frame.problem
-        self._members = [self._lookahead_for(member) for member in members]
-        self._in_flight, self._proposer = (
-            InFlight(self._problem),
-            Proposer(self._frame, options.slope),
-        )
-        self._is_exact = not self._problem.sensor_error.any()
-        self._domain = self._problem.domain.tolist()
-        self._is_gentle = options.slope is not None
-        self._budget = Budget(self._members)
-        self.reset()
+    _active: Lookahead
+    _held: Choice | None  # the backup that an idle plant keeps to
+    _sent: Array | None  # this step's accepted command, unless it is the law's
+    _cut: tuple[Array, Array] | None  # the last wanted command, and what went out
+    _turn: int
+    _guide_age: int
+
+    def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield, options: Options) -> None:
+        self._gate, self._shield, self._flight = gate, shield, shield.in_flight
+        self._members = [Lookahead(gate, shield, index) for index in range(len(shield.members))]
+        frame, self._is_gentle = shield.members[0].frame, options.slope is not None
+        self._halves, self._is_exact = frame.inputs.half, not frame.problem.sensor_error.any()
+        self._correction, self._escape = Correction(frame, options.slope), Escape(gate, shield)
+        self._budget, self._boosted = StepBudget(self._members), BoostedStart(gate, shield)
+        self._start_afresh()
         self._warm_up()
-
-    def reset(self) -> None:
-        self._in_flight.reset()
-        self._proposer.reset()
-        self._budget.reset()
-        self._plan: Plan | None = None
-        self._held: Backup | None = None  # the law that an idle plant keeps to
-        self._active = self._members[0]
-        for member in self._members:
-            member.reset()
-        self._guide_age, self._lacked_room = STALE + 1, False
-        self._sweeps: Array | None = None
-        self._cut: tuple[Array, Array] | None = None  # the last wanted command and what went out
-        self._turn = self._next = 0
-        self.guaranteed = False
-        self.unexpected: int | None = None
 
     @property
     def stopping_path(self) -> Array | None:
-        return None if self._sweeps is None else self._sweeps.mean(2)
+        return None if self._flight.is_empty else self._active.stopping_path
 
-    def step(self, state: list[float], wanted: list[float] | None, time: float | None) -> Result:
-        measured = self._as_value_reads(state)
-        unexpected = self._in_flight.observe(measured, time)
-        if unexpected is None and self._plan and self._lacked_room and self.guaranteed:
-            unexpected = self._plan.strayed(measured, self._active.tracer)
-        if unexpected is not None:
-            self.reset()
-        nominal = None if wanted is None else np.array(wanted)
+    def reset(self, is_restart: bool) -> None:
+        if not is_restart:
+            self._boosted.reset()
+
+    def propose(self, wanted: Command | None) -> Report:
+        if self._flight.is_empty:
+            self._start_afresh()
+        if self._shield.laser and (blindness := self._shield.laser.watch.blindness):
+            return Status.FALLBACK, UNFINISHED, blindness
+        self._boosted.observe()
+        nominal, plan = None if wanted is None else np.array(wanted), self._gate.plan
         if wanted is None and self._held is None:
             self._active = self._members[0]  # the one whose rest points follow the plant best
             self._active.reset()
         self._turn, self._guide_age = self._turn + 1, self._guide_age + 1
-        self._is_under_way = self.guaranteed or bool(self._plan and not self._in_flight.has_foreign)
-        self._budget.begin_step(self._is_under_way, self.guaranteed)
-        self._active.aim(measured, self._held if wanted is None else None)
-        result = self._hold() if nominal is None else self._pass_through(nominal)
-        result = result or self._correct(measured, nominal)
-        self._in_flight.record(measured, time, result.u)
-        self._held = self._active.backup if wanted is None else None
-        is_free = result.status is Status.PASSED and result.value >= self._proposer.standoff
-        self._cut = None if nominal is None or is_free else (nominal, result.u)
-        self.unexpected, self.guaranteed = unexpected, self.guaranteed and unexpected is None
-        return result
+        self._is_guaranteed = bool(plan and plan.assurance is Assurance.GUARANTEED)
+        self._is_under_way = self._is_guaranteed or bool(plan and not self._flight.has_foreign)
+        self._budget.begin_step(self._is_under_way, self._is_guaranteed)
+        self._active.aim(self._held if wanted is None else None)
+        self._sent, self._refusal = None, ""
+        report = self._hold() if nominal is None else self._pass_through(nominal)
+        status, margin, reason = report or self._correct(nominal)
+        self._held = self._active.choice if wanted is None else None
+        is_free = status is Status.PASSED and margin >= self._correction.standoff
+        if nominal is None or is_free:
+            self._cut = None
+        else:
+            self._cut = nominal, self._active.command() if self._sent is None else self._sent
+        return status, margin, reason
 
-    def _lookahead_for(self, member: RolloutMember) -> Lookahead:
-        return Lookahead(member)
+    def _start_afresh(self) -> None:
+        self._correction.reset()
+        self._budget.reset()
+        self._escape.reset()
+        for member in self._members:
+            member.reset()
+        self._active, self._turn, self._next = self._members[0], 0, 0
+        self._held = self._sent = self._cut = None
+        self._guide_age, self._lacked_room, self._limit = STALE + 1, False, ""
 
-    def _as_value_reads(self, state: list[float]) -> Array:
-        """The first is rounded as for `Certificate.value`, so that both draw the very same tube."""
-        is_within = all(low < x < high for x, (low, high) in zip(state, self._domain, strict=True))
-        if is_within and not self._in_flight.is_empty:
-            return np.array(state)
-        axes = self._frame.states
-        return axes.real(axes.scaled(self._problem.wrap(state)).clip(-1e6, 1e6))
-
-    def _hold(self) -> Result | None:
+    def _hold(self) -> Report | None:
         """An idle plant should leave the last plan, whose rest point may be far, at once."""
-        law = self._active.command_of(self._active.backup)
-        is_adopted = self.guaranteed and self._adopt(law)
-        return Result(law, Status.FALLBACK, self._active.guide.margin) if is_adopted else None
+        is_accepted = self._is_guaranteed and self._offer(None)
+        return (Status.FALLBACK, self._active.guide_margin, "") if is_accepted else None
 
-    def _pass_through(self, wanted: Array) -> Result | None:
+    def _pass_through(self, wanted: Array) -> Report | None:
         """Most commands need one tube and no QP. The rows would hold some harmless ones back."""
         if self._is_gentle or self._will_be_cut(wanted):
             return None
-        is_adopted = self._adopt(wanted, self._proposer.standoff)
-        if (margin := self._active.verdict.margin) >= 0:
-            self._proposer.trust = FULL_TRUST
-        return Result(wanted, Status.PASSED, margin) if is_adopted else None
+        ahead = self._active
+        if (margin := self._budget.spend(ahead, ahead.offer, wanted)) < 0:
+            self._refusal = ahead.nearest_limit()
+            return None
+        self._correction.trust = FULL_TRUST
+        # A command that has been free is not given up only for lack of time to correct it.
+        is_last_chance = self._cut is None and not self._budget.allows_a_try
+        if not (is_last_chance or ahead.keeps_off(wanted, self._correction.standoff)):
+            self._gate.withdraw()
+            return None
+        self._follow(ahead, wanted)
+        return Status.PASSED, margin, ""
 
     def _will_be_cut(self, wanted: Array) -> bool:
         """A command that was just cut by much would only cost a tube, but gets one now and then."""
         if self._cut is None or not self._budget.affords(3):
             return self._cut is not None
-        change, cut = (abs(wanted - each) / self._frame.inputs.half for each in self._cut)
+        change, cut = (abs(wanted - each) / self._halves for each in self._cut)
         return bool(self._turn % RETRY and change.max() < SIMILAR < cut.max())
 
-    def _is_guided(self, wanted: Array | None) -> bool:
-        """Whether the last clear tube stands in for the law's own, whose rows would be steadier."""
+    def _correct(self, wanted: Array | None) -> Report:
+        """The last safe tube may stand in for the law's own, whose rows would be steadier."""
         is_recent = self._is_under_way and wanted is not None and self._guide_age <= STALE
-        return is_recent and not self._has_time_to_survey()
+        is_guided = is_recent and (bool(self._shield.laser) or not self._budget.affords(2))
+        margin, first = (self._active.guide_margin, None) if is_guided else self._survey()
+        ahead, proposal = self._active, None
+        law = ahead.command()
+        if wanted is not None and (margin >= 0 or ahead.has_end):
+            self._correction.trust = self._correction.trust if margin >= 0 else FULL_TRUST
+            proposal = self._correction.nearest(ahead, law, wanted)
+        if wanted is not None:
+            by_rows = ahead.binding_limit() if proposal is not None and margin >= 0 else ""
+            limit = by_rows if proposal is not wanted else ""
+            self._limit = (
+                limit
+                or self._refusal
+                or (ahead.nearest_limit() if margin < 0 else by_rows)
+                or self._limit
+            )
+        is_accepted = margin >= 0 and self._offer_in_turn(law, wanted, proposal, margin)
+        if not is_accepted and is_guided:
+            self._guide_age = STALE + 1  # only the law's own tube can tell what is wrong
+        if not is_accepted and self._is_exact and (report := self._keep_the_promise(first, margin)):
+            return report
+        if is_accepted and wanted is None:
+            return Status.FALLBACK, self._active.guide_margin, ""
+        if is_accepted and self._sent is wanted:
+            return Status.PASSED, self._active.guide_margin, ""
+        return self._escaped(law, wanted, proposal, is_accepted) or self._without_escape(
+            is_accepted, margin
+        )
 
-    def _has_time_to_survey(self) -> bool:
-        return self._budget.affords(2)
+    def _escaped(
+        self, law: Array, wanted: Array | None, proposal: Array | None, is_accepted: bool
+    ) -> Report | None:
+        """For a plant that would be held still, or that has no plan."""
+        if wanted is None:
+            return None
+        if (
+            self._sent is not None
+            and (abs(self._sent - law) > STANDSTILL * abs(wanted - law)).any()
+        ):
+            return None
+        margin = self._active.guide_margin
+        if not (
+            found := self._escape.attempt(self._active, wanted, None if is_accepted else proposal)
+        ):
+            return None
+        self._sent, status = found
+        if status is Status.OUTSIDE:
+            return status, min(margin, UNFINISHED), backing_off(self._limit)
+        is_whole = self._sent is wanted
+        return (
+            Status.PASSED if is_whole else status,
+            self._active.last.margin,
+            "" if is_whole else held_back(self._limit),
+        )
 
-    def _correct(self, state: Array, wanted: Array | None) -> Result:
-        margin = self._active.guide.margin if self._is_guided(wanted) else self._survey(state)
-        ahead = self._active
-        law = ahead.command_of(ahead.backup)
+    def _without_escape(self, is_accepted: bool, margin: float) -> Report:
+        plan = self._gate.plan
+        if is_accepted:
+            return Status.CORRECTED, self._active.guide_margin, held_back(self._limit)
+        if plan and (plan.assurance or margin >= 0):
+            return (
+                Status.FALLBACK,
+                plan.margin,
+                by_backup(self._limit),
+            )
+        self._gate.recover(None, self._active.choice)
         if margin >= 0:
-            if (command := self._first_clear(law, wanted, margin)) is not None:
-                changed = Status.PASSED if command is wanted else Status.CORRECTED
-                status = Status.FALLBACK if wanted is None else changed
-                return Result(command, status, self._active.guide.margin)
-        elif not self.guaranteed and (not self._is_exact or self._problem.violates(state)):
-            self._plan = None  # it assumed a first command in time, and promises nothing now
-        if self._plan is None and margin < 0:
-            return self._lead_back(law, wanted)
-        self._plan = self._plan and self._plan.after(state)
-        backup, margin, _ = self._plan or Plan(ahead.backup, margin)
-        reason = "no fresh tube is clear, so the last plan goes on"
-        return Result(ahead.command_of(backup), Status.FALLBACK, margin, reason)
+            return Status.FALLBACK, margin, by_backup(self._limit)
+        return Status.OUTSIDE, margin, f"{OUTSIDE}: {self._limit or self._active.nearest_limit()}"
 
-    def _survey(self, state: Array) -> float:
-        """Draw the law's own tube. If that is not clear, another member gets a turn."""
-        active, has_choice = self._active, len(self._members) > 1
+    def _keep_the_promise(self, first: Choice | None, margin: float) -> Report | None:
+        """h >= 0 at an exact first state promises safety, if the first command acts at once."""
+        if self._gate.plan:
+            return None
+        is_accepted = first is not None and self._gate.offer(None, first._replace(is_prompt=True))
+        if is_accepted or (margin < 0 and self._boosted.offer(self._flight.is_empty)):
+            return Status.FALLBACK, max(margin, 0.0), by_backup(self._limit)
+        return None
+
+    def _survey(self) -> tuple[float, Choice | None]:
+        """The margin of the law's own tube, and at a first step the backup that proves h >= 0.
+
+        If that tube is not safe, another member gets a turn.
+        """
+        active, has_choice, first = self._active, len(self._members) > 1, None
         # With time for only one tube, the two turns are in steps of their own.
         is_waiting = self._is_under_way and self._lacked_room and not self._budget.affords(2)
         if is_skipped := has_choice and is_waiting and self._turn % 2:
-            margin = min(active.verdict.margin, UNFINISHED)
+            margin = min(active.last.margin, UNFINISHED)
         else:
-            margin = self._budget.draw(active, active.survey)
-        if self._in_flight.is_empty:
-            margin = self._start(state, margin)
+            margin = self._budget.spend(active, active.survey)
+        if self._flight.is_empty:
+            first = active.choice
+            if margin < 0:
+                self._active, first = first_choice(self._members, self._shield.state)
+                margin = self._active.survey()
         elif has_choice and margin < 0 and (is_skipped or self._budget.allows_a_try):
-            other = self._next_member(state)
-            if (theirs := self._budget.draw(other, other.survey, margin)) > margin:
+            other = self._next_member()
+            if (theirs := self._budget.spend(other, other.survey, margin)) > margin:
                 self._active, margin = other, theirs
-        self._keep()
+        self._active.keep()
         self._lacked_room, self._guide_age = margin < 0, 0 if margin >= 0 else STALE + 1
-        return margin
+        return margin, first
 
-    def _start(self, state: Array, margin: float) -> float:
-        plan = Plan(self._active.backup, margin)
-        if margin < 0:
-            self._active, plan = first_plan(self._members, state)
-            margin = self._active.survey()
-        self._plan = plan if self._is_exact and plan.margin >= 0 else None
-        return margin
-
-    def _next_member(self, state: Array) -> Lookahead:
+    def _next_member(self) -> Lookahead:
         """The others take turns. One whose tube has shown a better aim gets a second."""
         others = [member for member in self._members if member is not self._active]
         last, is_second = divmod(self._next, 2)
         self._next += 1 if is_second or others[last % len(others)].has_better_aim else 2
         other = others[self._next // 2 % len(others)]
-        other.aim(state)
+        other.aim()
         return other
 
-    def _first_clear(self, law: Array, wanted: Array | None, margin: float) -> Array | None:
+    def _offer_in_turn(
+        self, law: Array, wanted: Array | None, proposal: Array | None, margin: float
+    ) -> bool:
         """The guarantee needs a tube that allows for whatever acted before the first command.
 
         Failing that, a tube without it keeps the promise to a first command that acts at once.
         """
-        tried: list[Array] = []
-        for command in self._candidates(law, wanted):
+        tried: list[Array | None] = []
+        for command in self._candidates(law, wanted, proposal):
             if not self._budget.allows_a_try:
                 break
-            is_clear = self._adopt(command)
-            if not tried and wanted is not None and not self._in_flight.has_foreign:
-                self._proposer.note(is_clear)
-            if is_clear:
+            is_accepted = self._offer(command)
+            if not tried and wanted is not None and not self._flight.has_foreign:
+                self._correction.note(is_accepted)
+            if is_accepted:
                 if wanted is not None and command is not wanted:
-                    self._try_another_member(command)
-                return command
+                    self._try_another_member(law if command is None else command)
+                return True
             tried.append(command)
-        if tried and self._in_flight.has_foreign:
-            tries = self._careful_tries(tried[0], wanted is None, margin)
-            if careful := first_careful(tries, self._in_flight.possible, self._in_flight.is_empty):
-                self._follow(careful[0], careful[2])
-                return careful[1]
-        is_starting = self._in_flight.has_foreign and not self.guaranteed
-        return next((u for u in tried if is_starting and self._adopt(u, is_prompt=True)), None)
+        if tried and self._flight.has_foreign:
+            tries = self._fine_tries(tried[0], wanted is None, margin)
+            if found := offer_finely(tries, self._flight.is_empty):
+                self._follow(*found)
+                return True
+        is_starting = self._flight.has_foreign and not self._is_guaranteed
+        return is_starting and any(self._offer(command, is_prompt=True) for command in tried)
 
-    def _try_another_member(self, command: Array) -> None:
-        """With time to spare, see whether its law leaves this command more room."""
-        if len(self._members) > 1 and self._budget.affords(1):
-            active, other = self._active, self._next_member(self._active.state)
-            theirs = self._budget.draw(other, other.check, command, self._in_flight.possible)
-            if theirs > active.guide.margin + BETTER:
-                self._follow(other, theirs)
+    def _candidates(
+        self, law: Array, wanted: Array | None, proposal: Array | None
+    ) -> Iterator[Array | None]:
+        if proposal is not None and (proposal is wanted or (proposal != law).any()):
+            yield proposal
+            if not self._flight.is_empty:  # the first step has tubes enough
+                yield self._correction.retreat(law, proposal)
+        yield None
 
-    def _careful_tries(self, first: Array, is_idle: bool, margin: float) -> list[Try]:
+    def _fine_tries(self, first: Array | None, is_idle: bool, margin: float) -> list[Try]:
         active = self._active
         own: list[Try] = [(active, None)] if margin > ROOMY and not active.brakes else []
-        if not self._in_flight.is_empty:
-            return [(active, first), *own] if own and self.guaranteed else []
+        if not self._flight.is_empty:
+            return [(active, first), *own] if own and self._is_guaranteed else []
         others = [] if is_idle else [each for each in self._members if each is not active]
-        return own + [(each, None) for each in roomy_ones(others, active.state)]
+        return own + [(each, None) for each in roomy_ones(others)]
 
-    def _candidates(self, law: Array, wanted: Array | None) -> Iterator[Array]:
-        command = None if wanted is None else self._proposer.nearest(self._active, law, wanted)
-        if command is not None and (command is wanted or (command != law).any()):
-            yield command
-            if not self._in_flight.is_empty:  # the first step has tubes enough
-                yield self._proposer.retreat(law, command)
-        yield law
+    def _try_another_member(self, command: Array) -> None:
+        """With time to spare, see whether its law would leave this command more room."""
+        if len(self._members) > 1 and self._budget.affords(1):
+            active, other = self._active, self._next_member()
+            theirs = self._budget.spend(other, other.try_out, command, self._flight.possible)
+            if theirs > active.guide_margin + BETTER:
+                self._follow(other, command)
 
-    def _adopt(
-        self, command: Array, standoff: float | None = None, is_prompt: bool = False
-    ) -> bool:
-        """Make this command's tube the plan, if it is clear.
+    def _offer(self, command: Array | None, **changes: Any) -> bool:
+        ahead = self._active
+        if is_accepted := self._budget.spend(ahead, ahead.offer, command, **changes) >= 0:
+            self._follow(ahead, command)
+        return is_accepted
 
-        It also needs `standoff`, if given; but a command that has been free is not given up for the
-        plan's only because there is no time to correct it.
-        """
-        ahead, box = self._active, self._in_flight.known if is_prompt else self._in_flight.possible
-        margin = self._budget.draw(ahead, ahead.check, command, box)
-        if not margin >= 0:
-            return False
-        is_last_chance = self._cut is None and not self._budget.allows_a_try
-        if not (standoff is None or is_last_chance or ahead.keeps_off(standoff)):
-            return False
-        self._follow(ahead, margin, not is_prompt)
-        return True
-
-    def _follow(self, ahead: Lookahead, margin: float, is_guaranteed: bool = True) -> None:
-        """Its last tube was clear, for the command that now goes out."""
-        self._active, self.guaranteed, self._guide_age = ahead, is_guaranteed, 0
-        self._keep()
-        self._plan = Plan(ahead.backup, margin, self._sweeps if ahead.holds_all else None)
-
-    def _keep(self) -> None:
-        self._active.keep()
-        self._sweeps = self._active.guide.sweeps
-
-    def _lead_back(self, law: Array, wanted: Array | None) -> Result:
-        """The command nearest the wanted one that is no worse than the law's for a broken limit."""
-        verdict, command = self._active.verdict, None
-        if wanted is not None and verdict.level >= 0:
-            self._proposer.trust = FULL_TRUST
-            command = self._proposer.nearest(self._active, law, wanted)
-        u = law if command is None else command
-        return Result(u, Status.OUTSIDE, verdict.margin, "the state is outside the set")
+    def _follow(self, ahead: Lookahead, command: Array | None) -> None:
+        """Its last tube was safe for this command."""
+        self._active, self._sent, self._guide_age = ahead, command, 0
+        ahead.keep()
 
     def _warm_up(self) -> None:
         """Load every kernel and bound every response now, and not in the first step."""
+        shield, ahead = self._shield, self._active
         for each in self._members:
             for cell, anchor in enumerate(each.member.laws.anchors):
-                each.tracer.response(backup_of(each.member.laws, cell, anchor))
-            if each.planner:
-                each.planner.warm_up()
-        ahead = self._active
-        state = ahead.member.laws.anchors[0, : self._frame.n].copy()
-        ahead.aim(state)
-        ahead.survey()
-        ahead.keep()
-        ahead.keeps_off(0.0)
-        law = ahead.command_of(ahead.backup)
-        self._proposer.warm_up(ahead, law)
-        self._in_flight.record(state, None, law)
-        self._in_flight.observe(state, None)
-        self._in_flight.reset()
+                shield.frames[each.index][0].response(backup_of(each.member.laws, cell, anchor))
+        self._gate.observe(ahead.member.laws.anchors[0, : len(shield.state)].tolist(), None)
+        ahead.warm_up()
+        self._boosted.warm_up()
+        self._correction.warm_up(ahead, ahead.command())
+        self._gate.release()
+        self._gate.observe(shield.state.tolist(), None)
+        self._gate.restart()

@@ -37,6 +37,14 @@ class Rows(NamedTuple):
     row: Array  # (m + 1,)
 
 
+class Guide(NamedTuple):
+    """A tube that was kept, for its rows."""
+
+    sweeps: Array
+    flows: Array
+    contacts: Array  # its margins from further limits, as in `Request`
+
+
 class Request(NamedTuple):
     state: Array
     backup: Array  # the law's command there
@@ -50,7 +58,7 @@ class Request(NamedTuple):
 
 
 def new_rows(n: int, m: int, limits: Limits, further: int) -> Rows:
-    count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.grids.places) + further)
+    count = 2 * (2 * n + len(limits.region_ends) - 1 + len(limits.site.grids.places) + further)
     return Rows(*(np.zeros(each) for each in [(count, m + 1), count, *[(m + 1, n)] * 3, n, m + 1]))
 
 
@@ -89,7 +97,7 @@ def fill_rows(
                         rows.row[j] = sign * rows.effects[j, i]
                     _offer(ask, rows, 2 * i + side, margin, abs(sign) * plant.errors[i])
         regions = len(limits.region_ends) - 1
-        for limit in range(regions + len(limits.grids.places)):
+        for limit in range(regions + len(limits.site.grids.places)):
             if limit == 0 and regions and not read_regions(limits, box, len(limits.regions.steps)):
                 informed &= read_regions(limits, box, limits.regions.value_steps)
             margin = margin_and_normal(limits, limit, box, rows.normal)

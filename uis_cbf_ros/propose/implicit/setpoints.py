@@ -11,7 +11,7 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.core.constraints.limits import Limits, margin_of
-from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.core.reach.laws import Laws, nearest_cell
 
 ROOM = 0.04  # in units: a tube with this margin needs no better rest point
 PROBE = 1e-4  # of a direction, for the slope of a margin
@@ -42,18 +42,6 @@ def new_shifts(n: int, steps: int) -> Shifts:
     return Shifts(np.zeros((n + 1, steps, n)), np.zeros(n), np.zeros((n, 2)))
 
 
-def aim(laws: Laws, states: Array, periods: Array) -> tuple[Array, Array]:
-    """The cell nearest to where each state is heading, and the place along its directions."""
-    cells, alongs = np.zeros(len(states), np.int64), np.zeros((len(states), laws.spans.shape[1]))
-    _aim(laws, periods, states, cells, alongs)
-    return cells, alongs
-
-
-def rests_at(laws: Laws, cell: int, alongs: Array) -> Array:
-    """No matrix product, whose rounding would depend on how many there are."""
-    return laws.anchors[cell] + (alongs[..., None] * laws.directions[cell]).sum(-2)
-
-
 @compiled
 def nudged_aim(
     laws: Laws,
@@ -66,7 +54,7 @@ def nudged_aim(
     following: Array,
 ) -> int:
     """The cell for one state. `following` becomes how the rest point moves with the state."""
-    cell = _nearest_cell(laws, periods, state, stored[0])
+    cell = nearest_cell(laws, periods, state, stored[0])
     for i in range(len(rest)):
         rest[i] = laws.anchors[cell, i]
     for i in range(len(state)):
@@ -85,33 +73,6 @@ def nudged_aim(
 
 
 @compiled
-def _aim(laws: Laws, periods: Array, states: Array, cells: Array, alongs: Array) -> None:
-    for s in range(len(states)):
-        cells[s] = _nearest_cell(laws, periods, states[s], alongs[s])
-
-
-@compiled_part
-def _nearest_cell(laws: Laws, periods: Array, state: Array, along: Array) -> int:
-    least, best, cells = math.inf, 0, len(laws.anchors)
-    for turn in range(int(cells == 1), cells + 1):  # each cell, and then the best again
-        cell, missed = turn if turn < cells else best, 0.0
-        for k in range(len(along)):
-            wanted = size = 0.0
-            for i in range(len(state)):
-                offset = state[i] - laws.anchors[cell, i]
-                if periods[i] > 0:
-                    offset -= periods[i] * np.rint(offset / periods[i])
-                wanted += laws.aims[cell, k, i] * offset
-                if laws.directions[cell, k, i] != 0:
-                    size += (laws.directions[cell, k, i] / laws.units[i]) ** 2
-            along[k] = min(max(wanted, laws.spans[cell, k, 0]), laws.spans[cell, k, 1])
-            missed += size * (wanted - along[k]) ** 2
-        if missed < least:
-            least, best = missed, cell
-    return best
-
-
-@large_part
 def improve(
     limits: Limits, sweeps: Array, flows: Array, aims: Aims, tube: int, shifts: Shifts
 ) -> float:

@@ -4,56 +4,57 @@ import itertools
 from collections.abc import Sequence
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.shield import Plan
-from uis_cbf_ros.core.reach.tracer import SLICES
+from uis_cbf_ros.core.implicit.choice import Choice
+from uis_cbf_ros.core.implicit.member import start_box
+from uis_cbf_ros.core.reach.laws import aim
+from uis_cbf_ros.core.reach.tube import Effort
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
+from uis_cbf_ros.propose.implicit.search import SLICES
 
 ROOMY = 0.1  # a margin from which a start that fails is put down to the tube's coarseness
 
 Try = tuple[Lookahead, Array | None]  # None stands for the law's own command
 
 
-def first_plan(members: Sequence[Lookahead], state: Array) -> tuple[Lookahead, Plan]:
-    """What `Certificate.value` vouches for, or else the nearest miss; and whose law that is.
-
-    Its margin is >= 0 only if it keeps the promise to a first command that acts at once.
-    """
-    found = []
+def first_choice(members: Sequence[Lookahead], state: Array) -> tuple[Lookahead, Choice | None]:
+    """The member that holds the state, or else misses it least; and what `value` vouches for."""
+    margins = []
     for each in members:
         each.hurry(None)
-        margin = each.search(state)
-        found.append((each, Plan(each.backup, margin)))
-        if margin >= 0:
-            return found[-1]
-    nearest = max(found, key=lambda pair: pair[1].margin)
+        margins.append(each.search())
+        if margins[-1] >= 0:
+            return each, each.choice
+    nearest = members[margins.index(max(margins))]
     for each in members:
         if (box := each.member.start_around(state)) is not None:
-            return nearest[0], Plan(each.tracer.backup_for(each.member.laws, box.mean(1)), 0.0)
-    for each in members:
-        if each.planner and (boosted := each.planner.plans(state[None])[0]):
-            return nearest[0], Plan(boosted, 0.0)
-    return nearest
+            (cell,), (along,) = aim(each.member.laws, box.mean(1)[None], each.tubes.plant.periods)
+            start = start_box(each.tubes, each.member.laws, box)[1]
+            return nearest, each.choice._replace(cell=int(cell), along=along, start=start)
+    return nearest, None
 
 
-def roomy_ones(members: Sequence[Lookahead], state: Array) -> list[Lookahead]:
+def roomy_ones(members: Sequence[Lookahead]) -> list[Lookahead]:
     """Those whose laws settle the plant from this state with room to spare."""
     for each in members:
         each.hurry(None)
-        each.aim(state)
+        each.aim()
     return [each for each in members if not each.brakes and each.survey(ROOMY) > ROOMY]
 
 
-def first_careful(
-    tries: Sequence[Try], anything: Array, may_sidestep: bool
-) -> tuple[Lookahead, Array, float] | None:
-    """An unknown input can jolt an agile plant too hard for the tube's usual steps."""
+def offer_finely(tries: Sequence[Try], may_sidestep: bool) -> Try | None:
+    """The first that the gate accepts. An unknown input can be too much for the usual steps."""
     for slices, (ahead, command) in itertools.product(SLICES, tries):
-        if (margin := ahead.check_carefully(command, anything, slices)) >= 0:
-            return ahead, ahead.command_of(ahead.backup) if command is None else command, margin
+        if _is_accepted(ahead, command, slices):
+            return ahead, command
     for ahead in (each for each, command in tries if command is None and may_sidestep):
-        for nudge in ahead.tracer.sidesteps(ahead.member.laws):
+        for nudge in ahead.tubes.sidesteps(ahead.member.laws):
             ahead.sidestep(nudge)
-            if (margin := ahead.check_carefully(None, anything, SLICES[-1])) >= 0:
-                return ahead, ahead.command_of(ahead.backup), margin
+            if _is_accepted(ahead, None, SLICES[-1]):
+                return ahead, None
         ahead.sidestep(0.0)
     return None
+
+
+def _is_accepted(ahead: Lookahead, command: Array | None, slices: int) -> bool:
+    numerics = ahead.tubes.fine_numerics(ahead.law)
+    return ahead.offer(command, numerics=numerics, slices=slices, effort=Effort(0)) >= 0

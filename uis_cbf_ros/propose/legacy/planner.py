@@ -6,13 +6,14 @@ Each round draws a tube, and finds the least change that its sensitivities say w
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.implicit.choice import Choice, Numerics, computed_by
 from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, NO_BOOSTS, Boosts
 from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
-from uis_cbf_ros.core.reach.laws import Backup, Laws, backup_of
-from uis_cbf_ros.core.reach.tracer import Tracer
-from uis_cbf_ros.core.reach.tube import UNFINISHED, Effort, Verdict
-from uis_cbf_ros.propose.implicit.setpoints import rests_at
-from uis_cbf_ros.propose.legacy.sensitivities import FINE, STEPS, Choice, Sensitivities
+from uis_cbf_ros.core.reach.laws import Backup, Laws
+from uis_cbf_ros.core.reach.reachability import Trace
+from uis_cbf_ros.core.reach.tube import UNFINISHED, Effort
+from uis_cbf_ros.propose.implicit.search import TubeSearch
+from uis_cbf_ros.propose.legacy.sensitivities import FINE, STEPS, Boosting, Sensitivities
 
 MOST_ROUNDS = 6
 HOPELESS = -0.7  # in units: no plan is sought where the law alone misses by more
@@ -21,60 +22,54 @@ HOPELESS = -0.7  # in units: no plan is sought where the law alone misses by mor
 class Planner:
     """For a member with a `horizon`."""
 
-    def __init__(self, tracer: Tracer, laws: Laws) -> None:
-        self._tracer, self._laws = tracer, laws
+    def __init__(self, tubes: TubeSearch, laws: Laws) -> None:
+        self._tubes, self._laws = tubes, laws
         self._no_pushes = np.zeros((MOST_BOOSTS, len(laws.limits)))
+        self._numerics = Numerics(float(laws.horizon) / STEPS, laws.steps[1], MOST_GENERATORS)
 
-    def plans(self, states: Array) -> list[Backup | None]:
+    def plans(self, states: Array) -> list[Choice | None]:
         """For states known exactly, each with the first command acting at once."""
-        found, plans = self._tracer.search(self._laws, states, HOPELESS), []
+        found = self._tubes.search(self._laws, states, HOPELESS)
         hopeful = (found.margins > HOPELESS) & (found.margins != UNFINISHED)
-        for state, cell, along, is_hopeful in zip(
-            states, found.cells.tolist(), found.alongs, hopeful.tolist(), strict=True
-        ):
-            plans.append(self._plan(state, cell, along) if is_hopeful else None)
-        return plans
+        rows = zip(states, found.cells.tolist(), found.alongs, hopeful.tolist(), strict=True)
+        return [self._plan(x, cell, along) if hope else None for x, cell, along, hope in rows]
 
     def warm_up(self) -> None:
         """Load the kernels and the solver, by a round at rest."""
         laws = self._laws
-        choice = Choice(laws.spans[0].mean(1), self._no_pushes)
-        backup = self._backup(0, choice.along, NO_BOOSTS)
-        verdict = self._trace(backup, backup.rest[: len(laws.units)], -np.inf)
-        if _is_whole(verdict):
-            Sensitivities(self._tracer, laws, 0, choice, backup, verdict).better(1.0)
+        boosting = Boosting(laws.spans[0].mean(1), self._no_pushes)
+        choice = self._choice(0, boosting.along, NO_BOOSTS)
+        law, trace = self._trace(choice, choice.law(laws).rest[: len(laws.units)], -np.inf)
+        if _is_whole(trace):
+            Sensitivities(self._tubes, laws, 0, boosting, law, trace).better(1.0)
 
-    def _plan(self, state: Array, cell: int, along: Array) -> Backup | None:
-        choice = Choice(along, self._no_pushes)
-        boosts, model, caution = NO_BOOSTS, None, 1.0
+    def _plan(self, state: Array, cell: int, along: Array) -> Choice | None:
+        boosting, boosts, model, caution = Boosting(along, self._no_pushes), NO_BOOSTS, None, 1.0
         for left in reversed(range(MOST_ROUNDS)):
-            backup = self._backup(cell, choice.along, boosts)
-            verdict = self._trace(backup, state, model.margin if model else 2 * HOPELESS)
-            if verdict.margin >= 0:
-                return backup
-            if left and _is_whole(verdict) and (not model or verdict.margin > model.margin):
-                model = Sensitivities(self._tracer, self._laws, cell, choice, backup, verdict)
+            if not all(np.isfinite(part).all() for part in (boosting.along, *boosts)):
+                break
+            choice = self._choice(cell, boosting.along, boosts)
+            law, trace = self._trace(choice, state, model.margin if model else 2 * HOPELESS)
+            if trace.margin >= 0:
+                return choice
+            if left and _is_whole(trace) and (not model or trace.margin > model.margin):
+                model = Sensitivities(self._tubes, self._laws, cell, boosting, law, trace)
             else:
                 caution *= 2
             if not (left and model and (better := model.better(caution))):
                 break
-            choice, boosts = better, model.boosts_for(better)
+            boosting, boosts = better, model.boosts_for(better)
         return None
 
-    def _backup(self, cell: int, along: Array, boosts: Boosts) -> Backup:
-        rest = rests_at(self._laws, cell, along.clip(*self._laws.spans[cell].T))
-        backup = backup_of(self._laws, cell, rest)
-        step = float(self._laws.horizon) / STEPS
-        return backup._replace(step=step, memory=MOST_GENERATORS, boosts=boosts)
+    def _choice(self, cell: int, along: Array, boosts: Boosts) -> Choice:
+        return Choice(0, cell, along, Effort(fine=FINE), self._numerics, boosts=boosts)
 
-    def _trace(self, backup: Backup, state: Array, floor: float) -> Verdict:
-        tracer, usual = self._tracer, self._tracer.effort
-        tracer.effort = Effort(fine=FINE)
-        verdict = tracer.trace(backup, state, tracer.rounding, floor=floor)
-        tracer.effort = usual
-        return verdict
+    def _trace(self, choice: Choice, state: Array, floor: float) -> tuple[Backup, Trace]:
+        tubes, law = self._tubes, computed_by(choice.law(self._laws), self._numerics)
+        box = tubes.boxes_around(state, tubes.rounding, law.rest)
+        return law, tubes.compute(law, box, (), choice.effort._replace(floor=floor))
 
 
-def _is_whole(verdict: Verdict) -> bool:
+def _is_whole(trace: Trace) -> bool:
     """A tube that leaves the domain can end sooner."""
-    return verdict.level >= 0 and verdict.steps >= FINE
+    return trace.tube is not None and len(trace.sweeps) >= FINE

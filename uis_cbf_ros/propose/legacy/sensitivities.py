@@ -8,8 +8,8 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, Boosts
 from uis_cbf_ros.core.reach.laws import Backup, Laws
-from uis_cbf_ros.core.reach.tracer import Tracer
-from uis_cbf_ros.core.reach.tube import Trace, Verdict
+from uis_cbf_ros.core.reach.reachability import Reachability, Trace
+from uis_cbf_ros.core.reach.tube import Record
 from uis_cbf_ros.propose.implicit.normals import fill_contacts
 from uis_cbf_ros.propose.implicit.setpoints import fill_effects
 from uis_cbf_ros.propose.legacy.gating import (
@@ -33,38 +33,44 @@ NEGLIGIBLE = 3e-4  # of a half-range
 MOST_CONTACTS = 512
 
 
-class Choice(NamedTuple):
+class Boosting(NamedTuple):
     along: Array  # (k,)
     pushes: Array  # (MOST_BOOSTS, m), in half-ranges
 
 
 class Sensitivities:
-    """Of the tracer's last tube, which was drawn for `choice`."""
+    """Of the last tube, which was computed for `choice`."""
 
     def __init__(
-        self, tracer: Tracer, laws: Laws, cell: int, choice: Choice, backup: Backup, end: Verdict
+        self,
+        reach: Reachability,
+        laws: Laws,
+        cell: int,
+        choice: Boosting,
+        backup: Backup,
+        end: Trace,
     ) -> None:
         self.margin, self._choice, self._spans = end.margin, choice, laws.spans[cell]
-        self._halves, trace = np.ptp(laws.limits, axis=1) / 2, tracer.work.trace
-        self._age, k = tracer.plant.period + tracer.plant.delay, len(choice.along)
-        effects = np.zeros((k + 2 * choice.pushes.size, end.steps, len(laws.units)))
-        drawn = end.steps - len(tracer.response(backup).leaps)
+        self._halves, trace = np.ptp(laws.limits, axis=1) / 2, reach.work.trace
+        self._age, k = reach.plant.period + reach.plant.delay, len(choice.along)
+        effects = np.zeros((k + 2 * choice.pushes.size, len(end.sweeps), len(laws.units)))
+        drawn = len(end.sweeps) - len(reach.response(backup).leaps)
         _fill_all_effects(laws.directions[cell], self._halves, trace, ENDS, effects)
-        sweeps = trace.sweeps[: end.steps]
+        sweeps = trace.sweeps[: len(end.sweeps)]
         radii = (sweeps[:FINE, :, 1] - sweeps[:FINE, :, 0]) / 2 + BLUR * laws.units
-        radii[:, tracer.plant.periods > 0] = np.inf
+        radii[:, reach.plant.periods > 0] = np.inf
         middles = (sweeps[:FINE, :, 0] + sweeps[:FINE, :, 1]) / 2
         self._course = Course(middles, radii, trace.ends[: FINE + 1].copy())
         self._effects, impulses = np.split(effects[:, :FINE], [k + choice.pushes.size])
         self._correlation = correlations(impulses[:, ENDS].transpose(1, 0, 2))
         self._windows = self._gates(self._course).windows.repeat(len(self._halves))
-        picks = np.r_[0:drawn:THINNING, drawn : end.steps]
+        picks = np.r_[0:drawn:THINNING, drawn : len(end.sweeps)]
         contacts = np.zeros((MOST_CONTACTS, 2 + len(laws.units)))
-        contacts = contacts[: fill_contacts(tracer.limits, sweeps[picks], NEAR, contacts)]
+        contacts = contacts[: fill_contacts(reach.limits, sweeps[picks], NEAR, contacts)]
         at_contacts = effects[:, picks[contacts[:, 0].astype(int)]]
         self._margins, self._slopes = contacts[:, 1], (at_contacts * contacts[:, 2:]).sum(2).T
 
-    def better(self, caution: float) -> Choice | None:
+    def better(self, caution: float) -> Boosting | None:
         """The unknowns are changes: of the rest point, each push's two signs, and a shortfall."""
         (along, pushes), (low, high) = self._choice, self._spans.T
         k, size = len(along), pushes.size
@@ -80,9 +86,9 @@ class Sensitivities:
         if not WANTED - change[-1] > PERSISTENCE * self.margin:
             return None
         pushes = pushes + np.subtract(*change[k:-1].reshape(2, *pushes.shape))
-        return Choice(along + change[:k], pushes * (abs(pushes) > NEGLIGIBLE))
+        return Boosting(along + change[:k], pushes * (abs(pushes) > NEGLIGIBLE))
 
-    def boosts_for(self, choice: Choice) -> Boosts:
+    def boosts_for(self, choice: Boosting) -> Boosts:
         change = np.append(choice.along - self._choice.along, choice.pushes - self._choice.pushes)
         middles = self._course.middles + np.tensordot(change, self._effects, 1)
         gates, used = self._gates(self._course._replace(middles=middles)), choice.pushes.any(1)
@@ -108,7 +114,7 @@ def _shortest(rows: Array, floors: Array) -> Array:
 
 @compiled
 def _fill_all_effects(
-    directions: Array, halves: Array, trace: Trace, ends: Array, effects: Array
+    directions: Array, halves: Array, trace: Record, ends: Array, effects: Array
 ) -> None:
     """On each step's box: of each direction, of each boost's inputs, and of its ending later."""
     steps, n, m = effects.shape[1], effects.shape[2], len(halves)

@@ -16,7 +16,6 @@ from uis_cbf_ros.core.intervals.bounds import sensor_errors
 from uis_cbf_ros.core.member import union_values
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.saturation import Saturation
 from uis_cbf_ros.propose.piecewise import settings
 
 DOUBLINGS = 20  # the Riccati recursion runs for 2**DOUBLINGS steps
@@ -37,7 +36,7 @@ class Hold:
 
     def __init__(self, members: tuple[PiecewiseMember, ...]) -> None:
         self._frame, self._regulators = members[0].frame, _regulators(members)
-        self._saturate = Saturation(self._frame.problem.input_set)
+        self._saturate = self._frame.problem.input_set.nearest
         self._law: tuple[Array, Array] | None = None
 
     def let_go(self) -> None:

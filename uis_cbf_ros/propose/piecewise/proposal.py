@@ -1,6 +1,6 @@
-"""The commands to try in one member. Nothing here is trusted: the check decides."""
+"""The CBF-QP in one mesh or polytope."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,15 @@ from uis_cbf_ros.core.piecewise.backup import FlatLaw, backup_command
 from uis_cbf_ros.core.piecewise.command_check import Check
 from uis_cbf_ros.core.piecewise.kernels import bound, writer
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.piecewise.nearby_facets import index_patches
 from uis_cbf_ros.core.piecewise.rate_table import empty_model
+from uis_cbf_ros.core.piecewise.shield import prepared
+from uis_cbf_ros.core.piecewise.start_up import start_table
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.propose import closed_form
 from uis_cbf_ros.propose.closed_form import AT_ANCHOR, CHANGED, INSET, UNSOLVED, Program
 from uis_cbf_ros.propose.piecewise import barrier_rows
+from uis_cbf_ros.propose.piecewise.look_ahead import steering_for
 from uis_cbf_ros.propose.piecewise.obstacle_rows import obstacle_rows
 from uis_cbf_ros.propose.qp import NearestCommand
 
@@ -31,22 +35,16 @@ class Workspace(NamedTuple):
     solvers: tuple[NearestCommand, ...]
 
     @staticmethod
-    def of(frame: Frame) -> "Workspace":
+    def of(frame: Frame, position: Array, x: Array) -> "Workspace":
         solvers = [NearestCommand(*frame.input_rows()) for _ in range(2 if frame.m > 1 else 0)]
-        return Workspace(np.zeros(frame.n), np.zeros(frame.n), tuple(solvers))
+        return Workspace(position, x, tuple(solvers))
 
 
-class Proposer:
+class MemberQP:
     """An answer is `wanted` itself, another command, BACKUP, or None."""
 
-    def __init__(
-        self,
-        member: PiecewiseMember,
-        check: Check,
-        steering: barrier_rows.Steering,
-        law: FlatLaw,
-        space: Workspace,
-    ) -> None:
+    def __init__(self, member: PiecewiseMember, slope: float | None, space: Workspace) -> None:
+        check, steering, law = _far_sighted(member, slope)
         frame, (position, x, self._solvers) = member.frame, space
         self._halts = member.halts
         most = 2 * np.diff(check.patch_index.starts).max() + len(frame.forbidden)
@@ -94,10 +92,10 @@ class Proposer:
         self._anchor_outside()
         return self._nearest(wanted, WHOLE, True)
 
-    def within(self, wanted: list[float], rows: Array, count: int) -> list[float] | None:
-        """The nearest command of the working box that keeps to the first of these rows."""
+    def within(self, wanted: list[float], rows: Array) -> list[float] | None:
+        """The nearest command of the working box that keeps to these rows."""
         self._want(*wanted)
-        self._count = self._tighten(rows, count)
+        self._count = self._tighten(rows, len(rows))
         return self._nearest(wanted, WORKING, False, gives_way=False)
 
     def _append(self, rows: Array) -> None:
@@ -120,3 +118,13 @@ class Proposer:
         if not self._solvers:
             return UNSOLVED
         return closed_form.by_osqp(self._program, self._solvers[box], self._boxes[box], self._count)
+
+
+@lru_cache(maxsize=256)
+def _far_sighted(
+    member: PiecewiseMember, slope: float | None
+) -> tuple[Check, barrier_rows.Steering, FlatLaw]:
+    """The shield's tables, with an index that lists facets as far off as the rows look."""
+    (check, law), steering = prepared(member), steering_for(member, slope)
+    reach = np.max([check.far.reach, steering.range, start_table(member.frame).rates.reach], 0)
+    return check._replace(patch_index=index_patches(member.shape, reach)), steering, law

@@ -11,11 +11,6 @@ LEAST_STANDOFF = (
 NOISE_STANDOFF = 2.0  # sensor errors: one for the check, one for the measurement's wobble
 LEAST_RANGE = 0.05  # scaled; a state this near a mesh is led back by rows, not by the backup law
 
-# The rate tables. Their error shrinks with the cell, and their set-up time grows.
-MOST_CELLS = 10_000
-MOST_CELLS_PER_AXIS = 256
-BUCKETS = 4096  # of a mesh's patches; finer ones list hardly fewer
-
 # Holding still without a nominal command.
 REST_POINTS = 128  # sampled; between them the regulator slides along their tangent
 NEWTON_STEPS = 20  # toward a rest point; samples that need more are dropped

@@ -12,7 +12,6 @@ from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.implicit.prover import is_admissible
 from uis_cbf_ros.core.reach.laws import Laws
 from uis_cbf_ros.core.reach.response import frozen_states
-from uis_cbf_ros.propose.legacy.sensitivities import STEPS
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, units_of
@@ -25,7 +24,6 @@ class Tuning(NamedTuple):
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
     memory: int = 128  # generators; a tube with more is tighter, and slower
     log_factors: Array | float = 0.0  # on each state's gains: LQR knows nothing of the limits
-    is_boosted: bool = False
 
 
 class Design(NamedTuple):
@@ -63,7 +61,6 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
     step = tuning.stride / max(fastest, _stiffness(frame), 1e-9)
     longest = settings.LONGEST_STEP * crossing
     step = _in_periods(min(step, longest), problem)
-    horizon = min(1 / slowest, STEPS * min(step, settings.PLANNED_STEP * problem.timing.age))
     laws = Laws(
         anchors=anchor[None],
         directions=(directions * halves)[None],
@@ -81,7 +78,6 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
         steps=np.array([step, step if gain.any() else min(longest, settings.STRETCH * step)]),
         memory=np.array(0 if tuning.brakes else tuning.memory),
         units=units * states,
-        horizon=np.array(horizon if tuning.is_boosted else 0.0),
     )
     return Design(Laws(*(np.array(part, order="C") for part in laws)), loop, regulated)
 

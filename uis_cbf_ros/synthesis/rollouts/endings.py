@@ -9,8 +9,9 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.proof.implicit.braking import Braking
 from uis_cbf_ros.core.proof.outcome import MalformedError
 from uis_cbf_ros.core.reach.laws import Laws, backup_of
+from uis_cbf_ros.core.reach.reachability import SIDES
 from uis_cbf_ros.core.reach.response import NO_RESPONSE
-from uis_cbf_ros.core.reach.tracer import SIDES, Tracer
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Design
 
@@ -49,13 +50,12 @@ def _with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
 
 def _hull_at_rest(frame: Frame, laws: Laws) -> Array | None:
     """How far sensor error and disturbances can take the plant from its rest point, if bounded."""
-    tracer, backup = Tracer(frame.problem, laws.units), backup_of(laws, 0, laws.anchors[0])
-    if tracer.response(backup) is NO_RESPONSE:
+    tubes, backup = TubeSearch(frame.problem, laws.units), backup_of(laws, 0, laws.anchors[0])
+    if tubes.response(backup) is NO_RESPONSE:
         return None
-    tracer.limits, rest = no_limits(laws.units), laws.anchors[0, : frame.n]
-    if tracer.trace(backup, rest, tracer.plant.errors).level < 0:
-        return None
-    return abs(tracer.work.hull - rest[:, None]).max(1)
+    tubes.limits, rest = no_limits(laws.units), laws.anchors[0, : frame.n]
+    tube = tubes.from_measurement(backup, rest).tube
+    return None if tube is None else abs(tube.boxes[-1] - rest[:, None]).max(1)
 
 
 def _invariant_ellipsoid(frame: Frame, design: Design) -> tuple[Array, Array]:

@@ -6,13 +6,12 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.laws import Laws
-from uis_cbf_ros.core.reach.tracer import Tracer
 from uis_cbf_ros.core.reach.tube import UNFINISHED
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.laws.equilibria import find_rests
 from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.boosting import add_boosted, can_be_boosted
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
 from uis_cbf_ros.synthesis.rollouts.jolts import failed_starts
 from uis_cbf_ros.synthesis.rollouts.task import find_rollout
@@ -45,7 +44,7 @@ def _secure_the_start(search: Search, equilibrium: Array) -> None:
 
 
 def _grow_volume(search: Search, equilibria: Array) -> None:
-    pool, stalls, may_boost = _Pool(search), 0, search.thorough and can_be_boosted(search.frame)
+    pool, stalls = _Pool(search), 0
     for number in range(settings.MOST_ROUNDS if len(equilibria) and len(pool.states) else 0):
         before, known = pool.held, _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
@@ -64,10 +63,6 @@ def _grow_volume(search: Search, equilibria: Array) -> None:
         pool.note([each.member.laws for each in found if each.member])
         hope = min(pool.held - before, len(pool.states) - pool.held)
         worth = settings.LEAST_GAIN * max(search.frame.n / 4, 1) * pool.held
-        if may_boost and hope < settings.WANING * worth and search.holds_initial():
-            if add_boosted(search, equilibrium, _tunings(search), pool.near_misses(), worth):
-                return
-            may_boost = False
         stalls += hope < worth
         if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
             return
@@ -80,7 +75,7 @@ def _tunings(search: Search) -> list[Tuning]:
 
 
 def _margins(frame: Frame, laws: Laws, states: Array, deadline: Deadline) -> Array:
-    margins = Tracer(frame.problem, laws.units).search(laws, states, -settings.HOPELESS).margins
+    margins = TubeSearch(frame.problem, laws.units).search(laws, states, -settings.HOPELESS).margins
     return np.where(margins == UNFINISHED, -settings.HOPELESS / 2, margins)
 
 
@@ -104,9 +99,6 @@ class _Pool:
         states = self._frame.states.real(self.states[still_open])
         for found in self._search.run(_margins, [(laws, states) for laws in members]):
             margins[still_open] = np.fmax(margins[still_open], found)
-
-    def near_misses(self) -> Array:
-        return self.states[(self._margins < 0) & (self._margins > -settings.HOPELESS)]
 
     def targets(self) -> list[Array]:
         """For each of two tasks, missed states in random order, but the initial regions' first.

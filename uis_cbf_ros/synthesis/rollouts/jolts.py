@@ -5,33 +5,28 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.laws import Laws
-from uis_cbf_ros.core.reach.tracer import SLICES, Search, Tracer
+from uis_cbf_ros.propose.implicit.search import SLICES, BestTubes, TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
 
 
-def after_a_jolt(
-    tracer: Tracer, anything: Array, laws: Laws, states: Array, floor: float
-) -> Search:
+def after_a_jolt(tubes: TubeSearch, laws: Laws, states: Array, floor: float) -> BestTubes:
     """By the stored aim and without slices, which leaves the filter something in reserve."""
-    verdicts = [
-        tracer.trace_carefully(tracer.backup_for(laws, state), state, anything[None], 1, floor)
-        for state in states
-    ]
-    margins, steps, _ = np.reshape(verdicts, (-1, 3)).T
-    return Search(margins, steps, np.zeros(0), np.zeros(0), steps)
+    traces = [tubes.after_any_input(tubes.backup_for(laws, x), x, 1, floor) for x in states]
+    margins, steps = np.reshape([(each.margin, len(each.sweeps)) for each in traces], (-1, 2)).T
+    return BestTubes(margins, steps, np.zeros(0), np.zeros(0), steps)
 
 
 def failed_starts(frame: Frame, members: list[Laws], states: Array, deadline: Deadline) -> int:
     """From how many of these states no law's careful tube is clear."""
-    tracer, jolt = Tracer(frame.problem, members[0].units), frame.problem.input_set.bounds[None]
+    tubes = TubeSearch(frame.problem, members[0].units)
 
     def can_start(state: Array) -> bool:
         deadline.check()
-        aimed = [(tracer.backup_for(laws, state), k) for k in SLICES for laws in members]
+        aimed = [(tubes.backup_for(laws, state), k) for k in SLICES for laws in members]
         for laws in members:
             aimed += [
-                (tracer.backup_for(laws, state, by), SLICES[-1]) for by in tracer.sidesteps(laws)
+                (tubes.backup_for(laws, state, by), SLICES[-1]) for by in tubes.sidesteps(laws)
             ]
-        return any(tracer.trace_carefully(law, state, jolt, k).margin >= 0 for law, k in aimed)
+        return any(tubes.after_any_input(law, state, k).margin >= 0 for law, k in aimed)
 
     return sum(not can_start(state) for state in states)

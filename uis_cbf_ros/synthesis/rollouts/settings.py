@@ -41,10 +41,3 @@ LEAST_GAIN = 0.012  # of the union, for a further round; more above four states,
 DEEP = 0.12  # of the union's states, by h: from these the guarantee should begin at once
 STARTS, FAILED_STARTS = 64, 1  # so many of them are tried, and so many may fail
 START_BOXES = 512  # tubes that may be spent on covering each initial region
-
-# Boosts
-GENTLER = 1.4  # on the logarithms of a law's weights, which about halves its fastest pole
-PLANNED_STEP = 0.18  # of a period plus a delay: the most, as a gate is only read to within a step
-PLANNING_SECONDS = 2e-3  # for one tube, by the estimate; h would take too long with dearer ones
-MISSES = 64  # on which a boosted law is tried out
-WANING = 5  # times LEAST_GAIN: boosts get their turn after a round that gains less

@@ -9,10 +9,12 @@ from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.implicit.validation import MOST_STARTS
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.proof.implicit.initial import uncovered_box
-from uis_cbf_ros.core.proof.implicit.prover import is_clear_from, prove_member
+from uis_cbf_ros.core.proof.implicit.prover import is_safe_from, prove_member
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.core.reach.laws import Laws
-from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.core.reach.reachability import Reachability
+from uis_cbf_ros.propose.implicit.member import SearchedMember
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
@@ -59,7 +61,7 @@ def find_rollout(
     if frame.problem.sensor_error.any() and not _bears_sensor_error(frame, laws, measured):
         reason = "no measurement would show that the plant is within its limits"
         return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
-    return proven_attempt(frame, laws, tuning)._replace(is_needed=is_needed)
+    return _proven_attempt(frame, laws, tuning)._replace(is_needed=is_needed)
 
 
 def laws_of(
@@ -74,12 +76,11 @@ def laws_of(
     return _stacked([tuned, *filter(None, found)])
 
 
-def proven_attempt(frame: Frame, laws: Laws, tuning: Tuning) -> Attempt:
-    member = RolloutMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
+def _proven_attempt(frame: Frame, laws: Laws, tuning: Tuning) -> Attempt:
+    member = SearchedMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
     member = replace(member, starts=_start_boxes(member))
     outcome = prove_member(member)
     label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
-    label += ", with boosts" if tuning.is_boosted else ""
     return Attempt(member if outcome else None, outcome, label, tuning)
 
 
@@ -106,20 +107,21 @@ def _stacked(cells: list[Laws]) -> Laws:
 
 def _bears_sensor_error(frame: Frame, laws: Laws, measured: Array) -> bool:
     """A law without feedback is proven at any error, even one at which no guarantee can begin."""
-    tracer = Tracer(frame.problem, laws.units)
+    tubes = TubeSearch(frame.problem, laws.units)
     return any(
-        tracer.trace(tracer.backup_for(laws, state), state, tracer.plant.errors).margin >= 0
+        tubes.from_measurement(tubes.backup_for(laws, state), state).margin >= 0
         for state in frame.states.real(measured)
     )
 
 
 def _start_boxes(member: RolloutMember) -> Array:
-    problem, tracer, boxes = member.frame.problem, member.new_tracer(), []
+    problem, boxes = member.frame.problem, []
+    reach = Reachability(problem, member.laws.units)
 
     def accept(box: Array) -> bool:
-        if is_clear := is_clear_from(tracer, problem, member.laws, box):
+        if is_safe := is_safe_from(reach, member.laws, box):
             boxes.append(box)
-        return is_clear
+        return is_safe
 
     for region in problem.initial:
         uncovered_box(problem, region, accept, settings.START_BOXES)

@@ -8,10 +8,9 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
-from uis_cbf_ros.core.reach.laws import Laws
-from uis_cbf_ros.core.reach.tracer import Tracer
+from uis_cbf_ros.core.reach.laws import Laws, aim, rests_at
 from uis_cbf_ros.core.reach.tube import UNFINISHED
-from uis_cbf_ros.propose.implicit.setpoints import aim, rests_at
+from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
@@ -45,7 +44,7 @@ class Tuner:
     ) -> None:
         self._frame, self._rest, self._widths, self._rng = frame, rest, widths, rng
         targets, self._near_miss, self._is_jolted = goal
-        self._tracer = Tracer(frame.problem, units_of(frame) * frame.states.half)
+        self._tubes = TubeSearch(frame.problem, units_of(frame) * frame.states.half)
         self._bent = np.isin(rest.free, bent_states(frame, rest))
         moved = np.array(rest.free, int)[self._bent]
         shifts = (rest.point[moved] - targets[:, moved]) @ rest.directions[self._bent, : frame.n]
@@ -147,18 +146,18 @@ class Tuner:
 
     def _credits(self, laws: Laws, states: Array) -> Array:
         """A wider margin leaves the nominal command more room, and a near miss shows the way."""
-        tracer, anything = self._tracer, self._frame.problem.input_set.bounds
-        search = partial(after_a_jolt, tracer, anything) if self._is_jolted else tracer.search
+        tubes = self._tubes
+        search = partial(after_a_jolt, tubes) if self._is_jolted else tubes.search
         found = search(laws, states, -self._near_miss)
         margins, (seconds, spent) = (
             found.margins,
-            tracer.seconds_for(np.array([found.steps, found.spent]), int(laws.memory)),
+            tubes.seconds_for(np.array([found.steps, found.spent]), int(laws.memory)),
         )
-        self.seconds += float((spent - tracer.seconds_for(0)).sum())
+        self.seconds += float((spent - tubes.seconds_for(0)).sum())
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
         near = 0.4 * (1 + margins / self._near_miss).clip(0) * (margins != UNFINISHED)
         credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
-        rests = rests_at(laws, 0, aim(laws, states, tracer.plant.periods)[1])[:, self._rest.free]
+        rests = rests_at(laws, 0, aim(laws, states, tubes.plant.periods)[1])[:, self._rest.free]
         way = abs(rests - states[:, self._rest.free]) / laws.units[self._rest.free]
         credits *= 1 - settings.FAR_REST * (way * ~laws.coasting.any()).clip(0, 2).max(1, initial=0)
         credits *= 1 - settings.SECOND_AIM * (found.spent > found.steps)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import RolloutMember, start_box
 from uis_cbf_ros.core.implicit.validation import MOST_STARTS
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
@@ -13,8 +13,8 @@ from uis_cbf_ros.core.proof.implicit.braking import Braking
 from uis_cbf_ros.core.proof.implicit.initial import uncovered_box
 from uis_cbf_ros.core.proof.outcome import MalformedError, Outcome, Verdict
 from uis_cbf_ros.core.reach.laws import Laws, backup_of
+from uis_cbf_ros.core.reach.reachability import Reachability
 from uis_cbf_ros.core.reach.response import NO_RESPONSE
-from uis_cbf_ros.core.reach.tracer import Tracer, rounding_of
 
 
 @np.errstate(all="ignore")
@@ -28,16 +28,16 @@ def prove_member(
         if not is_admissible(problem, laws.limits):
             reason = "the backup law's range is not inside the input set"
             return Outcome(Verdict.UNDECIDED, reason, check="inputs")
-        tracer = member.new_tracer()
+        reach = Reachability(problem, laws.units)
         cells = range(len(laws.anchors))[share[0] :: share[1]]
         for cell in cells:
-            if not _holds(tracer, problem, laws, cell):
+            if not _holds(reach, problem, laws, cell):
                 reason = "the held, late law cannot be shown to keep the plant near rest"
                 return Outcome(Verdict.UNDECIDED, reason, laws.anchors[cell, : member.frame.n])
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
     for box in member.starts[share[0] :: share[1]]:
-        if not is_clear_from(tracer, problem, laws, box):
+        if not is_safe_from(reach, laws, box):
             reason = "the tube from a box of initial states is not clear"
             return Outcome(Verdict.UNDECIDED, reason, box.mean(1), check="initial")
     return Outcome(Verdict.PROVEN, cells=len(cells) * max(laws.hulls.shape[1], 1))
@@ -64,17 +64,15 @@ def is_admissible(problem: Problem, limits: Array) -> bool:
     return bool(in_box.all() and (highest <= inputs.limits - 2 * inputs.rounding).all())
 
 
-def is_clear_from(tracer: Tracer, problem: Problem, laws: Laws, box: Array) -> bool:
-    """With the law aimed from the box's middle, as the filter then aims it."""
-    middle, radii = box.mean(1), abs(np.ptp(box, axis=1)) / 2 * (1 + 1e-9) + rounding_of(problem)
-    return tracer.trace(tracer.backup_for(laws, middle), middle, radii).margin >= 0
+def is_safe_from(reach: Reachability, laws: Laws, box: Array) -> bool:
+    return reach.is_safe(reach.compute(*start_box(reach, laws, box)).tube)
 
 
-def _holds(tracer: Tracer, problem: Problem, laws: Laws, cell: int) -> bool:
+def _holds(reach: Reachability, problem: Problem, laws: Laws, cell: int) -> bool:
     if not laws.coasting.any():
-        return tracer.response(backup_of(laws, cell, laws.anchors[cell])) is not NO_RESPONSE
+        return reach.response(backup_of(laws, cell, laws.anchors[cell])) is not NO_RESPONSE
     proof = Braking(problem, laws, cell)
     for level, hull in enumerate(laws.hulls[cell]):
-        if (reach := proof.reach(level)) is None or not (reach <= hull).all():
+        if (extent := proof.reach(level)) is None or not (extent <= hull).all():
             return False
     return True

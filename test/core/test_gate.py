@@ -1,0 +1,160 @@
+"""Whatever untrusted code does, no limit breaks and every command is in the input set."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hard_driver import drive
+from text_judge import Judge
+
+from uis_cbf_ros import Certificate, SafetyFilter, safety_filter
+from uis_cbf_ros.core.implicit.choice import Choice, Numerics
+from uis_cbf_ros.core.implicit.shield import ImplicitShield
+from uis_cbf_ros.core.legacy.boosts import Boosts
+from uis_cbf_ros.core.piecewise.shield import PiecewiseShield
+from uis_cbf_ros.core.reach.tube import Effort
+from uis_cbf_ros.core.result import Status
+from uis_cbf_ros.propose.implicit.budget import StepBudget
+from uis_cbf_ros.propose.implicit.correction import Correction
+from uis_cbf_ros.propose.implicit.lookahead import Lookahead
+
+TESTS = Path(__file__).parents[1]
+MAPS = TESTS.parent / "config" / "maps"
+STORED = {
+    "mesh": "barrier/format1.npz",
+    "polytopes": "barrier/cartpole_polytopes.npz",
+    "halting polytopes": "barrier/format2.npz",
+    "settling": "barrier/format3_settling.npz",
+    "braking": "barrier/format3_braking.npz",
+    "map": "released/map.npz",
+    "product": "released/lifter.npz",
+    "noisy product": "released/product.npz",
+    "boosts": "released/boosts.npz",
+}
+ODD = [math.nan, math.inf, -math.inf, -1, 0, 1e-300, 1e9]
+
+
+class Adversary:
+    """It makes wild offers, then insists on the wanted command, and reports that all is well."""
+
+    def __init__(self, options, gate, shield):
+        self.gate, self.shield, self.random = gate, shield, np.random.default_rng(0)
+        self.bounds = gate._inputs.bounds
+
+    def reset(self, is_restart):
+        pass
+
+    def propose(self, wanted):
+        for _ in range(3):
+            act = self.random.choice([self.gate.offer, self.gate.recover])
+            act(self.command(wanted), self.backup(0.15))
+        if self.random.random() < 0.1:
+            self.gate.withdraw()
+        self.gate.offer(wanted, self.backup(0)) or self.gate.recover(wanted, self.backup(0))
+        return Status.PASSED, 1.0, ""
+
+    def command(self, wanted):
+        any_one = self.random.uniform(*self.bounds.T)
+        odd = np.where(self.random.random(len(any_one)) < 0.5, self.random.choice(ODD), any_one)
+        past = np.nextafter(self.bounds[:, 1], np.inf)
+        return self.pick([wanted, None, any_one, odd, past, 3 * any_one, [], [*any_one, 0]])
+
+    def pick(self, choices):
+        return choices[self.random.integers(len(choices))]
+
+    def backup(self, oddness):
+        def usually(value):
+            return self.pick(ODD) if self.random.random() < oddness else value
+
+        index = int(self.random.integers(len(self.shield.members)))
+        if isinstance(self.shield, PiecewiseShield):
+            return usually(self.pick([None, index]))
+        laws, (m, n) = self.shield.members[index].laws, self.shield.members[0].laws.gains.shape[1:]
+        along = self.random.uniform(-1.5, 1.5, laws.spans.shape[1]) * usually(1)
+        choice = Choice(usually(index), usually(0), along)
+        if not oddness:
+            return choice
+        count, step = self.pick([0, 0, 0, 1, 13]), laws.steps[0] * self.pick([0.5, 1, 20])
+        return choice._replace(
+            effort=Effort(*map(usually, (0, self.pick([1, 600]), 0, -9.0, 0.0))),
+            numerics=self.pick([None, Numerics(*map(usually, (step, step, 9, False, None)))]),
+            slices=usually(self.pick([1, 1, 3])),
+            boosts=Boosts(usually(1) * np.ones((count, m)), np.ones((count, n)), np.ones(count)),
+            start=self.pick([None, None, np.full((n, 2), usually(0.0))]),
+            is_prompt=self.pick([False, True]),
+            resume_after=usually(self.pick([None, None, 0.0, 0.5])),
+        )
+
+
+class Promising(SafetyFilter):
+    """A recovery may end the guarantee. The limits must hold after that too."""
+
+    has_promised = False
+
+    @property
+    def guaranteed(self):
+        self.has_promised |= super().guaranteed
+        return self.has_promised
+
+
+def outcome(name):
+    """The faults and the guaranteed steps of runs from inside the set toward its limits."""
+    certificate, random = Certificate.load(TESTS / STORED[name]), np.random.default_rng(1)
+    judge = Judge(certificate.problem.text.replace('"../room.yaml"', "[room.yaml]"), MAPS)
+    states = random.uniform(*judge.domain.T, (600, len(judge.domain)))
+    values = certificate.value(states)
+    starts = states[values > 0][np.argsort(values[values > 0])][8:32:4]
+    targets = judge.domain.mean(1) + 3 * (starts - judge.domain.mean(1))
+
+    def new_filter(**options):
+        return Promising(certificate, **options)
+
+    faults, tally = drive(judge, new_filter, starts, targets, Unprompt(random))
+    return faults, tally.total()
+
+
+class Unprompt:
+    """Random numbers with which no run relies on h >= 0 alone: that takes a search by advice."""
+
+    def __init__(self, random):
+        self._random = random
+
+    def random(self, *shape):
+        return self._random.random(*shape) if shape else 0.3 + 0.7 * self._random.random()
+
+    def __getattr__(self, name):
+        return getattr(self._random, name)
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_no_proposer_breaks_a_limit(monkeypatch, name):
+    monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
+    faults, guaranteed_steps = outcome(name)
+    assert faults == [] and guaranteed_steps > 100
+
+
+@pytest.mark.parametrize("name", ["settling", "braking", "map"])
+def test_no_budget_and_no_qp_breaks_a_limit(monkeypatch, name):
+    answers = np.random.default_rng(0).choice([1, 1, 1, 1.5, -1e9, math.nan], 10**4).tolist()
+    monkeypatch.setattr(Correction, "nearest", lambda self, _, law, wanted: wanted * answers.pop())
+    monkeypatch.setattr(Correction, "retreat", lambda self, law, command: 2 * command)
+    monkeypatch.setattr(Lookahead, "keeps_off", lambda *_: True)
+    monkeypatch.setattr(StepBudget, "spend", lambda self, _, tube, *a, **k: abs(tube(*a, **k)) + 1)
+    faults, guaranteed_steps = outcome(name)
+    assert faults == [] and guaranteed_steps > 100
+
+
+@pytest.mark.parametrize("name", ["mesh", "braking"])
+def test_these_runs_do_break_limits_once_the_proof_is_skipped(monkeypatch, name):
+    def anything_goes(prove):
+        def proven(self, command, backup, plan):
+            return (command, plan) if command and plan else prove(self, command, backup, plan)
+
+        return proven
+
+    monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
+    for shield in PiecewiseShield, ImplicitShield:
+        monkeypatch.setattr(shield, "prove", anything_goes(shield.prove))
+    monkeypatch.setattr(ImplicitShield, "_has_strayed", lambda *_: None)
+    assert any("a limit broke" in fault for fault in outcome(name)[0])

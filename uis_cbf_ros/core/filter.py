@@ -1,0 +1,122 @@
+"""A whole plant's step: a gate for each independent group, and untrusted proposers before them."""
+
+import math
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.gate import Gate
+from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.shield import ImplicitShield
+from uis_cbf_ros.core.laser.constraint import Laser
+from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
+from uis_cbf_ros.core.piecewise.shield import PiecewiseShield
+from uis_cbf_ros.core.product import ProductMember
+from uis_cbf_ros.core.result import Result, Status
+from uis_cbf_ros.core.shield import Command
+
+AnyShield = PiecewiseShield | ImplicitShield
+Report = tuple[Status, float, str]  # as in `Result`; it describes a step and decides nothing
+
+PASSED = Status.PASSED  # an enum's members are slow to look up
+SEVERITY = {status: rank for rank, status in enumerate(Status)}
+
+
+class Proposer(Protocol):
+    """Advice for one gate. Whatever it does, no constraint breaks."""
+
+    def propose(self, wanted: Command | None) -> Report:
+        """Offer commands to the gate, which has just observed the state."""
+
+    def reset(self, is_restart: bool) -> None:
+        """The gate starts afresh. After a mere restart, the plant is the same as before."""
+
+
+class Lane(NamedTuple):
+    """One group's gate, and its part of the whole plant's states and commands."""
+
+    gate: Gate[Any, Any]
+    proposer: Proposer
+    states: Callable[[Command], Command]
+    inputs: Callable[[Command], Command]
+    label: str  # names the group in a product's reasons
+
+
+class Filter:
+    def __init__(
+        self,
+        members: Sequence[Member],
+        proposer_for: Callable[[Gate[Any, Any], AnyShield], Proposer],
+        laser: Laser | None = None,
+    ) -> None:
+        frame = members[0].frame
+        groups: list[tuple[Sequence[Member], Sequence[int], Sequence[int], str]]
+        groups = [(members, range(frame.n), range(frame.m), "")]
+        if isinstance(members[0], ProductMember):
+            if len(members) > 1:
+                raise InputError(
+                    "a product must be a certificate's only member. Synthesize it anew."
+                )
+            groups = [(each.members, *each.group, each.label) for each in members[0].factors]
+        self.lanes = []
+        for union, states, inputs, label in groups:
+            shield = shield_for(union, laser)
+            gate: Gate[Any, Any] = Gate(union[0].frame.problem, shield)
+            proposer = proposer_for(gate, shield)
+            self.lanes.append(Lane(gate, proposer, _picker(states), _picker(inputs), label))
+        order = [index for _, _, inputs, _ in groups for index in inputs]
+        self._in_order, self._value = _picker(np.argsort(order).tolist()), -1.0
+
+    @property
+    def guaranteed(self) -> bool:
+        return all(lane.gate.guaranteed for lane in self.lanes)
+
+    @property
+    def broken_assumption(self) -> str:
+        return next(filter(None, (lane.gate.broken_assumption for lane in self.lanes)), "")
+
+    def reset(self, is_restart: bool) -> None:
+        for lane in self.lanes:
+            lane.gate.restart()
+            lane.proposer.reset(is_restart)
+
+    def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:
+        """`state` and `time` are finite. The status is the groups' worst, and h their least."""
+        commands: Command = []
+        status, least, reason = PASSED, math.inf, ""
+        for gate, proposer, states, inputs, label in self.lanes:
+            if gate.observe(states(state), time):
+                own, value, why = proposer.propose(wanted and inputs(wanted))
+            else:
+                own, value, why = Status.FALLBACK, self._value, gate.broken_assumption
+            commands += gate.release()
+            if value < least:
+                least = value
+            if own is not PASSED and own is not status and SEVERITY[own] > SEVERITY[status]:
+                status, reason = own, f"{why} ({label})" if why and label else why
+        self._value = least
+        return Result(np.array(self._in_order(commands)), status, least, reason)
+
+
+def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
+    union: Any = tuple(members)  # a union's members are all of one kind
+    if (laser is None) != (members[0].frame.problem.scan is None):
+        raise ValueError("a problem with a scan needs a laser, and no other takes one")
+    match members[0]:
+        case RolloutMember():
+            return ImplicitShield(union, laser)
+        case PiecewiseMember() if laser is None:
+            return PiecewiseShield(union)
+    raise InputError("this kind of member cannot filter this problem. Synthesize it anew.")
+
+
+def _picker(indices: Sequence[int]) -> Callable[[Command], Command]:
+    """Evenly spaced ones, such as a joint's two states, are quicker as a slice."""
+    stride = indices[1] - indices[0] if len(indices) > 1 else 1
+    if indices and stride > 0 and list(indices) == list(range(indices[0], indices[-1] + 1, stride)):
+        return itemgetter(slice(indices[0], indices[-1] + 1, stride))
+    return lambda values: [values[i] for i in indices]
