@@ -14,7 +14,7 @@ LAYERS = {  # each may import those that it lists
     "core": set(),
     "propose": {"core"},
     "reading": {"core", "propose"},
-    "reports": {"core", "reading"},
+    "reports": {"core", "propose", "reading"},
     "robots": {"core", "reading"},
     "synthesis": {"core", "propose", "reading", "reports"},
     "simulation": {"core", "reading", "reports", "safety_filter"},

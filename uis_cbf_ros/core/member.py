@@ -47,9 +47,6 @@ class Member(Protocol):
     def value(self, states: ArrayLike) -> Any:
         """(N, n) -> (N,), or (n,) -> float, in the problem's units."""
 
-    def hull_points(self) -> Array:
-        """Scaled states whose convex hull holds the member."""
-
     def fault(self) -> str | None:
         """What is wrong with the arrays, if anything. The proof and the filter rely on this."""
 

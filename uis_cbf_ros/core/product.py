@@ -64,14 +64,6 @@ class ProductMember:
     def working_size(self) -> int:
         return sum(member.working_size for member in self._members())
 
-    def hull_points(self) -> Array:
-        """Each factor's points side by side. All their combinations would be far too many."""
-        parts = [np.vstack([m.hull_points() for m in factor.members]) for factor in self.factors]
-        points = np.empty((max(map(len, parts)), self.frame.n))
-        for factor, part in zip(self.factors, parts, strict=True):
-            points[:, list(factor.group.states)] = np.resize(part, (len(points), part.shape[1]))
-        return points
-
     def fault(self) -> str | None:
         if not are_independent(self.frame.problem, [factor.group for factor in self.factors]):
             return "the groups of its factors are not independent"

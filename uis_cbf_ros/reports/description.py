@@ -7,7 +7,9 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.product import ProductMember
+from uis_cbf_ros.propose.piecewise.hull import hull_points
 
 VOLUME_SAMPLES = 2**16
 _THINNING = 16  # a rollout's h takes a tube for each state, so it gets this many times fewer
@@ -109,6 +111,11 @@ def edge_states(certificate: Certificate, count: int, seed: int) -> Array:
 
 def bounding_box(certificate: Certificate) -> Array:
     """(n, 2): a box in the domain that holds every member."""
+    if certificate.members[0].kind == "product":
+        box = np.empty((certificate.frame.n, 2))
+        for part in parts(certificate):
+            box[part.states] = bounding_box(part.certificate)
+        return box
     points = np.vstack([_hull_points(member) for member in certificate.members])
     return np.column_stack([points.min(0), points.max(0)])
 
@@ -129,5 +136,8 @@ def percentage(share: float) -> str:
 
 
 def _hull_points(member: Member) -> Array:
-    """States whose convex hull holds the member."""
-    return member.frame.states.real(member.hull_points()).clip(*member.frame.problem.domain.T)
+    """States whose bounding box holds the member: its vertices, or else the domain's corners."""
+    corners = member.frame.problem.domain.T
+    if isinstance(member, PiecewiseMember):
+        return member.frame.states.real(hull_points(member.shape)).clip(*corners)
+    return corners

@@ -14,7 +14,7 @@ from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
 from uis_cbf_ros.synthesis.estimates.flows import outruns_commands, travel_per_command
-from uis_cbf_ros.synthesis.laws.equilibria import bound_that_bars_equilibria, find_rests
+from uis_cbf_ros.synthesis.laws.equilibria import bound_that_bars_equilibria, find_any_equilibria
 from uis_cbf_ros.synthesis.laws.saturation import widest_range
 from uis_cbf_ros.synthesis.meshes.growth import largest_share
 from uis_cbf_ros.synthesis.search import Search, log
@@ -93,7 +93,7 @@ def _cause(search: Search) -> str:
         return cause
     if _grid_shows_nothing(search):
         return f"on a grid, every path breaks a constraint or leaves the domain. {remedy}."
-    if not len(find_rests(frame, search.rng)):
+    if not len(find_any_equilibria(frame, search.rng)):
         return f"no state was found at which the plant can rest within its limits. {remedy}."
     return (
         "no law that was tried could be shown to keep the plant within its limits. "

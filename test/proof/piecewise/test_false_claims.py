@@ -35,11 +35,11 @@ both_shapes = pytest.mark.parametrize("shape", [box, cone])
 
 
 @pytest.mark.parametrize("gain", [-1.0, -30.0, -1000.0])
-def test_the_diamond_whose_patches_each_pass_alone_is_refuted(gain):
+def test_the_diamond_whose_facets_each_pass_alone_is_refuted(gain):
     start = boxed(DIAMOND)
     law = replace(start.members[0].law, gain=np.array([[0.0, gain]]))
     diamond = polygon(np.pi / 4 + np.pi / 2 * np.arange(4), 0.5 / np.sqrt(2))
-    # Alone, each patch has an input that points inward at all of its points.
+    # Alone, each facet has an input that points inward at all of its points.
     for normal, ends in zip(diamond.normals, ([0, 1], [0, -1]) * 2, strict=True):
         assert all(normal @ [x1, -2 * np.sign(normal[1])] < 0 for x1 in ends)
     outcome = verify(changed(start, shape=diamond, law=law))
@@ -106,7 +106,7 @@ def test_a_facet_cannot_hide_by_leaving_the_list_of_corners():
     assert "do not close up" in verify(changed(leaky, shape=hidden)).reason
 
 
-def test_a_patch_cannot_hide_by_leaving_the_mesh():
+def test_a_facet_cannot_hide_by_leaving_the_mesh():
     leaky = cone(SINK.replace("x: -x", "x: 0.6 - x"))
     mesh = leaky.members[0].shape
     kept = mesh.vertices[mesh.simplices, 0].max(1) < 0.4

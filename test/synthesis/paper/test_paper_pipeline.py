@@ -63,7 +63,7 @@ def test_a_counterexample_is_found_and_after_the_update_the_set_is_proven():
     )
 
     assert loop.answer_counterexamples(first)
-    assert loop.tally.hopeless, "on some patch, no admissible input points inward"
+    assert loop.tally.hopeless, "on some facet, no admissible input points inward"
     updated = np.unique(loop.uncertainty.cells)
     assert len(updated) and np.isin(updated, first.mesh.crossed).all()
 

@@ -56,10 +56,6 @@ class RolloutMember:
         holds = ((self.starts[..., 0] <= state) & (state <= self.starts[..., 1])).all(1)
         return self.starts[holds.argmax()] if holds.any() else None
 
-    def hull_points(self) -> Array:
-        """Two opposite corners of the domain: they span its box."""
-        return np.outer([-1.0, 1.0], np.ones(self.frame.n))
-
     def fault(self) -> str | None:
         return find_fault(self.laws, self.starts, self.slope, self.frame)
 

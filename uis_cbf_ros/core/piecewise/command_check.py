@@ -12,13 +12,13 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.intervals.bounds import sensor_errors
-from uis_cbf_ros.core.piecewise.facets import Patches
+from uis_cbf_ros.core.piecewise.facets import Facets
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.nearby_facets import (
-    PatchIndex,
+    FacetIndex,
     distance,
     extent,
-    index_patches,
+    index_facets,
     is_in_reach,
     nearby,
     outward_rate,
@@ -38,8 +38,8 @@ from uis_cbf_ros.core.problem.frame import GUARD
 class Check(NamedTuple):
     """What the check knows of one member. Boxes of inputs are scaled, with room for rounding."""
 
-    patches: Patches
-    patch_index: PatchIndex
+    facets: Facets
+    facet_index: FacetIndex
     is_convex: bool
     near: RateTable  # in the working box, for T + D
     far: RateTable  # for any input, for twice as long
@@ -53,13 +53,13 @@ class Check(NamedTuple):
 
 
 def check_for(member: PiecewiseMember, least_range: Array) -> Check:
-    """Its index lists at least the patches within `least_range` along each axis."""
+    """Its index lists at least the facets within `least_range` along each axis."""
     frame, working, timing = member.frame, member.law.working, member.frame.problem.timing
     whole, slack = np.tile([-1.0, 1.0], (frame.m, 1)), np.outer(frame.inputs.tolerance, [-1, 1])
     far = far_table(frame)
     return Check(
-        Patches(*(np.array(part, order="C") for part in member.shape.patches)),
-        index_patches(member.shape, np.maximum(far.reach, least_range)),
+        Facets(*(np.array(part, order="C") for part in member.shape.facets)),
+        index_facets(member.shape, np.maximum(far.reach, least_range)),
         isinstance(member.shape, Polytope),
         near_table(frame, working),
         far,
@@ -88,13 +88,13 @@ def allows(check: Check, x: Array, command: Array, u: Array, local: Array) -> bo
     """Whether the backup law can safely take over after this command, in the problem's units."""
     if not scale(check, command, u):
         return is_far(check, x, u, local, check.period)
-    patches = check.patches
+    facets = check.facets
     localize(check.near, x, local)
-    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
-        if is_in_reach(patches, p, local):
-            rate = outward_rate(patches, p, local, u)
-            before = check.delay * max(outward_rate(patches, p, local, check.working), 0.0)
-            room = distance(patches, p, x) - extent(patches, p, check.errors)
+    for p in check.facet_index.entries[nearby(check.facet_index, x)]:
+        if is_in_reach(facets, p, local):
+            rate = outward_rate(facets, p, local, u)
+            before = check.delay * max(outward_rate(facets, p, local, check.working), 0.0)
+            room = distance(facets, p, x) - extent(facets, p, check.errors)
             if not (rate < 0 or before + check.period * rate < room):
                 return False
     return True
@@ -102,18 +102,18 @@ def allows(check: Check, x: Array, command: Array, u: Array, local: Array) -> bo
 
 @compiled
 def is_far(check: Check, x: Array, u: Array, local: Array, duration: float) -> bool:
-    """No patch can be reached in D on any input, `duration` on u, then the aftermath.
+    """No facet can be reached in D on any input, `duration` on u, then the aftermath.
 
     With a duration of zero this is the condition for entry.
     """
-    patches = check.patches
+    facets = check.facets
     localize(check.far, x, local)
-    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
-        if is_in_reach(patches, p, local):
-            travel = check.delay * max(outward_rate(patches, p, local, check.whole), 0.0)
-            travel += duration * max(outward_rate(patches, p, local, u), 0.0)
-            travel += check.aftermath * max(outward_rate(patches, p, local, check.working), 0.0)
-            if not travel < distance(patches, p, x) - extent(patches, p, check.errors):
+    for p in check.facet_index.entries[nearby(check.facet_index, x)]:
+        if is_in_reach(facets, p, local):
+            travel = check.delay * max(outward_rate(facets, p, local, check.whole), 0.0)
+            travel += duration * max(outward_rate(facets, p, local, u), 0.0)
+            travel += check.aftermath * max(outward_rate(facets, p, local, check.working), 0.0)
+            if not travel < distance(facets, p, x) - extent(facets, p, check.errors):
                 return False
     return True
 
@@ -121,14 +121,14 @@ def is_far(check: Check, x: Array, u: Array, local: Array, duration: float) -> b
 @compiled
 def may_be_inside(check: Check, x: Array, local: Array) -> bool:
     """For a state outside the member: whether the true one, or its rounding, may be inside."""
-    patches = check.patches
+    facets = check.facets
     for i in range(len(x)):
         local[i, LOW] = x[i] - check.errors[i] - 2 * GUARD
         local[i, HIGH] = x[i] + check.errors[i] + 2 * GUARD
-    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
+    for p in check.facet_index.entries[nearby(check.facet_index, x)]:
         if check.is_convex:
-            if distance(patches, p, x) + extent(patches, p, check.errors) < -2 * GUARD:
+            if distance(facets, p, x) + extent(facets, p, check.errors) < -2 * GUARD:
                 return False
-        elif is_in_reach(patches, p, local):
+        elif is_in_reach(facets, p, local):
             return True
     return check.is_convex

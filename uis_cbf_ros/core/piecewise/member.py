@@ -59,14 +59,6 @@ class PiecewiseMember:
         indices = self.shape.simplices if isinstance(self.shape, Mesh) else self.shape.corners
         return indices.size * (self.frame.n + 1)
 
-    def hull_points(self) -> Array:
-        shape = self.shape
-        if isinstance(shape, Mesh):
-            touched = shape.simplices[(shape.heights[shape.simplices] > 0).any(1)]
-            return shape.vertices[np.unique(touched)]
-        inverses = np.linalg.pinv(shape.normals[shape.corners])
-        return np.einsum("vij,vj->vi", inverses, shape.offsets[shape.corners])
-
     def fault(self) -> str | None:
         return find_fault(self.shape, self.law, self.slope, self.frame.n, self.frame.m)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.piecewise.buckets import Buckets
-from uis_cbf_ros.core.piecewise.facets import Patches
+from uis_cbf_ros.core.piecewise.facets import Facets
 from uis_cbf_ros.core.problem.frame import GUARD
 
 SEAM = 1e-10  # a point on a face may round to the outside of both its simplices
@@ -39,16 +39,16 @@ class Mesh:
 
     @cached_property
     def crossed(self) -> Array:
-        """The simplices that h = 0 passes through, in the order of `patches`."""
+        """The simplices that h = 0 passes through, in the order of `facets`."""
         heights = self.heights[self.simplices]
         return np.flatnonzero((heights.min(1) < 0) & (heights.max(1) > 0))
 
     @cached_property
-    def patches(self) -> Patches:
+    def facets(self) -> Facets:
         planes = self.forms[self.crossed, -1]
         planes = planes / np.linalg.norm(planes[:, :-1], axis=1, keepdims=True)
         points = self.vertices[self.simplices[self.crossed]]
-        return Patches(-planes[:, :-1], planes[:, -1], points.min(1), points.max(1))
+        return Facets(-planes[:, :-1], planes[:, -1], points.min(1), points.max(1))
 
     @cached_property
     def forms(self) -> Array:

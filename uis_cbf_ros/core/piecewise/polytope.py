@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.piecewise.facets import Patches
+from uis_cbf_ros.core.piecewise.facets import Facets
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,6 @@ class Polytope:
         return np.concatenate([(self.offsets - b @ self.normals.T).min(1) for b in batches])
 
     @cached_property
-    def patches(self) -> Patches:
+    def facets(self) -> Facets:
         everywhere = np.ones_like(self.normals)
-        return Patches(self.normals, self.offsets, -everywhere, everywhere)
+        return Facets(self.normals, self.offsets, -everywhere, everywhere)

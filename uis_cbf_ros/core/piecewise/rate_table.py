@@ -77,7 +77,7 @@ def rate_table(frame: Frame, inputs: tuple[float, ...], duration: float) -> Rate
 
 
 def tabulated(counts: Array, model: Array, error: Array, moves: Interval) -> RateTable:
-    n, margin = len(counts), 2 * GUARD  # for the rounding of a state and of a patch
+    n, margin = len(counts), 2 * GUARD  # for the rounding of a state and of a facet
     columns = np.stack([model[..., -1], error, moves.lo.T - margin, moves.hi.T + margin], 2)
     models = np.concatenate([columns, model[..., n:-1], model[..., :n]], 2)
     return RateTable(counts, np.ascontiguousarray(models))
@@ -111,6 +111,6 @@ def linear_models(
     model = np.concatenate([linear[:, :known], constant[:, None]], 1).transpose(2, 0, 1)
     sizes = abs(model).sum(2) + error.T
     bounded = sizes < UNKNOWN
-    # A patch's normal is rounded in every entry, so each rate's size counts for all the others.
+    # A facet's normal is rounded in every entry, so each rate's size counts for all the others.
     rounding = GUARD * (1 + np.where(bounded, sizes, 0.0).sum(1, keepdims=True))
     return np.where(bounded[..., None], model, 0.0), np.where(bounded, error.T + rounding, UNKNOWN)

@@ -53,7 +53,7 @@ class MemberCheck:
         self.may_be_inside = bound(command_check.may_be_inside, check, x, local)
         self._allows = bound(command_check.allows, check, x, command, u, local)
         self._is_working = bound(command_check.scale, check, command, u)
-        start = start_up.Start.with_room(frame, np.diff(check.patch_index.starts).max())
+        start = start_up.Start.with_room(frame, np.diff(check.facet_index.starts).max())
         self._has_aftermath, self._rows, self._count = check.aftermath > 0, start.rows, 0
         self._begin = bound(start_up.begin, check, table, x, local, start)
         self._may_be_early = bound(start_up.may_be_early, check, table, x, start, rest=(0,))

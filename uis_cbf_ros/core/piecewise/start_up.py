@@ -1,4 +1,4 @@
-"""A guarantee nearer the edge than entry allows, bought by limiting the first commands.
+"""A guarantee nearer the boundary than entry allows, bought by limiting the first commands.
 
 Unknown inputs act until D after the first measurement. The proof of the backup law does not cover
 a state measured before then, and nothing says how soon the next ones come. So while a state may be
@@ -43,10 +43,10 @@ class StartTable(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What was known at the first measurement. The rest has a row for each patch in reach."""
+    """What was known at the first measurement. The rest has a row for each facet in reach."""
 
     x: Array
-    patches: Array
+    facets: Array
     advances: Array  # how far a measurement can have moved along each normal, within the delay
     rows: Array  # [gains, limit], for scaled commands
 
@@ -58,25 +58,25 @@ class Start(NamedTuple):
 
 @compiled
 def begin(check: Check, table: StartTable, x: Array, local: Array, start: Start) -> int:
-    """Write the start from a measured state in the member, and give its number of patches.
+    """Write the start from a measured state in the member, and give its number of facets.
 
     That is -1 if the unknown inputs alone may reach one.
     """
-    patches, m, count = check.patches, len(check.working), 0
+    facets, m, count = check.facets, len(check.working), 0
     localize(table.rates, x, local)
-    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
-        if is_in_reach(patches, p, local):
-            error = extent(patches, p, check.errors)
-            unknown = check.delay * max(outward_rate(patches, p, local, check.whole), 0.0)
-            room = distance(patches, p, x) - GUARD - error - unknown
+    for p in check.facet_index.entries[nearby(check.facet_index, x)]:
+        if is_in_reach(facets, p, local):
+            error = extent(facets, p, check.errors)
+            unknown = check.delay * max(outward_rate(facets, p, local, check.whole), 0.0)
+            room = distance(facets, p, x) - GUARD - error - unknown
             if not room > 0:
                 return -1
-            known = check.delay * max(outward_rate(patches, p, local, check.working), 0.0)
+            known = check.delay * max(outward_rate(facets, p, local, check.working), 0.0)
             fastest = max((room - 2 * error - known) / (check.period + check.delay), 0.0)
-            start.rows[count, m] = fastest - outward_drift(patches, p, local)
+            start.rows[count, m] = fastest - outward_drift(facets, p, local)
             for j in range(m):
-                start.rows[count, j] = outward_gain(patches, p, local, j)
-            start.patches[count], start.advances[count] = p, unknown + 2 * error + GUARD
+                start.rows[count, j] = outward_gain(facets, p, local, j)
+            start.facets[count], start.advances[count] = p, unknown + 2 * error + GUARD
             count += 1
     for i in range(len(x)):
         start.x[i] = x[i]
@@ -91,8 +91,8 @@ def may_be_early(check: Check, table: StartTable, x: Array, start: Start, count:
         if not table.early[cell, 0, i] <= x[i] - start.x[i] <= table.early[cell, 1, i]:
             return False
     for row in range(count):
-        p = start.patches[row]
-        moved = distance(check.patches, p, start.x) - distance(check.patches, p, x)
+        p = start.facets[row]
+        moved = distance(check.facets, p, start.x) - distance(check.facets, p, x)
         if moved > start.advances[row]:
             return False
     return True

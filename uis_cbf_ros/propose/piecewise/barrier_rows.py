@@ -10,7 +10,7 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.piecewise.command_check import Check
-from uis_cbf_ros.core.piecewise.facets import Patches
+from uis_cbf_ros.core.piecewise.facets import Facets
 from uis_cbf_ros.core.piecewise.nearby_facets import (
     distance,
     extent,
@@ -28,7 +28,7 @@ class Steering(NamedTuple):
     """How the rows of one member are made. `look_ahead.steering_for` chooses it."""
 
     ahead: RateTable  # the mean rate over the horizon
-    range: Array  # (n,): patches that are farther off cannot bind
+    range: Array  # (n,): facets that are farther off cannot bind
     slope: float  # of alpha before the standoff, in 1/s
     gentle_slope: float  # within the standoff
     return_slope: float  # outside the set
@@ -58,13 +58,13 @@ def barrier_rows(
     is_outside: bool,
     is_guaranteed: bool,
 ) -> tuple[int, bool]:
-    """Write h' >= -alpha(h) for each patch. Give their number, and whether `wanted` meets all.
+    """Write h' >= -alpha(h) for each facet. Give their number, and whether `wanted` meets all.
 
-    `position` is x before it was clipped. If it `is_beyond` the member's edge, the nearest patches
+    `position` is x before it was clipped. If it `is_beyond` the boundary, the nearest facets
     lead back in; if there are none, the number is -1.
     """
-    patches, listed = check.patches, check.patch_index.entries[nearby(check.patch_index, x)]
-    nearest = _nearest_gap(patches, listed, position) if is_beyond else -np.inf
+    facets, listed = check.facets, check.facet_index.entries[nearby(check.facet_index, x)]
+    nearest = _nearest_gap(facets, listed, position) if is_beyond else -np.inf
     if is_outside and nearest == np.inf:
         return -1, False
     near, far, ahead, margins = models
@@ -79,23 +79,23 @@ def barrier_rows(
     inner_slope = steering.return_slope if is_outside else steering.gentle_slope
     m, count, is_met = len(target), 0, True
     for p in listed:
-        clearance = distance(patches, p, position)
-        if clearance > extent(patches, p, steering.range):
+        clearance = distance(facets, p, position)
+        if clearance > extent(facets, p, steering.range):
             continue
-        gap = _gap(patches, p, position)
+        gap = _gap(facets, p, position)
         if gap > nearest:
             clearance = max(clearance, gap)
         # The check begins to refuse commands at about this distance.
-        needed = steering.delay * max(outward_rate(patches, p, near, check.working), 0.0)
+        needed = steering.delay * max(outward_rate(facets, p, near, check.working), 0.0)
         if not is_guaranteed:  # keep far enough off for the guarantee to begin
-            needed = check.delay * max(outward_rate(patches, p, far, check.whole), 0.0)
-            needed += check.aftermath * max(outward_rate(patches, p, far, check.working), 0.0)
-        height = clearance - steering.standoff * needed - extent(patches, p, margins)
+            needed = check.delay * max(outward_rate(facets, p, far, check.whole), 0.0)
+            needed += check.aftermath * max(outward_rate(facets, p, far, check.working), 0.0)
+        height = clearance - steering.standoff * needed - extent(facets, p, margins)
         limit = (steering.slope if height > 0 else inner_slope) * height
-        rows[count, m] = limit = limit - outward_drift(patches, p, ahead)
+        rows[count, m] = limit = limit - outward_drift(facets, p, ahead)
         asked = most = 0.0
         for j in range(m):
-            rows[count, j] = gain = outward_gain(patches, p, ahead, j)
+            rows[count, j] = gain = outward_gain(facets, p, ahead, j)
             asked, most = asked + gain * target[j], most + abs(gain)
         if limit < most:  # the others cannot bind
             count, is_met = count + 1, is_met and asked <= limit
@@ -105,15 +105,15 @@ def barrier_rows(
 @compiled
 def check_rows(check: Check, x: Array, local: Array, rows: Array, inset: float, count: int) -> int:
     """Add the check within the working box, tightened by `inset`, to the first `count` rows."""
-    patches, m = check.patches, rows.shape[1] - 1
+    facets, m = check.facets, rows.shape[1] - 1
     localize(check.near, x, local)
-    for p in check.patch_index.entries[nearby(check.patch_index, x)]:
-        if is_in_reach(patches, p, local):
-            room = distance(patches, p, x) - extent(patches, p, check.errors)
-            room -= check.delay * max(outward_rate(patches, p, local, check.working), 0.0)
-            rows[count, m] = max(room / check.period, 0.0) - outward_drift(patches, p, local)
+    for p in check.facet_index.entries[nearby(check.facet_index, x)]:
+        if is_in_reach(facets, p, local):
+            room = distance(facets, p, x) - extent(facets, p, check.errors)
+            room -= check.delay * max(outward_rate(facets, p, local, check.working), 0.0)
+            rows[count, m] = max(room / check.period, 0.0) - outward_drift(facets, p, local)
             for j in range(m):
-                rows[count, j] = outward_gain(patches, p, local, j)
+                rows[count, j] = outward_gain(facets, p, local, j)
                 rows[count, m] -= inset * abs(rows[count, j])
             count += 1
     return count
@@ -132,19 +132,19 @@ def tightened(rows: Array, inset: float, source: Array, count: int) -> int:
 
 
 @compiled_part
-def _gap(patches: Patches, p: int, x: Array) -> float:
-    """From x to the patch's box, along the axis where that is farthest."""
+def _gap(facets: Facets, p: int, x: Array) -> float:
+    """From x to the facet's box, along the axis where that is farthest."""
     gap = -np.inf
     for i in range(len(x)):
-        gap = max(gap, patches.low[p, i] - x[i], x[i] - patches.high[p, i])
+        gap = max(gap, facets.low[p, i] - x[i], x[i] - facets.high[p, i])
     return gap
 
 
 @compiled_part
-def _nearest_gap(patches: Patches, listed: Array, x: Array) -> float:
-    """To the patches whose planes the state is beyond. It is at least 0."""
+def _nearest_gap(facets: Facets, listed: Array, x: Array) -> float:
+    """To the facets whose planes the state is beyond. It is at least 0."""
     nearest = np.inf
     for p in listed:
-        if distance(patches, p, x) < 0:
-            nearest = min(nearest, _gap(patches, p, x))
+        if distance(facets, p, x) < 0:
+            nearest = min(nearest, _gap(facets, p, x))
     return max(nearest, 0.0)

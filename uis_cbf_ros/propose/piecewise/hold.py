@@ -17,6 +17,7 @@ from uis_cbf_ros.core.member import union_values
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.propose.piecewise import settings
+from uis_cbf_ros.propose.piecewise.hull import hull_points
 
 DOUBLINGS = 20  # the Riccati recursion runs for 2**DOUBLINGS steps
 MARGINAL = 1 + 1e-6  # a mode that no input reaches may neither grow nor decay
@@ -82,7 +83,7 @@ def _rest_points(members: tuple[PiecewiseMember, ...]) -> Array:
     """Newton's method, from states between the members' middles and their hulls."""
     frame, random, n = members[0].frame, np.random.default_rng(0), members[0].frame.n
     count, starts = -(-settings.REST_POINTS // len(members)), []
-    for hull in (member.hull_points().clip(-1, 1) for member in members):
+    for hull in (hull_points(member.shape).clip(-1, 1) for member in members):
         shares = np.linspace(0, 1, count)[:, None] ** 0.25
         starts.append(shares * random.choice(hull, count) + (1 - shares) * hull.mean(0))
     inputs, limit = frame.problem.input_set, settings.RESERVE - 1e-3

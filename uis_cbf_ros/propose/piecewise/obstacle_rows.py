@@ -1,6 +1,6 @@
 """Rows that keep a halting plant, while it is outside the set, from nearing what is forbidden.
 
-The patches' rows let it slide along a facet, and a flat facet may pass by a round obstacle.
+The facets' constraints let it slide along one, and a flat facet may pass by a round obstacle.
 """
 
 import numpy as np

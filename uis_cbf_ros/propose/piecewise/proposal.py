@@ -10,7 +10,7 @@ from uis_cbf_ros.core.piecewise.backup import FlatLaw, backup_command
 from uis_cbf_ros.core.piecewise.command_check import Check
 from uis_cbf_ros.core.piecewise.kernels import bound, writer
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
-from uis_cbf_ros.core.piecewise.nearby_facets import index_patches
+from uis_cbf_ros.core.piecewise.nearby_facets import index_facets
 from uis_cbf_ros.core.piecewise.rate_table import empty_model
 from uis_cbf_ros.core.piecewise.shield import prepared
 from uis_cbf_ros.core.piecewise.start_up import start_table
@@ -47,7 +47,7 @@ class MemberQP:
         check, steering, law = _far_sighted(member, slope)
         frame, (position, x, self._solvers) = member.frame, space
         self._halts = member.halts
-        most = 2 * np.diff(check.patch_index.starts).max() + len(frame.forbidden)
+        most = 2 * np.diff(check.facet_index.starts).max() + len(frame.forbidden)
         self._program = program = Program.of(frame, most, member.halts)
         self._count, self._want = 0, writer(program.wanted)
         self._boxes = np.tile([-1.0, 1.0], (frame.m, 1)), np.array(member.law.working, order="C")
@@ -127,4 +127,4 @@ def _far_sighted(
     """The shield's tables, with an index that lists facets as far off as the rows look."""
     (check, law), steering = prepared(member), steering_for(member, slope)
     reach = np.max([check.far.reach, steering.range, start_table(member.frame).rates.reach], 0)
-    return check._replace(patch_index=index_patches(member.shape, reach)), steering, law
+    return check._replace(facet_index=index_facets(member.shape, reach)), steering, law

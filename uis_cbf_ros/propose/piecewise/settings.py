@@ -4,10 +4,8 @@
 HORIZON = 4.0  # in periods plus delays; rows that look less far ahead make a held command chatter
 HORIZON_STEPS = 8  # of the flow's series over the horizon; more change no command noticeably
 NOISE_RATIO = 4.0  # over the horizon the inputs move each state this many times its error
-STANDOFF = 1.25  # the QP aims this many times farther from the edge than the check needs
-LEAST_STANDOFF = (
-    7e-4  # scaled, along each axis; keeps a plant without delay or error off the very edge
-)
+STANDOFF = 1.25  # the QP keeps this many times farther from the boundary than the check needs
+LEAST_STANDOFF = 7e-4  # scaled; keeps a plant without delay or error off the very boundary
 NOISE_STANDOFF = 2.0  # sensor errors: one for the check, one for the measurement's wobble
 LEAST_RANGE = 0.05  # scaled; a state this near a mesh is led back by rows, not by the backup law
 

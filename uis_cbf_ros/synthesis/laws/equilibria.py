@@ -15,7 +15,7 @@ def find_equilibria(frame: Frame, rng: np.random.Generator, free: Array | bool =
     return points[slack > settings.LEAST_CLEARANCE]
 
 
-def find_rests(frame: Frame, rng: np.random.Generator) -> Array:
+def find_any_equilibria(frame: Frame, rng: np.random.Generator) -> Array:
     """The same, or else those with an input on its limit, as for a base that cannot reverse."""
     points, slack = _ranked_equilibria(frame, rng, False)
     if not (slack > settings.LEAST_CLEARANCE).any():

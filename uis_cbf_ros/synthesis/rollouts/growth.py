@@ -10,7 +10,7 @@ from uis_cbf_ros.core.reach.tube import UNFINISHED
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
-from uis_cbf_ros.synthesis.laws.equilibria import find_rests
+from uis_cbf_ros.synthesis.laws.equilibria import find_any_equilibria
 from uis_cbf_ros.synthesis.rollouts import settings
 from uis_cbf_ros.synthesis.rollouts.design import Tuning
 from uis_cbf_ros.synthesis.rollouts.jolts import failed_starts
@@ -21,7 +21,7 @@ from uis_cbf_ros.synthesis.search import Search
 
 def grow_rollouts(search: Search) -> None:
     search.least_gain = settings.LEAST_GAIN / 3
-    equilibria = find_rests(search.frame, search.rng)
+    equilibria = find_any_equilibria(search.frame, search.rng)
     _grow_volume(search, equilibria)
     if search.thorough and search.holds_initial():
         _secure_the_start(search, equilibria[0])

@@ -32,13 +32,13 @@ def prove_member(
         cells = range(len(laws.anchors))[share[0] :: share[1]]
         for cell in cells:
             if not _holds(reach, problem, laws, cell):
-                reason = "the held, late law cannot be shown to keep the plant near rest"
+                reason = "the sampled, delayed backup law cannot be shown to hold an equilibrium"
                 return Outcome(Verdict.UNDECIDED, reason, laws.anchors[cell, : member.frame.n])
     except MalformedError as error:
         return Outcome(Verdict.UNDECIDED, str(error), check="shape")
     for box in member.starts[share[0] :: share[1]]:
         if not is_safe_from(reach, laws, box):
-            reason = "the tube from a box of initial states is not clear"
+            reason = "the backup law cannot be shown to be safe from some initial states"
             return Outcome(Verdict.UNDECIDED, reason, box.mean(1), check="initial")
     return Outcome(Verdict.PROVEN, cells=len(cells) * max(laws.hulls.shape[1], 1))
 

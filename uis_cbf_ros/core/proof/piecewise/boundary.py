@@ -96,8 +96,8 @@ class BoundaryProof:
 
     def _unsettled(self, pieces: Array) -> Array:
         """The pieces that one bound over the whole facet does not settle."""
-        for patches in self._geometry.patches():
-            cells = self._cells(*patches)
+        for facets in self._geometry.whole_facets():
+            cells = self._cells(*facets)
             pieces = np.setdiff1d(pieces, cells.pieces[self.outward_rates(cells)[0].max(0) < 0])
         return pieces
 

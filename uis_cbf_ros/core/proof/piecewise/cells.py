@@ -64,8 +64,8 @@ class Geometry:
 
     error: float
     normals: Interval  # (n, pieces): outward, of about unit length
-    # Whole facets as (vertices, pieces), in batches. They are tried before their simplices.
-    patches: Callable[[], Iterator[tuple[Array, Array]]]
+    # As (vertices, pieces), in batches. They are tried before their simplices.
+    whole_facets: Callable[[], Iterator[tuple[Array, Array]]]
     triangulate: Callable[[Array], tuple[Array, Array]]  # pieces -> (vertices, pieces)
     boundary_pieces: Array
     # Convex parts that cover the member, and directions likely to part each from a box.

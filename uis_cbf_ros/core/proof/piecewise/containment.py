@@ -66,7 +66,7 @@ def prove_covers(members: Sequence[PiecewiseMember], region: Scaled, label: str)
     frame, reason = members[0].frame, f"part of the {label} is outside the set"
     ones = np.ones((frame.n, 1))
     stack = [(Interval(-ones, ones), np.zeros(1, int))]
-    batch = max(1, BATCH_ENTRIES // (frame.n * max(len(m.shape.patches[0]) + 1 for m in members)))
+    batch = max(1, BATCH_ENTRIES // (frame.n * max(len(m.shape.facets[0]) + 1 for m in members)))
     count = 0
     while stack:
         boxes, _ = _pop(stack, batch)
@@ -95,7 +95,7 @@ def _misses(region: Scaled, boxes: Interval, parts: Interval) -> Array:
 
 
 def _meets_boundary(member: PiecewiseMember, boxes: Interval) -> Array:
-    normals, offsets, low, high = member.shape.patches
+    normals, offsets, low, high = member.shape.facets
     room = offsets[:, None] - contract("pi,in->pn", normals, boxes)
     overlaps = ((low[..., None] <= boxes.hi) & (high[..., None] >= boxes.lo)).all(1)
     return np.asarray((overlaps & ~((room.lo > GUARD) | (room.hi < -GUARD))).any(0))

@@ -101,14 +101,14 @@ def _check_rounding(mesh: Mesh, kept: Array, normals: Interval) -> None:
     own_weights = maps @ lifted.transpose(0, 2, 1)  # no point of a simplex may round out of it
     rounding = (n + 1) * ROUNDING * abs(maps).sum((1, 2))  # of that product, and of any weights
     points, pieces = zero_level(mesh, mesh.crossed)
-    patches, facet = mesh.patches, np.searchsorted(mesh.crossed, pieces)
-    off_plane = (points @ patches.normals[facet, :, None])[..., 0] - patches.offsets[facet, None]
+    facets, facet = mesh.facets, np.searchsorted(mesh.crossed, pieces)
+    off_plane = (points @ facets.normals[facet, :, None])[..., 0] - facets.offsets[facet, None]
     if not (
         _slack(n) < GUARD / 2
         and (miss + rounding <= WEIGHT_ERROR).all()
         and (abs(own_weights - np.eye(n + 1)) <= SEAM / 2).all()
         and (abs(off_plane) <= GUARD / 4).all()
-        and ((normals - patches.normals).magnitude <= GUARD / 2).all()
+        and ((normals - facets.normals).magnitude <= GUARD / 2).all()
     ):
         raise MalformedError("a piece is too small or too thin to compute with")
 

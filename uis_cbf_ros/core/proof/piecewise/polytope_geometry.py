@@ -24,7 +24,7 @@ def polytope_geometry(polytope: Polytope) -> Geometry:
     corners = np.sort(polytope.corners, 1)
     vertices, error = checked_vertices(polytope)
 
-    def patches() -> Iterator[tuple[Array, Array]]:
+    def whole_facets() -> Iterator[tuple[Array, Array]]:
         sizes = np.bincount(corners.ravel())
         on_facet = np.split(np.argsort(corners.ravel()) // corners.shape[1], sizes.cumsum())
         levels = np.ceil(np.log2(np.maximum(sizes, 1)))
@@ -39,7 +39,7 @@ def polytope_geometry(polytope: Polytope) -> Geometry:
     normals = Interval(polytope.normals.T.copy())
     facets = np.unique(corners)
     return Geometry(
-        error, normals, patches, triangulate, facets, vertices[None], polytope.normals[None]
+        error, normals, whole_facets, triangulate, facets, vertices[None], polytope.normals[None]
     )
 
 
