@@ -20,6 +20,7 @@ from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
 from uis_cbf_ros.synthesis.estimates.bounds import binding_bounds
+from uis_cbf_ros.synthesis.estimates.step_time import longest_step
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET, no_lost_interrupt
 from uis_cbf_ros.synthesis.search import Search, Stage, log
 from uis_cbf_ros.synthesis.verification import verified_as_stored
@@ -82,6 +83,7 @@ def _run(grow: Stage, search: Search) -> Ending:
             search.warn(cause)
         run_task(grow, search)
         run_task(_name_binding_bounds, search)
+        run_task(_name_short_period, search)
         return FINISHED
     except OutOfTimeError:
         ending = TIME_LIMIT_REACHED
@@ -101,6 +103,16 @@ def _name_binding_bounds(search: Search) -> None:
         search.report(
             f"the states' bounds are walls too, and some bind: {costs} of the domain. "
             "Widen one that is no real limit"
+        )
+
+
+def _name_short_period(search: Search) -> None:
+    member = search.useful()[0].member if search.proven else None
+    if member and (seconds := longest_step(member)) > search.frame.problem.timing.period:
+        search.warn(
+            "the period is too short for the reachable tubes that top speed needs: a step may "
+            f"take about {seconds * 1e3:.2g} ms on a desktop's core. Run the filter at a longer "
+            "period, or lower the limits on speeds"
         )
 
 

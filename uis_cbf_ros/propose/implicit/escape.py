@@ -14,13 +14,14 @@ from uis_cbf_ros.core.result import Status
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 
 PAUSE = 8  # steps after a round in vain, unless another command is wanted
+PATIENCE = 0.5  # seconds; another measurement may well allow a proof
 SHARES = 1.0, 0.25, 0.05  # of a command; a gentler one needs less room on its far side
 
 
 class Escape:
     """It tries one command in a step: the wanted one, the QP's, then each input alone.
 
-    The guarantee is given up only after a whole round in which none could be proven.
+    The guarantee is given up only for the wanted command, once none could be proven for a while.
     """
 
     def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield) -> None:
@@ -29,7 +30,7 @@ class Escape:
 
     def reset(self) -> None:
         self._turn, self._signs, self._is_under_way = 0, list[float](), False
-        self._failures = 0  # in a row
+        self._refused = 0.0  # seconds, by the period
 
     def attempt(
         self, ahead: Lookahead, wanted: Array, proposal: Array | None
@@ -37,7 +38,7 @@ class Escape:
         """The command that the gate has accepted, if any."""
         law, was_under_way, self._is_under_way = ahead.command(), self._is_under_way, False
         if (signs := np.sign(wanted - law).tolist()) != self._signs:
-            self._turn, self._signs, self._failures = 0, signs, 0
+            self._turn, self._signs, self._refused = 0, signs, 0.0
         commands = [] if proposal is None else [proposal]
         if ahead.brakes and (
             was_under_way or is_at_rest(ahead.tubes, ahead.law, self._shield.state)
@@ -50,10 +51,10 @@ class Escape:
             command, plan = commands[turn], self._gate.plan
             is_kept = bool(plan and plan.assurance)
             found = self._with_proof(ahead, command, law) if is_kept and ahead.brakes else None
-            may_recover = not (found or (is_kept and self._failures < len(commands)))
-            if may_recover and self._gate.recover(command.tolist(), ahead.choice):
+            may_recover = not is_kept or (command is wanted and self._refused > PATIENCE)
+            if not found and may_recover and self._gate.recover(command.tolist(), ahead.choice):
                 found = command, Status.OUTSIDE
-            self._failures = 0 if found else self._failures + 1
+        self._refused = 0.0 if found else self._refused + ahead.tubes.plant.period
         self._turn, self._is_under_way = turn + (found is None), found is not None
         return found
 

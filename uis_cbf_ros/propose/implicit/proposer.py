@@ -30,6 +30,7 @@ from uis_cbf_ros.propose.reasons import OUTSIDE, backing_off, by_backup, held_ba
 STALE = 3  # steps for which a tube gives the rows
 SIMILAR, RETRY = 0.1, 5  # of an input's half-range; and steps
 STANDSTILL = 0.02  # of the way from the backup command to the wanted one
+RESERVE = 0.006  # in units; within the QP's least standoff
 BETTER = 0.02  # in units: another member takes over once its margin is greater by this
 
 
@@ -295,10 +296,20 @@ class ImplicitProposer:
                 self._follow(other, command)
 
     def _offer(self, command: Array | None, **changes: Any) -> bool:
-        ahead = self._active
-        if is_accepted := self._budget.spend(ahead, ahead.offer, command, **changes) >= 0:
+        """A plan with next to no margin would leave none for proving the way back from it."""
+        ahead, plan = self._active, self._gate.plan
+        margin = self._budget.spend(ahead, ahead.offer, command, **changes)
+        if (
+            plan
+            and self._is_guaranteed
+            and ahead.brakes
+            and 0 <= margin < min(plan.margin, RESERVE)
+        ):
+            self._gate.withdraw()
+            return False
+        if margin >= 0:
             self._follow(ahead, command)
-        return is_accepted
+        return margin >= 0
 
     def _follow(self, ahead: Lookahead, command: Array | None) -> None:
         """Its last tube was safe for this command."""

@@ -37,7 +37,15 @@ def rest_point(frame: Frame, point: Array, free: list[int] | None = None) -> Res
 def bent_states(frame: Frame, rest: RestPoint) -> list[int]:
     """The free states along which the linearised plant changes, such as a drone's heading."""
     curved = sorted(c for c in frame.problem.dynamics.jacobian.columns if c < len(rest.point))
-    return [i for i, row in zip(rest.free, rest.directions, strict=True) if row[curved].any()]
+    rows = zip(rest.free, rest.directions, strict=True)
+    return [i for i, row in rows if row[curved].any() and _changes_along(frame, rest, row)]
+
+
+def _changes_along(frame: Frame, rest: RestPoint, direction: Array) -> bool:
+    """A servo's model depends on its position by form, yet is the same wherever it rests."""
+    points = rest.point + np.outer([-0.9, -0.37, 0.23, 0.71], direction)
+    tolerance = 1e-6 * _sizes(rest.slopes).clip(max=abs(rest.slopes).max())
+    return any((abs(_slopes(frame, point) - rest.slopes) > tolerance).any() for point in points)
 
 
 def postures(frame: Frame, rest: RestPoint) -> list[int]:
@@ -82,7 +90,8 @@ def units_of(frame: Frame) -> Array:
 
 def _moved(frame: Frame, rest: RestPoint, bent: list[int], place: Array) -> Array | None:
     """The rest point with the bent states at `place`, by Newton's method, if it is in bounds."""
-    point, n = rest.point.copy(), frame.n
+    moves = (place - rest.point[bent]) @ rest.directions[np.isin(rest.free, bent)]
+    point, n = rest.point + moves, frame.n  # from the old point an input may be saturated
     point[bent], others = place, np.setdiff1d(np.arange(len(point)), rest.free)
     for _ in range(NEWTON_STEPS):
         slopes = _slopes(frame, point)
