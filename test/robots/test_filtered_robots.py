@@ -5,20 +5,11 @@ import pytest
 
 from uis_cbf_ros import Problem, SafetyFilter, synthesize
 from uis_cbf_ros.core.problem.settings import Timing
-from uis_cbf_ros.reading.examples import data_directory
 from uis_cbf_ros.robots.arm import ArmOptions, write_arm
-from uis_cbf_ros.robots.base import Base, write_base
 from uis_cbf_ros.robots.drive import MOST_BOOST
 from uis_cbf_ros.robots.joint import Joint
 
 BOOSTS = pytest.mark.parametrize("boost", [1, MOST_BOOST])
-
-
-@pytest.fixture(scope="module")
-def base(tmp_path_factory):
-    folder, room = tmp_path_factory.mktemp("base"), data_directory("config") / "maps/room.yaml"
-    write_base(folder, Base(0.5, 2, 1, 3, radius=0.22), Timing(0.05, 0.05), [room])
-    return synthesize(Problem.load(folder / "problem.yaml"), jobs=1)
 
 
 @pytest.fixture(scope="module")
@@ -46,15 +37,6 @@ def drive(certificate, start, wanted, speeds, accelerations, steps, **options):
             state = state + tick * rate
         acting = rows[-1][1]
     return map(np.array, zip(*rows, strict=True))
-
-
-@BOOSTS
-def test_a_base_drives_freely_and_stops_near_a_wall(base, boost):
-    start, wanted = [0.5, 0, np.pi / 2, 0, 0], [0.5, 0]
-    states, commands = drive(base, start, wanted, [3, 4], boost * np.array([1, 3]), 160)
-    gaps = base.problem.map.clearance(states[:, :2]) - 0.22
-    assert (commands[gaps > 0.6] == wanted).all() and (gaps > 0.6).sum() > 40
-    assert 0 < gaps.min() < 0.2
 
 
 @BOOSTS

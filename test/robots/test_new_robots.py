@@ -9,7 +9,6 @@ from PIL import Image
 
 from uis_cbf_ros import Problem, __version__
 from uis_cbf_ros.cli import main
-from uis_cbf_ros.robots.drive import MOST_BOOST
 
 BASE = (
     "new base --radius 0.22 --max-speed 0.5 --max-turn 2 --acceleration 1 --turn-acceleration 3"
@@ -82,21 +81,14 @@ def test_a_base_takes_its_options(folder):
     assert parameters["command_type"] == "twist_stamped"
 
 
-@pytest.mark.parametrize("boost", [1, 3, MOST_BOOST])
-@pytest.mark.parametrize("command", [0, 0.02, 0.5])
-def test_a_ramp_without_lag_stays_within_the_errors_of_a_path_of_the_model(folder, boost, command):
-    problem, _ = made(f"{BASE} --position-error 0 --speed-error 0", folder)
-    step, model = 5e-4, np.array([0, 0, 0, 0.3, 0])
-    position, speed = 0, 0.3
-    for _ in range(1500):
-        change = np.clip(command - speed, -boost * step, boost * step)
-        position, speed = position + step * speed, speed + change
-        ends = problem.rate(model, [command, 0], [[1, 1], [MOST_BOOST, 1]])
-        rate = np.clip((speed - model[3]) / step, *sorted(ends[:, 3]))
-        model = model + step * np.array([model[3], 0, 0, rate, 0])
-        assert abs(model[3] - speed) <= problem.sensor_error[3] * 1.02
-        assert abs(model[0] - position) <= problem.sensor_error[0] * 1.02
-    assert model[3] == pytest.approx(command, abs=1e-3)
+def test_a_base_states_the_contract_of_its_drives(folder):
+    problem, _ = made(f"{BASE} --gain-error 0.1 --drift 0.01 0.04 --lag 0.2", folder)
+    assert [(d.acceleration, d.lag, d.gain_error) for d in problem.drives] == [
+        (1, 0.2, 0.1),
+        (3, 0.2, 0.1),
+    ]
+    assert problem.base.drift == (0.01, 0.04)
+    assert problem.rate([0, 3, 0, 0.4, 1], [0, 0.9]) == pytest.approx([0.4, 0, 1, -1, -0.5])
 
 
 def test_an_arm_has_the_narrowest_limits_of_its_commanded_joints(folder):
@@ -161,6 +153,9 @@ def test_a_mistake_about_an_arm_gets_its_remedy(folder, capsys, old, new, option
     [
         (f"{ARM} --limits limits.yaml", "for 'turret', 'finger'. Give --acceleration"),
         (f"{BASE} --radius 2", "no room for the robot"),
+        (f"{BASE} --gain-error 5", "0.05 for 5 %"),
+        (f"{BASE} --drift 2 0.03", "0.05 for 5 %"),
+        (f"{BASE} --lag 100", "in seconds"),
         (f"{BASE} --map hall.yaml", "no such file"),
         (f"{BASE} -o room.yaml", "cannot be written"),
     ],

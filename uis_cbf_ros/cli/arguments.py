@@ -69,14 +69,21 @@ def _new_base(add: Any) -> None:
     _add_loop(add, lag="0.1")
     add("--stamped", action="store_true", help="commands are TwistStamped")
     add("--max-reverse", type=_size, metavar="V", help="m/s, or 0; default: --max-speed")
+    gain = "a speed exceeds its command by at most this share; default: 0.05"
+    add("--gain-error", type=_size, metavar="G", help=gain)
+    drift = "the odometry's error for each metre driven or radian turned; default: 0.02 0.03"
+    add("--drift", type=_size, nargs=2, metavar=("M", "RAD"), help=drift)
     add(
         "--position-error",
         type=_size,
         metavar="E",
-        help="m, in x and in y; default: 0.03, or 0.01 without a map",
+        help="m, in x and in y; default: 0.03, or 0.002 without a map",
     )
     add(
-        "--heading-error", type=_size, metavar="E", help="rad; default: 0.02, or 0.01 without a map"
+        "--heading-error",
+        type=_size,
+        metavar="E",
+        help="rad; default: 0.02, or 0.004 without a map",
     )
     add("--speed-error", type=_size, metavar="E", help="m/s; default: 0.02")
     add("--turn-error", type=_size, metavar="E", help="rad/s; default: 0.03")

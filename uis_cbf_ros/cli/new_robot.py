@@ -15,8 +15,9 @@ from uis_cbf_ros.reading.body import footprint_of, points_in
 from uis_cbf_ros.reading.messages import printable, quote
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.arm import ArmOptions, pick_joints, unused_figures, write_arm
-from uis_cbf_ros.robots.base import ODOMETRY_ERRORS, Base, Laser, write_base
+from uis_cbf_ros.robots.base import Base, write_base
 from uis_cbf_ros.robots.joint_limits import narrow_joints
+from uis_cbf_ros.robots.laser import NOISE, LaserFigures
 from uis_cbf_ros.robots.urdf import read_joints
 
 # The place of nav2's collision monitor.
@@ -25,7 +26,7 @@ _ARM_TOPICS = "-r command:=forward_velocity_controller/commands"
 
 
 def new_base(options: Namespace) -> None:
-    figures, laser = _given(options, Base), _given(options, Laser)
+    figures, laser = _given(options, Base), _given(options, LaserFigures)
     if not (options.map or options.scan):
         raise InputError("nothing says where the obstacles are. Give --map, --scan, or both.")
     if laser and not options.scan:
@@ -34,8 +35,11 @@ def new_base(options: Namespace) -> None:
         raise InputError("give the robot's shape by one of --radius and --footprint.")
     if "footprint" in figures:
         figures["footprint"] = _footprint(options.footprint)
-    base = Base(**({} if options.map else ODOMETRY_ERRORS) | figures)
-    timing, scan = Timing(options.period, options.delay), Laser(**laser) if options.scan else None
+    base = Base(**({} if options.map else NOISE) | figures)
+    timing, scan = (
+        Timing(options.period, options.delay),
+        LaserFigures(**laser) if options.scan else None,
+    )
     write_base(options.output, base, timing, options.map, stamped=options.stamped, laser=scan)
     if options.map:
         say(
@@ -86,7 +90,7 @@ def new_arm(options: Namespace) -> None:
 
 
 def _given(options: Namespace, figures: Any) -> dict[str, Any]:
-    values = {field.name: getattr(options, field.name) for field in fields(figures)}
+    values = {field.name: getattr(options, field.name, None) for field in fields(figures)}
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -15,6 +15,11 @@ _EARLY_STOPS = {
     "lost worker": "the loss of a worker",
 }
 _PROOFS = {
+    "drive": [
+        "offline: the figures are usable, and the command zero is within the input limits",
+        "at each step: a command goes out only if the way to rest after it keeps the constraints. "
+        "That way is bounded in closed form, for every robot whose drives keep their figures",
+    ],
     "product": ["offline: the factors have no bearing on one another, so each is proven alone"],
     "piecewise": ["offline: each mesh or polytope keeps the constraints, and is invariant"],
     "rollout": [
@@ -49,7 +54,7 @@ def _claim(summary: Summary) -> list[str]:
     unbounded = scan["pose"][:2] if scan and not scan["is_anchored"] else []
     bounds = {name: box for name, box in summary["states"].items() if name not in unbounded}
     domain = f"the domain: {_box(bounds)}"
-    if "rollout" in _kinds(summary):
+    if _kinds(summary) & {"rollout", "drive"}:
         subject, promises = state, [f"{state} stays within {domain}"]
     else:
         subject = "that set"
@@ -95,6 +100,7 @@ def _assumptions(summary: Summary) -> list[str]:
         if disturbances
         else f"{model} exactly, with no disturbance"
     ]
+    items = _contract(summary) or items
     if timing is None:
         return _bullets([*items, "h >= 0 at the start; with no input, timing plays no part"])
     start = "the filter has once said `guaranteed`, which allows for a late first command"
@@ -115,6 +121,20 @@ def _assumptions(summary: Summary) -> list[str]:
     return _bullets(items) + ([] if timing["stated"] else [default])
 
 
+def _contract(summary: Summary) -> list[str]:
+    form = (
+        "{speed} stays between 0 and {0:g} times {1}. From beyond that it brakes with at least "
+        "{acceleration:g}, and settles with a time constant of at most {lag:g} s"
+    )
+    items = [form.format(1 + d["gain_error"], name, **d) for name, d in summary["drives"].items()]
+    if drift := summary["drift"]:
+        items.append(
+            f"the base slips by at most {drift[0]:g} m for each metre, and veers by at most "
+            f"{drift[1]:g} rad for each metre or radian"
+        )
+    return items
+
+
 def _not_covered(summary: Summary) -> list[str]:
     items = [
         "error in the state estimate beyond `sensor_error`"
@@ -125,7 +145,7 @@ def _not_covered(summary: Summary) -> list[str]:
         items.append("what is above or below the laser's plane, and what appears too late to stop")
     elif summary["map"]:
         items.append("obstacles that are not on the map")
-    if "rollout" in _kinds(summary):
+    if _kinds(summary) & {"rollout", "drive"}:
         items.append(
             "that h stays >= 0: where a fresh tube fails, the filter goes on with its last clear "
             "plan, and the constraints still hold"

@@ -39,6 +39,8 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "map": _map(problem),
         "scan": _scan(problem),
         "inputs": _bounds(problem.input_names, problem.input_set.bounds),
+        "drives": _drives(problem),
+        "drift": list(problem.base.drift) if problem.base else None,
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
         "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),
@@ -89,6 +91,14 @@ def _factor(factor: Certificate) -> dict[str, Any]:
 
 def _domain_volume(problem: Problem) -> float:
     return math.prod(high - low for low, high in problem.domain.tolist())
+
+
+def _drives(problem: Problem) -> dict[str, Any]:
+    names: dict[int | None, str | None] = {None: None, **dict(enumerate(problem.state_names))}
+    return {
+        name: vars(drive) | {"speed": names[drive.speed], "position": names[drive.position]}
+        for name, drive in zip(problem.input_names, problem.drives, strict=False)
+    }
 
 
 def _map(problem: Problem) -> dict[str, Any] | None:

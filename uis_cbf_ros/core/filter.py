@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from uis_cbf_ros.core.drives.member import DriveMember, constraints_of, kinematics_of
+from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.gate import Gate
 from uis_cbf_ros.core.implicit.member import RolloutMember
@@ -19,7 +21,7 @@ from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.core.result import Result, Status
 from uis_cbf_ros.core.shield import Command
 
-AnyShield = PiecewiseShield | ImplicitShield
+AnyShield = DriveShield | PiecewiseShield | ImplicitShield
 Report = tuple[Status, float, str]  # as in `Result`; it describes a step and decides nothing
 
 PASSED = Status.PASSED  # an enum's members are slow to look up
@@ -82,6 +84,8 @@ class Filter:
     def reset(self, is_restart: bool) -> None:
         for lane in self.lanes:
             lane.gate.restart()
+            if isinstance(lane.gate.shield, DriveShield) and not is_restart:
+                lane.gate.shield.reset()
             lane.proposer.reset(is_restart)
 
     def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:
@@ -107,6 +111,9 @@ def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
     if (laser is None) != (members[0].frame.problem.scan is None):
         raise ValueError("a problem with a scan needs a laser, and no other takes one")
     match members[0]:
+        case DriveMember() if laser is None:
+            problem = members[0].frame.problem
+            return DriveShield(problem, kinematics_of(problem), constraints_of(problem))
         case RolloutMember():
             return ImplicitShield(union, laser)
         case PiecewiseMember() if laser is None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import GUARD, Frame
 
-Kind = Literal["piecewise", "product", "rollout"]  # as files name them
+Kind = Literal["drive", "piecewise", "product", "rollout"]  # as files name them
 FARTHEST = 1e6  # scaled; keeps values finite however far out a state is
 
 

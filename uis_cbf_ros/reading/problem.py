@@ -61,11 +61,15 @@ class Problem(data.Problem):
             timing=read_timing(reader.section("timing"), reader.scope),
             synthesis=read_settings(reader.section("synthesis"), reader.scope),
             input_set=reader.input_set(),
+            drives=reader.drives[0],
+            base=reader.drives[1],
             map=read_map(reader, periodic, maps, footprint := read_footprint(reader)),
             scan=read_scan(reader, periodic, footprint),
         )
         self.text = text
         self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
+        if self.drives:
+            self.oldest_format = 4
         if self.map and isinstance(maps, Path):
             check_room(self.map, self.domain, reader.section("map"))
         if not checked:  # an unpickled copy skips the searches that its original passed

@@ -1,6 +1,7 @@
 """The sections of a problem file, turned into boxes, functions and regions."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import size_limits
 from uis_cbf_ros.core.problem.affine import first_nonaffine_node
+from uis_cbf_ros.core.problem.drives import Base, Drive, slowest_rates
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
@@ -15,6 +17,7 @@ from uis_cbf_ros.core.problem.regions import Region
 from uis_cbf_ros.reading import advice
 from uis_cbf_ros.reading.coefficients import coefficients
 from uis_cbf_ros.reading.document import read_document
+from uis_cbf_ros.reading.drive_section import read_drives
 from uis_cbf_ros.reading.entry import DECIMAL_COMMA, Entry
 from uis_cbf_ros.reading.messages import printable, quote, shorten
 from uis_cbf_ros.reading.parser import LATER_FUNCTIONS
@@ -25,7 +28,7 @@ _LATER_SECTIONS = ("periodic", "sensor_error", "map", "scan", "footprint")
 _SECTIONS = (
     *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),
     *("input_constraints", "constraints", "unsafe", "initial", "leave_domain"),
-    *("controller", "equilibrium", "timing", "synthesis", *_LATER_SECTIONS),
+    *("controller", "equilibrium", "timing", "synthesis", "drives", "base", *_LATER_SECTIONS),
 )
 
 
@@ -68,7 +71,15 @@ class Reader:
         bounds = [self._bounds(entry, may_be_flat) for entry in variables.values()]
         return np.array(bounds, float).reshape(-1, 2)
 
+    @cached_property
+    def drives(self) -> tuple[tuple[Drive, ...], Base | None]:
+        return read_drives(self)
+
     def dynamics(self) -> Function:
+        if self.drives[0]:
+            rates = slowest_rates(self.scope.graph, *self.drives)
+            self.scope.credit(self.section("drives"))
+            return self.scope.function(rates)
         return self.scope.function([self.scope.expression(entry) for entry in self._rates()])
 
     def periodic(self, dynamics: Function) -> Array:
@@ -144,7 +155,7 @@ class Reader:
         if not _by_name(section, self.inputs, "input"):
             return None
         outputs = []
-        for entry in self._one_for_each(section, self.inputs, "input"):
+        for entry in self.one_for_each(section, self.inputs, "input"):
             outputs.append(self.scope.expression(entry))
             self.scope.restrict(entry, outputs[-1], self.states, "states and parameters")
         return self._of_states(outputs)
@@ -172,7 +183,9 @@ class Reader:
         return variables
 
     def _rates(self) -> list[Entry]:
-        return self._one_for_each(self.section("dynamics"), self.states, "state")
+        if self.has("drives"):
+            return [self.section("drives")] * len(self.states)
+        return self.one_for_each(self.section("dynamics"), self.states, "state")
 
     def _input_columns(self) -> list[int]:
         return list(range(len(self.states), len(self.states) + len(self.inputs)))
@@ -193,7 +206,7 @@ class Reader:
             raise entry.error(f"{shown} are over the limit of {size_limits.BOUND:g}. Narrow them.")
         return low, high
 
-    def _one_for_each(self, section: Entry, variables: dict[str, Entry], kind: str) -> list[Entry]:
+    def one_for_each(self, section: Entry, variables: dict[str, Entry], kind: str) -> list[Entry]:
         entries = _by_name(section, variables, kind)
         for name, declaration in variables.items():
             if name not in entries:

@@ -42,7 +42,7 @@ class Scope:
     def add_variable(self, name: str, entry: Entry) -> None:
         self._nodes[name] = self.graph.variable(len(self.variables))
         self.variables.append(name)
-        self._credit(entry)
+        self.credit(entry)
 
     def define(self, name: str, node: int) -> None:
         self._nodes[name] = node
@@ -50,7 +50,7 @@ class Scope:
     def expression(self, entry: Entry) -> int:
         with _naming_habits(entry):
             node = self._parser(entry).expression()
-        self._credit(entry)
+        self.credit(entry)
         return node
 
     def constant(self, entry: Entry) -> float:
@@ -66,7 +66,7 @@ class Scope:
         with _naming_habits(entry):
             links = self._parser(entry).inequalities()
         margins = [self.graph.apply("sub", *(link if negated else link[::-1])) for link in links]
-        self._credit(entry)
+        self.credit(entry)
         if any(self.graph.value_of(margin) is not None for margin in margins):
             raise entry.error(f"{quote(entry.scalar or '')} compares two constants. Remove that.")
         return margins
@@ -103,7 +103,7 @@ class Scope:
             f"unknown name {quote(name)}. {advice.for_name(name, self._declarations)}"
         )
 
-    def _credit(self, entry: Entry) -> None:
+    def credit(self, entry: Entry) -> None:
         for operation, arguments, value in self.graph.nodes[len(self.origins) :]:
             own = frozenset([int(value)] if operation == "variable" else [])
             self._dependencies.append(own.union(*(self._dependencies[a] for a in arguments)))

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.kinds import AnyMember, unknown_kind
 from uis_cbf_ros.core.member import Kind
@@ -59,6 +60,8 @@ def member_arrays(member: AnyMember, version: int) -> dict[str, Array]:
         case PiecewiseMember():
             parts = member.shape, member.law
             return {name: getattr(part, name) for part in parts for name in _stored(part, version)}
+        case DriveMember():
+            return {}
         case RolloutMember():
             return {**member.laws._asdict(), "starts": member.starts}
         case ProductMember():
@@ -72,6 +75,8 @@ def _read_member(kind: Kind, frame: Frame, arrays: Arrays, version: int, slope: 
         case "piecewise":
             shape = _read_part(Mesh if "heights" in arrays else Polytope, arrays, version)
             return PiecewiseMember(frame, shape, _read_part(Law, arrays, version), slope)
+        case "drive":
+            return DriveMember(frame, slope)
         case "rollout":
             stored = {**Laws._field_defaults, **arrays}
             laws = Laws(*(np.array(stored[name], order="C") for name in Laws._fields))
@@ -105,7 +110,7 @@ def _read_product(frame: Frame, arrays: Arrays, version: int) -> ProductMember:
     for number, group in enumerate(_read_groups(frame, arrays)):
         prefix, own = f"factor{number}_", Frame(subproblem(frame.problem, group))
         kind = known_kind(arrays[f"{prefix}kind"].tobytes().decode("utf-32-le", "replace"))
-        if kind is None or kind == "product":
+        if kind is None or kind in ("drive", "product"):
             raise KeyError(f"{prefix}kind")
         factors.append(Factor(group, read_union(kind, own, arrays, version, prefix)))
     return ProductMember(frame, tuple(factors))

@@ -68,6 +68,15 @@ def problem_text(problem: Problem) -> str:
         },
         "footprint": footprint and footprint.vertices,
     }
+    if problem.drives:
+        drives = [asdict(drive) for drive in problem.drives]
+        for drive in drives:
+            drive |= {key: states[drive[key] or 0] for key in ("speed", "position")}
+            if problem.base:
+                del drive["position"]
+        sections |= {"dynamics": None, "drives": _by_name(inputs, drives)}
+    if base := problem.base:
+        sections["base"] = {"pose": [states[index] for index in base.pose], "drift": base.drift}
     if site:
         sections["map"] = {
             "file": [f"grid{index}" for index in range(len(site.grids))],

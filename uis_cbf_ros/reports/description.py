@@ -31,7 +31,9 @@ def parts(certificate: Certificate) -> list[Part]:
 
 
 def has_rollouts(certificate: Certificate) -> bool:
-    return any(part.certificate.members[0].kind == "rollout" for part in parts(certificate))
+    """Whether h comes from a way to rest, worked out for each state."""
+    kinds = {part.certificate.members[0].kind for part in parts(certificate)}
+    return not kinds.isdisjoint(("rollout", "drive"))
 
 
 def affordable(certificate: Certificate, count: int) -> int:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -25,6 +26,16 @@ def number(value: float) -> str:
 def quoted(text: str) -> str:
     """One line of ASCII that YAML reads as exactly this text. It is harmless in a comment too."""
     return yaml.safe_dump(text, default_style='"', width=math.inf).strip()
+
+
+def document(sections: Mapping[str, Any], comments: Mapping[str, str]) -> str:
+    """YAML in ASCII, with each key's comment above it."""
+    text = ""
+    for key, value in sections.items():
+        text += "".join(f"# {line}\n" for line in comments.get(key, "").splitlines())
+        style = None if isinstance(value, dict | list) else False
+        text += yaml.safe_dump({key: value}, sort_keys=False, default_flow_style=style, width=200)
+    return text
 
 
 def timing_section(timing: Timing) -> str:

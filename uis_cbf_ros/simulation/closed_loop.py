@@ -41,10 +41,10 @@ def hostile_runs(
     """
     from uis_cbf_ros.safety_filter import SafetyFilter
 
-    safety = SafetyFilter(certificate)
+    safety, drifts = SafetyFilter(certificate), bool(certificate.problem.unbounded)
     laser, certificate = certificate.problem.scan and StagedLaser(certificate), staged(certificate)
     commander = HostileCommander(certificate, seed)
-    sensor, start = Sensor(certificate.problem, seed), start_state(certificate)
+    sensor, start = Sensor(certificate.problem, seed, drifts=drifts), start_state(certificate)
     statuses: Counter[str] = Counter()
     guarantees: dict[float, bool] = {}
 

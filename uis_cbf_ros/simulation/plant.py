@@ -6,6 +6,7 @@ from scipy.integrate import RK45, Radau
 
 from uis_cbf_ros.core.arrays import Array, half_widths
 from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.simulation.drives import follow
 
 _TOLERANCE = 1e-9  # of the domain's size, for each step
 # The explicit method is the quicker one, unless the plant is stiff.
@@ -19,6 +20,8 @@ def advance(
     x, held = np.array(state, float), np.concatenate([command, disturbance], dtype=float)
     if not duration > 0:
         return x
+    if problem.drives:
+        return follow(problem, x, held, duration)
 
     def rate(_: float, x: Array) -> Array:
         slope = problem.dynamics(np.concatenate([x, held]))

@@ -15,6 +15,7 @@ from uis_cbf_ros.core.intervals.tape import Tape, evaluate, tape_of
 from uis_cbf_ros.core.laser.scans import LaserScan
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.result import Result
+from uis_cbf_ros.simulation.drives import follow
 from uis_cbf_ros.simulation.rooms import Laser, Room
 from uis_cbf_ros.simulation.sensor import Sensor
 
@@ -49,7 +50,12 @@ class RoomRun:
         self._body, self._random = self.problem.scan, np.random.default_rng(self.seed)
         self._pose, self._sensor = (
             list(self._body.pose),
-            Sensor(self.problem, self.seed, self.noise),
+            Sensor(
+                self.problem,
+                self.seed,
+                self.noise,
+                drifts=bool(self.problem.unbounded and self.noise),
+            ),
         )
         self._tape, self.disturbances = (
             tape_of(self.problem.dynamics),
@@ -98,7 +104,10 @@ class RoomRun:
                 self._held = self._due.popleft()[1]
             until = min(self._due[0][0], end) if self._due else end
             held = np.append(self._held, self._disturbance)
-            _integrate(self._tape, self.state, held, (until - time) / _EULER_STEPS)
+            if self.problem.drives:
+                self.state = follow(self.problem, self.state, self._held, until - time)
+            else:
+                _integrate(self._tape, self.state, held, (until - time) / _EULER_STEPS)
             time = until
 
 

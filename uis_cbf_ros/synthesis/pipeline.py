@@ -19,6 +19,7 @@ from uis_cbf_ros.reading.writer import with_text
 from uis_cbf_ros.synthesis.cluster import LostClusterError
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.diagnosis import explain_failure, explain_uncovered, suspected_causes
+from uis_cbf_ros.synthesis.drives import drive_certificate
 from uis_cbf_ros.synthesis.estimates.bounds import binding_bounds
 from uis_cbf_ros.synthesis.estimates.step_time import longest_step
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET, no_lost_interrupt
@@ -66,6 +67,8 @@ def synthesize(
     if problem.input_names and not timing.stated:
         log.warning("no timing is given: assuming a period of %g s and no delay", timing.period)
     HAS_PROVEN_SET.clear()
+    if problem.drives:
+        return verified_as_stored(drive_certificate(problem, method, started), None, 1)
     with no_lost_interrupt(), ExitStack() as workers, np.errstate(all="ignore"):
         executor = workers.enter_context(open_executor(jobs, scheduler))
         search = Search(Frame(problem), executor, deadline, settings.seed)

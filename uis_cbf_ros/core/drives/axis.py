@@ -19,7 +19,7 @@ from uis_cbf_ros.core.compiled import compiled, compiled_part
 ACCELERATION, LAG, GAIN_ERROR, DELAY = range(4)  # the columns of `figures`, one row for each axis
 ROUNDING = 1 + 1e-9  # covers the rounding of every bound
 STILL = 1e-12  # a speed this small is zero; the way that it has left is below any rounding margin
-SETTLED = 5  # lags after the ramp; by then under 1 % of the speed at the ramp's end is left
+SETTLED = 0.01  # of acceleration * lag: a speed that counts as rest, for `Reach.seconds`
 _ROWS = 32  # commands that come within delay / _ROWS of each other share a row
 
 
@@ -45,7 +45,8 @@ class Flight:
         self._commands = np.zeros((_ROWS + 3, len(figures), 2))
         self._ages = np.zeros(_ROWS + 3)  # since the row's last command was followed by another
         self._count, self._row_age = 0, math.inf
-        self._last = np.zeros((len(figures), 2))  # the command that nothing has followed yet
+        self._last = np.zeros((len(figures), 2))  # all commands since the last step with a time
+        self._is_timed = True
         self._ways = np.zeros((1, len(figures), 2))
 
     def allow(self, commands: Array, speeds: Array) -> None:
@@ -54,15 +55,24 @@ class Flight:
         self._enqueue(np.array(commands, float))
 
     def record(self, command: Sequence[float]) -> None:
-        self._last[:, 0] = self._last[:, 1] = command
+        if self._is_timed:
+            self._last[:, 0] = self._last[:, 1] = command
+        else:
+            _widen(self._last, np.column_stack([command, command]))
 
-    def advance(self, seconds: float) -> Array:
-        """At least so long has passed since the last step. Returns (axes, 2), the travel in it."""
+    def advance(self, seconds: float | None) -> None:
+        """At least so long has passed since the last step for which that was not None."""
+        self._is_timed, seconds = seconds is not None, seconds or 0.0
         self._sweep(self._last, math.inf, seconds, self._ways, self.speeds)
         self._count = _age(self._commands, self._ages, self._count, seconds, self.figures)
         self._row_age += seconds
         self._enqueue(self._last)
-        return self._ways[0]
+
+    @property
+    def greatest(self) -> Array:
+        """(axes,): the size of each speed, until the next step."""
+        commands = (1 + self.figures[:, GAIN_ERROR]) * abs(self._last).max(1)
+        return np.maximum(abs(self.reach([0.0] * len(commands)).speeds).max(1), commands)
 
     def reach(self, command: Sequence[float], steps: int = 1, spare: float = 0.0) -> Reach:
         """If this command goes out now, and zero from the next step on, or `spare` s later."""
@@ -153,8 +163,10 @@ def _sweep(
         most = max(sign * newest[axis, side], sign * rows[0, axis, side] if count else 0.0, 0.0)
         speed = max(sign * start[axis, side], most * (1 + figures[axis, GAIN_ERROR]))
         speeds[axis, side] = sign * speed
-        ramp = speed / figures[axis, ACCELERATION] + SETTLED * figures[axis, LAG]
-        seconds = max(seconds, hold + figures[axis, DELAY] + ramp if speed > 0 else 0.0)
+        lags = speed / figures[axis, ACCELERATION] / figures[axis, LAG]
+        if lags > SETTLED:
+            lags = max(lags - 1, 0.0) + math.log(min(lags, 1.0) / SETTLED)
+            seconds = max(seconds, hold + figures[axis, DELAY] + lags * figures[axis, LAG])
     for k in range(2 * len(figures)):
         axis, side, sign = k // 2, k % 2, 2.0 * (k % 2) - 1
         gain, delay = 1 + figures[axis, GAIN_ERROR], figures[axis, DELAY]

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uis_cbf_ros.core.problem.graph import Function
+from uis_cbf_ros.core.problem.drives import moved_states, slowest_rates
+from uis_cbf_ros.core.problem.graph import Function, Graph
 from uis_cbf_ros.core.problem.maps import Map
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
 from uis_cbf_ros.core.problem.scanning import Scanning
-from uis_cbf_ros.core.problem.size_limits import RADIUS_CELLS
+from uis_cbf_ros.core.problem.size_limits import DRIFT, RADIUS_CELLS
 from uis_cbf_ros.core.problem.symmetry import asymmetric_output
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ def assumptions(problem: "Problem") -> Iterator[tuple[Any, str]]:
             not aperiodic_outputs(problem.dynamics, index, high[index] - low[index]),
             (f"the dynamics must repeat over the range of {problem.state_names[index]}"),
         )
+    if problem.drives or problem.base:
+        yield from _of_drives(problem)
     if site := problem.map:
         yield from _of_body(problem, site, site.states)
         yield site.heading is not None or not site.footprint, "a footprint needs a heading"
@@ -69,6 +72,34 @@ def assumptions(problem: "Problem") -> Iterator[tuple[Any, str]]:
             asymmetric_output(problem.dynamics, scan.pose) is None,
             ("with a scan, the robot must move alike from every pose"),
         )
+
+
+def _of_drives(problem: "Problem") -> Iterator[tuple[Any, str]]:
+    drives, base, n = problem.drives, problem.base, len(problem.domain)
+    m, moved = len(problem.input_names), moved_states(drives, base)
+    yield len(drives) == m and (m == 2 or not base), "each input needs a drive, and a base two"
+    yield len(moved) == n and set(moved) == set(range(n)), "the drives must move each state once"
+    for drive in drives:
+        figures = drive.acceleration, drive.lag
+        yield (
+            min(figures) > 0 and _are_sizes(*figures, drive.gain_error),
+            "a drive needs an acceleration and a lag above 0, and a gain error of 0 or more",
+        )
+        yield not problem.periodic[drive.speed], "a speed must not be periodic"
+    yield problem.input_set.admits([0.0] * m), "the command zero must be in the input set"
+    yield not (problem.disturbance_names or problem.leave_domain), "drives take no disturbances"
+    graph = Graph()
+    slowest = Function(graph, slowest_rates(graph, drives, base), n + m)
+    both = Function.stack([problem.dynamics, slowest], n + m).outputs
+    yield both[:n] == both[n:], "the dynamics must be those that the drives give"
+    if base:
+        yield all(0 <= share <= DRIFT for share in base.drift), f"a drift must be 0 to {DRIFT}"
+        is_turn = math.isclose(np.ptp(problem.domain[base.pose[2]]), math.tau, rel_tol=1e-12)
+        wraps = problem.periodic[list(base.pose)].tolist() == [False, False, True]
+        yield wraps and is_turn, "a base's heading must be periodic, with the bounds [-pi, pi]"
+    poses = [problem.map.states] if problem.map else []
+    for pose in poses + ([problem.scan.pose] if problem.scan else []):
+        yield base and pose == base.pose[: len(pose)], "a map or a scan must take the base's pose"
 
 
 def _of_body(

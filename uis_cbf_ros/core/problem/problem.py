@@ -12,6 +12,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.affine import first_nonaffine_node
 from uis_cbf_ros.core.problem.assumptions import assumptions
+from uis_cbf_ros.core.problem.drives import Base, Drive
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.maps import Grid, Map
@@ -44,6 +45,8 @@ class Problem:
     timing: Timing = field(default_factory=Timing)
     map: Map | None = None
     scan: Scanning | None = None
+    drives: tuple[Drive, ...] = ()  # one for each input. The dynamics are then `slowest_rates`
+    base: Base | None = None
     # The guarantee does not depend on the rest.
     controller: Function | None = None
     equilibrium: Mapping[str, float] = field(default_factory=dict)

@@ -34,3 +34,7 @@ SCAN_FIGURE = 20  # metres, or metres a second; bounds the memory of what was se
 ALPHAS = 64
 NEURONS = 1024
 SEED = 2**31 - 1
+
+LAG = 10.0  # seconds, of a drive
+GAIN_ERROR = 1.0
+DRIFT = 0.5

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.kinds import AnyMember, unknown_kind
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.product import ProductMember
+from uis_cbf_ros.core.proof import drives
 from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
 from uis_cbf_ros.core.proof.implicit import prover as implicit
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
@@ -36,7 +38,12 @@ def prove_member(
     member: AnyMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
 ) -> Outcome:
     """With share = (i, k), it may do only the ith of k parts; k calls then do all."""
+    if member.frame.problem.drives and not isinstance(member, DriveMember):
+        reason = "it covers only the slowest of the robots that the drives allow"
+        return Outcome(Verdict.UNDECIDED, reason, check="shape")
     match member:
+        case DriveMember():
+            return drives.prove_member(member)
         case PiecewiseMember():
             return piecewise.prove_member(member, budget, share)
         case RolloutMember():
@@ -52,6 +59,8 @@ def prove_member(
 def prove_initial(members: Sequence[AnyMember]) -> Outcome:
     """Prove that the members of the first one's kind hold the problem's initial regions."""
     match first := members[0]:
+        case DriveMember():
+            return drives.prove_initial([first])
         case PiecewiseMember():
             return piecewise.prove_initial([m for m in members if isinstance(m, PiecewiseMember)])
         case RolloutMember():

@@ -38,7 +38,7 @@ class FilterSettings:
         parts = (
             [f.members[0] for f in first.factors] if isinstance(first, ProductMember) else [first]
         )
-        return any(part.kind == "rollout" for part in parts)
+        return any(part.kind in ("rollout", "drive") for part in parts)
 
     @property
     def remarks(self) -> list[str]:

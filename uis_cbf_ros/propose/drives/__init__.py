@@ -1,0 +1,1 @@
+"""Advice for robots that follow commands."""

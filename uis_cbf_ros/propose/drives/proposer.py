@@ -1,0 +1,185 @@
+"""Slows a command by one share, so that a base keeps its arc, and changes that share smoothly."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP
+from uis_cbf_ros.core.drives.shield import CRAWL, Backup, DrivePlan, DriveShield, Trial
+from uis_cbf_ros.core.gate import Gate
+from uis_cbf_ros.core.result import Status
+from uis_cbf_ros.core.shield import Assurance, Command
+
+Report = tuple[Status, float, str]
+
+STANDOFF = 0.04  # the margin to keep, so that the next measurement seldom refuses the same way
+SPARE = 0.05  # seconds by which braking starts early, for the same reason
+SLOWEST = 0.04  # of the top speed; a command that is slowed to less would not move most drives
+HALVINGS = 5
+RISE, MOST_RISE = 0.8, 1 / 16  # of the acceleration; and of the top speed in one step
+CALM = 0.3  # seconds after a cut until the share rises at its full rate
+
+
+class DriveProposer:
+    def __init__(self, gate: Gate[Backup, DrivePlan], shield: DriveShield) -> None:
+        self._gate, self._shield, problem = gate, shield, shield.problem
+        self._tops = abs(problem.input_set.bounds).max(1).tolist()
+        self._accelerations = [drive.acceleration for drive in problem.drives]
+        self._standoffs = np.full(len(shield.names), STANDOFF)
+        if shield.sight:
+            self._standoffs[-len(shield.sight.names) :] = shield.sight.standoff / AMPLE_GAP
+        self._ample, self._zero = float(self._standoffs.max()), [0.0] * len(self._tops)
+        bodies = problem.map, problem.scan
+        self._is_round = bool(problem.base) and not any(body and body.footprint for body in bodies)
+        self.reset(is_restart=False)
+
+    def reset(self, is_restart: bool) -> None:
+        self._share, self._calm, self._cause = 1.0, math.inf, ""
+        self._expected: Command = self._zero
+        self._refused: Trial | None = None
+
+    @property
+    def stopping_path(self) -> Array | None:
+        shield = self._shield
+        seconds = shield.speeds.stopping_time(shield.sent)
+        return (
+            shield.kinematics.path(shield.state, shield.sent, seconds) if self._gate.plan else None
+        )
+
+    def propose(self, wanted: Command | None) -> Report:
+        if self._shield.sent != self._expected:  # the gate has braked by itself
+            self._share, self._cause = 0.0, "a skipped sample"
+        self._calm, self._refused = self._calm + self._shield.speeds.gap, None
+        if wanted is None or not any(wanted):
+            self._share = 1.0
+            return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
+        most = self._ceiling(wanted)
+        share = self._slow(wanted, most, self._share)
+        if share < most:
+            self._calm, self._cause = 0.0, self._name(self._refused)
+        self._share = share
+        if share == 1:
+            return Status.PASSED, self._trial(wanted).least, ""
+        if share:
+            verb = "slowed for" if share < most else "speeding up again after"
+            return Status.CORRECTED, self._trial(self._expected).least, f"{verb} {self._cause}"
+        return self._get_away(wanted) or self._rest(Status.CORRECTED, f"stopped for {self._cause}")
+
+    def _ceiling(self, wanted: Command) -> float:
+        """The greatest share that is no leap, either from the last share or the last command."""
+        if self._share == 1:
+            return 1.0
+        seconds = RISE * self._shield.speeds.gap * min(self._calm / CALM, 1.0)
+        step = from_sent = math.inf
+        for u, sent, top, acceleration in zip(
+            wanted, self._shield.sent, self._tops, self._accelerations, strict=True
+        ):
+            if u:
+                rise = min(acceleration * seconds, MOST_RISE * top) / abs(u)
+                step, from_sent = min(step, rise), min(from_sent, max(sent / u, 0.0) + rise)
+        return min(max(self._share + step, from_sent, SLOWEST / self._size(wanted)), 1.0)
+
+    def _slow(self, wanted: Command, most: float, last: float) -> float:
+        """Offers the greatest share that keeps the standoff, or one that nears it gently."""
+        least = SLOWEST / self._size(wanted)
+        if self._keeps_off(wanted, most):
+            return most * self._offer(_scaled(wanted, most), Backup(SPARE))
+        share, high = 0.0, most
+        if least < most and self._keeps_off(wanted, least):
+            share = least
+            for _ in range(HALVINGS):
+                middle = math.sqrt(share * high) if high > 4 * share else (share + high) / 2
+                share, high = (middle, high) if self._keeps_off(wanted, middle) else (share, middle)
+        for gentle in self._gentle_shares(wanted):
+            if max(share, least) < gentle < most and self._offer(_scaled(wanted, gentle), Backup()):
+                return gentle
+        return share and share * self._offer(_scaled(wanted, share), Backup(SPARE))
+
+    def _gentle_shares(self, wanted: Command) -> Iterator[float]:
+        """A drop to zero would be followed by a rise, so ever harder braking is tried first."""
+        axis = next(axis for axis, u in enumerate(wanted) if u)
+        drop = self._accelerations[axis] * self._shield.speeds.gap / abs(wanted[axis])
+        for hardness in 1, 2, 4:
+            yield self._shield.sent[axis] / wanted[axis] - hardness * drop
+
+    def _get_away(self, wanted: Command) -> Report | None:
+        """The standoff holds back only what comes nearer. Turning in place is the last resort."""
+        gate, shield, size = self._gate, self._shield, self._size(wanted)
+        if self._is_round and not wanted[0]:
+            return self._turn(wanted)
+        sent = max(min(s / u for s, u in zip(shield.sent, wanted, strict=True) if u), 0.0)
+        share = min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0)
+        crawl = _scaled(wanted, share)
+        if (not any(shield.sent) or sent) and shield.leads_away(crawl):
+            status = Status.PASSED if share == 1 else Status.CORRECTED
+            if self._offer(crawl, Backup(uses_plan=True)):
+                self._share = share
+                return status, self._value(crawl), f"crawling away from {self._cause}" * (share < 1)
+            if gate.recover(crawl, Backup()):
+                self._share, self._expected = share, crawl
+                return Status.OUTSIDE, self._value(crawl), f"leading away from {self._cause}"
+        return self._turn(wanted) if shield.problem.base and wanted[1] else None
+
+    def _turn(self, wanted: Command) -> Report | None:
+        turn, reason = [0.0, wanted[1]], f"turning in place for {self._cause}"
+        sent = max(self._shield.sent[1] / wanted[1], 0.0)
+        most = min(sent + 2 * MOST_RISE / self._size(turn), 1.0)
+        if self._is_round and self._offer(_scaled(turn, most), Backup(uses_plan=True)):
+            if self._expected == wanted:
+                self._share = 1.0
+                return Status.PASSED, self._value(wanted), ""
+        elif not (wanted[0] and self._slow(turn, most, sent)):
+            crawl = _scaled(turn, min(most, 0.999 * CRAWL / self._size(turn)))
+            if not (self._gate.may_recover and self._gate.recover(crawl, Backup())):
+                return None
+            self._expected = crawl
+            return Status.OUTSIDE, self._value(crawl), reason
+        return Status.CORRECTED, self._value(self._expected), reason
+
+    def _rest(self, status: Status, reason: str) -> Report:
+        self._expected, trial = self._zero, self._trial(self._zero)
+        if self._gate.offer(None, Backup(SPARE)):
+            return status, trial.least, reason
+        status = Status.FALLBACK if self._gate.plan else Status.OUTSIDE
+        return status, self._value(self._zero), f"braking for {self._name(trial)}"
+
+    def _offer(self, command: Command, backup: Backup) -> bool:
+        if is_accepted := self._gate.offer(command, backup):
+            self._expected = command
+        return is_accepted
+
+    def _keeps_off(self, wanted: Command, share: float) -> bool:
+        """Within the standoff already, it is enough to come no nearer than braking does."""
+        trial = self._trial(_scaled(wanted, share))
+        if trial.least >= self._ample:
+            return True
+        needed = np.minimum(self._standoffs, self._trial(self._zero).margins)
+        if trial.least >= 0 and (trial.margins >= needed).all():
+            return True
+        self._refused = trial
+        return False
+
+    def _trial(self, command: Command) -> Trial:
+        plan = self._gate.plan
+        return self._shield.trial(command, SPARE, plan.assurance if plan else Assurance.IF_PROMPT)
+
+    def _value(self, command: Command) -> float:
+        least = self._trial(command).least
+        return least if math.isfinite(least) else -1.0
+
+    def _size(self, command: Command) -> float:
+        return max(abs(u) / top for u, top in zip(command, self._tops, strict=True))
+
+    def _name(self, trial: Trial | None) -> str:
+        if trial is None:
+            return "a pose that is in doubt"
+        worst, sight = int(np.argmin(trial.margins - self._standoffs)), self._shield.sight
+        if sight and worst >= len(trial.margins) - len(sight.names):
+            return sight.explain(trial.own_tube)
+        return self._shield.names[worst]
+
+
+def _scaled(command: Command, share: float) -> Command:
+    return [share * u for u in command]

@@ -1,0 +1,83 @@
+"""The `drives` and `base` sections."""
+
+from typing import TYPE_CHECKING
+
+from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.core.problem.drives import Base, Drive, moved_states
+from uis_cbf_ros.reading.entry import Entry
+from uis_cbf_ros.reading.messages import quote
+from uis_cbf_ros.reading.settings import positive
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.reading.reader import Reader
+
+_FIGURES = ("acceleration", "lag", "gain_error")
+_MOST = {"lag": size_limits.LAG, "gain_error": size_limits.GAIN_ERROR, "drift": size_limits.DRIFT}
+
+
+def read_drives(reader: "Reader") -> tuple[tuple[Drive, ...], Base | None]:
+    section = reader.section("drives")
+    if not reader.has("drives"):
+        if reader.has("base"):
+            raise reader.section("base").error("it needs 'drives'. Add them, or remove it.")
+        return (), None
+    for key in filter(reader.has, ("dynamics", "disturbances", "leave_domain")):
+        raise reader.section(key).error("this does not go with 'drives'. Remove one of the two.")
+    base = _base(reader) if reader.has("base") else None
+    entries = reader.one_for_each(section, reader.inputs, "input")
+    drives = tuple(_drive(reader, entry, has_position=not base) for entry in entries)
+    moved = moved_states(drives, base)
+    for index, name in enumerate(reader.states):
+        if moved.count(index) != 1:
+            raise section.error(
+                f"the state {quote(name)} is named {moved.count(index)} times. Name each state"
+                " once, as a speed, a position or part of the base's pose."
+            )
+    if not reader.input_set().admits([0.0] * len(drives)):
+        raise reader.section("inputs").error("the robot must be able to stop. Allow all zeros.")
+    return drives, base
+
+
+def _drive(reader: "Reader", entry: Entry, has_position: bool) -> Drive:
+    states = ("speed", "position")[: 1 + has_position]
+    fields = _fields(entry, (*states, *_FIGURES))
+    speed, *position = (_states(reader, fields[key], 1, "one state")[0] for key in states)
+    acceleration, lag, gain_error = (_figure(reader, fields[key], key) for key in _FIGURES)
+    return Drive(speed, acceleration, lag, gain_error, *position)
+
+
+def _base(reader: "Reader") -> Base:
+    section = reader.section("base")
+    fields = _fields(section, ("pose", "drift"))
+    if len(reader.inputs) != 2:
+        raise section.error("a base has two inputs: its speed, and then its rate of turning.")
+    x, y, yaw = _states(reader, fields["pose"], 3, "three states, like [x, y, yaw]")
+    if len(drift := fields["drift"].items("[metres, radians]")) != 2:
+        raise fields["drift"].error(
+            "give two shares, of the position and the heading: [0.02, 0.03]."
+        )
+    position, heading = (_figure(reader, item, "drift") for item in drift)
+    return Base((x, y, yaw), (position, heading))
+
+
+def _fields(entry: Entry, keys: tuple[str, ...]) -> dict[str, Entry]:
+    """None has a default, which would quietly weaken the guarantee."""
+    fields = entry.fields(keys)
+    for key in keys:
+        if key not in fields:
+            raise entry.error(f"'{key}' is missing. Give each of {', '.join(keys)}.")
+    return fields
+
+
+def _states(reader: "Reader", entry: Entry, count: int, expected: str) -> list[int]:
+    if len(indices := reader.state_indices(entry)) != count:
+        raise entry.error(f"name {expected}.")
+    return indices
+
+
+def _figure(reader: "Reader", entry: Entry, key: str) -> float:
+    value = positive(entry, reader.scope, or_zero=key in ("gain_error", "drift"))
+    if value > _MOST.get(key, value):
+        form = "in seconds" if key == "lag" else "as a share: 0.05 for 5 %"
+        raise entry.error(f"{value:g} is over the limit of {_MOST[key]:g}. Give it {form}.")
+    return value
