@@ -4,6 +4,8 @@ A log is an array (axes, rows, FIELDS). Each row ends a short stretch of time, a
 stands for all that came before. Fields with two sides hold the backward one first, as a size.
 """
 
+import numpy as np
+
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.drives.axis import ACCELERATION, DELAY, GAIN_ERROR, LAG, coast
@@ -17,26 +19,40 @@ WINDOW = 1.0  # seconds over which the speeds must add up to the travel
 SHORT_WINDOW = 0.4  # seconds over which the travel bounds the speed
 SPEED_LAG = 0.25  # seconds by which a reported speed may lag, as a driver's mean of 10 cycles does
 WORST = {ACCELERATION: 0.02, DELAY: 3.0, LAG: 3.0, GAIN_ERROR: 2.0}  # a factor, then three sums
-HALVINGS = 10
+HALVINGS, TRIES = 10, 32
 
 
-def fit(log: Array, last: int, figures: Array, noise: float) -> tuple[int, float] | None:
-    """For one axis: the figure that explains the log if it is made worse, and its value.
+def best_value(log: Array, last: int, figures: Array, noise: float, column: int) -> float | None:
+    """For one axis: the least worsening of one figure with which the log passes, if any."""
+    trial, good = figures.copy(), figures[column]
+    trial[column] = bad = _worst(figures, column)
+    if not replay(log, 1, last, trial, noise):
+        return None
+    for _ in range(HALVINGS):
+        trial[column] = middle = (good + bad) / 2
+        good, bad = (good, middle) if replay(log, 1, last, trial, noise) else (middle, bad)
+    return float(bad)
 
-    Where several do, it is the one by which the drive would have braked as its speeds report.
+
+def explain(log: Array, last: int, figures: Array, noise: float) -> tuple[int, float] | None:
+    """The one figure, and its value, with which the log passes and the speeds fit best.
+
+    The test gives a drive every benefit of the doubt, so the true value is mostly a worse one.
     """
     fits = []
-    for column, worst in WORST.items():
-        trial, good = figures.copy(), figures[column]
-        trial[column] = bad = good * worst if column == ACCELERATION else good + worst
-        if not replay(log, 1, last, trial, noise):
+    for column in WORST:
+        if (best := best_value(log, last, figures, noise, column)) is None:
             continue
-        for _ in range(HALVINGS):
-            trial[column] = middle = (good + bad) / 2
-            good, bad = (good, middle) if replay(log, 1, last, trial, noise) else (middle, bad)
-        trial[column] = bad
-        fits.append((misfit(log, last, trial), column, float(bad)))
-    return min(fits)[1:] if fits else None
+        trial, tries = figures.copy(), 1 if column == GAIN_ERROR else TRIES
+        for rank, value in enumerate(np.geomspace(best, _worst(figures, column), tries).tolist()):
+            trial[column] = value
+            fits.append((misfit(log, last, trial), rank, column, value))
+    return min(fits)[2:] if fits else None
+
+
+def _worst(figures: Array, column: int) -> float:
+    figure, worst = float(figures[column]), WORST[column]
+    return figure * worst if column == ACCELERATION else figure + worst
 
 
 @compiled

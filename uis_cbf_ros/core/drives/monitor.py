@@ -109,7 +109,8 @@ class DriveMonitor:
         return Alarm(f"the speed {cause}" + ", so it is skipped" * (not was_wild), was_wild)
 
     def load_kernels(self) -> None:
-        log.fit(self._log[0], self._row, self.seen[0], self.noise[0])
+        self._replay(0, self.seen[0])
+        log.misfit(self._log[0], self._row, self.seen[0])
 
     def _begin(self, state: Command) -> None:
         self._before, self._seconds, self._row = state, 0.0, 1
@@ -161,7 +162,7 @@ class DriveMonitor:
         """Whether that has changed the figures."""
         before = self.seen[axis].copy()
         if not self._replay(axis, start) and (
-            found := log.fit(self._log[axis], self._row, start, self.noise[axis])
+            found := log.explain(self._log[axis], self._row, start, self.noise[axis])
         ):
             self.seen[axis, :SPEED_ERROR] = start[:SPEED_ERROR]
             self._find(axis, *found, found[1])
