@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +13,11 @@ from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.filter import Filter
 from uis_cbf_ros.core.implicit.member import RolloutMember
-from uis_cbf_ros.core.laser.scans import (
-    LaserScan,
-    Pose,
-    UnusableScanError,
-    read_beams,
-    read_mask,
-    read_poses,
-)
+from uis_cbf_ros.core.laser.scans import LaserScan, read_poses
 from uis_cbf_ros.core.result import Result, Status
 from uis_cbf_ros.propose.direction import Direction
-from uis_cbf_ros.propose.implicit.laser import laser_for
+from uis_cbf_ros.propose.implicit.laser import motion_of
+from uis_cbf_ros.propose.laser import motion_of_drives, new_laser
 from uis_cbf_ros.propose.options import IDLE_CHOICES, Options
 from uis_cbf_ros.propose.proposers import proposer_for
 
@@ -61,7 +56,9 @@ class SafetyFilter:
         self._problem, self._frame = certificate.problem, certificate.frame
         members, self._laser = certificate.members, None
         if self._problem.scan and isinstance(members[0], RolloutMember):
-            self._laser = laser_for(members[0], scan_timeout)
+            self._laser = new_laser(self._problem, motion_of(members[0]), scan_timeout)
+        elif self._problem.scan and self._problem.drives:
+            self._laser = new_laser(self._problem, motion_of_drives(self._problem), scan_timeout)
         proposers = partial(proposer_for, Options(slope, idle, bool(keep_direction)))
         self._filter, self._direction, self._alarm = (
             Filter(members, proposers, self._laser),
@@ -70,6 +67,8 @@ class SafetyFilter:
         )
         if keep_direction and len(self._filter.lanes) > 1:
             self._direction = Direction(Filter(members, proposers), self._frame)
+        if self._laser:
+            self._laser.reset()  # the proposer's warm-up has moved it
 
     @property
     def guaranteed(self) -> bool:
@@ -98,7 +97,7 @@ class SafetyFilter:
         if self._direction:
             self._direction.probe.reset(keep_scans)
         if self._laser and not keep_scans:
-            self._laser.watch.forget()
+            self._laser.reset()
 
     def see(
         self,
@@ -107,23 +106,21 @@ class SafetyFilter:
         time: float | None = None,
         mount: ArrayLike = (0.0, 0.0, 0.0),
         mask: Sequence[Sequence[float]] = (),
+        in_order: bool = True,
     ) -> str:
         """Take in a scan. Returns why it is of no use, or "".
 
         `pose` is the robot's (x, y, yaw) at `time`, the first beam's. For a scanner that takes its
         time, give several, evenly spaced from the first beam to the last. `mount` is the scanner's
         pose on the robot. Beams within a (start, end) of `mask`, in its angles, are left out.
+
+        If it is not known when each beam left, set `in_order` false. The poses then span a time
+        that holds the whole sweep, and is at most twice as long; `time` is its start.
         """
         if self._laser is None:
             raise InputError(f"the problem '{self._problem.name}' has no 'scan' section. Add one.")
         poses, time = read_poses(pose, "a pose"), None if time is None else _read_time(time)
-        try:
-            beams = read_beams(scan, poses, read_poses(mount, "mount")[0], read_mask(mask))
-            self._laser.watch.see(beams, poses[0], time)
-        except UnusableScanError as error:
-            self._laser.watch.refuse(str(error))
-            return str(error)
-        return ""
+        return self._laser.see(scan, poses, time, read_poses(mount, "mount")[0], mask, in_order)
 
     def step(
         self,
@@ -141,9 +138,8 @@ class SafetyFilter:
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
         time, scaling = None if time is None else _read_time(time), ""
         if self._laser:
-            own = Pose(*(measured[index] for index in self._laser.pose))
-            pose = own if odometry is None else read_poses(odometry, "odometry")[0]
-            self._laser.watch.advance(pose, time)
+            shield: Any = self._filter.lanes[0].gate.shield
+            shield.odometry = None if odometry is None else read_poses(odometry, "odometry")[0]
         if self._direction:
             wanted, scaling = self._direction.scaled(measured, wanted, time)
         result = self._filter.step(measured, wanted, time)

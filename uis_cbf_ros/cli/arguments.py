@@ -89,7 +89,13 @@ def _new_base(add: Any) -> None:
     add("--turn-error", type=_size, metavar="E", help="rad/s; default: 0.03")
     add("--range-error", type=_size, metavar="E", help="m, of a beam; default: 0.02")
     add("--thinnest", type=_positive, metavar="D", help="m, of an obstacle; default: 0.05")
-    add("--obstacle-speed", type=_size, metavar="V", help="m/s; default: 0")
+    silent = "the readings that mean 'nothing within range'; default: inf"
+    add("--no-return", nargs="+", choices=("inf", "nan", "zero", "above", "none"), help=silent)
+    clearance = "m around the robot that is free where it starts; default: 0.05"
+    add("--start-clearance", type=_size, metavar="D", help=clearance)
+    anything = "m/s; all in view may move so fast, walls too; default: 0"
+    add("--obstacle-speed", type=_size, metavar="V", help=anything)
+    add("--mover-speed", type=_size, metavar="V", help="m/s, of what is seen to move; default: 0")
 
 
 def _new_arm(add: Any) -> None:

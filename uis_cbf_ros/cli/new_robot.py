@@ -47,6 +47,12 @@ def new_base(options: Namespace) -> None:
         )
     if scan:
         say(f"Put the scanner's place on the robot into {files.PARAMETERS}, as scan_pose.")
+        if scan.no_return[0] != "none":
+            say(
+                f"A reading of {' or '.join(scan.no_return)} counts as open space. A sector that is"
+                " blind from the start and reads so cannot be told from that: put it into"
+                " scan_mask, or give --no-return none."
+            )
     _say_next(options.output, "base.npz", _BASE_TOPICS + " -r pose:=amcl_pose" * bool(options.map))
 
 
@@ -90,7 +96,7 @@ def new_arm(options: Namespace) -> None:
 
 
 def _given(options: Namespace, figures: Any) -> dict[str, Any]:
-    values = {field.name: getattr(options, field.name, None) for field in fields(figures)}
+    values = {field.name: getattr(options, field.name) for field in fields(figures)}
     return {name: value for name, value in values.items() if value is not None}
 
 

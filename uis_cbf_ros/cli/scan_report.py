@@ -18,21 +18,35 @@ def claims(scan: Section) -> list[str]:
         items.append(
             f"it is at rest before anything reaches it from the field of view at {speed:g} m/s"
         )
+    if speed := scan["mover_speed"]:
+        items.append(
+            "it sends a command only if it will be at rest before anything that has been seen to "
+            f"move reaches it at {speed:g} m/s"
+        )
     return items
 
 
 def assumptions(scan: Section) -> list[str]:
     position, heading = scan["odometry_error"]
+    noise, stays = f"{position:g} m in x and y, and {heading:g} rad", ", and stand still"
+    if scan["obstacle_speed"] or scan["mover_speed"]:
+        stays += " while out of view" if scan["obstacle_speed"] else " unless seen to move"
     items = [
         f"scans keep coming, and each range is off by at most {scan['range_error']:g} m",
-        f"obstacles are at least {scan['thinnest']:g} m thick"
-        + ", return the beams that hit them" * scan["no_return_is_free"]
-        + (
-            ", and stand still while out of view" if scan["obstacle_speed"] else ", and stand still"
-        ),
-        f"over any {scan['memory']:g} m of travel, the odometry is off by at most {position:g} m "
-        f"in x and y, and {heading:g} rad",
+        f"obstacles are at least {scan['thinnest']:g} m thick{stays}",
+        f"over any {scan['memory']:g} m of travel, the odometry is off by at most {noise}",
     ]
+    if any(scan["drift"]):
+        way, turn = scan["drift"]
+        items[-1] = (
+            f"the odometry drifts by at most {way:g} m for each metre, and {turn:g} rad for each "
+            f"metre or radian; its noise is within {noise}"
+        )
+    if words := scan["no_return"]:
+        items.append(
+            f"a reading of {' or '.join(words)} means open space: a sector that is blind from the "
+            "start and reads so cannot be told from that, and must be in scan_mask"
+        )
     if clearance := scan["start_clearance"]:
         items.append(f"at the start, nothing unseen is within {clearance:g} m of the robot")
     return items

@@ -122,6 +122,9 @@ def _scan(problem: Problem) -> dict[str, Any] | None:
         "pose": [problem.state_names[axis] for axis in scan.pose],
         "footprint": _corners(scan.footprint),
         "odometry_error": list(scan.odometry_error),
+        "drift": list(scan.drift),
+        "no_return": list(scan.silent_readings),
+        "no_return_is_free": bool(scan.silent_readings),
     }
 
 

@@ -111,9 +111,9 @@ def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
     if (laser is None) != (members[0].frame.problem.scan is None):
         raise ValueError("a problem with a scan needs a laser, and no other takes one")
     match members[0]:
-        case DriveMember() if laser is None:
+        case DriveMember():
             problem = members[0].frame.problem
-            return DriveShield(problem, kinematics_of(problem), constraints_of(problem))
+            return DriveShield(problem, kinematics_of(problem), constraints_of(problem), laser)
         case RolloutMember():
             return ImplicitShield(union, laser)
         case PiecewiseMember() if laser is None:

@@ -68,7 +68,7 @@ class Problem(data.Problem):
         )
         self.text = text
         self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
-        if self.drives:
+        if self.drives or (self.scan and self.scan.needs_format_4):
             self.oldest_format = 4
         if self.map and isinstance(maps, Path):
             check_room(self.map, self.domain, reader.section("map"))

@@ -105,7 +105,7 @@ def test_a_blind_rear_allows_driving_and_turning_but_no_reversing(scan_base):
 def test_without_a_start_clearance_the_guarantee_begins_once_the_rear_was_seen(scan_base):
     run = started(variant(scan_base, start_clearance=None), WALL, replace(FRONT, mount=(0, 0, 0)))
     assert not hold(run, [-0.5, 0], 1)[0].any()
-    assert "seen to be free" in run.guard.broken_assumption
+    assert "unseen space behind" in run.guard.broken_assumption
     hold(run, [0, 2], 4)
     assert run.guard.guaranteed
 
@@ -133,7 +133,7 @@ def test_it_brakes_at_once_for_what_appears_in_its_way_and_can_back_away(scan_ba
     first, *later = hold(run, [0.5, 0], 1.5)[2]
     assert all_passed([first])  # the scan that shows it comes a period late
     assert not np.any([result.u for result in later[:2]])
-    assert "inside the robot's stopping path" in later[0].reason
+    assert "an obstacle 0.2" in later[0].reason
     assert not run.guard.promises[-29]
     before = run.state[0]
     assert hold(run, [-0.3, 0], 1.5)[0][-1, 0] < before - 0.3
@@ -143,7 +143,7 @@ def test_it_brakes_at_once_for_what_appears_in_its_way_and_can_back_away(scan_ba
 @pytest.mark.parametrize("seed", range(3))
 def test_from_too_near_a_wall_it_only_gets_farther(scan_base, seed):
     run = started(scan_base, WALL, pose=(1.25, 0, 0.5 * seed), noise=WORST, seed=seed)
-    assert "stopping path" in run.guard.broken_assumption
+    assert "an obstacle 0.0" in run.guard.broken_assumption
     for command in [1e-3, 0], [0.5, 0], [0.02, -0.1]:
         assert hold(run, command, 1)[1].min() > 0.0299
     assert run.drive(hostile_driver(scan_base.problem, WALL, seed), 5)[1].min() > 0.025

@@ -1,6 +1,6 @@
 """A plan of an implicit safe set, and what its tubes still say of the plant at a later step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class ImplicitPlan(NamedTuple):
     start: Start
     time: float | None  # of the measurement at that start
     sent: Array | None = None  # (m, 2): holds the commands of all later steps
+    seen: tuple[Any, Any] | None = None  # the tube that a laser checked, and its pose then
 
     def bounds_after(self, seconds: float) -> Array:
         """A box of all states from so long after the start on."""

@@ -14,6 +14,7 @@ from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.intervals.tape import evaluate
 from uis_cbf_ros.core.laser.constraint import Laser
+from uis_cbf_ros.core.laser.gaps import AMPLE_GAP
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.reachability import Reachability
@@ -40,15 +41,26 @@ def leads_away(
         too_near = ~(constraint.margins(tube) >= 0)
         for start in _starts(reach, law, state) if too_near.any() else ():
             if isinstance(constraint, Laser):
-                start[constraint.pose] = 0.0
+                start[list(constraint.scanning.pose)] = 0.0
             path = path_of(reach, law, start, np.array(command), seconds)
             braking = path_of(reach, law, start, law.command(reach.offset(law, start)), seconds)
             if isinstance(constraint, Laser):
-                if not constraint.leads_away(tube, path):
+                if not clears_laser(constraint, tube, path):
                     return False
             elif not (constraint.margins(path) >= constraint.margins(braking))[too_near].all():
                 return False
     return True
+
+
+def clears_laser(laser: Laser, tube: Tube, path: Tube, gap: float = 0.0) -> bool:
+    """Whether a path leads away from all that its tube comes within `gap` of."""
+    poses = path.boxes[:: len(path.boxes) // 12 + 1, list(laser.scanning.pose), 0]
+    poses[abs(poses) < 1e-9] = 0.0  # the rounding of its start
+    own, least = (
+        float(laser.margins(each).min()) for each in (path._replace(ends=0 * path.ends), tube)
+    )
+    width = AMPLE_GAP * (own - least)
+    return math.isfinite(width) and laser.leads_away(poses, gap + max(width, 0) + laser.standoff)
 
 
 def _starts(reach: Reachability, law: Backup, state: Array) -> list[Array]:

@@ -46,6 +46,7 @@ class ImplicitShield:
         self._prompt = Assurance.NONE if problem.sensor_error.any() else Assurance.IF_PROMPT
         self.state, self.last = np.zeros(self._frame.n), Evidence([], -np.inf)
         self._time: float | None = None
+        self.odometry: Sequence[float] | None = None  # the laser's pose, if not the state's
         self.restart()
 
     def restart(self) -> None:
@@ -65,7 +66,11 @@ class ImplicitShield:
             alarm = alarm or self._has_strayed(plan)
         if alarm:
             self.restart()
-        return (self.laser and self.laser.alarm(plan is not None)) or alarm
+        if self.laser:
+            pose = self.odometry or [state[index] for index in self.laser.scanning.pose]
+            seen = self.laser.locate(pose, time)
+            alarm = seen or (plan and plan.seen and self.laser.intrusion(*plan.seen)) or alarm
+        return alarm
 
     def prove(
         self, command: Command | None, backup: Choice, plan: ImplicitPlan | None
@@ -84,7 +89,7 @@ class ImplicitShield:
         if found is None:
             return None
         if self.laser:
-            self.laser.keep_plan()
+            found = found._replace(seen=(self.last.traces[-1].tube, self.laser.pose))
         if len(found.law.boosts.pushes):
             found = found._replace(
                 law=found.law._replace(boosts=found.law.boosts.after(self.state))
@@ -140,8 +145,12 @@ class ImplicitShield:
         for reach in self.frames[choice.member]:
             box, numerics = start.box, choice.numerics
             if self.laser and reach is self.frames[choice.member][-1]:
-                box, numerics = box.copy(), self.laser.allowed(choice.robot_numerics)
-                box[self.laser.pose] = 0.0
+                box, numerics = box.copy(), choice.robot_numerics
+                box[list(self.laser.scanning.pose)] = 0.0
+                if self.laser.scanning.has_movers:  # only the smallest terminal set counts as rest
+                    if numerics is None:
+                        raise ValueError("among movers, a tube needs its terminal set")
+                    numerics = numerics._replace(terminal_set=-1)
             found.append(
                 reach.compute(computed_by(law, numerics), box, start.others, choice.effort, opening)
             )

@@ -1,101 +1,235 @@
-"""The space that scans have shown to be free, as long as the odometry can be trusted with it."""
+"""The views that are kept, and the edge of the space that they show to be free together."""
 
+import cmath
 import math
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.laser.cells import BLOCK, LOOMING, Cells, Visit, take_in
-from uis_cbf_ros.core.laser.scans import Beams, Pose, UnusableScanError
-from uis_cbf_ros.core.laser.view import new_view
+from uis_cbf_ros.core.laser import edge
+from uis_cbf_ros.core.laser.odometer import Mileage, Odometer
+from uis_cbf_ros.core.laser.readings import PATIENCE, Readings
+from uis_cbf_ros.core.laser.scans import MOST_BEAMS, Pose, Sweep
+from uis_cbf_ros.core.laser.view import COUNT, ERROR, FAR, SLOT, TWIST, UNIT, fill_view, find_free
 from uis_cbf_ros.core.problem.scanning import Scanning
 
-USUAL_WINDOW, WIDEST_WINDOW = 128, 384  # cells along a side
-FINEST_CELL, COARSE_CELL = 0.01, 0.02  # metres; the window widens before its cells grow coarser
-STAGGER = 8  # unused columns; rows a power of two apart would compete for the same cache lines
-ROUNDING = 1e-6  # metres, at any pose that is accepted
+# A view's further figures: the scanner's distance from the robot's origin at the start of the
+# sweep, its time, until when it is kept, and its mileage.
+ARM, TIME, EXPIRY, WAY, TURN, MOMENT = range(TWIST + 1, TWIST + 7)
+RECENT, PACE = 1.0, 0.19  # seconds for which views are kept anyway, and between two of those
+KEYS, KEY_TURN = 16, 0.8  # a view is kept at each such part of `memory`, and each such turn
+SPOT = 0.03  # metres
+SLOTS = 40  # the last is scratch space
+NO_DISCS = np.zeros((0, 4))
 
 
 class Memory:
-    """`edge` bounds the free space within `sight` of where the robot was at the last scan."""
+    """`discs` (x, y, radius, speed) enclose free space, as the odometry had it at `mileage`.
 
-    def __init__(self, scanning: Scanning, sight: float) -> None:
-        side = min(
-            max(BLOCK * math.ceil(2 * sight / COARSE_CELL / BLOCK), USUAL_WINDOW), WIDEST_WINDOW
-        )
-        self._scanning, self.side, size = scanning, side, max(2 * sight / side, FINEST_CELL)
-        position, heading = scanning.odometry_error
-        position = math.sqrt(2) * position + ROUNDING
-        self.size, self.position_error, self.heading_error = size, position, heading
-        self._stride = max(3 * (position + heading * scanning.radius), size)  # more than noise
-        # Two places that share a mark are never both in a window within the memory's travel.
-        ring = 2 ** math.ceil(math.log2(side + 4 + (scanning.memory + 3 * self._stride) / size))
-        self._cells = Cells(
-            np.zeros((ring, ring + STAGGER)),
-            np.zeros((side, side), np.uint8),
-            np.zeros((side**2, 3)),
-            scanning.discs - [0, 0, scanning.overhang],
-            *(size, position, heading, scanning.start_clearance, scanning.unseen_is_free),
-            LOOMING if scanning.obstacle_speed else 0,
-        )
-        self._view = new_view(scanning.range_error, scanning.thinnest, scanning.no_return_is_free)
-        self._travel, self._milestone = 1.0, Pose(0.0, 0.0, 0.0)
-        self.forget()
+    `marks` are hits in space that was seen to be free: x, y, radius, 0, the travel and time at
+    which each is dropped, and the radius within which it counts as inside a tube.
+    """
 
-    def forget(self) -> None:
-        self._travel += self._scanning.memory + 1
-        self._last: tuple[Beams, Pose, Visit] | None = None
-        self.edge = self._cells.edge[:0]
+    def __init__(self, scanning: Scanning, sight: float, mover_sight: float) -> None:
+        self._scanning, self._sight, self._mover_sight = scanning, sight, mover_sight
+        self._reaches = np.zeros((SLOTS, MOST_BEAMS), np.int32)
+        self._outline = np.zeros((edge.most_discs(mover_sight), 4))
+        self._centre, self.odometer = complex(*scanning.discs[0, :2]), Odometer(scanning)
+        noise = self.odometer.noise + self.odometer.heading_noise * scanning.radius
+        self._body, self._start = self._within(-noise), self._within(scanning.start_clearance)
+        self.forget(grants_start=True)
 
-    def add(self, beams: Beams, pose: Pose) -> None:
-        if self._last and self._only_repeats(beams, pose, *self._last[:2]):
+    def forget(self, grants_start: bool) -> None:
+        self.odometer, self.grants_start = Odometer(self._scanning), grants_start
+        self._views, self.marks = np.zeros((0, MOMENT + 1)), np.zeros((0, 7))
+        self.discs, self._movers, self._time = NO_DISCS, NO_DISCS, -math.inf
+        self.pose, self.mileage, self._free = Pose(0.0, 0.0, 0.0), Mileage(), np.zeros(edge.SECTORS)
+        self._key, self._paced = Mileage(-math.inf), -math.inf
+
+    def distrust_silence(self) -> None:
+        """Take back all that rests on beams with no return."""
+        for slot, count in self._views[:, [SLOT, COUNT]].astype(int).tolist():
+            self._reaches[slot, :count] = self._reaches[slot, :count].clip(0)
+
+    def surrounds(self, pose: Pose) -> bool:
+        return self._holds(pose.outward(self._centre))
+
+    def _holds(self, place: complex) -> bool:
+        """Whether a place is on the free side of the edge, if it is in none of the discs."""
+        offset = (place - self.pose.outward(self._centre)) * cmath.rect(1, -self.pose.yaw)
+        return abs(offset) < self._free[math.floor(cmath.phase(offset) / edge.WIDTH)]
+
+    def add(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> None:
+        centre, heading = sweep.pose.outward(self._centre), cmath.rect(1, sweep.pose.yaw)
+        caps = np.full(edge.SECTORS, FAR)
+        edge.cap_at_hits(readings.hits, centre, heading, caps)
+        if self._time == -math.inf:
+            self._begin(sweep, caps, mileage)
+        if not self._scanning.sees_below_range_min:
+            self._doubt_near_zone(sweep, readings)
+        older = self._thin_out(time)
+        view = self._new_view(sweep, readings, time, mileage)
+        self._views = np.concatenate([view, older])
+        views = self._with_errors(self._views.copy())
+        movers = self._mark(sweep, readings.hits, views, time)
+        start = self._body + FAR * self._scanning.unseen_is_free
+        self._free, still = self._survey(views, sweep.pose, np.minimum(caps, self._sight), start)
+        if self._scanning.obstacle_speed:
+            movers = self._looming(sweep, readings, views[:1].copy(), caps)
+        missed = self._missed(sweep, readings, time, mileage)
+        self.discs = np.concatenate([self.marks[:, :4], still, movers, missed])
+        self.pose, self.mileage, self._movers, self._time = sweep.pose, mileage, movers, time
+
+    def _within(self, margin: float) -> Array:
+        """For each sector, a range up to which it is within `margin` of the body."""
+        ranges, step = np.linspace(0, 2 * self._scanning.radius + abs(margin), 800, retstep=True)
+        depths = self._scanning.depth(self._centre + ranges * edge.DIRECTIONS[:, None])
+        is_within = depths + margin >= (ranges + step) * edge.WIDTH / 2 + step
+        return ranges[is_within.argmin(1)]
+
+    def _begin(self, sweep: Sweep, caps: Array, mileage: Mileage) -> None:
+        """The start's clearance is a view like any other, where no beam says otherwise."""
+        if self.grants_start and self._scanning.start_clearance:
+            centre = sweep.pose.outward(self._centre)
+            doubt = self._scanning.range_error + 2 * self.odometer.noise
+            self._reaches[0, : edge.SECTORS] = np.minimum(self._start, caps - doubt).clip(0) / UNIT
+            aim = sweep.pose.yaw, edge.WIDTH, edge.SECTORS, 0, 0.0, 0.0, abs(self._centre)
+            self._views = np.array(
+                [[centre.real, centre.imag, 0, 0, *aim, -math.inf, math.inf, *mileage]]
+            )
+        self.pose, self.mileage, limits = sweep.pose, mileage, np.minimum(caps, self._sight)
+        views = self._with_errors(self._views.copy())
+        self._free, self.discs = self._survey(views, sweep.pose, limits, self._body)
+
+    def _doubt_near_zone(self, sweep: Sweep, readings: Readings) -> None:
+        """What is nearer than range_min may give no return, so that part must be known free."""
+        smear = abs(sweep.shift) / 2 + sweep.smear + 2 * self.odometer.noise
+        mount = (sweep.origin - sweep.pose.place) * cmath.rect(1, -sweep.pose.yaw)
+        if self._scanning.unseen_is_free or not readings.is_silent.any():
             return
-        if (moved := pose.distance_to(self._milestone, self._scanning.radius)) > self._stride:
-            self._travel += min(moved, self._scanning.memory + 1)
-            self._milestone = pose
-        corner = (round(at / self.size - (self.side - 1) / 2) for at in pose[:2])
-        oldest = self._travel - self._scanning.memory - ROUNDING
-        visit = Visit(*pose, next(corner), next(corner), self._travel, oldest)
-        self.edge = self._cells.edge[: take_in(self._cells, self._view, beams, visit)].copy()
-        self._last = beams, pose, visit
+        if abs(mount - self._centre) + sweep.nearest + smear < self._body.min():
+            return
+        beams, discs = np.flatnonzero(readings.is_silent), self.discs[self.discs[:, 3] == 0]
+        shift, twist = self.odometer.drift_here(self.mileage)
+        offsets = discs[:, 0] + 1j * discs[:, 1] - sweep.origin
+        twist += sweep.twist + 2 * self.odometer.heading_noise
+        radii = discs[:, 2] + smear + shift + twist * (abs(offsets) + abs(mount))
+        is_near = abs(offsets) < sweep.nearest + radii
+        offsets = offsets[is_near] * np.exp(-1j * (sweep.first + sweep.increment * beams))[:, None]
+        is_crossed = (abs(offsets - offsets.real.clip(0, sweep.nearest)) < radii[is_near]).any(1)
+        readings.clear[beams[is_crossed | (not self._holds(sweep.origin))]] = math.nan
 
-    def is_inside(self, pose: Pose) -> bool:
-        """Whether a point of the body is on the free side of the edge."""
-        if self._last is None:
-            return False
-        (a, b, _), cos, sin = self._cells.discs[0].tolist(), math.cos(pose.yaw), math.sin(pose.yaw)
-        i = (pose.x + cos * a - sin * b) / self.size - self._last[2].left + 0.5
-        j = (pose.y + sin * a + cos * b) / self.size - self._last[2].bottom + 0.5
-        return 0 <= i < self.side and 0 <= j < self.side and not self._cells.flags[int(i), int(j)]
+    def _thin_out(self, time: float) -> Array:
+        """The last view, some recent ones, and one for each part of the way."""
+        is_due = self._views[:, EXPIRY] >= time
+        is_due[:1] = True
+        oldest = self._travel(self.odometer.now) - self._scanning.memory
+        is_due &= self._travel(Mileage(self._views[:, WAY], self._views[:, TURN])) >= oldest
+        return self._views[is_due][: SLOTS - 3]
 
-    def _only_repeats(self, beams: Beams, pose: Pose, earlier: Beams, then: Pose) -> bool:
-        """The very same ranges may be from a driver that hangs, so they free no more space.
+    def _travel(self, mileage: Mileage) -> Any:
+        return mileage.way + self._scanning.radius * mileage.turn
 
-        Once the robot has moved far enough to tell, they must fit the motion, as along a corridor.
-        """
-        if beams.ranges.tobytes() != earlier.ranges.tobytes():
-            return False
-        hits = np.flatnonzero((beams.ranges > 0) & (beams.ranges <= beams.farthest) & ~beams.masked)
-        doubt = self._scanning.range_error + 2 * self.position_error + beams.smear + earlier.smear
-        if pose.distance_to(then, 1.0) < 2 * (doubt + self.heading_error):
-            return bool(len(hits))
-        if _contradicts(beams, earlier, hits, doubt, 2 * self.heading_error):
-            raise UnusableScanError("it is frozen: the robot has moved, but no range has changed")
-        return False
+    def _new_view(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> Array:
+        slot = min(set(range(SLOTS)).difference(self._views[:, SLOT].tolist()))
+        self._fill(slot, sweep, readings, False)
+        expiry, way, turn = time, mileage.way - self._key.way, mileage.turn - self._key.turn
+        if time - self._paced >= PACE:
+            expiry, self._paced = time + RECENT, time
+        # A turn on the spot needs the view from that spot: drift spoils one from further back.
+        starts_to_spin = (
+            way > SPOT
+            and mileage.turn - self.mileage.turn > (mileage.way - self.mileage.way) / SPOT
+        )
+        if way * KEYS > self._scanning.memory or turn > KEY_TURN or starts_to_spin:
+            expiry, self._key = math.inf, mileage
+        # The mileage is of a step before the sweep, when the robot was up to this much farther off.
+        arm = abs(sweep.origin - sweep.pose.place) + abs(sweep.shift) + 2 * sweep.smear
+        arm += self.odometer.now.way - mileage.way
+        path = sweep.origin.real, sweep.origin.imag, sweep.shift.real, sweep.shift.imag
+        aim = sweep.first, sweep.increment, len(sweep.ranges), slot, sweep.smear, sweep.twist
+        return np.array([[*path, *aim, arm, time, expiry, *mileage]])
 
+    def _fill(self, slot: int, sweep: Sweep, readings: Readings, skips_hidden: bool) -> None:
+        figures = self._scanning.range_error, self._scanning.thinnest, skips_hidden
+        spacing = abs(sweep.increment), sweep.slip, sweep.seam
+        fill_view(self._reaches[slot], *readings[:3], *spacing, *figures)
 
-def _contradicts(beams: Beams, earlier: Beams, hits: Array, doubt: float, twist: float) -> bool:
-    """Whether the earlier scan's hits are not where this one has them."""
-    ranges = np.where(beams.ranges > 0, beams.ranges, np.inf)
-    places = ranges[hits] * np.exp(1j * (earlier.first + hits * earlier.increment))
-    places += complex(earlier.x - beams.x, earlier.y - beams.y)
-    turns = (np.angle(places) - beams.first) * np.sign(beams.increment) % math.tau
-    beam = turns / (abs(beams.increment) + 1e-12)
-    in_view = (beam < len(ranges) - 1) & (abs(places) < beams.farthest)
-    span = 1 + math.ceil(min(twist / (abs(beams.increment) + 1e-12), len(ranges)))
-    beam, expected = beam[in_view].astype(int), abs(places[in_view])
-    least, most = (
-        each(ranges, 2 * span + 1)[beam] for each in (minimum_filter1d, maximum_filter1d)
-    )
-    return bool(((expected < least - doubt) | (expected > most + doubt)).any())
+    def _with_errors(self, views: Array) -> Array:
+        """The newest one's drift is left out: it is added to the edge at each step."""
+        shift, twist = self.odometer.drift_since(Mileage(*views[:, WAY:].T), self.odometer.now)
+        shift[:1] = twist[:1] = 0.0
+        twist += self.odometer.heading_noise
+        views[:, ERROR] += shift + self.odometer.noise + twist * views[:, ARM]
+        views[:, TWIST] += twist
+        return views
+
+    def _survey(self, views: Array, pose: Pose, caps: Array, start: Array) -> tuple[Array, Array]:
+        centre, heading, free = pose.outward(self._centre), cmath.rect(1, pose.yaw), start.copy()
+        edge.extend(views, self._reaches, centre, heading, caps, free)
+        return free, self._outline[: edge.outline(free, centre, heading, self._outline)].copy()
+
+    def _first_free(self, views: Array, places: Array, radii: Array) -> Array:
+        found = np.empty(len(places), np.int64)
+        find_free(views, self._reaches, places, radii, found)
+        return found
+
+    def _mark(self, sweep: Sweep, hits: Array, views: Array, time: float) -> Array:
+        """Renew the marks, and return the discs of what has been seen to move."""
+        scanning = self._scanning
+        spacing = scanning.thinnest / (4 if scanning.unseen_is_free else 1)
+        hits = hits[abs(hits - sweep.origin) < self._sight + self._mover_sight]
+        cells = (hits * (math.sqrt(2) / spacing)).round()
+        hits = np.concatenate([hits[:1], hits[1:][cells[1:] != cells[:-1]]])
+        radii = scanning.range_error + views[0, ERROR] + views[0, TWIST] * abs(hits - sweep.origin)
+        found = self._first_free(views[1:], hits, radii)
+        is_new = (found >= 0) | scanning.unseen_is_free
+        if not (len(self.marks) or is_new.any()):
+            return NO_DISCS
+        marks = np.zeros((len(hits), 7))
+        marks[:, 0], marks[:, 1], marks[:, 2] = hits.real, hits.imag, radii + spacing
+        marks[:, 4] = self._travel(self.odometer.now) + scanning.memory
+        marks[:, 5], marks[:, 6] = math.inf, np.where(found >= 0, marks[:, 2], -2 * radii)
+        if not scanning.unseen_is_free:  # a stray reading has none near it in the scan before
+            earlier = self.marks[:, 0] + 1j * self.marks[:, 1]
+            is_stray = abs(hits[is_new, None] - earlier).min(1, initial=FAR) > 4 * spacing
+            marks[np.flatnonzero(is_new)[is_stray], 5] = time + PATIENCE
+        self.marks = np.vstack([marks[is_new], self._lasting_marks(sweep, views[:1], time)])
+        has_moved = (found >= 0) & (views[1 + found, TIME] >= time - RECENT)
+        return marks[has_moved & (scanning.mover_speed > 0), :4] + [0, 0, 0, scanning.mover_speed]
+
+    def _lasting_marks(self, sweep: Sweep, view: Array, time: float) -> Array:
+        """Those that this scan neither looks through nor renews. They grow by the drift."""
+        offsets = self.marks[:, 0] + 1j * self.marks[:, 1] - sweep.origin
+        pull = 2 * (self._scanning.range_error + view[0, ERROR]) + self._scanning.thinnest / 2
+        before = sweep.origin + offsets * np.maximum(1 - pull / (abs(offsets) + 1e-9), 0.5)
+        lasts = self._first_free(view, before, np.zeros(len(before))) < 0
+        lasts &= (self.marks[:, 4] >= self._travel(self.odometer.now)) & (self.marks[:, 5] > time)
+        marks, then = self.marks[lasts], Mileage(*view[0, WAY:].tolist())
+        shift, twist = self.odometer.drift_here(self.mileage, then)
+        marks[:, 2] += shift + twist * abs(marks[:, 0] + 1j * marks[:, 1] - sweep.pose.place)
+        return marks
+
+    def _looming(self, sweep: Sweep, readings: Readings, view: Array, caps: Array) -> Array:
+        """The edge of all that is in the field of view, and that this scan does not show free."""
+        view[0, SLOT] = SLOTS - 1
+        self._fill(SLOTS - 1, sweep, readings, True)
+        caps = np.minimum(caps, self._mover_sight)
+        free, discs = self._survey(view, sweep.pose, caps, self._body)
+        lacks_seam = sweep.sees_all_round and self._time == -math.inf  # see `_missed`
+        self._free = np.minimum(self._free, free) * (not lacks_seam)
+        return discs + [0, 0, 0, self._scanning.obstacle_speed]
+
+    def _missed(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> Array:
+        """A mover that crosses the seam of a full turn meets no beam. The scan before has it."""
+        if not (len(self._movers) and sweep.sees_all_round):
+            return NO_DISCS
+        discs, good = self._movers.copy(), np.flatnonzero(readings.clear >= 0)
+        gap = math.tau - abs(sweep.increment) * (np.ptp(good) if len(good) else 0)
+        shift, twist = self.odometer.drift_here(self.mileage, mileage)
+        offsets = (discs[:, 0] + 1j * discs[:, 1] - sweep.origin) * cmath.rect(1, -sweep.first)
+        way = discs[:, 3] * max(time - self._time, 0.0)
+        discs[:, 2] += way + shift + twist * (abs(offsets) + self._scanning.radius)
+        band = discs[:, 2] + way + abs(sweep.shift) + (abs(gap) + sweep.twist) * abs(offsets)
+        return discs[abs(offsets - offsets.real.clip(0)) < band + sweep.smear]

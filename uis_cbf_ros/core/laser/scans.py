@@ -1,7 +1,9 @@
-"""A laser's scan, as a caller gives it, and checked. Its special values are those of REP 117."""
+"""A laser's scan as a caller gives it, checked, and placed in the odometry's frame."""
 
+import cmath
 import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +14,7 @@ from uis_cbf_ros.core.arrays import Array
 MOST_BEAMS = 8192
 FARTHEST_POSE = 1e8  # metres; beyond it, rounding would eat into the margins
 WIDEST_SWEEP = 1.1 * math.tau  # some drivers overlap their ends
+WIDEST_SEAM = 3  # beams' spacings from the last beam to the first, for a scan that sees all round
 
 
 class LaserScan(Protocol):
@@ -37,30 +40,54 @@ class UnusableScanError(ValueError):
     """The scan shows nothing that can be relied on."""
 
 
-class Beams(NamedTuple):
-    """A scan in the odometry's frame, as if all beams had left one place."""
-
-    ranges: Array
-    masked: Array  # marks
-    x: float
-    y: float
-    first: float  # the direction of the first beam
-    increment: float
-    nearest: float  # the least and the greatest range that the scanner measures
-    farthest: float
-    smear: float  # how far from that place a beam may have left,
-    twist: float  # and how far from its direction
-
-
 class Pose(NamedTuple):
     x: float
     y: float
     yaw: float
 
-    def distance_to(self, other: "Pose", lever: float) -> float:
-        """The most that a point within `lever` of the origin moves."""
-        turn = abs(math.remainder(other.yaw - self.yaw, math.tau))
-        return math.hypot(other.x - self.x, other.y - self.y) + lever * turn
+    @property
+    def place(self) -> complex:
+        return complex(self.x, self.y)
+
+    def outward(self, points: Any) -> Any:
+        """From this pose's own frame. Points are complex numbers, x + iy."""
+        return self.place + points * cmath.rect(1, self.yaw)
+
+    def turn_to(self, other: "Pose") -> float:
+        return math.remainder(other.yaw - self.yaw, math.tau)
+
+
+class Sweep(NamedTuple):
+    """The scanner moves steadily by `shift`, about `origin`, and its beams turn steadily."""
+
+    ranges: Array  # as they came
+    masked: Array
+    nearest: float  # range_min
+    farthest: float  # range_max
+    sees_all_round: bool
+    pose: Pose  # the robot's, at the last beam
+    origin: complex
+    shift: complex
+    first: float  # the direction of the first beam
+    increment: float
+    smear: float = 0.0  # how far from that steady motion a beam may have left,
+    twist: float = 0.0  # and how far from its direction
+    slip: tuple[float, float] = (0.0, 0.0)  # metres and radians more, from one beam to the next
+    seam: tuple[float, float] = (0.0, 0.0)  # and from the last to the first
+
+    @property
+    def fan(self) -> "Fan":
+        return Fan(self.origin, self.shift, self.first, self.increment, len(self.ranges))
+
+
+class Fan(NamedTuple):
+    """What kernels need of a sweep."""
+
+    origin: complex
+    shift: complex
+    first: float
+    increment: float
+    size: int
 
 
 def read_poses(given: ArrayLike, name: str) -> list[Pose]:
@@ -73,22 +100,25 @@ def read_poses(given: ArrayLike, name: str) -> list[Pose]:
     return [Pose(*pose) for pose in poses.reshape(-1, 3).tolist()]
 
 
-def read_mask(mask: Sequence[Sequence[float]]) -> Sequence[Sequence[float]]:
-    if not all(np.shape(sector) == (2,) and np.isfinite(sector).all() for sector in mask):
-        raise ValueError(f"a mask is pairs of finite angles (start, end), not {mask!s}")
-    return mask
-
-
 def check_size(count: int) -> None:
     if not 2 <= count <= MOST_BEAMS:
         limit = f"it has {count} beams, but the limits are 2 and {MOST_BEAMS}"
         raise UnusableScanError(limit if count else "it is empty")
 
 
-def read_beams(
-    scan: LaserScan, poses: Sequence[Pose], mount: Pose, mask: Sequence[Sequence[float]]
-) -> Beams:
-    """`poses` are the robot's, evenly spaced in time from the first beam to the last."""
+def read_sweep(
+    scan: LaserScan,
+    poses: Sequence[Pose],
+    mount: Pose,
+    mask: Sequence[Sequence[float]],
+    in_order: bool = True,
+) -> Sweep:
+    """`poses` are evenly spaced in time: from the first beam to the last, if `in_order`.
+
+    Otherwise the sweep ran either way round, over any half or more of that time.
+    """
+    if not all(np.shape(sector) == (2,) and np.isfinite(sector).all() for sector in mask):
+        raise ValueError(f"a mask is pairs of finite angles (start, end), not {mask!s}")
     check_size(count := len(scan.ranges))
     first, increment = float(scan.angle_min), float(scan.angle_increment)
     if not (abs(first) < 1e3 and 1e-9 < abs(increment) * (count - 1) <= WIDEST_SWEEP):
@@ -98,29 +128,33 @@ def read_beams(
     nearest, farthest = float(scan.range_min), float(scan.range_max)
     if not 0 <= nearest < farthest:
         raise UnusableScanError(f"its range_min is {nearest:g}, and its range_max {farthest:g}")
-    if max(max(abs(pose.x), abs(pose.y)) for pose in poses) > FARTHEST_POSE:
+    if max(abs(pose.place) for pose in poses) > FARTHEST_POSE:
         raise UnusableScanError(f"the robot is over {FARTHEST_POSE:g} m from the origin")
     ranges, masked = np.array(scan.ranges, float).reshape(count), np.zeros(count, bool)
     for start, end in mask:
         width = end - start if end >= start else (end - start) % math.tau
         masked |= (first - start + increment * np.arange(count)) % math.tau <= width
-    if not ((ranges > 0) & ~masked).any():
-        raise UnusableScanError("all of its beams are NaN, 0, too close or masked")
-    x, y, yaw, turn, smear, twist = _sweep(poses, mount)
-    aim = yaw + first, increment + turn / (count - 1)
-    return Beams(ranges, masked, x, y, *aim, nearest, farthest, smear, twist)
+    first += math.remainder(poses[0].yaw, math.tau) + math.remainder(mount.yaw, math.tau)
+    all_round = abs(increment) * (count - 1 + WIDEST_SEAM) >= math.tau
+    still = Sweep(ranges, masked, nearest, farthest, all_round, poses[-1], 0j, 0j, first, increment)
+    return _in_motion(still, poses, mount, in_order)
 
 
-def _sweep(poses: Sequence[Pose], mount: Pose) -> tuple[float, ...]:
-    """The scanner's mean place, first heading and steady turn, and how far it strays from those."""
-    places, turns = [], [0.0]
-    for x, y, yaw in poses:
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        places.append((x + cos * mount.x - sin * mount.y, y + sin * mount.x + cos * mount.y))
-    for before, after in zip(poses, poses[1:], strict=False):
-        turns.append(turns[-1] + math.remainder(after.yaw - before.yaw, math.tau))
-    middle = (places[0][0] + places[-1][0]) / 2, (places[0][1] + places[-1][1]) / 2
-    smear = max(math.dist(place, middle) for place in places)
-    twist = max(abs(turn - turns[-1] * k / max(len(poses) - 1, 1)) for k, turn in enumerate(turns))
-    heading = math.remainder(poses[0].yaw, math.tau) + math.remainder(mount.yaw, math.tau)
-    return *middle, heading, turns[-1], smear, twist
+def _in_motion(still: Sweep, poses: Sequence[Pose], mount: Pose, in_order: bool) -> Sweep:
+    places = [pose.outward(mount.place) for pose in poses]
+    turns = [0.0, *accumulate(a.turn_to(b) for a, b in pairwise(poses))]
+    spans, gaps = max(len(poses) - 1, 1), len(still.ranges) - 1
+    origin, moved, heading = (places[0] + places[-1]) / 2, places[-1] - places[0], turns[-1] / 2
+    shift, turn = (moved, turns[-1]) if in_order else (0j, 0.0)
+    smear = max(abs(at - origin - shift * (k / spans - 0.5)) for k, at in enumerate(places))
+    twist = max(abs(at - heading - turn * (k / spans - 0.5)) for k, at in enumerate(turns))
+    step = max((abs(b - a) for a, b in pairwise(places)), default=0.0)
+    spin = max((abs(b - a - turn / spans) for a, b in pairwise(turns)), default=0.0)
+    first, increment = still.first + heading - turn / 2, still.increment + turn / gaps
+    if not increment / still.increment > 0.1:
+        raise UnusableScanError("the robot turned about as far as its beams did")
+    # Only motion across the seam widens it.
+    aside = [((at - origin) * cmath.rect(1, -first)).imag for at in places]
+    seam = max(aside) - min(aside) + 2 * smear * twist, 0.0 if in_order else 2 * twist
+    slip = step * spans / gaps, spin * spans / gaps
+    return Sweep(*still[:6], origin, shift, first, increment, smear, twist, slip, seam)

@@ -1,133 +1,161 @@
-"""What one scan shows: how far space is free in each direction from the scanner."""
+"""A view: how far one scan shows space to be free, in the wedge after each of its beams.
+
+It is a row of figures, and a row of reaches. A reach that rests on no return is stored negative.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.compiled import compiled_part
-from uis_cbf_ros.core.laser.scans import Beams
+from uis_cbf_ros.core.compiled import compiled, compiled_part
 
-BINS, LEVELS = 1024, 11  # of directions; BINS = 2 ** (LEVELS - 1)
-PER_RADIAN = BINS / math.tau
-BEARING_ERROR = 1e-4  # covers that of `_bearing`, and angles in single precision
-WIDEST_SEAM = 3  # beams' spacings from the last beam to the first, for a scan that sees all round
-
-FREE, SOME_FREE, NONE_FREE = range(3)
+# The scanner's middle place and its shift, the first beam's direction and the next one's turn, how
+# many beams there are, their row of reaches, and the errors of their starts and directions.
+X, Y, DX, DY, FIRST, INCREMENT, COUNT, SLOT, ERROR, TWIST = range(10)
+BEARING_ERROR = 1e-4  # covers that of `bearing`, and angles in single precision
+UNIT, FAR = 1e-4, 1e5  # metres; reaches are whole units, since the least of those is quick to find
 
 
-class View(NamedTuple):
-    reaches: Array  # (LEVELS, BINS): [k, b] is the least free range of the 2 ** k bins from b on
-    farthest: Array  # likewise, the greatest
-    levels: Array  # (BINS + 1,): the greatest k with 2 ** k <= the index
-    blind: Array  # (2 BINS + 1,): how many bins before this one the scanner does not look into
-    range_error: float
-    thinnest: float
-    no_return_is_free: bool
-
-
-def new_view(range_error: float, thinnest: float, no_return_is_free: bool) -> View:
-    levels = np.frexp(np.arange(BINS + 1))[1].astype(np.int64) - 1
-    tables = np.zeros((LEVELS, BINS)), np.zeros((LEVELS, BINS)), levels
-    return View(*tables, np.zeros(2 * BINS + 1, np.int64), range_error, thinnest, no_return_is_free)
-
-
-@compiled_part
-def hit_range(beams: Beams, beam: int) -> float:
-    """How far away the beam met something: infinite for no return, and NaN if it tells nothing."""
-    value = beams.ranges[beam]
-    if value == -math.inf and not beams.masked[beam]:
-        return beams.nearest
-    if beams.masked[beam] or not value >= 0:
-        return math.nan
-    return math.inf if value == 0 or value > beams.farthest else value
-
-
-@compiled_part
-def fill_view(view: View, beams: Beams) -> None:
-    """Wedges between neighbouring good beams tile the circle. Each is free up to one range."""
-    reaches, blind, count = view.reaches, view.blind, len(beams.ranges)
-    for b in range(BINS):
-        reaches[0, b], blind[b + 1] = math.inf, 0
-    first, last, first_range, last_range, has_mask = -1, -1, 0.0, 0.0, False
-    for beam in range(count):
-        has_mask |= beams.masked[beam]
-        found = hit_range(beams, beam)
-        if math.isnan(found) or (found == math.inf and not view.no_return_is_free):
-            continue
-        found = 0.0 if beams.ranges[beam] < beams.nearest and found < math.inf else found
-        found = min(found, beams.farthest)
-        if first < 0:
-            first, first_range = beam, found
-        else:
-            _add_wedge(view, beams, last, beam - last, min(found, last_range), has_mask)
-            has_mask = False
-        last, last_range = beam, found
-    whole = math.tau / max(abs(beams.increment), 1e-12)
-    if whole > last - first:
-        has_mask |= whole - (count - 1) > WIDEST_SEAM or beams.masked[0]
-        _add_wedge(
-            view, beams, last, whole - (last - first), min(first_range, last_range), has_mask
-        )
-    for b in range(BINS):
-        reaches[0, b] = reaches[0, b] if reaches[0, b] < math.inf else 0.0
-        blind[BINS + b + 1] = blind[b + 1]
-    for b in range(2 * BINS):
-        blind[b + 1] += blind[b]
-    _fill_levels(view)
-
-
-@compiled_part
-def _fill_levels(view: View) -> None:
-    least, most = view.reaches, view.farthest
-    for b in range(BINS):
-        most[0, b] = least[0, b]
-    for k in range(1, LEVELS):
-        for b in range(BINS):
-            other = (b + (1 << (k - 1))) & (BINS - 1)
-            least[k, b] = min(least[k - 1, b], least[k - 1, other])
-            most[k, b] = max(most[k - 1, b], most[k - 1, other])
-
-
-@compiled_part
-def _add_wedge(
-    view: View, beams: Beams, beam: int, spacings: float, found: float, is_blind: bool
+@compiled
+def fill_view(
+    reaches: Array,
+    clear: Array,
+    is_silent: Array,
+    is_hidden: Array,
+    spacing: float,
+    slip: tuple[float, float],
+    seam: tuple[float, float],
+    range_error: float,
+    thinnest: float,
+    skips_hidden: bool,
 ) -> None:
-    """No disc as wide as the wedge fits between its beams, so none comes nearer than this."""
-    start, turn = beams.first + beam * beams.increment, spacings * beams.increment
-    reach = min(found - view.range_error, view.thinnest / (abs(turn) + 1e-12))
-    reach = max(reach, 0.0) * max(1 - abs(turn), 0.0)
-    low = math.floor(min(start, start + turn) * PER_RADIAN)
-    for b in range(low, math.floor(max(start, start + turn) * PER_RADIAN) + 1):
-        view.reaches[0, b & (BINS - 1)] = min(view.reaches[0, b & (BINS - 1)], reach)
-        view.blind[(b & (BINS - 1)) + 1] |= is_blind
+    """Good beams bound the wedges. With `skips_hidden`, what is out of view counts as free."""
+    count, first, last = min(len(clear), math.ceil(math.tau / spacing)), -1, -1
+    hides = False
+    for beam in range(count + 1):
+        if beam < count and math.isnan(clear[beam]):
+            hides |= is_hidden[beam]
+            continue
+        if first < 0:
+            first, last, hides = beam, beam, False
+            continue
+        other, gaps = (beam, beam - last) if beam < count else (first, 0)
+        width, angle = gaps * slip[0], gaps * (spacing + slip[1])
+        if beam == count:
+            gaps = count - last + first
+            width = seam[0] + gaps * slip[0]
+            angle = math.tau - (last - first) * spacing + seam[1] + gaps * slip[1]
+            width, hides = width + slip[0] * count * min(angle + first * spacing, 1.0), True
+        reach = _wedge(min(clear[last], clear[other]) - range_error, width, angle, thinnest)
+        reach = FAR if hides and skips_hidden else min(reach, FAR)
+        units = int(reach / UNIT) * (-1 if is_silent[last] or is_silent[other] else 1)
+        for wedge in range(last, last + gaps):
+            reaches[wedge % count] = units
+        last, hides = beam, False
+    for wedge in range(count if first == count else 0):
+        reaches[wedge] = 0
 
 
 @compiled_part
-def look_at(view: View, x: float, y: float, radius: float, twist: float) -> tuple[int, bool]:
-    """How much of a disc at this offset from the scanner is free, and whether all is in view."""
-    distance = math.sqrt(x * x + y * y)
-    share = radius / max(distance, radius)
-    half = share * (1 + 0.571 * share * share) + twist + BEARING_ERROR  # at least asin(share)
-    low, count = 0, BINS
-    if distance > radius and half < 3:
-        bearing = _bearing(x, y) + math.tau
-        low = int((bearing - half) * PER_RADIAN)
-        count = int((bearing + half) * PER_RADIAN) + 1 - low
-    k, low = view.levels[count], low & (BINS - 1)
-    other = (low + count - (1 << k)) & (BINS - 1)
-    if distance + radius < min(view.reaches[k, low], view.reaches[k, other]):
-        return FREE, True
-    has_some = distance - radius < max(view.farthest[k, low], view.farthest[k, other])
-    return SOME_FREE if has_some else NONE_FREE, view.blind[low + count] == view.blind[low]
+def _wedge(length: float, width: float, angle: float, thinnest: float) -> float:
+    """No obstacle fits between two beams within some length, and none pokes far in from there."""
+    if angle >= 1:
+        return 0.0
+    length = min(length, (thinnest - width) / (angle * (1 + angle * angle / 10) + 1e-12))
+    return max(length * (1 - angle / 2 - angle * angle / 4) - width, 0.0)
 
 
 @compiled_part
-def _bearing(x: float, y: float) -> float:
-    """atan2 to within 2e-5, several times as fast."""
-    t = min(abs(x), abs(y)) / max(abs(x), abs(y))
+def may_show(views: Array, k: int, reaches: Array, place: complex, radius: float) -> bool:
+    """A quick test that spares `room_beyond` most of its calls. It proves nothing."""
+    offset, radius = place - complex(views[k, X], views[k, Y]), radius + views[k, ERROR]
+    distance, spacing, last = length(offset), abs(views[k, INCREMENT]), _last_wedge(views, k)
+    angle, half = _past_first(views, k, offset, 0.0), views[k, TWIST] + radius / (distance + radius)
+    for at in (angle - half, angle + half):
+        wedge = min(max(int(at / spacing), 0), last)
+        if UNIT * abs(reaches[int(views[k, SLOT]), wedge]) <= distance + radius:
+            return False
+    return True
+
+
+@compiled_part
+def room_beyond(
+    views: Array, k: int, reaches: Array, a: complex, b: complex, radius: float
+) -> float:
+    """Above 0 only if view k shows all to be free that is within `radius` of the line a to b."""
+    origin, shift = complex(views[k, X], views[k, Y]), complex(views[k, DX], views[k, DY])
+    spacing, radius = abs(views[k, INCREMENT]), radius + views[k, ERROR]
+    whole, spread = spacing * (views[k, COUNT] - 1), length(shift) / 2
+    for _ in range(2):
+        low, high, farthest = _span(views, k, a - origin, b - origin, radius + spread)
+        if spread < 1e-3 or high >= min(whole, math.tau - spacing):
+            break
+        # These beams left from a short part of the scanner's way.
+        origin += shift * ((low + high) / 2 / whole - 0.5)
+        radius, spread = radius + spread * (high - low) / whole, 0.0
+    slot, last, least = int(views[k, SLOT]), _last_wedge(views, k), int(FAR / UNIT)
+    for lap in range(1 + (high >= math.tau)):
+        start, end = max(low - lap * math.tau, 0.0), high - lap * math.tau
+        first, final = min(int(start / spacing), last), min(int(end / spacing), last)
+        for wedge in range(np.uint64(first), np.uint64(final + 1)):
+            least = min(least, abs(reaches[slot, wedge]))
+    return UNIT * least - farthest
+
+
+@compiled_part
+def _span(views: Array, k: int, a: complex, b: complex, radius: float) -> tuple[float, ...]:
+    """The angles past the first beam that a thick line covers, and its greatest range."""
+    to_a, to_b, between = length(a), length(b), b * a.conjugate()
+    nearest, farthest = min(to_a, to_b), max(to_a, to_b) + radius
+    is_passed = between.real < nearest**2 * (1 - 1e-9) and abs(between.imag) <= radius * length(
+        b - a
+    )
+    if nearest <= radius or is_passed:
+        return 0.0, math.tau, farthest
+    share, turn = radius / nearest, bearing(between) * math.copysign(1.0, views[k, INCREMENT])
+    half = share * (1 + 0.571 * share * share) + views[k, TWIST] + BEARING_ERROR  # over the asin
+    low = _past_first(views, k, a, min(turn, 0.0) - half)
+    return low, low + min(abs(turn) + 2 * half, math.tau), farthest
+
+
+@compiled_part
+def _past_first(views: Array, k: int, offset: complex, more: float) -> float:
+    angle = (bearing(offset) - views[k, FIRST]) * math.copysign(1.0, views[k, INCREMENT]) + more
+    return max(angle - math.tau * np.floor(angle * (1 / math.tau)), 0.0)
+
+
+@compiled_part
+def _last_wedge(views: Array, k: int) -> int:
+    """It spans the rest of the turn."""
+    return min(int(views[k, COUNT]), math.ceil(math.tau / abs(views[k, INCREMENT]))) - 1
+
+
+@compiled_part
+def length(offset: complex) -> float:
+    return math.sqrt(offset.real * offset.real + offset.imag * offset.imag)
+
+
+@compiled_part
+def bearing(offset: complex) -> float:
+    """Its angle to within 2e-5, several times as fast as atan2."""
+    x, y = offset.real, offset.imag
+    t = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
     s = t * t
     angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
     angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
     return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@compiled
+def find_free(views: Array, reaches: Array, places: Array, radii: Array, found: Array) -> None:
+    """For each disc, the first view that shows it to be free, or -1."""
+    for k in range(len(places)):
+        found[k] = -1
+        for view in range(len(views)):
+            if (
+                may_show(views, view, reaches, places[k], radii[k])
+                and room_beyond(views, view, reaches, places[k], places[k], radii[k]) > 0
+            ):
+                found[k] = view
+                break

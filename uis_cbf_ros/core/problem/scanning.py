@@ -35,6 +35,10 @@ class Scanning:
         return self.no_return is not None or any(self.drift) or bool(self.mover_speed)
 
     @property
+    def has_movers(self) -> bool:
+        return bool(self.obstacle_speed or self.mover_speed)
+
+    @property
     def silent_readings(self) -> tuple[str, ...]:
         """Those that mean "nothing within range"."""
         if self.no_return is None:

@@ -1,14 +1,16 @@
 """Advice for a robot with a laser: how its tubes are computed, and the QP's rows from its scans."""
 
+import cmath
+
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.implicit.choice import Numerics, computed_by
 from uis_cbf_ros.core.implicit.member import RolloutMember
-from uis_cbf_ros.core.implicit.recovery import path_of
+from uis_cbf_ros.core.implicit.recovery import clears_laser, path_of
 from uis_cbf_ros.core.implicit.shield import TO_THE_END, Evidence, ImplicitShield
-from uis_cbf_ros.core.laser.clearance import SECTORS
-from uis_cbf_ros.core.laser.constraint import Laser
+from uis_cbf_ros.core.laser.constraint import Motion
+from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, GAP
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.reach.laws import Backup, backup_of
 from uis_cbf_ros.core.reach.reachability import Trace
@@ -18,25 +20,20 @@ from uis_cbf_ros.core.reach.tube import MOST_STEPS
 STRIDE = 0.42
 LONGEST_COAST = 0.015  # metres in a terminal set; a larger one ends a tube sooner
 LOOSER = 0.005  # metres that a tube may grow by, for being quicker
-SPARE_SIGHT = 0.15  # metres beyond a stop from the greatest speed
-USUAL_AGE = 0.2  # seconds; on an older scan, a fast robot slows down for the rim of its memory
-LONGEST_SIGHT = 50.0  # metres
+SEEN = "what the laser shows"
 STILL = 0.005  # metres a second
 
 
-def laser_for(member: RolloutMember, timeout: float) -> Laser:
-    """Its memory reaches far enough about the robot not to slow it down."""
+def motion_of(member: RolloutMember) -> Motion:
     problem, scan = member.frame.problem, member.frame.problem.scan
     assert scan is not None
     law = computed_by(backup_of(member.laws, 0, member.laws.anchors[0]), _numerics(member))
-    speed, way, seconds = _longest_stop(problem, law, list(scan.pose[:2]))
-    age = problem.timing.age + USUAL_AGE
-    way += speed * age + scan.obstacle_speed * (seconds + age)
-    sight = scan.radius + max(min(way, LONGEST_SIGHT), scan.start_clearance) + SPARE_SIGHT
-    laser = Laser(problem, sight, float(member.laws.units[scan.pose[0]]), timeout)
-    laser.watch.warm_up()
-    laser.watch.forget()
-    return laser
+    way, seconds = _longest_stop(problem, law, list(scan.pose[:2]))
+    box = np.vstack([problem.domain, problem.input_set.bounds, problem.disturbances])
+    rates = np.nan_to_num(problem.dynamics(some_corners(box, 1024))[:, list(scan.pose)])
+    speed, turn_rate = float(np.hypot(*rates[:, :2].T).max()), float(abs(rates[:, 2]).max())
+    age = problem.timing.age
+    return Motion(speed, turn_rate, way + speed * age, seconds + age)
 
 
 class LaserAdvice:
@@ -46,18 +43,20 @@ class LaserAdvice:
         assert shield.laser is not None
         self._shield, self._laser, self._reach = shield, shield.laser, shield.frames[index][-1]
         self._is_only_frame = len(shield.frames[index]) == 1
-        self.names = [self._laser.names[0]] * SECTORS
+        self._pose, self._parts = list(self._laser.scanning.pose), self._laser.scanning.discs
+        self._unit = float(shield.members[index].laws.units[self._pose[0]])
+        self._standoff, self.names = self._laser.standoff, [SEEN] * len(self._laser.names)
         self.numerics = self._quickest(shield.members[index])
 
     def at_origin(self, state: Array) -> Array:
         state = state.copy()
-        state[self._laser.pose] = 0.0
+        state[self._pose] = 0.0
         return state
 
     def placed(self, path: Array) -> Array:
         """A path of the first frame, in that of the measured state."""
         if self._is_only_frame:
-            pose = self._laser.pose
+            pose = self._pose
             x, y, yaw = self._shield.state[pose]
             places = (path[:, pose[:2]] @ [1, 1j]) * np.exp(1j * yaw) + complex(x, y)
             path[:, pose] = np.c_[places.real, places.imag, path[:, pose[2]] + yaw]
@@ -65,28 +64,34 @@ class LaserAdvice:
 
     def keeps_off(self, law: Backup, trace: Trace, command: Array, standoff: float) -> bool:
         """Of the last tube. A command needs no standoff from what it leads away from."""
-        gap = self._laser.around.standoff + standoff * self._laser.unit
-        if self._laser.gap >= gap or trace.tube is None:
+        gap = self._standoff + standoff * self._unit
+        if self._laser.contacts[:, GAP].min() >= min(gap, AMPLE_GAP) or trace.tube is None:
             return trace.tube is not None
         path = path_of(self._reach, law, law.rest[: len(self._shield.state)], command, 0.0)
-        return self._laser.leads_away(trace.tube, path, gap)
+        return clears_laser(self._laser, trace.tube, path, gap)
 
     def contacts(self, trace: Trace) -> Array | None:
-        """Of the last tube, as `rows.Request` takes them."""
+        """Of the last tube, as `rows.Request` takes them: with the gradients of their gaps."""
         if trace.tube is None:
             return None
-        laser, found = self._laser, self._laser.gauge.contacts
-        contacts = np.zeros((len(found), 3 + len(self._shield.state)))
-        contacts[:, :2] = found[:, :2]
-        contacts[:, 2] = (found[:, 2] - laser.around.standoff) / laser.unit
-        contacts[:, 3:][:, laser.pose] = found[:, 3:] / laser.unit
-        return contacts
+        laser, rows = self._laser, []
+        for direction, (gap, step, part, disc) in enumerate(laser.contacts.tolist()):
+            if gap < AMPLE_GAP:
+                (x0, x1), (y0, y1), yaws = trace.tube.boxes[int(step), self._pose].tolist()
+                arm = complex(*self._parts[int(part), :2]) * cmath.rect(1, sum(yaws) / 2)
+                to = complex(*laser.discs[int(disc), :2]) - arm
+                away = complex(min(max(to.real, x0), x1), min(max(to.imag, y0), y1)) - to
+                away /= (abs(away) + 1e-12) * self._unit
+                normal = np.zeros(len(self._shield.state))
+                normal[self._pose] = away.real, away.imag, (arm.conjugate() * away).imag
+                rows.append([step, direction, (gap - self._standoff) / self._unit, *normal])
+        return np.array(sorted(rows)).reshape(-1, 3 + len(self._shield.state))
 
     def is_nearest(self, last: Evidence) -> bool:
         return bool(last.traces) and last.margin < last.traces[0].margin
 
     def nearest_limit(self) -> str:
-        return self._laser.cause() if self._laser.gap < 0 else self.names[0]
+        return self._laser.explain()
 
     def _quickest(self, member: RolloutMember) -> Numerics:
         """With tubes of boxes alone, if they are as tight on stops from high speeds."""
@@ -97,7 +102,7 @@ class LaserAdvice:
         )
         for state in some_corners(domain / 2, 8) + domain.mean(1) / 2:
             box = self._reach.boxes_around(state, self._reach.plant.errors, law.rest)
-            box[self._laser.pose] = 0.0
+            box[self._pose] = 0.0
             extents = [self._extent(computed_by(law, each), box) for each in (boxed, usual)]
             if not extents[0] <= extents[1] + LOOSER:
                 return usual
@@ -105,7 +110,7 @@ class LaserAdvice:
 
     def _extent(self, law: Backup, box: Array) -> float:
         tube = self._reach.compute(law, box, (), TO_THE_END).tube
-        return np.ptp(tube.boxes[:, self._laser.pose], axis=(0, 2)).sum() if tube else np.inf
+        return np.ptp(tube.boxes[:, self._pose], axis=(0, 2)).sum() if tube else np.inf
 
 
 def _numerics(member: RolloutMember) -> Numerics:
@@ -129,14 +134,11 @@ def _stiffness(member: RolloutMember) -> float:
     return float(abs(np.nan_to_num(slopes.diagonal(axis1=1, axis2=2), posinf=0.0)).max()) + 1e-9
 
 
-def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[float, float, float]:
-    """Estimates of its first speed, its way and its time, from the corners of all bounds."""
+def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[float, float]:
+    """Estimates of its way and its time, from the corners of all bounds."""
     n, h = len(problem.domain), 2 * law.step
     states, pushes = np.hsplit(
         some_corners(np.vstack([problem.domain, problem.disturbances]), 256), [n]
-    )
-    fastest = np.nan_to_num(
-        problem.rate(states[:, None], problem.input_set.vertices, pushes[:, None])
     )
     ways, seconds = np.zeros(len(states)), 0.0
     for _ in range(MOST_STEPS // 2):
@@ -146,4 +148,4 @@ def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[f
         if speeds.max() < STILL:
             break
         states, ways, seconds = states + h * rates, ways + h * speeds, seconds + h
-    return float(np.linalg.norm(fastest[..., position], axis=-1).max()), float(ways.max()), seconds
+    return float(ways.max()), seconds

@@ -14,7 +14,7 @@ from uis_cbf_ros.core.implicit.shield import Evidence, ImplicitShield
 from uis_cbf_ros.core.reach.laws import Backup, backup_of
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
 from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
-from uis_cbf_ros.propose.implicit.laser import LaserAdvice
+from uis_cbf_ros.propose.implicit.laser import SEEN, LaserAdvice
 from uis_cbf_ros.propose.implicit.rows import Guide, Request, fill_rows, new_rows, widened_margin
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.propose.implicit.setpoints import ROOM, Aims, improve, nudged_aim
@@ -200,11 +200,9 @@ class Lookahead:
         """By the last rows: the limit that the wanted command breaks most, or else the nearest."""
         scores = np.concatenate([rows.scores for rows in self._rows]).reshape(-1, 2)
         limit = scores[:, int(scores[:, 1].max() > 0)].argmax()
-        return (
-            [name for names in self._names for name in names][limit]
-            if scores[limit, 0] > -np.inf
-            else ""
-        )
+        name = [name for names in self._names for name in names][limit]
+        name = self._laser.nearest_limit() if self._laser and name == SEEN else name
+        return name if scores[limit, 0] > -np.inf else ""
 
     def nearest_limit(self) -> str:
         """Of the last tube."""

@@ -65,7 +65,7 @@ class ImplicitProposer:
     def propose(self, wanted: Command | None) -> Report:
         if self._flight.is_empty:
             self._start_afresh()
-        if self._shield.laser and (blindness := self._shield.laser.watch.blindness):
+        if self._shield.laser and (blindness := self._shield.laser.blindness):
             return Status.FALLBACK, UNFINISHED, blindness
         self._boosted.observe()
         nominal, plan = None if wanted is None else np.array(wanted), self._gate.plan
