@@ -54,6 +54,25 @@ def test_sensor_error_is_named_with_an_error_that_works(caplog):
     assert verify(synthesize(Problem.parse(plant % error), jobs=1))
 
 
+@pytest.mark.parametrize(
+    ("lines", "feature"),
+    [
+        ("periodic: [x]\nleave_domain: true", "leave_domain and a periodic state"),
+        ("map: {file: floor.yaml, position: [x, y], radius: 0.1}", "a map"),
+    ],
+)
+def test_a_feature_that_needs_inputs_is_named(lines, feature, tmp_path):
+    (tmp_path / "floor.pgm").write_bytes(b"P5 8 8 255\n" + bytes([254] * 64))
+    (tmp_path / "floor.yaml").write_text(
+        "{image: floor.pgm, resolution: 1, origin: [-4, -4, 0], negate: 0, "
+        "occupied_thresh: 0.65, free_thresh: 0.196}"
+    )
+    plant = "states: {x: [-pi, pi], y: [-2, 2]}\ndynamics: {x: y, y: -sin(x) - y}\n"
+    (path := tmp_path / "swing.yaml").write_text(plant + lines)
+    with pytest.raises(NoProofError, match=f"without inputs that has {feature}\\."):
+        synthesize(Problem.load(path), jobs=1)
+
+
 def test_a_period_in_milliseconds_is_named_before_the_search(caplog):
     with pytest.raises(NoProofError, match="Check that it is in seconds"):
         synthesize(Problem.parse(UNSTABLE + "timing: {period: 20}"), jobs=1, time_limit=1e-6)

@@ -41,6 +41,8 @@ def grow(search: Search) -> None:
 def grow_group(search: Search) -> None:
     """For a whole problem, or for one factor of a product. The kind with the larger set stays."""
     frame = search.frame
+    if unprovable_feature(frame.problem):
+        return
     if _meshes_first(frame):
         enough = grow_piecewise(search)
         if frame.m and _falls_short(search, enough):
@@ -81,6 +83,11 @@ def _grow_rollouts(search: Search) -> None:
 
     with search.other_kind(SAMPLES) as other:
         grow_rollouts(other)
+
+
+def unprovable_feature(problem: Problem) -> str | None:
+    """What no kind of member takes: without inputs, there are only meshes and polytopes."""
+    return None if problem.input_names else unsupported_feature(problem)
 
 
 def suits_piecewise(problem: Problem) -> bool:

@@ -10,7 +10,7 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.core.proof.outcome import Outcome
-from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise
+from uis_cbf_ros.synthesis.auto import ENOUGH, grow_group, suits_piecewise, unprovable_feature
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_forbidden
 from uis_cbf_ros.synthesis.estimates.flows import outruns_commands, travel_per_command
@@ -82,6 +82,11 @@ def explain_uncovered(search: Search, outcome: Outcome, early_end: str) -> str:
 
 def _cause(search: Search) -> str:
     frame = search.frame
+    if feature := unprovable_feature(frame.problem):
+        return (
+            f"there is no proof for a plant without inputs that has {feature}. "
+            "State the problem without that, or add the plant's inputs."
+        )
     if is_forbidden(frame, search.samples).all():
         return "the constraints and unsafe regions leave no state. Check their signs."
     if causes := _equilibrium_on_a_bound(frame):
