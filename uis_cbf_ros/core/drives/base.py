@@ -1,5 +1,6 @@
 """A differential base, whose way to rest is a fan of arcs."""
 
+import cmath
 import math
 
 import numpy as np
@@ -53,13 +54,17 @@ class DifferentialBase:
         return not (self._corner or command[0]) and ahead - back <= RESERVE / 2
 
     def path(self, state: Command, command: Command, seconds: float) -> Array:
-        x, y, yaw, speed, turn = self._columns
-        ways, turns = np.outer(command, seconds * PATH)
-        chords = ways * np.sinc(turns / math.tau) * np.exp(1j * (state[yaw] + turns / 2))
-        states = np.tile(state, (len(PATH), 1))
-        states[:, [x, y, yaw]] += np.column_stack([chords.real, chords.imag, turns])
-        states[:, [speed, turn]] = np.outer(PATH > 0, command)
-        return states
+        (x, y, yaw, speed, turn), states = self._columns.tolist(), [state.copy() for _ in PATH]
+        for share, each in zip(PATH.tolist(), states, strict=True):
+            way, half = command[0] * seconds * share, command[1] * seconds * share / 2
+            chord = cmath.rect(way * math.sin(half) / half if half else way, state[yaw] + half)
+            each[x], each[y], each[yaw] = (
+                each[x] + chord.real,
+                each[y] + chord.imag,
+                each[yaw] + 2 * half,
+            )
+            each[speed], each[turn] = command if share else (0.0, 0.0)
+        return np.array(states)
 
     def moved(self, before: Command, after: Command, seconds: float) -> tuple[Command, Command]:
         (x, y, yaw), (slip, veer), (noise, yaw_noise) = self._pose, self._drift, self._errors

@@ -12,7 +12,7 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.drives.axis import Reach
-from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, Kinematics
+from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.monitor import Alarm
 from uis_cbf_ros.core.problem.problem import Problem
@@ -163,12 +163,16 @@ class DriveShield:
         """Near is also whatever the command's way to rest does not keep clear of."""
         if self._is_blind:
             return False
-        seconds, trial = self.speeds.stopping_time(command), self.trial(command, 0.0, PROMPT)
-        boxes = self.kinematics.path(self.state, command, seconds)[:, None, :, None] + self._errors
-        tubes = [Tube(box, _FOREVER) for box in boxes]
+        seconds = self.speeds.stopping_time(command)
+        boxes = self.kinematics.path(self.state, command, seconds)[..., None] + self._errors
+        tubes = Tube(boxes[:1], _FOREVER), Tube(boxes[1:], np.append(0 * PATH[2:], _FOREVER))
         margins = np.hstack([list(map(each.margins, tubes)) for each in self._constraints])
-        near = np.where(trial.margins[: margins.shape[1]] >= 0, NEAR, math.inf)
-        if not (margins[1:] >= np.minimum(margins[0], near)).all():
+        here, later = margins
+        if not (later >= np.minimum(here, NEAR)).all():
+            return False
+        if not (
+            (later >= here) | (self.trial(command, 0.0, PROMPT).margins[: len(here)] >= 0)
+        ).all():
             return False
         if not (self.sight and self.problem.scan):
             return True

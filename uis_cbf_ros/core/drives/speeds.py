@@ -54,9 +54,8 @@ class Speeds:
 
     def stopping_time(self, command: Command) -> float:
         """For so long, the command would take the robot at least as far as its way to rest."""
-        figures = self._prompt.figures.T
-        ramps = np.abs(command) / figures[ACCELERATION]
-        return self._period + float((figures[DELAY] + figures[LAG] + ramps).max())
+        drives = zip(self._prompt.figures.tolist(), command, strict=True)
+        return self._period + max(f[DELAY] + f[LAG] + abs(u) / f[ACCELERATION] for f, u in drives)
 
     def observe(self, state: Command, time: float | None) -> Alarm | None:
         seconds = None if time is None or self._time is None else time - self._time

@@ -1,7 +1,6 @@
 """Slows a command by one share, so that a base keeps its arc, and changes that share smoothly."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from uis_cbf_ros.core.shield import Assurance, Command
 Report = tuple[Status, float, str]
 
 STANDOFF = 0.04  # the margin to keep, so that the next measurement seldom refuses the same way
-SPARE = 0.05  # seconds by which braking starts early, for the same reason
 SLOWEST = 0.04  # of the top speed; a command that is slowed to less would not move most drives
-HALVINGS = 5
+RESTART = 2.5  # times that must be safe before a stopped robot moves, or noise would make it twitch
+STOPPED = 0.02  # seconds at top speed: a way to rest that is shorter counts as none
+HALVINGS = 2  # the next steps go on from what these find
 RISE, MOST_RISE = 0.8, 1 / 16  # of the acceleration; and of the top speed in one step
 CALM = 0.3  # seconds after a cut until the share rises at its full rate
 
@@ -33,12 +33,15 @@ class DriveProposer:
         self._ample, self._zero = float(self._standoffs.max()), [0.0] * len(self._tops)
         bodies = problem.map, problem.scan
         self._is_round = bool(problem.base) and not any(body and body.footprint for body in bodies)
+        # A drive follows a falling command one lag late, so gradual braking starts that early.
+        self._early = Backup(spare=problem.drives[0].lag)
         self.reset(is_restart=False)
 
     def reset(self, is_restart: bool) -> None:
         self._share, self._calm, self._cause = 1.0, math.inf, ""
         self._expected: Command = self._zero
         self._refused: Trial | None = None
+        self._is_crawling = False
 
     @property
     def stopping_path(self) -> Array | None:
@@ -56,10 +59,12 @@ class DriveProposer:
             self._share = 1.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
         most = self._ceiling(wanted)
-        share = self._slow(wanted, most, self._share)
+        restart = min(RESTART * SLOWEST / self._size(wanted), 1.0)
+        share = self._slow(wanted, most) if self._share or self._keeps_off(wanted, restart) else 0.0
         if share < most:
             self._calm, self._cause = 0.0, self._name(self._refused)
         self._share = share
+        self._is_crawling &= not share
         if share == 1:
             return Status.PASSED, self._trial(wanted).least, ""
         if share:
@@ -81,28 +86,30 @@ class DriveProposer:
                 step, from_sent = min(step, rise), min(from_sent, max(sent / u, 0.0) + rise)
         return min(max(self._share + step, from_sent, SLOWEST / self._size(wanted)), 1.0)
 
-    def _slow(self, wanted: Command, most: float, last: float) -> float:
-        """Offers the greatest share that keeps the standoff, or one that nears it gently."""
-        least = SLOWEST / self._size(wanted)
-        if self._keeps_off(wanted, most):
-            return most * self._offer(_scaled(wanted, most), Backup(SPARE))
-        share, high = 0.0, most
-        if least < most and self._keeps_off(wanted, least):
-            share = least
-            for _ in range(HALVINGS):
-                middle = math.sqrt(share * high) if high > 4 * share else (share + high) / 2
-                share, high = (middle, high) if self._keeps_off(wanted, middle) else (share, middle)
-        for gentle in self._gentle_shares(wanted):
-            if max(share, least) < gentle < most and self._offer(_scaled(wanted, gentle), Backup()):
-                return gentle
-        return share and share * self._offer(_scaled(wanted, share), Backup(SPARE))
+    def _slow(self, wanted: Command, most: float) -> float:
+        """Offers about the greatest share that keeps the standoff, or one that nears it gently.
 
-    def _gentle_shares(self, wanted: Command) -> Iterator[float]:
-        """A drop to zero would be followed by a rise, so ever harder braking is tried first."""
-        axis = next(axis for axis, u in enumerate(wanted) if u)
+        A drop to zero would be followed by a rise, so ever harder braking is tried first.
+        """
+        if self._keeps_off(wanted, most):
+            return most * self._offer(_scaled(wanted, most), self._early)
+        least, axis = SLOWEST / self._size(wanted), 0 if wanted[0] else np.abs(wanted).argmax()
         drop = self._accelerations[axis] * self._shield.speeds.gap / abs(wanted[axis])
-        for hardness in 1, 2, 4:
-            yield self._shield.sent[axis] / wanted[axis] - hardness * drop
+        for hardness in 1, 3:
+            if least < (gentle := self._shield.sent[axis] / wanted[axis] - hardness * drop) < most:
+                if self._keeps_off(wanted, gentle):
+                    return self._offer_between(wanted, gentle, most)
+                if self._offer(_scaled(wanted, gentle), Backup()):
+                    return gentle
+                most = gentle
+        can_move = least < most and self._keeps_off(wanted, least)
+        return self._offer_between(wanted, least, most) if can_move else 0.0
+
+    def _offer_between(self, wanted: Command, good: float, bad: float) -> float:
+        for _ in range(HALVINGS):
+            middle = math.sqrt(good * bad)
+            good, bad = (middle, bad) if self._keeps_off(wanted, middle) else (good, middle)
+        return good * self._offer(_scaled(wanted, good), self._early)
 
     def _get_away(self, wanted: Command) -> Report | None:
         """The standoff holds back only what comes nearer. Turning in place is the last resort."""
@@ -112,7 +119,11 @@ class DriveProposer:
         sent = max(min(s / u for s, u in zip(shield.sent, wanted, strict=True) if u), 0.0)
         share = min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0)
         crawl = _scaled(wanted, share)
-        if (not any(shield.sent) or sent) and shield.leads_away(crawl):
+        way = abs(self._trial(self._zero).reach.ways[-1, 0]).max() / self._tops[0]
+        if (self._is_crawling or way < STOPPED or not shield.speeds.is_timed) and shield.leads_away(
+            crawl
+        ):
+            self._is_crawling = True
             status = Status.PASSED if share == 1 else Status.CORRECTED
             if self._offer(crawl, Backup(uses_plan=True)):
                 self._share = share
@@ -120,6 +131,8 @@ class DriveProposer:
             if gate.recover(crawl, Backup()):
                 self._share, self._expected = share, crawl
                 return Status.OUTSIDE, self._value(crawl), f"leading away from {self._cause}"
+            return None  # the gate allows a recovery once the robot has waited
+        self._is_crawling = False
         return self._turn(wanted) if shield.problem.base and wanted[1] else None
 
     def _turn(self, wanted: Command) -> Report | None:
@@ -130,7 +143,7 @@ class DriveProposer:
             if self._expected == wanted:
                 self._share = 1.0
                 return Status.PASSED, self._value(wanted), ""
-        elif not (wanted[0] and self._slow(turn, most, sent)):
+        elif not (wanted[0] and self._slow(turn, most)):
             crawl = _scaled(turn, min(most, 0.999 * CRAWL / self._size(turn)))
             if not (self._gate.may_recover and self._gate.recover(crawl, Backup())):
                 return None
@@ -140,7 +153,7 @@ class DriveProposer:
 
     def _rest(self, status: Status, reason: str) -> Report:
         self._expected, trial = self._zero, self._trial(self._zero)
-        if self._gate.offer(None, Backup(SPARE)):
+        if self._gate.offer(None, self._early):
             return status, trial.least, reason
         status = Status.FALLBACK if self._gate.plan else Status.OUTSIDE
         return status, self._value(self._zero), f"braking for {self._name(trial)}"
@@ -163,7 +176,9 @@ class DriveProposer:
 
     def _trial(self, command: Command) -> Trial:
         plan = self._gate.plan
-        return self._shield.trial(command, SPARE, plan.assurance if plan else Assurance.IF_PROMPT)
+        return self._shield.trial(
+            command, self._early.spare, plan.assurance if plan else Assurance.IF_PROMPT
+        )
 
     def _value(self, command: Command) -> float:
         least = self._trial(command).least
