@@ -83,9 +83,9 @@ class Filter:
 
     def reset(self, is_restart: bool) -> None:
         for lane in self.lanes:
-            lane.gate.restart()
-            if isinstance(lane.gate.shield, DriveShield) and not is_restart:
+            if not is_restart:
                 lane.gate.shield.reset()
+            lane.gate.restart()
             lane.proposer.reset(is_restart)
 
     def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from uis_cbf_ros.core.problem.problem import Problem
 
 PERIOD_ROUNDING = 1e-6  # relative: a period of 1/30 s comes out unevenly in stamps of nanoseconds
+SURPRISE = 1.25  # times the possible motion; a simulator's integration error is no broken model
+LEAST_SURPRISE = 1e-5  # of a state's range
 CALM_STEPS = 3  # timed and without a jump, before a jump may count as one wild sample
 
 
@@ -22,6 +24,11 @@ def jump_in(state_name: str) -> Alarm:
         "could not have followed from the last one by the model, the timing and the stated errors"
     )
     return Alarm(f"the state '{state_name}' {cause}", is_jump=True)
+
+
+def joined(alarm: Alarm | None, finding: Alarm | None) -> Alarm | None:
+    """This step's alarm, if any, with the words of a lasting finding."""
+    return alarm._replace(message=finding.message) if alarm and finding else alarm or finding
 
 
 class Sampling:

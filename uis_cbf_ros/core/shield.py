@@ -50,3 +50,6 @@ class Shield(Protocol[BackupT, PlanT]):
 
     def restart(self) -> None:
         """From now on, any input may be in flight."""
+
+    def reset(self) -> None:
+        """Forget what the measurements have shown to be wrong with the model."""

@@ -13,16 +13,12 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
-from uis_cbf_ros.core.intervals.tape import Tape, evaluate, tape_of
+from uis_cbf_ros.core.monitor import LEAST_SURPRISE, SURPRISE
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.enclosure import swept
-from uis_cbf_ros.core.reach.reachability import plant_of
+from uis_cbf_ros.core.reach.motion import Motion, motion_of, sweep
 
 MOST_ENTRIES = 24  # further commands share the last entry
-SURPRISE = 1.25  # times the possible motion; a simulator's integration error is no broken model
-LEAST_SURPRISE = 1e-5  # of a state's range
 MOST_PARTS = 64
-MOST_GUESSES = 8
 
 
 class Log(NamedTuple):
@@ -35,26 +31,11 @@ class Log(NamedTuple):
     expected: Array  # (n, 2): how far the next measurement can be from the last
 
 
-class Motion(NamedTuple):
-    dynamics: Tape
-    anything: Array  # (m + d, 2): all inputs and disturbances
-    errors: Array
-    periods: Array
-    period: float
-    delay: float
-    inputs: Array  # scratch space from here on
-    box: Array
-    rates: Array
-
-
 class InFlight:
     """`known` is the box of the filter's own commands that may be in effect; at first, none."""
 
     def __init__(self, problem: Problem) -> None:
-        n, m, plant = len(problem.domain), len(problem.input_names), plant_of(problem)
-        anything = np.vstack([problem.input_set.bounds, problem.disturbances])
-        scratch = anything.copy(), np.zeros((n, 2)), np.zeros((n, 2))
-        self._motion = Motion(tape_of(problem.dynamics), anything, *plant[2:], *scratch)
+        n, m, self._motion = len(problem.domain), len(problem.input_names), motion_of(problem)
         sizes = [(MOST_ENTRIES, m, 2), (MOST_ENTRIES, n), (MOST_ENTRIES, n, 2), MOST_ENTRIES]
         self._log = Log(*(np.zeros(each) for each in [*sizes, (n, 2)]))
         self.slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
@@ -184,7 +165,7 @@ def _bound_moves(
             box[i, 0], box[i, 1] = state[i] - motion.errors[i], state[i] + motion.errors[i]
         is_bounded = True
         for _ in range(parts):
-            is_bounded = is_bounded and _sweep(motion, inputs, duration / parts * (1 + SUMMATION))
+            is_bounded = is_bounded and sweep(motion, inputs, duration / parts * (1 + SUMMATION))
         parts *= 4
     for i in range(len(state)):
         low, high = box[i, 0] - state[i] - motion.errors[i], box[i, 1] - state[i] + motion.errors[i]
@@ -192,39 +173,3 @@ def _bound_moves(
             moves[i, 0], moves[i, 1] = low * (1 + SUMMATION), high * (1 + SUMMATION)
         else:
             moves[i, 0], moves[i, 1] = -math.inf, math.inf
-
-
-@compiled_part
-def _sweep(motion: Motion, inputs: Array, h: float) -> bool:
-    """Widen the box to all that it reaches within h, once a guess at the rates holds (Picard)."""
-    tape, box, rates, n = motion.dynamics, motion.box, motion.rates, len(motion.box)
-    for j in range(len(inputs)):
-        tape.slots[n + j, 0], tape.slots[n + j, 1] = inputs[j, 0], inputs[j, 1]
-    for i in range(n):
-        rates[i, 0] = rates[i, 1] = 0.0
-    for _ in range(MOST_GUESSES):
-        for i in range(n):
-            tape.slots[i, 0], tape.slots[i, 1] = swept(
-                box[i, 0], box[i, 1], rates[i, 0], rates[i, 1], h
-            )
-        if not evaluate(tape.steps, tape.value_steps, tape.slots):
-            return False
-        holds = True
-        for i in range(n):
-            low, high = tape.slots[tape.outputs[i], 0], tape.slots[tape.outputs[i], 1]
-            if not (rates[i, 0] < low and high < rates[i, 1]):
-                extra = 0.2 * (max(high, 0.0) - min(low, 0.0)) + 1e-50
-                rates[i, 0], rates[i, 1] = (
-                    min(rates[i, 0], low - extra),
-                    max(rates[i, 1], high + extra),
-                )
-                holds = False
-        if holds:
-            for i in range(n):
-                rates[i, 0], rates[i, 1] = (
-                    tape.slots[tape.outputs[i], 0],
-                    tape.slots[tape.outputs[i], 1],
-                )
-                box[i, 0], box[i, 1] = swept(box[i, 0], box[i, 1], rates[i, 0], rates[i, 1], h)
-            return True
-    return False

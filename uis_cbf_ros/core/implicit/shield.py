@@ -18,7 +18,8 @@ from uis_cbf_ros.core.implicit.member import RolloutMember
 from uis_cbf_ros.core.implicit.plan import ImplicitPlan, Start, hull
 from uis_cbf_ros.core.implicit.recovery import is_at_rest, leads_away
 from uis_cbf_ros.core.laser.constraint import Laser
-from uis_cbf_ros.core.monitor import Alarm, jump_in
+from uis_cbf_ros.core.monitor import Alarm, joined, jump_in
+from uis_cbf_ros.core.observer import Observer
 from uis_cbf_ros.core.reach.laws import Backup
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT, Reachability, Trace
 from uis_cbf_ros.core.reach.tube import Opening
@@ -47,10 +48,15 @@ class ImplicitShield:
         self.state, self.last = np.zeros(self._frame.n), Evidence([], -np.inf)
         self._time: float | None = None
         self.odometry: Sequence[float] | None = None  # the laser's pose, if not the state's
+        self._observer = Observer(problem)
         self.restart()
+
+    def reset(self) -> None:
+        self._observer.reset()
 
     def restart(self) -> None:
         self.in_flight.reset()
+        self._observer.restart()
         self._promise: ImplicitPlan | None = None  # the last plan that promised something
         self._is_kept = False  # whether that is still the gate's
 
@@ -66,6 +72,7 @@ class ImplicitShield:
             alarm = alarm or self._has_strayed(plan)
         if alarm:
             self.restart()
+        alarm = joined(alarm, self._observer.observe(state, time))
         if self.laser:
             pose = self.odometry or [state[index] for index in self.laser.scanning.pose]
             seen = self.laser.locate(pose, time)
@@ -129,6 +136,7 @@ class ImplicitShield:
 
     def record(self, command: Command) -> None:
         self.in_flight.record(self.state, self._time, np.array(command))
+        self._observer.record(command)
 
     def start(self, law: Backup, command: Command | None, in_flight: Array | None) -> Start:
         """From the measurement. Without a command, the law's own goes out."""

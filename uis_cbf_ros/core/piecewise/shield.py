@@ -13,7 +13,8 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.legacy.halts import can_halt
-from uis_cbf_ros.core.monitor import Alarm, jump_in
+from uis_cbf_ros.core.monitor import Alarm, joined, jump_in
+from uis_cbf_ros.core.observer import Observer
 from uis_cbf_ros.core.piecewise import command_check, start_up
 from uis_cbf_ros.core.piecewise.backup import FlatLaw, backup_command, flatten
 from uis_cbf_ros.core.piecewise.kernels import bound, writer
@@ -111,9 +112,16 @@ class PiecewiseShield:
         self._is_noisy = bool(frame.problem.sensor_error.any())
         self._zeros = [0.0] * frame.m if can_halt(frame) else None
         self.best, self.value, self.own = 0, -1.0, -1.0
+        self._observer = Observer(frame.problem) if self._is_noisy else None
         self.restart()
 
+    def reset(self) -> None:
+        if self._observer:
+            self._observer.reset()
+
     def restart(self) -> None:
+        if self._observer:
+            self._observer.restart()
         self._was_in_domain = False
         self.basis: MemberPlan | None = None
 
@@ -141,7 +149,11 @@ class PiecewiseShield:
             if not check.may_be_early() or check.can_enter():
                 plan = plan._replace(start=None)
         self.basis = plan
-        return alarm
+        if self._observer is None:
+            return alarm
+        if alarm:
+            self._observer.restart()
+        return joined(alarm, self._observer.observe(state, time))
 
     def prove(
         self, command: Command | None, backup: int | None, plan: MemberPlan | None
@@ -180,6 +192,8 @@ class PiecewiseShield:
 
     def record(self, command: Command) -> None:
         self._send(*command)
+        if self._observer:
+            self._observer.record(command)
 
     def _plan_without_guarantee(self, in_domain: bool) -> MemberPlan | None:
         """In the best member, if that may hold the true state."""

@@ -50,15 +50,15 @@ def move_box(tape: Tape, box: Array, model: LinearModel, h: float, is_opening: b
     for i in range(len(box)):
         slowest, fastest = model.ranges[i, 0], model.ranges[i, 1]
         if model.jacobian[i, i] * h < (0.0 if is_opening else -WORTH_A_FACE):
-            slowest = max(slowest, _face_rate(tape, model.domain, i, 0, box[i, 0], h))
-            fastest = min(fastest, _face_rate(tape, model.domain, i, 1, box[i, 1], h))
+            slowest = max(slowest, face_rate(tape, model.domain, i, 0, box[i, 0], h))
+            fastest = min(fastest, face_rate(tape, model.domain, i, 1, box[i, 1], h))
         model.faces[i, 0], model.faces[i, 1] = slowest, fastest
         box[i, 0] += h * slowest - FEW * (abs(box[i, 0]) + h * abs(slowest))
         box[i, 1] += h * fastest + FEW * (abs(box[i, 1]) + h * abs(fastest))
 
 
 @large_part
-def _face_rate(tape: Tape, domain: Array, i: int, side: int, face: float, h: float) -> float:
+def face_rate(tape: Tape, domain: Array, i: int, side: int, face: float, h: float) -> float:
     """A rate for a face, such that no state on it or beyond it moves outward faster.
 
     The tape's slots hold the domain. A face that moves inward sweeps states, so it looks twice.
