@@ -145,9 +145,8 @@ class Trip:
             self.guaranteed.append(self.safety.guaranteed)
             self.alarms.append(self.safety.broken_assumption)
             self.drives.send(self.results[-1].u)
-            for _, (way, turn) in self.drives.run(
-                self.figures.period * self.random.uniform(0.7, 1)
-            ):
+            gap = self.figures.period * self.random.uniform(0.7, 1)
+            for _, (way, turn) in self.drives.run(gap, self.figures.lag / 10):
                 self.place += cmath.rect(way, self.yaw + turn / 2)
                 self.yaw += turn
             self.gaps.append(self.site.gap(self.place, self.yaw))

@@ -37,13 +37,14 @@ class RealDrives:
     def send(self, command, early=0.0):
         self._sent.append((self.time + (1 - early) * self.dead_time, np.array(command, float)))
 
-    def run(self, seconds):
+    def run(self, seconds, longest_tick=TICK):
         """Yields the length of each tick, and the travel in it."""
         end = self.time + seconds
         while self.time < end - 1e-12:
             while self._sent and self._sent[0][0] <= self.time + 1e-12:
                 self.command = self._sent.popleft()[1]
-            tick = min(TICK, end - self.time, self._sent[0][0] - self.time if self._sent else 1)
+            due = self._sent[0][0] if self._sent else end
+            tick = min(longest_tick, end - self.time, due - self.time)
             aim = self.gain * self.command * (abs(self.command) >= self.dead_band)
             gap, before = aim - self.speeds, self.speeds
             # A change of direction brakes first, so only a drive that moves off may be slower.

@@ -146,7 +146,8 @@ class SafetyFilter:
         if result.status is Status.PASSED:
             self._alarm = ""
             return result._replace(status=Status.CORRECTED, reason=scaling) if scaling else result
-        self._alarm = result.reason if self._laser and result.status is Status.OUTSIDE else ""
+        is_lost = self._laser and result.status is Status.OUTSIDE and not self._problem.drives
+        self._alarm = result.reason if is_lost else ""
         is_idle = lack and result.status is Status.FALLBACK and not self.broken_assumption
         return result._replace(reason=lack) if is_idle else result
 

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hard_driver import drive
+from real_bases import ROBOTS, Site, Trip
 from text_judge import Judge
 
 from uis_cbf_ros import Certificate, SafetyFilter, safety_filter
+from uis_cbf_ros.core.drives.shield import Backup, DriveShield
 from uis_cbf_ros.core.implicit.choice import Choice, Numerics
 from uis_cbf_ros.core.implicit.shield import ImplicitShield
 from uis_cbf_ros.core.legacy.boosts import Boosts
@@ -67,6 +69,8 @@ class Adversary:
         def usually(value):
             return self.pick(ODD) if self.random.random() < oddness else value
 
+        if isinstance(self.shield, DriveShield):
+            return Backup(usually(0.0), self.pick([False, True]))
         index = int(self.random.integers(len(self.shield.members)))
         if isinstance(self.shield, PiecewiseShield):
             return usually(self.pick([None, index]))
@@ -132,6 +136,31 @@ def test_no_proposer_breaks_a_limit(monkeypatch, name):
     monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
     faults, guaranteed_steps = outcome(name)
     assert faults == [] and guaranteed_steps > 100
+
+
+def trip_of(name):
+    """A base with real faults is pushed at the walls, for long enough to allow a recovery."""
+    figures, random = ROBOTS[name], np.random.default_rng(0)
+    trip = Trip(Site(figures, round(figures.size + 0.7 * figures.tops[0] + 0.2, 1)))
+    for turn in 0, 0.3, 0, -1, 0:
+        trip.drive(np.multiply(figures.tops, [random.choice([-1, 1]), turn]), 3)
+        trip.drive(np.multiply(figures.tops, [random.choice([-0.2, 0.2]), 0.2 * turn]), 4)
+    return trip
+
+
+@pytest.mark.parametrize("name", ROBOTS)
+def test_no_proposer_drives_a_base_into_a_wall(monkeypatch, name):
+    monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
+    trip = trip_of(name)
+    assert 0 < min(trip.gaps) < 0.15 and sum(trip.guaranteed) > 100
+    assert (abs(trip.commands) <= trip.figures.tops).all()
+
+
+def test_that_base_does_hit_a_wall_once_anything_leads_away(monkeypatch):
+    monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
+    monkeypatch.setattr(DriveShield, "leads_away", lambda *_: True)
+    monkeypatch.setattr(Adversary, "command", lambda self, wanted: wanted)
+    assert min(trip_of("long").gaps) < 0
 
 
 @pytest.mark.parametrize("name", ["settling", "braking", "map"])

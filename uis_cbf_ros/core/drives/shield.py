@@ -95,7 +95,7 @@ class DriveShield:
     def reset(self) -> None:
         """Also forget what the monitor has found, and the commands sent."""
         self.speeds.reset()
-        self.sent = self._zero
+        self.sent, self._has_seen = self._zero, False
 
     def observe(self, state: Command, time: float | None, plan: DrivePlan | None) -> Alarm | None:
         self.state, self._start = state, np.array(state)[:, None] + self._errors
@@ -107,9 +107,7 @@ class DriveShield:
                 self.sight.forget("the odometry's pose has jumped")
             if not self._is_blind or self.odometry is not None:
                 pose = self.odometry or [state[i] for i in self.problem.scan.pose]
-                seen = self.sight.locate(pose, time)
-                seen = seen or (plan and self.sight.intrusion(plan.trial.own_tube, plan.pose))
-                alarm = seen or alarm
+                alarm = self._look(self.sight, pose, time, plan) or alarm
         if monitor.finding and not (alarm and alarm.is_jump):
             return Alarm(monitor.finding, bool(alarm and alarm.voids_plan))
         return alarm
@@ -180,6 +178,15 @@ class DriveShield:
         way = float(abs(self.trial(self._zero, 0.0, PROMPT).reach.ways[-1, 0]).max())
         clearance = self.sight.standoff + NEAR * AMPLE_GAP + way
         return self.sight.leads_away(path[:, list(self.problem.scan.pose)], clearance)
+
+    def _look(
+        self, sight: Sight, pose: Sequence[float], time: float | None, plan: DrivePlan | None
+    ) -> Alarm | None:
+        """Waiting for the first scan breaks no assumption. Without one, no tube is clear."""
+        if alarm := sight.locate(pose, time):
+            return alarm if self._has_seen or plan else None
+        self._has_seen = True
+        return sight.intrusion(plan.trial.own_tube, plan.pose) if plan else None
 
     def _load_kernels(self) -> None:
         """Now, so that no step waits for them."""

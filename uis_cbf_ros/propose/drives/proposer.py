@@ -1,6 +1,7 @@
 """Slows a command by one share, so that a base keeps its arc, and changes that share smoothly."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,8 +18,10 @@ STANDOFF = 0.04  # the margin to keep, so that the next measurement seldom refus
 SLOWEST = 0.04  # of the top speed; a command that is slowed to less would not move most drives
 RESTART = 2.5  # times that must be safe before a stopped robot moves, or noise would make it twitch
 STOPPED = 0.02  # seconds at top speed: a way to rest that is shorter counts as none
+GLANCING = 0.3  # the share of its way by which a robot that passes something may near it
+STRAIGHT = 0.1  # of the speed, each as a share of its top: a smaller turn only holds the course
 HALVINGS = 2  # the next steps go on from what these find
-RISE, MOST_RISE = 0.8, 1 / 16  # of the acceleration; and of the top speed in one step
+RISE, MOST_RISE = 1.2, 1 / 16  # of the acceleration; and of the top speed in one step
 CALM = 0.3  # seconds after a cut until the share rises at its full rate
 
 
@@ -59,18 +62,17 @@ class DriveProposer:
             self._share = 1.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
         most = self._ceiling(wanted)
-        restart = min(RESTART * SLOWEST / self._size(wanted), 1.0)
-        share = self._slow(wanted, most) if self._share or self._keeps_off(wanted, restart) else 0.0
+        share = self._find_share(wanted, most)
         if share < most:
             self._calm, self._cause = 0.0, self._name(self._refused)
         self._share = share
         self._is_crawling &= not share
         if share == 1:
-            return Status.PASSED, self._trial(wanted).least, ""
+            return Status.PASSED, self._value(wanted), ""
         if share:
-            verb = "slowed for" if share < most else "speeding up again after"
-            return Status.CORRECTED, self._trial(self._expected).least, f"{verb} {self._cause}"
-        return self._get_away(wanted) or self._rest(Status.CORRECTED, f"stopped for {self._cause}")
+            verb = "slowed" if share < most else "speeding up again"
+            return Status.CORRECTED, self._value(self._expected), f"{verb}: {self._cause}"
+        return self._get_away(wanted) or self._rest(Status.CORRECTED, f"stopped: {self._cause}")
 
     def _ceiling(self, wanted: Command) -> float:
         """The greatest share that is no leap, either from the last share or the last command."""
@@ -86,6 +88,13 @@ class DriveProposer:
                 step, from_sent = min(step, rise), min(from_sent, max(sent / u, 0.0) + rise)
         return min(max(self._share + step, from_sent, SLOWEST / self._size(wanted)), 1.0)
 
+    def _find_share(self, wanted: Command, most: float) -> float:
+        is_spin = self._is_round and not wanted[0]  # that brings a disc no nearer to anything
+        if is_spin and self._offer(_scaled(wanted, most), Backup(uses_plan=True)):
+            return most
+        restart = min(RESTART * SLOWEST / self._size(wanted), 1.0)
+        return self._slow(wanted, most) if self._share or self._keeps_off(wanted, restart) else 0.0
+
     def _slow(self, wanted: Command, most: float) -> float:
         """Offers about the greatest share that keeps the standoff, or one that nears it gently.
 
@@ -93,7 +102,7 @@ class DriveProposer:
         """
         if self._keeps_off(wanted, most):
             return most * self._offer(_scaled(wanted, most), self._early)
-        least, axis = SLOWEST / self._size(wanted), 0 if wanted[0] else np.abs(wanted).argmax()
+        least, axis = SLOWEST / self._size(wanted), self._main_axis(wanted)
         drop = self._accelerations[axis] * self._shield.speeds.gap / abs(wanted[axis])
         for hardness in 1, 3:
             if least < (gentle := self._shield.sent[axis] / wanted[axis] - hardness * drop) < most:
@@ -113,50 +122,56 @@ class DriveProposer:
 
     def _get_away(self, wanted: Command) -> Report | None:
         """The standoff holds back only what comes nearer. Turning in place is the last resort."""
-        gate, shield, size = self._gate, self._shield, self._size(wanted)
-        if self._is_round and not wanted[0]:
-            return self._turn(wanted)
-        sent = max(min(s / u for s, u in zip(shield.sent, wanted, strict=True) if u), 0.0)
-        share = min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0)
-        crawl = _scaled(wanted, share)
-        way = abs(self._trial(self._zero).reach.ways[-1, 0]).max() / self._tops[0]
-        if (self._is_crawling or way < STOPPED or not shield.speeds.is_timed) and shield.leads_away(
-            crawl
-        ):
-            self._is_crawling = True
-            status = Status.PASSED if share == 1 else Status.CORRECTED
+        gate, was_crawling, self._is_crawling = self._gate, self._is_crawling, False
+        is_moving = _way(self._trial(self._zero)) > STOPPED * self._tops[0]
+        may_crawl = was_crawling or not (is_moving and self._shield.speeds.is_timed)
+        for crawl in self._crawls(wanted) if may_crawl else ():
+            if not self._shield.leads_away(crawl):
+                continue
+            self._is_crawling, reason = True, f"leading away: {self._cause}"
             if self._offer(crawl, Backup(uses_plan=True)):
-                self._share = share
-                return status, self._value(crawl), f"crawling away from {self._cause}" * (share < 1)
-            if gate.recover(crawl, Backup()):
-                self._share, self._expected = share, crawl
-                return Status.OUTSIDE, self._value(crawl), f"leading away from {self._cause}"
-            return None  # the gate allows a recovery once the robot has waited
-        self._is_crawling = False
-        return self._turn(wanted) if shield.problem.base and wanted[1] else None
+                status = Status.PASSED if crawl == wanted else Status.CORRECTED
+            elif gate.recover(crawl, Backup()):
+                status, self._expected = Status.OUTSIDE, crawl
+            else:
+                return None  # the gate allows a recovery once the robot has waited
+            self._share = self._size(crawl) / self._size(wanted)
+            return status, self._value(crawl), reason * (status is not Status.PASSED)
+        return self._turn(wanted) if self._shield.problem.base and wanted[1] else None
+
+    def _crawls(self, wanted: Command) -> Iterator[Command]:
+        """A straight path also passes what is beside the robot."""
+        if self._is_round and not wanted[0]:
+            return
+        size, axis = self._size(wanted), self._main_axis(wanted)
+        sent = max(self._shield.sent[axis] / wanted[axis], 0.0)
+        crawl = _scaled(wanted, min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0))
+        yield crawl
+        if self._shield.problem.base and 0 < abs(wanted[1]) / self._tops[1] < STRAIGHT * size:
+            yield [crawl[0], 0.0]
 
     def _turn(self, wanted: Command) -> Report | None:
-        turn, reason = [0.0, wanted[1]], f"turning in place for {self._cause}"
+        turn, status = [0.0, wanted[1]], Status.CORRECTED
         sent = max(self._shield.sent[1] / wanted[1], 0.0)
         most = min(sent + 2 * MOST_RISE / self._size(turn), 1.0)
-        if self._is_round and self._offer(_scaled(turn, most), Backup(uses_plan=True)):
-            if self._expected == wanted:
-                self._share = 1.0
-                return Status.PASSED, self._value(wanted), ""
-        elif not (wanted[0] and self._slow(turn, most)):
+        is_proven = wanted[0] and (
+            self._offer(_scaled(turn, most), Backup(uses_plan=True))
+            if self._is_round
+            else self._slow(turn, most)
+        )
+        if not is_proven:
             crawl = _scaled(turn, min(most, 0.999 * CRAWL / self._size(turn)))
-            if not (self._gate.may_recover and self._gate.recover(crawl, Backup())):
+            if not self._gate.recover(crawl, Backup()):
                 return None
-            self._expected = crawl
-            return Status.OUTSIDE, self._value(crawl), reason
-        return Status.CORRECTED, self._value(self._expected), reason
+            status, self._expected = Status.OUTSIDE, crawl
+        return status, self._value(self._expected), f"turning in place: {self._cause}"
 
     def _rest(self, status: Status, reason: str) -> Report:
         self._expected, trial = self._zero, self._trial(self._zero)
         if self._gate.offer(None, self._early):
             return status, trial.least, reason
         status = Status.FALLBACK if self._gate.plan else Status.OUTSIDE
-        return status, self._value(self._zero), f"braking for {self._name(trial)}"
+        return status, self._value(self._zero), f"braking: {self._name(trial)}"
 
     def _offer(self, command: Command, backup: Backup) -> bool:
         if is_accepted := self._gate.offer(command, backup):
@@ -164,13 +179,15 @@ class DriveProposer:
         return is_accepted
 
     def _keeps_off(self, wanted: Command, share: float) -> bool:
-        """Within the standoff already, it is enough to come no nearer than braking does."""
+        """Within the standoff already, it may pass by what is near, but not head for it."""
         trial = self._trial(_scaled(wanted, share))
         if trial.least >= self._ample:
             return True
-        needed = np.minimum(self._standoffs, self._trial(self._zero).margins)
-        if trial.least >= 0 and (trial.margins >= needed).all():
-            return True
+        if trial.least >= 0:
+            braking = self._trial(self._zero)
+            needed = braking.least - GLANCING * (_way(trial) - _way(braking)) / AMPLE_GAP
+            if trial.least >= needed or (trial.margins >= self._standoffs).all():
+                return True
         self._refused = trial
         return False
 
@@ -184,6 +201,9 @@ class DriveProposer:
         least = self._trial(command).least
         return least if math.isfinite(least) else -1.0
 
+    def _main_axis(self, command: Command) -> int:
+        return next(axis for axis, u in enumerate(command) if u)
+
     def _size(self, command: Command) -> float:
         return max(abs(u) / top for u, top in zip(command, self._tops, strict=True))
 
@@ -194,6 +214,11 @@ class DriveProposer:
         if sight and worst >= len(trial.margins) - len(sight.names):
             return sight.explain(trial.own_tube)
         return self._shield.names[worst]
+
+
+def _way(trial: Trial) -> float:
+    back, ahead = trial.reach.ways[-1, 0].tolist()
+    return ahead - back
 
 
 def _scaled(command: Command, share: float) -> Command:
