@@ -9,7 +9,8 @@ from setuptools import find_packages, setup
 
 PACKAGE = "uis_cbf_ros"
 NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
-TEST_TOOLS = ["pytest", "hypothesis", "mpmath"]
+ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
+TEST_TOOLS = ["pytest", "hypothesis", "mpmath", "mujoco", *ARM]
 
 
 def shared_files(*trees: str) -> list[tuple[str, list[str]]]:
@@ -72,6 +73,7 @@ setup(
             "ros-jazzy-diagnostic-msgs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
+        "arm": ARM,
         "dask": ["dask[distributed]"],
         "test": TEST_TOOLS,  # colcon picks its test runner by this extra
         "dev": [*TEST_TOOLS, "pytest-xdist", "ruff", "mypy", "types-PyYAML"],

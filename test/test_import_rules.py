@@ -15,7 +15,7 @@ LAYERS = {  # each may import those that it lists
     "propose": {"core"},
     "reading": {"core", "propose"},
     "reports": {"core", "propose", "reading"},
-    "robots": {"core", "reading"},
+    "robots": {"core", "propose", "reading"},
     "synthesis": {"core", "propose", "reading", "reports"},
     "simulation": {"core", "reading", "reports", "safety_filter"},
     "pictures": {"core", "reading", "reports", "simulation"},

@@ -99,6 +99,15 @@ class SafetyFilter:
         if self._laser and not keep_scans:
             self._laser.reset()
 
+    def brake(self) -> Array | None:
+        """An arm's command for a period in which no state has come: the next of its ramp to rest.
+
+        At rest, that is zero speeds or the last targets. None before the first state, and for a
+        plant that is no arm.
+        """
+        command = self._filter.brake()
+        return None if command is None else np.array(command)
+
     def see(
         self,
         scan: LaserScan,

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 
@@ -40,7 +39,7 @@ def lift():
     """Its upper limit, speed and acceleration, as the problem has them."""
     problem = Problem.load("out/problem.yaml")
     speeds = problem.input_set.bounds[:, 1]
-    return problem.domain[0, 1], speeds[0], problem.rate(np.zeros(4), speeds, np.ones(2))[1]
+    return problem.domain[0, 1], speeds[0], problem.drives[0].acceleration
 
 
 def control(extra="", **interfaces):

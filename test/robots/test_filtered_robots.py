@@ -6,10 +6,9 @@ import pytest
 from uis_cbf_ros import Problem, SafetyFilter, synthesize
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.robots.arm import ArmOptions, write_arm
-from uis_cbf_ros.robots.drive import MOST_BOOST
 from uis_cbf_ros.robots.joint import Joint
 
-BOOSTS = pytest.mark.parametrize("boost", [1, MOST_BOOST])
+BOOSTS = pytest.mark.parametrize("boost", [1, 5])
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +31,7 @@ def drive(certificate, start, wanted, speeds, accelerations, steps, **options):
         rows.append((state, safety.step(state, wanted).u))
         assert safety.guaranteed, safety.broken_assumption
         for _ in range(5):
-            rate = problem.rate(state, acting, np.ones(2))
+            rate = problem.rate(state, acting)
             rate[speeds] = np.clip((acting - state[speeds]) / tick, -accelerations, accelerations)
             state = state + tick * rate
         acting = rows[-1][1]
@@ -43,7 +42,7 @@ def drive(certificate, start, wanted, speeds, accelerations, steps, **options):
 def test_a_joint_stops_near_its_limit_and_the_other_goes_on(arm, boost):
     states, commands = drive(arm, [0.5, 0, 0, 0], [1, 0.2], [1, 3], 5 * boost, 150)
     assert 0.95 < states[:, 0].max() < 1
-    assert (commands[:, 1] == 0.2).all()
+    assert (commands[4:, 1] == 0.2).all()
 
 
 @BOOSTS

@@ -100,7 +100,8 @@ def test_an_arm_has_the_narrowest_limits_of_its_commanded_joints(folder):
     ]
     assert (bounds["q_elbow"], bounds["q_finger"]) == ([-1.9, math.pi / 2], [0, 0.04])
     assert problem.input_set.bounds[:, 1].tolist() == [1, 2, 0.1]
-    assert problem.rate(np.zeros(6), [1, 2, 0.1], np.ones(3)).tolist() == [0, 1, 0, 4, 0, 1]
+    assert [drive.acceleration for drive in problem.drives] == [1, 4, 1]
+    assert parameters["command_timeout"] == 0.1
     assert np.flatnonzero(problem.periodic).tolist() == [0]
     assert parameters["keep_direction"] is False
 
@@ -131,7 +132,7 @@ def test_a_joint_s_name_stays_text(folder):
         ("", "", "--limits room.yaml", "no key 'joint_limits'"),
         ("", "", "--max-speed 0,5", "not a positive number"),
         ('velocity="1"', 'velocity="0"', "", "no speed is stated for 'turret'. Give --max-speed"),
-        ("<transmission>", "<xacro:arm/><transmission>", "", "line 12: this is a xacro file"),
+        ("<transmission>", "<xacro:arm/><transmission>", "", "xacro cannot expand it"),
         ('"-2"', '"${-pi}"', "", "xacro robot.urdf.xacro"),
         ('"-2"', '"-2,5"', "", "line 6: lower is '-2,5'"),
         ("<robot ", '<!DOCTYPE r [<!ENTITY a "1">]><robot ', "", "entities are not expanded"),

@@ -47,7 +47,9 @@ def _new(commands: Any) -> None:
     _new_base(
         _command(kinds, "base", "a mobile base with Twist commands, on a nav2 map or with a laser")
     )
-    _new_arm(_command(kinds, "arm", "an arm with joint velocity commands, from its URDF"))
+    _new_arm(
+        _command(kinds, "arm", "an arm that takes joint velocities or positions, from its URDF")
+    )
 
 
 def _new_base(add: Any) -> None:
@@ -99,7 +101,7 @@ def _new_base(add: Any) -> None:
 
 
 def _new_arm(add: Any) -> None:
-    add("--urdf", type=_path, required=True, metavar="FILE", help="with any xacro expanded")
+    add("--urdf", type=_path, required=True, metavar="FILE", help="a URDF or xacro file")
     limits = "MoveIt's joint_limits.yaml; may be repeated"
     add("--limits", type=_path, action="append", default=[], metavar="FILE", help=limits)
     add("--acceleration", type=_positive, metavar="A", help="for joints whose files state none")
@@ -107,17 +109,27 @@ def _new_arm(add: Any) -> None:
     add("--cap", action="store_true", help="these two also lower what the files state")
     add("--joints", nargs="+", action="extend", metavar="NAME", help="default: all that move")
     add("--given-order", action="store_true", help="commands follow --joints, not the URDF's order")
-    _add_loop(add, lag="0.05")
+    _add_loop(add, lag="0.05, or 0.1 for positions")
     add("--keep-direction", action="store_true", help="slow all joints together, to keep the path")
     add("--position-error", type=_size, metavar="E", help="default: 0.002 rad or 0.0005 m")
     add("--speed-error", type=_size, metavar="E", help="default: 0.02 rad/s or 0.005 m/s")
+    add("--commands", choices=("velocity", "position"), help="default: velocity")
+    add("--gain-error", type=_size, metavar="G", help="share that a speed may add; default: 0.05")
+    tracking = "from a position target, at rest or in overshoot; default: 0.02 rad or 0.002 m"
+    add("--tracking-error", type=_size, metavar="E", help=tracking)
+    add("--collisions", action="store_true", help="keep the links apart, and clear of the scene")
+    add("--srdf", type=_path, metavar="FILE", help="names the pairs of links that need no check")
+    add("--scene", type=_path, metavar="FILE", help="obstacles and a workspace, in YAML")
+    many = partial(add, nargs="+", action="extend", default=[])
+    many("--package-path", type=_path, metavar="DIR", help="where package:// and $(find) lead")
+    many("--fixed", metavar="JOINT=VALUE", help="an unfiltered joint that stands there")
 
 
 def _add_loop(add: Any, lag: str) -> None:
     need = partial(add, required=True, metavar="S")
     need("--period", type=_positive, help="the longest gap between two measurements")
     need("--delay", type=_size, help="the longest time from one until its command acts")
-    need("-o", "--output", type=_folder, metavar="FOLDER", help="where the two files go")
+    need("-o", "--output", type=_folder, metavar="FOLDER", help="where the files go")
     add(
         "--lag",
         type=_positive,

@@ -111,7 +111,8 @@ def demo(options: Namespace) -> int:
 
 
 def new(options: Namespace) -> int:
-    from uis_cbf_ros.cli.new_robot import new_arm, new_base
+    from uis_cbf_ros.cli.new_arm import new_arm
+    from uis_cbf_ros.cli.new_robot import new_base
 
     {"base": new_base, "arm": new_arm}[options.robot](options)
     return 0

@@ -16,7 +16,7 @@ _EARLY_STOPS = {
 }
 _PROOFS = {
     "drive": [
-        "offline: the figures are usable, and the command zero is within the input limits",
+        "offline: the figures are usable, and a command that stops the robot is within its limits",
         "at each step: a command goes out only if the way to rest after it keeps the constraints. "
         "That way is bounded in closed form, for every robot whose drives keep their figures",
     ],
@@ -66,6 +66,7 @@ def _claim(summary: Summary) -> list[str]:
     promises += [_kept(subject, label) for label in summary["forbidden"]]
     if summary["map"]:
         promises.append(_clear_of_map(summary["map"]))
+    promises += _kept_apart(summary["bodies"]) if summary["bodies"] else []
     promises += scan_report.claims(scan) if scan else []
     holder = subject if subject == "that set" else "the set h >= 0"
     promises += [f"{holder} holds the {label}, within the domain" for label in summary["initial"]]
@@ -79,6 +80,13 @@ def _claim(summary: Summary) -> list[str]:
 def _kept(subject: str, label: str) -> str:
     verb = "keeps out of" if label.startswith("unsafe") else "obeys"
     return f"{subject} {verb} the {label}"
+
+
+def _kept_apart(bodies: Summary) -> list[str]:
+    others: dict[str, list[str]] = {}
+    for name, other in bodies["pairs"]:
+        others.setdefault(name, []).append(other)
+    return [f"{name} stays apart from {', '.join(names)}" for name, names in others.items()]
 
 
 def _clear_of_map(floor: Summary) -> str:
@@ -127,6 +135,14 @@ def _contract(summary: Summary) -> list[str]:
         "{acceleration:g}, and settles with a time constant of at most {lag:g} s"
     )
     items = [form.format(1 + d["gain_error"], name, **d) for name, d in summary["drives"].items()]
+    form = (
+        "{position} stays between where it is and its targets, within {tracking_error:g}, as long "
+        "as they keep a speed of {max_speed:g} and an acceleration of {acceleration:g}. A target "
+        "counts for {lag:g} s after the next has taken effect"
+    )
+    items += [form.format(**servo) for servo in summary["servos"].values()]
+    if bodies := summary["bodies"]:
+        items.append(f"the links and obstacles lie within their {bodies['hulls']} convex hulls")
     if drift := summary["drift"]:
         items.append(
             f"the base slips by at most {drift[0]:g} m for each metre, and veers by at most "
@@ -145,6 +161,10 @@ def _not_covered(summary: Summary) -> list[str]:
         items.append("what is above or below the laser's plane, and what appears too late to stop")
     elif summary["map"]:
         items.append("obstacles that are not on the map")
+    elif summary["bodies"]:
+        items.append("any other pair of bodies, what the arm carries, and what is not in the scene")
+    elif summary["servos"] or any(drive["position"] for drive in summary["drives"].values()):
+        items.append("collisions: `new arm --collisions` adds them")
     if _kinds(summary) & {"rollout", "drive"}:
         items.append(
             "that h stays >= 0: where a fresh tube fails, the filter goes on with its last clear "

@@ -8,6 +8,7 @@ from typing import Any
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.member import Member
+from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.piecewise.seals import sealed_facets
@@ -40,6 +41,8 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "scan": _scan(problem),
         "inputs": _bounds(problem.input_names, problem.input_set.bounds),
         "drives": _drives(problem),
+        "servos": _servos(problem),
+        "bodies": _bodies(problem.bodies),
         "drift": list(problem.base.drift) if problem.base else None,
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
@@ -99,6 +102,20 @@ def _drives(problem: Problem) -> dict[str, Any]:
         name: vars(drive) | {"speed": names[drive.speed], "position": names[drive.position]}
         for name, drive in zip(problem.input_names, problem.drives, strict=False)
     }
+
+
+def _servos(problem: Problem) -> dict[str, Any]:
+    return {
+        name: vars(servo) | {"position": problem.state_names[servo.position]}
+        for name, servo in zip(problem.input_names, problem.servos, strict=False)
+    }
+
+
+def _bodies(bodies: Bodies | None) -> dict[str, Any] | None:
+    if bodies is None:
+        return None
+    pairs = [[bodies.names[b], bodies.names[a]] for a, b in bodies.pairs.tolist()]
+    return {"names": list(bodies.names), "hulls": len(bodies.hulls) - 1, "pairs": pairs}
 
 
 def _map(problem: Problem) -> dict[str, Any] | None:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from uis_cbf_ros.core.arms.member import ArmMember
+from uis_cbf_ros.core.arms.shield import ArmShield
 from uis_cbf_ros.core.drives.member import DriveMember, constraints_of, kinematics_of
 from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
@@ -21,7 +23,7 @@ from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.core.result import Result, Status
 from uis_cbf_ros.core.shield import Command
 
-AnyShield = DriveShield | PiecewiseShield | ImplicitShield
+AnyShield = ArmShield | DriveShield | PiecewiseShield | ImplicitShield
 Report = tuple[Status, float, str]  # as in `Result`; it describes a step and decides nothing
 
 PASSED = Status.PASSED  # an enum's members are slow to look up
@@ -88,6 +90,13 @@ class Filter:
             lane.gate.restart()
             lane.proposer.reset(is_restart)
 
+    def brake(self) -> Command | None:
+        """An arm's next command toward rest, which needs no state. None before the first state."""
+        gate = self.lanes[0].gate
+        return (
+            gate.release() if isinstance(gate.shield, ArmShield) and gate.shield.has_state else None
+        )
+
     def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:
         """`state` and `time` are finite. The status is the groups' worst, and h their least."""
         commands: Command = []
@@ -111,6 +120,8 @@ def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
     if (laser is None) != (members[0].frame.problem.scan is None):
         raise ValueError("a problem with a scan needs a laser, and no other takes one")
     match members[0]:
+        case ArmMember():
+            return ArmShield(members[0])
         case DriveMember():
             problem = members[0].frame.problem
             return DriveShield(problem, kinematics_of(problem), constraints_of(problem), laser)

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from uis_cbf_ros.core.arrays import Array, half_widths
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.pictures.arms import draw_arm_runs
 from uis_cbf_ros.pictures.canvas import BLUE, GREY, INK, ORANGE, RED, label, legend_below, picture
 from uis_cbf_ros.pictures.drives import draw_drives
 from uis_cbf_ros.pictures.sets import draw_bands, draw_slice, padded, set_legend
@@ -39,6 +40,11 @@ def draw_runs(
     if problem.map:
         unfiltered, filtered = (_while_claimed(problem, run) for run in (unfiltered, filtered))
         draw_drives(problem, unfiltered, filtered, Path(path))
+        return
+    if problem.bodies:
+        draw_arm_runs(
+            problem, problem.bodies, _while_claimed(problem, unfiltered), filtered, Path(path)
+        )
         return
     tracks = [_Track(filtered, INK, "with the filter"), _Track(unfiltered, RED, "without it")]
     _draw(certificate, tracks, "hostile commands, with and without the filter", Path(path))

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.problem.regions import Region
+from uis_cbf_ros.pictures.arms import draw_cover
 from uis_cbf_ros.pictures.canvas import (
     BLUE,
     GREEN,
@@ -44,6 +45,9 @@ def draw_set(certificate: Certificate, labels: list[str], path: Path) -> None:
     """Each member, the union and the constraints. `labels` has a text for each member."""
     if certificate.problem.map:
         draw_map_set(certificate, path)
+        return
+    if bodies := certificate.problem.bodies:
+        draw_cover(certificate.problem, bodies, central_state(certificate), path)
         return
     shown = _panels(certificate)
     columns = min(len(shown), 3) if len(shown) <= 10 else 5

@@ -68,6 +68,10 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    write_atomically(path, packed(path, arrays))
+
+
+def packed(path: Path, arrays: Mapping[str, Array]) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, array in {**arrays, "checksum": np.array(checksum(arrays))}.items():
@@ -76,7 +80,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
             archive.writestr(zipfile.ZipInfo(f"{name}.npy"), entry.getvalue(), zipfile.ZIP_DEFLATED)
         if _exceeds_limits(archive.infolist()):
             raise InputError(f"{path}: not written, as a file of over {_limits()} cannot be read.")
-    write_atomically(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def read_arrays(path: Path, only: str | None = None) -> dict[str, Array]:

@@ -15,6 +15,7 @@ from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.member import Member
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.reading.archive import checksum, damaged, read_arrays, write_arrays
+from uis_cbf_ros.reading.arm_sections import body_arrays, stored_bodies
 from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.reading.stored_grids import grid_arrays, read_grids
 from uis_cbf_ros.reading.stored_members import known_kind, read_union, union_arrays
@@ -42,6 +43,7 @@ class Certificate(data.Certificate):
         }
         if version >= 3:
             arrays |= {"kind": np.array(self.members[0].kind), **grid_arrays(self.problem.grids)}
+        arrays |= body_arrays(self.problem.bodies)
         write_arrays(Path(os.path.expanduser(path)), arrays)
 
     @classmethod
@@ -53,7 +55,8 @@ class Certificate(data.Certificate):
             if _text(arrays, "checksum") != checksum(arrays):
                 raise damaged(path, "its checksum is wrong, so it was altered or damaged")
             text, name = _text(arrays, "problem"), _text(arrays, "name")
-            frame = Frame(Problem.parse(text, f"{path} (its problem)", name, read_grids(arrays)))
+            stored = read_grids(arrays), stored_bodies(arrays) if "bodies_names" in arrays else None
+            frame = Frame(Problem.parse(text, f"{path} (its problem)", name, *stored))
             kind = known_kind(_text(arrays, "kind")) if version >= 3 else "piecewise"
             if kind is None:
                 raise damaged(path, "its kind of member is not one that this release knows")

@@ -40,27 +40,27 @@ def read_drives(reader: "Reader") -> tuple[tuple[Drive, ...], Base | None]:
 
 def _drive(reader: "Reader", entry: Entry, has_position: bool) -> Drive:
     states = ("speed", "position")[: 1 + has_position]
-    fields = _fields(entry, (*states, *_FIGURES))
-    speed, *position = (_states(reader, fields[key], 1, "one state")[0] for key in states)
-    acceleration, lag, gain_error = (_figure(reader, fields[key], key) for key in _FIGURES)
+    fields = required_fields(entry, (*states, *_FIGURES))
+    speed, *position = (state_indices(reader, fields[key], 1, "one state")[0] for key in states)
+    acceleration, lag, gain_error = (figure(reader, fields[key], key) for key in _FIGURES)
     return Drive(speed, acceleration, lag, gain_error, *position)
 
 
 def _base(reader: "Reader") -> Base:
     section = reader.section("base")
-    fields = _fields(section, ("pose", "drift"))
+    fields = required_fields(section, ("pose", "drift"))
     if len(reader.inputs) != 2:
         raise section.error("a base has two inputs: its speed, and then its rate of turning.")
-    x, y, yaw = _states(reader, fields["pose"], 3, "three states, like [x, y, yaw]")
+    x, y, yaw = state_indices(reader, fields["pose"], 3, "three states, like [x, y, yaw]")
     if len(drift := fields["drift"].items("[metres, radians]")) != 2:
         raise fields["drift"].error(
             "give two shares, of the position and the heading: [0.02, 0.03]."
         )
-    position, heading = (_figure(reader, item, "drift") for item in drift)
+    position, heading = (figure(reader, item, "drift") for item in drift)
     return Base((x, y, yaw), (position, heading))
 
 
-def _fields(entry: Entry, keys: tuple[str, ...]) -> dict[str, Entry]:
+def required_fields(entry: Entry, keys: tuple[str, ...]) -> dict[str, Entry]:
     """None has a default, which would quietly weaken the guarantee."""
     fields = entry.fields(keys)
     for key in keys:
@@ -69,14 +69,14 @@ def _fields(entry: Entry, keys: tuple[str, ...]) -> dict[str, Entry]:
     return fields
 
 
-def _states(reader: "Reader", entry: Entry, count: int, expected: str) -> list[int]:
+def state_indices(reader: "Reader", entry: Entry, count: int, expected: str) -> list[int]:
     if len(indices := reader.state_indices(entry)) != count:
         raise entry.error(f"name {expected}.")
     return indices
 
 
-def _figure(reader: "Reader", entry: Entry, key: str) -> float:
-    value = positive(entry, reader.scope, or_zero=key in ("gain_error", "drift"))
+def figure(reader: "Reader", entry: Entry, key: str) -> float:
+    value = positive(entry, reader.scope, or_zero=key in ("gain_error", "drift", "tracking_error"))
     if value > _MOST.get(key, value):
         form = "in seconds" if key == "lag" else "as a share: 0.05 for 5 %"
         raise entry.error(f"{value:g} is over the limit of {_MOST[key]:g}. Give it {form}.")

@@ -2,13 +2,19 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem import problem as data
+from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.maps import Grid
+from uis_cbf_ros.propose.arm.search import Planes
+from uis_cbf_ros.reading.arm_sections import read_bodies
 from uis_cbf_ros.reading.body import read_footprint
 from uis_cbf_ros.reading.checks import check_defined
 from uis_cbf_ros.reading.encoding import check_size, plain_text, read_text
@@ -36,6 +42,7 @@ class Problem(data.Problem):
         default_name: str,
         checked: bool = False,
         maps: Path | Sequence[Grid] = Path(),
+        bodies: Bodies | None = None,
     ) -> None:
         check_size(len(text), source)
         reader = Reader(plain_text(text), source)
@@ -63,12 +70,14 @@ class Problem(data.Problem):
             input_set=reader.input_set(),
             drives=reader.drives[0],
             base=reader.drives[1],
+            servos=reader.servos,
+            bodies=read_bodies(reader, maps if isinstance(maps, Path) else bodies),
             map=read_map(reader, periodic, maps, footprint := read_footprint(reader)),
             scan=read_scan(reader, periodic, footprint),
         )
         self.text = text
         self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
-        if self.drives or (self.scan and self.scan.needs_format_4):
+        if self.drives or self.servos or (self.scan and self.scan.needs_format_4):
             self.oldest_format = 4
         if self.map and isinstance(maps, Path):
             check_room(self.map, self.domain, reader.section("map"))
@@ -92,15 +101,31 @@ class Problem(data.Problem):
         source: str = "<text>",
         default_name: str = "problem",
         maps: Path | Sequence[Grid] = Path(),
+        bodies: Bodies | None = None,
     ) -> "Problem":
         """Read a problem's YAML. A mistake raises InputError, which names `source` and a line.
 
-        `maps` is the folder that a map's file names start from, or else their grids.
+        `maps` is the folder that file names start from, or else the grids, with any `bodies`.
         """
-        return cls(text, source, default_name, maps=maps)
+        return cls(text, source, default_name, maps=maps, bodies=bodies)
+
+    def violates(self, x: ArrayLike) -> Array:
+        """An arm's bodies count too: whether the covers of a pair touch."""
+        broken = np.array(super().violates(x))
+        if self.bodies:
+            positions = np.asarray(x, float)[..., self.joint_positions]
+            for index in filter(lambda index: not broken[index], np.ndindex(broken.shape)):
+                near = self._planes.survey(np.outer(positions[index], [1, 1]))[0]
+                broken[index] = (near.gaps <= 0).any()
+        return broken[()]
+
+    @cached_property
+    def _planes(self) -> Planes:
+        assert self.bodies
+        return Planes(self.bodies, len(self.input_names))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.text, "<text>", self.name, True, self.grids)
+        return Problem, (self.text, "<text>", self.name, True, self.grids, self.bodies)
 
     def _outputs(self) -> list[int]:
         functions = [self.dynamics, self.controller]

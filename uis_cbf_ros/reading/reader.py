@@ -9,12 +9,13 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import size_limits
 from uis_cbf_ros.core.problem.affine import first_nonaffine_node
-from uis_cbf_ros.core.problem.drives import Base, Drive, slowest_rates
+from uis_cbf_ros.core.problem.drives import Base, Drive, Servo, servo_rates, slowest_rates
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
 from uis_cbf_ros.core.problem.regions import Region
 from uis_cbf_ros.reading import advice
+from uis_cbf_ros.reading.arm_sections import read_servos
 from uis_cbf_ros.reading.coefficients import coefficients
 from uis_cbf_ros.reading.document import read_document
 from uis_cbf_ros.reading.drive_section import read_drives
@@ -28,7 +29,8 @@ _LATER_SECTIONS = ("periodic", "sensor_error", "map", "scan", "footprint")
 _SECTIONS = (
     *("name", "states", "inputs", "disturbances", "parameters", "definitions", "dynamics"),
     *("input_constraints", "constraints", "unsafe", "initial", "leave_domain"),
-    *("controller", "equilibrium", "timing", "synthesis", "drives", "base", *_LATER_SECTIONS),
+    *("controller", "equilibrium", "timing", "synthesis", "drives", "base", "servos", "bodies"),
+    *_LATER_SECTIONS,
 )
 
 
@@ -75,7 +77,15 @@ class Reader:
     def drives(self) -> tuple[tuple[Drive, ...], Base | None]:
         return read_drives(self)
 
+    @cached_property
+    def servos(self) -> tuple[Servo, ...]:
+        return read_servos(self)
+
     def dynamics(self) -> Function:
+        if self.servos:
+            rates = servo_rates(self.scope.graph, self.servos)
+            self.scope.credit(self.section("servos"))
+            return self.scope.function(rates)
         if self.drives[0]:
             rates = slowest_rates(self.scope.graph, *self.drives)
             self.scope.credit(self.section("drives"))

@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from uis_cbf_ros.core.arms.member import ArmMember
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.implicit.member import RolloutMember
@@ -19,6 +20,7 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.groups import Group, are_independent, subproblem
 from uis_cbf_ros.core.product import Factor, ProductMember
 from uis_cbf_ros.core.reach.laws import Laws
+from uis_cbf_ros.propose.arm.search import Planes
 from uis_cbf_ros.propose.implicit.member import SearchedMember
 
 Arrays = Mapping[str, Array]
@@ -28,6 +30,14 @@ _SINCE_FORMAT_2 = ("floors", "ceilings")
 
 def known_kind(name: str) -> Kind | None:
     return next((kind for kind in get_args(Kind) if kind == name), None)
+
+
+def drive_member(frame: Frame, slope: float = 1.0) -> DriveMember:
+    """The problem alone gives it. An arm's h takes planes, which it checks, from the search."""
+    if not frame.problem.joint_positions:
+        return DriveMember(frame, slope)
+    bodies = frame.problem.bodies
+    return ArmMember(frame, slope, Planes(bodies, frame.m).prove if bodies else None)
 
 
 def union_arrays(members: Sequence[AnyMember], version: int, prefix: str = "") -> dict[str, Array]:
@@ -76,7 +86,7 @@ def _read_member(kind: Kind, frame: Frame, arrays: Arrays, version: int, slope: 
             shape = _read_part(Mesh if "heights" in arrays else Polytope, arrays, version)
             return PiecewiseMember(frame, shape, _read_part(Law, arrays, version), slope)
         case "drive":
-            return DriveMember(frame, slope)
+            return drive_member(frame, slope)
         case "rollout":
             stored = {**Laws._field_defaults, **arrays}
             laws = Laws(*(np.array(stored[name], order="C") for name in Laws._fields))

@@ -29,7 +29,12 @@ def with_text(problem: Problem) -> ProblemFile:
     """
     if isinstance(problem, ProblemFile):
         return problem
-    read = ProblemFile.parse(problem_text(problem), f"{problem.name} (as YAML)", maps=problem.grids)
+    read = ProblemFile.parse(
+        problem_text(problem),
+        f"{problem.name} (as YAML)",
+        maps=problem.grids,
+        bodies=problem.bodies,
+    )
     for field in fields(Problem):
         if not _is_same(field.name, getattr(problem, field.name), getattr(read, field.name)):
             raise InputError(f"{problem.name}: a problem file cannot state this `{field.name}`.")
@@ -75,6 +80,10 @@ def problem_text(problem: Problem) -> str:
             if problem.base:
                 del drive["position"]
         sections |= {"dynamics": None, "drives": _by_name(inputs, drives)}
+    if problem.servos:
+        servos = [asdict(each) | {"position": states[each.position]} for each in problem.servos]
+        sections |= {"dynamics": None, "servos": _by_name(inputs, servos)}
+    sections["bodies"] = problem.bodies and "bodies.npz"
     if base := problem.base:
         sections["base"] = {"pose": [states[index] for index in base.pose], "drift": base.drift}
     if site:

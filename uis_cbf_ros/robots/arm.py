@@ -1,23 +1,46 @@
-"""An arm that takes joint velocities. Each joint is a plant of its own, and is proven alone."""
+"""An arm's problem and the node's parameters, from its joints and the user's figures."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import size_limits
+from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.settings import Timing
+from uis_cbf_ros.reading.archive import packed
+from uis_cbf_ros.reading.arm_sections import body_arrays
 from uis_cbf_ros.reading.messages import quote, shorten, suggest
 from uis_cbf_ros.robots import files
-from uis_cbf_ros.robots.drive import MOST_BOOST, Drive, default_lag
-from uis_cbf_ros.robots.files import number, quoted
 from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
-LAG = 0.05  # seconds; a joint's servo is seldom slower
-ANGULAR_ERRORS = 0.002, 0.02  # of position and speed; a 12-bit encoder resolves 0.0015 rad
-LINEAR_ERRORS = 0.0005, 0.005
+BODIES = "bodies.npz"
+LAGS = {"velocity": 0.05, "position": 0.1}  # seconds; a joint's controller is seldom slower
+# Of position, speed and tracking. A 12-bit encoder resolves 0.0015 rad, and a hobby servo sags.
+ANGULAR_ERRORS, LINEAR_ERRORS = (0.002, 0.02, 0.02), (0.0005, 0.005, 0.002)
+HEADROOM = 1.5  # times the greatest speed: its bounds are limits, and no command should meet them
+TURNS = 16  # that an endless joint may make each way, if it takes positions
+SILENT_PERIODS, SHORTEST_SILENCE = 4, 0.1  # after which a nominal command is stale; in seconds
+_COMMENTS = {
+    "name": "An arm, in radians, metres and seconds.",
+    "states": "Each joint's position q and, with velocity commands, its speed v.",
+    "periodic": "These joints have no limits.",
+    "drives": "Each speed exceeds its command by at most the share gain_error. Beyond that, it\n"
+    "brakes with at least `acceleration`, and settles with a time constant of at most `lag`.",
+    "servos": "Each joint stays between where it is and its targets, within tracking_error,\n"
+    "as long as they keep max_speed and acceleration. It trails them by about `lag`.",
+    "sensor_error": "How far each measured state can be from the true one.",
+    "timing": "The longest gap between two measurements, and from one until its command acts.",
+    "bodies": "The links and the scene as convex hulls, for these joints in this order.",
+}
+_PARAMETER_COMMENTS = {
+    "command_type": "A Float64MultiArray with one number for each of those joints, in that order.",
+    "keep_direction": "With true, all joints slow down together, so that the tool keeps its path.",
+    "command_timeout": "Seconds without a nominal command until the arm is brought to rest.",
+}
 # A joint's limit, and the option that stands in for it.
 _STAND_INS = {"acceleration": "acceleration", "speed": "max_speed"}
 
@@ -33,25 +56,19 @@ class ArmOptions:
     speed_error: float | None = None
     keep_direction: bool = False
     cap: bool = False
+    commands: str = "velocity"
+    gain_error: float = 0.05
+    tracking_error: float | None = None
 
+    def errors(self, joint: Joint) -> list[float]:
+        """Of its position, its speed and its tracking."""
+        given = self.position_error, self.speed_error, self.tracking_error
+        usual = LINEAR_ERRORS if joint.kind == "prismatic" else ANGULAR_ERRORS
+        return [b if a is None else a for a, b in zip(given, usual, strict=True)]
 
-@dataclass(frozen=True)
-class _Axis:
-    joint: Joint
-    label: str  # stands for the joint in the problem's names
-    drive: Drive
-    position_error: float
-
-    @property
-    def is_endless(self) -> bool:
-        return math.isinf(self.joint.lower)
-
-    @property
-    def positions(self) -> str:
-        """Even an endless joint needs them: by its speed alone, any steady turn would be rest."""
-        if self.is_endless:
-            return "[-pi, pi]"
-        return f"[{number(self.joint.lower)}, {number(self.joint.upper)}]"
+    def error_at_rest(self, joint: Joint) -> float:
+        position, _, tracking = self.errors(joint)
+        return position + tracking * (self.commands == "position")
 
 
 def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Joint]:
@@ -65,7 +82,7 @@ def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Jo
         if name not in kinds:
             raise InputError(f"--joints: the URDF has no {quote(name)}. {suggest(name, commanded)}")
         if name not in commanded:
-            cause = f"{quote(name)} is a {kinds[name]} joint, which takes no velocity command"
+            cause = f"{quote(name)} is a {kinds[name]} joint, which takes no command"
             raise InputError(f"--joints: {cause}. Leave it out.")
     picked = [joints[list(kinds).index(name)] for name in dict.fromkeys(wanted)]
     if not 0 < len(picked) <= size_limits.INPUTS:
@@ -75,20 +92,30 @@ def pick_joints(joints: Sequence[Joint], names: Sequence[str] | None) -> list[Jo
     return picked
 
 
-def write_arm(folder: Path, joints: Sequence[Joint], timing: Timing, options: ArmOptions) -> None:
-    joints = _completed(joints, options)
-    axes = [_axis(*pair, options) for pair in zip(joints, _labels(joints), strict=True)]
-    problem = _plant(axes) + files.timing_section(timing)
-    files.check_problem(problem)
-    parameters = files.parameter_file(_parameters(axes, options.keep_direction), timing)
-    files.write_new(folder, {files.PROBLEM: problem, files.PARAMETERS: parameters})
+def write_arm(
+    folder: Path,
+    joints: Sequence[Joint],
+    timing: Timing,
+    options: ArmOptions,
+    bodies: Bodies | None = None,
+) -> None:
+    joints = completed(joints, options)
+    sections = _plant(joints, options) | {
+        "timing": {"period": timing.period, "delay": timing.delay}
+    }
+    problem = files.document(sections | ({"bodies": BODIES} if bodies else {}), _COMMENTS)
+    files.check_problem(problem, bodies)
+    own = files.document(_parameters(joints, timing, options), _PARAMETER_COMMENTS)
+    texts = {files.PROBLEM: problem, files.PARAMETERS: files.parameter_file(own, timing)}
+    geometry = {BODIES: packed(folder / BODIES, body_arrays(bodies))} if bodies else {}
+    files.write_new(folder, {**texts, **geometry})
 
 
 def unused_figures(joints: Sequence[Joint], options: ArmOptions) -> Iterator[str]:
     """A sentence or two on each figure of the files or the options that `write_arm` leaves out."""
     for note in dict.fromkeys(note for joint in joints for note in joint.notes):
         yield f"{note}. That concerns {_listed([j for j in joints if note in j.notes])}."
-    joints = _completed(joints, options)
+    joints = completed(joints, options)
     for limit, option in _STAND_INS.items():
         if (given := getattr(options, option)) is None:
             continue
@@ -120,7 +147,9 @@ def _split(text: str, known: dict[str, str]) -> list[str]:
     return [text] if text in known else list(filter(None, re.split(r"[,\s]+", text)))
 
 
-def _completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
+def completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
+    """With the options' speed and acceleration where those apply."""
+
     def filled(joint: Joint, limit: str, given: float | None) -> Joint:
         is_wanted = options.cap or math.isinf(getattr(joint, limit))
         return joint.slowed(limit, getattr(joint, f"{limit}_ceiling"), given if is_wanted else None)
@@ -132,6 +161,8 @@ def _completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
                 f"no {limit} is stated for {_listed(lacking)}. Give {_flag(option)}, or"
                 " --limits with a joint_limits.yaml that has it, or pick others with --joints."
             )
+    for joint in joints:
+        _check_range(joint, options.error_at_rest(joint))
     return list(joints)
 
 
@@ -142,66 +173,53 @@ def _labels(joints: Sequence[Joint]) -> list[str]:
     return [f"{place}_{label}" for place, label in enumerate(labels, 1)]
 
 
-def _axis(joint: Joint, label: str, options: ArmOptions) -> _Axis:
-    position, speed = LINEAR_ERRORS if joint.kind == "prismatic" else ANGULAR_ERRORS
-    position = position if options.position_error is None else options.position_error
-    speed = speed if options.speed_error is None else options.speed_error
+def _check_range(joint: Joint, error: float) -> None:
     span = f"the joint {quote(joint.name)} ranges over [{joint.lower:g}, {joint.upper:g}]"
     if math.isinf(joint.lower) != math.isinf(joint.upper):
         raise InputError(f"{span}. State both of its limits, or neither.")
-    if not joint.upper - joint.lower > 4 * position:
+    if not joint.upper - joint.lower > 4 * error:
         raise InputError(
-            f"{span}, which leaves no room with a position error of {position:g}."
+            f"{span}, which leaves no room with a position error of {error:g}."
             " Correct its limits or --position-error, or pick others with --joints."
         )
-    lag = options.lag or default_lag(LAG, joint.speed, joint.acceleration)
-    return _Axis(
-        joint, label, Drive(-joint.speed, joint.speed, joint.acceleration, lag, speed), position
-    )
 
 
-def _plant(axes: Sequence[_Axis]) -> str:
-    states, inputs, boosts, rates, errors = [], [], [], [], []
-    for axis in axes:
-        q, v, command, boost = (f"{role}_{axis.label}" for role in ("q", "v", "cmd", "boost"))
-        states.append(f"{q}: {axis.positions}")
-        rates.append(f"{q}: {v}")
-        errors.append(f"{q}: {number(axis.drive.travel_error(axis.position_error))}")
-        states.append(f"{v}: {axis.drive.speeds}")
-        inputs.append(f"{command}: {axis.drive.commands}")
-        boosts.append(f"{boost}: [1, {MOST_BOOST}]")
-        rates.append(f"{v}: {axis.drive.rate(v, command, boost)}")
-        errors.append(f"{v}: {number(axis.drive.error)}")
-    endless = ", ".join(f"q_{axis.label}" for axis in axes if axis.is_endless)
-    periodic = f"\n# These joints have no limits.\nperiodic: [{endless}]" if endless else ""
-    return f"""\
-# An arm with velocity commands, in radians, metres and seconds.
-name: arm
-# Each joint's position q and speed v.
-states:{_block(states)}{periodic}
-inputs:{_block(inputs)}
-# Each speed ramps to its command and settles with a lag, up to {MOST_BOOST} times as fast.
-disturbances:{_block(boosts)}
-dynamics:{_block(rates)}
-# These include how far a driver with no lag at all gets ahead of these dynamics.
-sensor_error:{_block(errors)}
-"""
+def _plant(joints: Sequence[Joint], options: ArmOptions) -> dict[str, Any]:
+    keys = "states", "periodic", "inputs", "drives", "servos", "sensor_error"
+    plant: dict[str, Any] = {key: [] if key == "periodic" else {} for key in keys}
+    for joint, label in zip(joints, _labels(joints), strict=True):
+        q, v, command = (f"{role}_{label}" for role in ("q", "v", "cmd"))
+        plant["sensor_error"][q], speed_error, tracking_error = options.errors(joint)
+        figures = {"acceleration": joint.acceleration, "lag": options.lag or LAGS[options.commands]}
+        ends, is_endless = [joint.lower, joint.upper], math.isinf(joint.lower)
+        if options.commands == "position":
+            plant["states"][q] = ends = (
+                [-TURNS * math.tau, TURNS * math.tau] if is_endless else ends
+            )
+            # A joint that starts beyond its limits must be held there, and not pulled in at once.
+            plant["inputs"][command] = [math.floor(ends[0] - 7), math.ceil(ends[1] + 7)]
+            figures = {"max_speed": joint.speed, **figures, "tracking_error": tracking_error}
+            plant["servos"][command] = {"position": q, **figures}
+            continue
+        fastest = float(
+            f"{HEADROOM * (1 + options.gain_error) * joint.speed + 3 * speed_error:.3g}"
+        )
+        plant["states"] |= {q: ["-pi", "pi"] if is_endless else ends, v: [-fastest, fastest]}
+        plant["periodic"] += [q] * is_endless
+        plant["inputs"][command], plant["sensor_error"][v] = (
+            [-joint.speed, joint.speed],
+            speed_error,
+        )
+        figures["gain_error"] = options.gain_error
+        plant["drives"][command] = {"speed": v, "position": q, **figures}
+    return {"name": "arm", **{key: value for key, value in plant.items() if value}}
 
 
-def _parameters(axes: Sequence[_Axis], keep_direction: bool) -> str:
-    sources = [
-        f"- {quoted(f'{axis.joint.name}/{field}')}"
-        for axis in axes
-        for field in ("position", "velocity")
-    ]
-    return f"""\
-state_sources:{_block(sources)}
-# A Float64MultiArray with one velocity for each of those joints, in that order.
-command_type: array
-# With true, all joints slow down together when one must, so that the tool keeps its path.
-keep_direction: {str(keep_direction).lower()}
-"""
-
-
-def _block(lines: Sequence[str]) -> str:
-    return "".join(f"\n  {line}" for line in lines)
+def _parameters(joints: Sequence[Joint], timing: Timing, options: ArmOptions) -> dict[str, Any]:
+    fields = ("position",) if options.commands == "position" else ("position", "velocity")
+    return {
+        "state_sources": [f"{joint.name}/{field}" for joint in joints for field in fields],
+        "command_type": "array",
+        "keep_direction": options.keep_direction,
+        "command_timeout": round(max(SILENT_PERIODS * timing.period, SHORTEST_SILENCE), 3),
+    }

@@ -1,6 +1,5 @@
 """The two files that `uis-cbf new` writes, and the YAML in them."""
 
-import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,22 +9,13 @@ from typing import Any
 import yaml
 
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.reading.problem import Problem
 
 PROBLEM, PARAMETERS = "problem.yaml", "filter.yaml"
 TIMEOUT_PERIODS = 5  # a few lost messages should not stop the robot
 SHORTEST_TIMEOUT = 0.1  # seconds; nor should a pause of the operating system
-
-
-def number(value: float) -> str:
-    """Text that reads back as exactly this number."""
-    return repr(float(value) + 0.0).removesuffix(".0")
-
-
-def quoted(text: str) -> str:
-    """One line of ASCII that YAML reads as exactly this text. It is harmless in a comment too."""
-    return yaml.safe_dump(text, default_style='"', width=math.inf).strip()
 
 
 def document(sections: Mapping[str, Any], comments: Mapping[str, str]) -> str:
@@ -38,30 +28,25 @@ def document(sections: Mapping[str, Any], comments: Mapping[str, str]) -> str:
     return text
 
 
-def timing_section(timing: Timing) -> str:
-    return (
-        "# The longest gap between two measurements, and from one until its command acts.\n"
-        f"timing: {{period: {number(timing.period)}, delay: {number(timing.delay)}}}\n"
-    )
-
-
 def parameter_file(own: str, timing: Timing) -> str:
     """The node's parameters: a robot's `own` lines, and those that all robots share."""
     timeout = max(TIMEOUT_PERIODS * timing.period, SHORTEST_TIMEOUT)
     lines = [
         *own.splitlines(),
-        "# Seconds without a usable state until the command zero goes out.",
+        "# Seconds without a usable state until the robot is brought to rest.",
         f"state_timeout: {timeout:.3f}",
     ]
     head = "# Parameters of the node safety_filter.\n/**/safety_filter:\n  ros__parameters:\n"
     return head + "".join(f"    {line}\n" for line in lines)
 
 
-def check_problem(text: str) -> None:
-    Problem.parse(text, "the problem that these options give")
+def check_problem(text: str, bodies: Bodies | None = None) -> None:
+    Problem.parse(
+        text, "the problem that these options give", maps=() if bodies else Path(), bodies=bodies
+    )
 
 
-def write_new(folder: Path, texts: Mapping[str, str]) -> None:
+def write_new(folder: Path, texts: Mapping[str, str | bytes]) -> None:
     """Write all of the files or none, and none over another."""
     for name in texts:
         if os.path.lexists(folder / name):
@@ -70,9 +55,9 @@ def write_new(folder: Path, texts: Mapping[str, str]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in texts.items():
-            with (folder / name).open("x", encoding="utf-8") as file:
+            with (folder / name).open("xb") as file:
                 written.append(folder / name)
-                file.write(text)
+                file.write(text.encode() if isinstance(text, str) else text)
     except OSError as error:
         for path in written:
             with suppress(OSError):

@@ -1,23 +1,13 @@
-"""The joints of a URDF, and their limits.
-
-The URDF libraries load meshes or expand entities. The few attributes that are needed here come
-straight from Expat.
-"""
+"""The joints of a URDF, and their limits."""
 
 import math
-from pathlib import Path
-from typing import Any, NoReturn
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
-from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.problem import size_limits
-from uis_cbf_ros.reading.messages import mistake, quote, suggest
+from uis_cbf_ros.reading.messages import quote, suggest
+from uis_cbf_ros.robots.document import Document, figure
 from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
-LARGEST_FILE = 16 * 2**20
 _TYPES = (*COMMANDED, "fixed", "floating", "planar")
-_EXPAND = "Expand it first: xacro robot.urdf.xacro > robot.urdf"
 _RATES = {
     "velocity": "speed",
     "acceleration": "acceleration_ceiling",
@@ -28,9 +18,8 @@ _LIMIT_ATTRIBUTES = ("lower", "upper", "effort", *_RATES)
 _INTERFACE_RATES = _RATES | {"velocity": "speed_ceiling"}
 
 
-def read_joints(path: Path) -> list[Joint]:
+def read_joints(document: Document) -> list[Joint]:
     """In the file's order. Only the robot's own children count: transmissions name joints too."""
-    document = _Document(path)
     joints: dict[str, Joint] = {}
     for element in document.robot.findall("joint"):
         joint = _joint(document, element)
@@ -42,7 +31,7 @@ def read_joints(path: Path) -> list[Joint]:
     return list(joints.values())
 
 
-def _joint(document: "_Document", element: Element) -> Joint:
+def _joint(document: Document, element: Element) -> Joint:
     name, kind = element.get("name", ""), element.get("type", "")
     if not name:
         raise document.error(element, "this joint has no name. Give it one.")
@@ -56,7 +45,7 @@ def _joint(document: "_Document", element: Element) -> Joint:
     return _within_ranges(document, _within_rates(document, Joint(name, kind), element), element)
 
 
-def _within_rates(document: "_Document", joint: Joint, element: Element) -> Joint:
+def _within_rates(document: Document, joint: Joint, element: Element) -> Joint:
     for limit in element.findall("limit"):
         for attribute in limit.attrib:
             if attribute in _RATES:
@@ -68,7 +57,7 @@ def _within_rates(document: "_Document", joint: Joint, element: Element) -> Join
     return joint
 
 
-def _within_ranges(document: "_Document", joint: Joint, element: Element) -> Joint:
+def _within_ranges(document: Document, joint: Joint, element: Element) -> Joint:
     first, *others = element.findall("limit") or [Element("limit")]
     if joint.kind == "continuous":
         if any(first.get(end, "").strip("+-0. ") for end in ("lower", "upper")):
@@ -87,7 +76,7 @@ def _within_ranges(document: "_Document", joint: Joint, element: Element) -> Joi
     return joint
 
 
-def _within_interfaces(document: "_Document", joint: Joint, element: Element) -> Joint:
+def _within_interfaces(document: Document, joint: Joint, element: Element) -> Joint:
     """The `min` and `max` of the joint's command interfaces under <ros2_control>."""
     for interface in element.findall("command_interface"):
         quantity = interface.get("name", "")
@@ -101,7 +90,7 @@ def _within_interfaces(document: "_Document", joint: Joint, element: Element) ->
                 text = (parameter.text or "").strip()
                 if is_off:
                     joint = joint.noting(f"{where} is not enabled, so it is unused")
-                elif math.isnan(value := _figure(text)):
+                elif math.isnan(value := figure(text)):
                     # Not refused, since Universal Robots' own files have had "{2*pi}" here.
                     joint = joint.noting(f"{where} is {quote(text)}, no number, so it is unused")
                 elif quantity == "position":
@@ -109,77 +98,3 @@ def _within_interfaces(document: "_Document", joint: Joint, element: Element) ->
                 else:
                     joint = joint.slowed(_INTERFACE_RATES[quantity], value)
     return joint
-
-
-def _figure(text: str) -> float:
-    """NaN for text that is no number. Exporters write the largest float for no limit."""
-    try:
-        value = float(text)
-    except ValueError:
-        return math.nan
-    return math.copysign(math.inf, value) if abs(value) >= size_limits.BOUND else value
-
-
-class _Document:
-    def __init__(self, path: Path) -> None:
-        self.source, self._builder = str(path), TreeBuilder()
-        self._lines: dict[Element, int] = {}
-        content = _read(path)
-        body = content.lstrip()  # ROS accepts blank lines before the declaration
-        self._skipped = content[: len(content) - len(body)].count(b"\n")
-        self._parser = parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._builder.end
-        parser.CharacterDataHandler = self._builder.data
-        parser.StartDoctypeDeclHandler = self._doctype
-        try:
-            parser.Parse(body, True)
-        except InputError:
-            raise
-        except (expat.ExpatError, LookupError, ValueError) as error:
-            cause = str(error).partition(": line")[0]
-            self._refuse(f"this is not valid XML ({cause}). Give a URDF, saved as UTF-8.")
-        self.robot = self._builder.close()
-        if self.robot.tag != "robot":
-            cause = f"it starts with {quote(self.robot.tag)} instead of 'robot'"
-            raise self.error(self.robot, f"{cause}, so it is no URDF. Give the robot's URDF.")
-
-    def error(self, element: Element, message: str) -> InputError:
-        return mistake(self.source, self._lines[element], message)
-
-    def number(self, element: Element, name: str, default: float) -> float:
-        if (text := element.get(name)) is None:
-            return default
-        if "${" in text or "$(" in text:
-            raise self.error(element, f"{quote(text)} is xacro, not a number. {_EXPAND}")
-        if math.isnan(value := _figure(text)):
-            remedy = "Write a number, with a point for decimals."
-            raise self.error(element, f"{name} is {quote(text)}. {remedy}")
-        return value
-
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag.startswith("xacro:"):
-            self._refuse(f"this is a xacro file, not a URDF. {_EXPAND}")
-        self._lines[self._builder.start(tag, attributes)] = self._line()
-
-    def _doctype(self, _name: str, system: Any, _public: Any, has_declarations: bool) -> None:
-        if system or has_declarations:
-            self._refuse("XML entities are not expanded. Write them out, and remove the DOCTYPE.")
-
-    def _line(self) -> int:
-        return self._parser.CurrentLineNumber + self._skipped
-
-    def _refuse(self, message: str) -> NoReturn:
-        raise mistake(self.source, self._line(), message) from None
-
-
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        message = f"cannot be read ({error.strerror}). Give the path of the robot's URDF."
-        raise mistake(str(path), None, message) from None
-    if len(content) > LARGEST_FILE:
-        limit = f"{LARGEST_FILE // 2**20} MiB"
-        raise mistake(str(path), None, f"is over the limit of {limit}. Give the robot's URDF.")
-    return content

@@ -56,7 +56,9 @@ def _mishap(certificate: Certificate, run: Run) -> str | None:
         return f"the model could not be integrated beyond {run.times[lost.argmax() - 1]:.3g} s"
     if (broken := run.first_violation(problem)) is not None:
         return f"a constraint was broken after {broken:.3g} s"
-    may_lapse = isinstance(run, LaserRun) or problem.drives  # to leave what is too near
+    may_lapse = (
+        isinstance(run, LaserRun) or problem.drives or problem.servos
+    )  # to leave what is too near
     if (lapse := _first_lapse(run)) is not None and not may_lapse:
         return f"the filter withdrew its guarantee after {lapse:.3g} s"
     if has_rollouts(certificate):  # where a fresh tube fails, the filter keeps its last clear plan

@@ -2,19 +2,19 @@
 
 import time
 
-from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.errors import InputError, NoProofError
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.verifier import prove_initial
 from uis_cbf_ros.reading.certificate import Certificate
+from uis_cbf_ros.reading.stored_members import drive_member
 from uis_cbf_ros.reports.description import central_state
 
 
 def drive_certificate(problem: Problem, method: str, started: float) -> Certificate:
     if method != "auto":
         raise InputError(f"the method '{method}' needs 'dynamics', not 'drives'. Use auto.")
-    member = DriveMember(Frame(problem))
+    member = drive_member(Frame(problem))
     if not (outcome := prove_initial([member])):
         raise NoProofError(f"{outcome}. Make that region smaller, or slower.")
     if member.value(central_state(Certificate([member]))) < 0:

@@ -67,7 +67,7 @@ def synthesize(
     if problem.input_names and not timing.stated:
         log.warning("no timing is given: assuming a period of %g s and no delay", timing.period)
     HAS_PROVEN_SET.clear()
-    if problem.drives:
+    if problem.drives or problem.servos:
         return verified_as_stored(drive_certificate(problem, method, started), None, 1)
     with no_lost_interrupt(), ExitStack() as workers, np.errstate(all="ignore"):
         executor = workers.enter_context(open_executor(jobs, scheduler))

@@ -69,6 +69,11 @@ class Flight:
         self._enqueue(self._last)
 
     @property
+    def commands(self) -> Array:
+        """(axes, 2): an interval that holds zero and the commands in flight."""
+        return self._commands[0]
+
+    @property
     def greatest(self) -> Array:
         """(axes,): the size of each speed, until the next step."""
         commands = (1 + self.figures[:, GAIN_ERROR]) * abs(self._last).max(1)

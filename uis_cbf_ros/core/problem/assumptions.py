@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uis_cbf_ros.core.problem.bodies import SLIDES, VARIABLE
 from uis_cbf_ros.core.problem.drives import moved_states, slowest_rates
 from uis_cbf_ros.core.problem.graph import Function, Graph
 from uis_cbf_ros.core.problem.maps import Map
@@ -51,6 +52,8 @@ def assumptions(problem: "Problem") -> Iterator[tuple[Any, str]]:
         )
     if problem.drives or problem.base:
         yield from _of_drives(problem)
+    if problem.joint_positions or problem.bodies:
+        yield from _of_arm(problem)
     if site := problem.map:
         yield from _of_body(problem, site, site.states)
         yield site.heading is not None or not site.footprint, "a footprint needs a heading"
@@ -100,6 +103,37 @@ def _of_drives(problem: "Problem") -> Iterator[tuple[Any, str]]:
     poses = [problem.map.states] if problem.map else []
     for pose in poses + ([problem.scan.pose] if problem.scan else []):
         yield base and pose == base.pose[: len(pose)], "a map or a scan must take the base's pose"
+
+
+def _of_arm(problem: "Problem") -> Iterator[tuple[Any, str]]:
+    positions, m = problem.joint_positions, len(problem.input_names)
+    yield (
+        len(positions) == m > 0,
+        "an arm needs a servo, or a drive with a position, for each input",
+    )
+    if problem.servos:
+        yield sorted(positions) == list(range(len(problem.domain))), "each state needs one servo"
+        others = problem.drives, problem.disturbance_names, problem.map, problem.scan
+        is_alone = not (any(others) or problem.periodic.any() or problem.leave_domain)
+        yield is_alone, "servos go with no drives, disturbances, map, scan or periodic states"
+        low, high = (problem.input_set.bounds - problem.domain[positions]).T
+        yield (low <= 0).all() and (high >= 0).all(), "a servo's targets must span its positions"
+    yield not len(problem.input_set.limits), "an arm takes no input constraints"
+    for servo in problem.servos:
+        figures = servo.max_speed, servo.acceleration, servo.lag
+        yield (
+            min(figures) > 0 and _are_sizes(*figures, servo.tracking_error),
+            "a servo needs a speed, an acceleration and a lag above 0",
+        )
+    if bodies := problem.bodies:
+        yield not (fault := bodies.fault(m)), f"the bodies cannot be used, as {fault}"
+        turns = np.append(problem.periodic * np.ptp(problem.domain, axis=1), 0) / math.tau
+        wraps = turns[[*positions, *[-1] * len(bodies.ranges)]][bodies.tree[1:, VARIABLE]]
+        wraps *= bodies.gears[1:]
+        is_whole = (abs(wraps - wraps.round()) < 1e-12) & (
+            (wraps == 0) | (bodies.tree[1:, SLIDES] == 0)
+        )
+        yield is_whole.all(), "a periodic joint must turn its bodies by whole turns"
 
 
 def _of_body(

@@ -18,6 +18,17 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class Servo:
+    """The state that one input is the target of. core/arms/servos.py has the contract."""
+
+    position: int
+    max_speed: float  # of the targets, like the acceleration
+    acceleration: float
+    lag: float  # by which it trails a moving target
+    tracking_error: float  # how far it may rest from its target, or overshoot it
+
+
+@dataclass(frozen=True)
 class Base:
     """A differential base. Its first drive moves it along its heading, and its second turns it."""
 
@@ -28,6 +39,17 @@ class Base:
 def moved_states(drives: Sequence[Drive], base: Base | None) -> list[int | None]:
     positions = base.pose if base else [drive.position for drive in drives]
     return [*positions, *(drive.speed for drive in drives)]
+
+
+def servo_rates(graph: Graph, servos: Sequence[Servo]) -> list[int]:
+    """The dynamics of one arm that keeps the contract. They serve only to simulate it."""
+    rates = {}
+    for column, servo in enumerate(servos, len(servos)):
+        gap = graph.apply("sub", graph.variable(column), graph.variable(servo.position))
+        rate = graph.apply("div", gap, graph.constant(servo.lag))
+        rate = graph.apply("max", rate, graph.constant(-servo.max_speed))
+        rates[servo.position] = graph.apply("min", rate, graph.constant(servo.max_speed))
+    return [rates[state] for state in range(len(servos))]
 
 
 def slowest_rates(graph: Graph, drives: Sequence[Drive], base: Base | None) -> list[int]:

@@ -12,7 +12,8 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.affine import first_nonaffine_node
 from uis_cbf_ros.core.problem.assumptions import assumptions
-from uis_cbf_ros.core.problem.drives import Base, Drive
+from uis_cbf_ros.core.problem.bodies import Bodies
+from uis_cbf_ros.core.problem.drives import Base, Drive, Servo
 from uis_cbf_ros.core.problem.graph import Function
 from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.maps import Grid, Map
@@ -47,6 +48,8 @@ class Problem:
     scan: Scanning | None = None
     drives: tuple[Drive, ...] = ()  # one for each input. The dynamics are then `slowest_rates`
     base: Base | None = None
+    servos: tuple[Servo, ...] = ()  # in place of drives, for an arm that takes position targets
+    bodies: Bodies | None = None  # an arm's links and scene, which must stay apart
     # The guarantee does not depend on the rest.
     controller: Function | None = None
     equilibrium: Mapping[str, float] = field(default_factory=dict)
@@ -79,6 +82,12 @@ class Problem:
     @property
     def grids(self) -> tuple[Grid, ...]:
         return self.map.grids if self.map else ()
+
+    @property
+    def joint_positions(self) -> list[int]:
+        """For an arm, the state that each input moves. Any other plant has none."""
+        positions = [each.position for each in self.drives or self.servos]
+        return [position for position in positions if position is not None]
 
     @property
     def unbounded(self) -> list[int]:

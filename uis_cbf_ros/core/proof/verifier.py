@@ -38,7 +38,8 @@ def prove_member(
     member: AnyMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
 ) -> Outcome:
     """With share = (i, k), it may do only the ith of k parts; k calls then do all."""
-    if member.frame.problem.drives and not isinstance(member, DriveMember):
+    problem = member.frame.problem
+    if (problem.drives or problem.servos) and not isinstance(member, DriveMember):
         reason = "it covers only the slowest of the robots that the drives allow"
         return Outcome(Verdict.UNDECIDED, reason, check="shape")
     match member:

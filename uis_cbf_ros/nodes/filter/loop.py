@@ -158,7 +158,7 @@ class FilterLoop:
             self._report(Fault.WIRING, faults)
 
     def _stop(self) -> None:
-        self._send(self._settings.stop_command, self._now)
+        self._send_stop(self._now)
         self._timing.forget()
         self._skew.forget()
         reason = (
@@ -172,9 +172,16 @@ class FilterLoop:
     def _send_final_stops(self) -> None:
         """Controllers hold their last command for ever, so these go out after a crash too."""
         for _ in range(_FINAL_STOPS):
-            self._send(self._settings.stop_command, read_clock(self._lifetime.node))
+            self._send_stop(read_clock(self._lifetime.node))
             time.sleep(_FINAL_STOP_INTERVAL)
         self._command_publisher.wait_for_all_acked(Duration(seconds=_SECONDS_TO_DELIVER))
+
+    def _send_stop(self, now: Instant) -> None:
+        """Zeros would send an arm that takes positions to its zero pose."""
+        takes_positions = self._settings.certificate.problem.servos
+        command = self._filter.brake() if takes_positions else self._settings.stop_command
+        if command is not None:
+            self._send(command, now)
 
     def _send(self, command: Array, now: Instant) -> None:
         odometry = self._settings.states.odometry

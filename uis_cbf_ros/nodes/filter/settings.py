@@ -46,7 +46,8 @@ class FilterSettings:
         problem, remarks = self.certificate.problem, []
         if self.states.frame != DEFAULT_FRAME and not (problem.map and self.states.odometry):
             remarks.append("the parameter frame has no effect without a map and a source on odom")
-        if self.keep_direction and not isinstance(self.certificate.members[0], ProductMember):
+        is_product = isinstance(self.certificate.members[0], ProductMember)
+        if self.keep_direction and not (is_product or problem.joint_positions):
             remarks.append("the parameter keep_direction has no effect, as the set is no product")
         if self.shown and self.has_rollouts:
             remarks.append("the parameter marker_states has no effect, as rollouts have no slice")
