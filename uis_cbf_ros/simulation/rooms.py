@@ -30,11 +30,12 @@ class Room:
     def of_grids(cls, grids: tuple[Grid, ...]) -> "Room":
         return cls(np.vstack([_grid_walls(grid) for grid in grids]))
 
-    def cast(self, origin: complex, angles: Array, farthest: float) -> Array:
+    def cast(self, origin: Array | complex, angles: Array, farthest: float) -> Array:
         """The range along each direction; infinite if it is beyond `farthest`."""
-        walls = self.walls[_distances(np.array(origin), self.walls) <= farthest] - origin
-        turn = np.exp(-1j * angles)[:, None]
-        first, last, centres = walls[:, 0] * turn, walls[:, 1] * turn, (self.posts - origin) * turn
+        origins, turn = np.reshape(origin, (-1, 1)), np.exp(-1j * angles)[:, None]
+        reach = farthest + abs(origins - origins[0]).max()
+        walls = self.walls[_distances(origins[0, 0], self.walls) <= reach]
+        first, last, centres = ((each - origins) * turn for each in (*walls.T, self.posts))
         with np.errstate(all="ignore"):
             share = first.imag / (first.imag - last.imag)
             crossings = first.real + share * (last.real - first.real)
@@ -69,24 +70,30 @@ class Scan(NamedTuple):
 
 @dataclass(frozen=True)
 class Laser:
-    """A negative `field_of_view` scans clockwise."""
+    """A negative `field_of_view` scans clockwise. What is nearer than range_min gives no return."""
 
     beams: int = 1080
     field_of_view: float = 1.5 * math.pi
     mount: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    failures: float = 0.0  # the share of beams that are NaN
+    failures: float = 0.01  # the share of beams that read `failed`
     no_return: float = math.inf
     range_max: float = 8.0
+    range_min: float = 0.05
+    failed: float = math.nan
+    blind: tuple[float, float] = (0.0, 0.0)  # from and to, of the angles that never have a return
 
     def scan(self, room: Room, pose: Array, errors: ArrayLike, random: np.random.Generator) -> Scan:
-        """`errors` are added to the ranges."""
+        """`pose` may have a row for each beam, as in a sweep. `errors` are added to the ranges."""
         first, increment = -self.field_of_view / 2, self.field_of_view / self.beams
-        origin = complex(pose[0], pose[1]) + np.exp(1j * pose[2]) * complex(*self.mount[:2])
-        angles = pose[2] + self.mount[2] + first + increment * np.arange(self.beams)
-        ranges = room.cast(origin, angles, self.range_max) + errors
-        ranges[ranges == math.inf] = self.no_return
-        ranges[random.random(self.beams) < self.failures] = math.nan
-        return Scan(ranges, first, increment, 0.05, self.range_max)
+        (x, y, yaw), own = np.asarray(pose).T[:3], first + increment * np.arange(self.beams)
+        origin = x + 1j * y + np.exp(1j * yaw) * complex(*self.mount[:2])
+        ranges = room.cast(origin, yaw + self.mount[2] + own, self.range_max) + np.asarray(
+            errors, float
+        )
+        is_blind = np.mod(own - self.blind[0], math.tau) < self.blind[1] - self.blind[0]
+        ranges[(ranges > self.range_max) | (ranges < self.range_min) | is_blind] = self.no_return
+        ranges[random.random(self.beams) < self.failures] = self.failed
+        return Scan(ranges, first, increment, self.range_min, self.range_max)
 
 
 def random_room(random: np.random.Generator, keep_free: float, thinnest: float) -> Room:

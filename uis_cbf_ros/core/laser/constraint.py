@@ -67,7 +67,7 @@ class Laser:
         sight = scanning.radius + math.hypot(*scanning.discs[0, :2]) + min(way, LONGEST_SIGHT)
         way = max(scanning.obstacle_speed, scanning.mover_speed) * (motion.seconds + 2 * USUAL_AGE)
         self._memory = Memory(scanning, sight, sight + min(way, LONGEST_SIGHT))
-        self.standoff = scanning.range_error / 2 + self._memory.odometer.noise
+        self.standoff = scanning.range_error / 5 + self._memory.odometer.noise
         self._parts, self._columns = scanning.discs, list(scanning.pose)
         self._warm_up()
 
@@ -82,7 +82,7 @@ class Laser:
     def forget(self, why: str, may_have_moved: bool = False) -> None:
         """The odometry's frame has changed. A robot that has not moved keeps its clearance."""
         memory = self._memory
-        way, turn, _ = memory.odometer.now
+        way, turn = memory.odometer.now
         has_moved = may_have_moved or way or (turn and self.scanning.footprint)
         memory.forget(memory.grants_start and not has_moved)
         self.beams.forget_hits()
@@ -233,7 +233,7 @@ class Laser:
 
     def _placed(self, discs: Array, pose: Pose, age: float) -> Array:
         odometer, placed = self._memory.odometer, np.empty((len(discs), 4))
-        shift, twist = odometer.drift_here(self._memory.mileage)
+        shift, twist = odometer.drift_since(self._memory.mileage)
         errors = shift + odometer.noise, twist + odometer.heading_noise
         gaps.place_discs(np.ascontiguousarray(discs), pose[:], errors, age, placed)
         return placed

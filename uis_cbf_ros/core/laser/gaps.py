@@ -93,7 +93,8 @@ def _distance(x: float, y: float, x0: float, x1: float, y0: float, y1: float) ->
 def leads_away(body: Scanning, path: Array, discs: Array, clearance: float, noise: float) -> bool:
     """Whether the body comes no nearer to any disc that gets within `clearance` of it.
 
-    A straight path may also pass one by. There is no tolerance, which small steps could add up.
+    It may pass one at no less than its least gap now, or any that a straight path misses.
+    There is no tolerance, which small steps could add up.
     Passing is judged without the `noise` of the present pose, which the discs hold twice.
     """
     path = np.vstack([np.zeros(3), path[path.any(1)][:1] / 1000, path])
@@ -101,7 +102,8 @@ def leads_away(body: Scanning, path: Array, discs: Array, clearance: float, nois
     is_near = abs(way) - discs[:, 2] < body.radius + clearance + abs(places).max()
     centres, radii = way[is_near], discs[is_near, 2]
     gaps = -body.depth((centres - places[:, None]) * np.exp(-1j * path[:, 2:])) - radii
-    nears = ((gaps < clearance) & (gaps < gaps[0] - 1e-14)).any(0)
+    floor = min(max(gaps[0].min(initial=clearance), 0.0), clearance)
+    nears = ((gaps < floor) & (gaps < gaps[0] - 1e-14)).any(0)
     if places[-1] and not path[:, 2].any():
         left = 1j * places[-1] / abs(places[-1])
         aside, (low, high) = (centres / left).real, body.extent(left)

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,16 +10,28 @@ from uis_cbf_ros.core.laser import edge
 from uis_cbf_ros.core.laser.odometer import Mileage, Odometer
 from uis_cbf_ros.core.laser.readings import PATIENCE, Readings
 from uis_cbf_ros.core.laser.scans import MOST_BEAMS, Pose, Sweep
-from uis_cbf_ros.core.laser.view import COUNT, ERROR, FAR, SLOT, TWIST, UNIT, fill_view, find_free
+from uis_cbf_ros.core.laser.view import (
+    COUNT,
+    DX,
+    DY,
+    ERROR,
+    FAR,
+    SLOT,
+    TWIST,
+    UNIT,
+    X,
+    Y,
+    fill_view,
+    find_free,
+)
 from uis_cbf_ros.core.problem.scanning import Scanning
 
-# A view's further figures: the scanner's distance from the robot's origin at the start of the
-# sweep, its time, until when it is kept, and its mileage.
-ARM, TIME, EXPIRY, WAY, TURN, MOMENT = range(TWIST + 1, TWIST + 7)
+TIME, EXPIRY, TRAVEL = range(TWIST + 1, TWIST + 4)  # a view's further figures
 RECENT, PACE = 1.0, 0.19  # seconds for which views are kept anyway, and between two of those
 KEYS, KEY_TURN = 16, 0.8  # a view is kept at each such part of `memory`, and each such turn
-SPOT = 0.03  # metres
-SLOTS = 40  # the last is scratch space
+SPOT, SPIN = 0.03, 0.15  # metres and radians that are worth a view of their own
+SLOTS = 40  # the most views
+BODY, SCRATCH = SLOTS + 1, SLOTS + 2  # further rows of reaches
 NO_DISCS = np.zeros((0, 4))
 
 
@@ -33,19 +44,21 @@ class Memory:
 
     def __init__(self, scanning: Scanning, sight: float, mover_sight: float) -> None:
         self._scanning, self._sight, self._mover_sight = scanning, sight, mover_sight
-        self._reaches = np.zeros((SLOTS, MOST_BEAMS), np.int32)
+        self._reaches = np.zeros((SCRATCH + 1, MOST_BEAMS), np.int32)
         self._outline = np.zeros((edge.most_discs(mover_sight), 4))
         self._centre, self.odometer = complex(*scanning.discs[0, :2]), Odometer(scanning)
         noise = self.odometer.noise + self.odometer.heading_noise * scanning.radius
         self._body, self._start = self._within(-noise), self._within(scanning.start_clearance)
+        self._reaches[BODY, : edge.SECTORS] = self._body / UNIT
         self.forget(grants_start=True)
 
     def forget(self, grants_start: bool) -> None:
         self.odometer, self.grants_start = Odometer(self._scanning), grants_start
-        self._views, self.marks = np.zeros((0, MOMENT + 1)), np.zeros((0, 7))
+        self._views, self.marks = np.zeros((0, TRAVEL + 1)), np.zeros((0, 7))
         self.discs, self._movers, self._time = NO_DISCS, NO_DISCS, -math.inf
         self.pose, self.mileage, self._free = Pose(0.0, 0.0, 0.0), Mileage(), np.zeros(edge.SECTORS)
-        self._key, self._paced = Mileage(-math.inf), -math.inf
+        self._key, self._paced, self._is_spinning = Mileage(-math.inf), -math.inf, False
+        self._aged = Mileage()  # up to which the views and the marks hold the drift
 
     def distrust_silence(self) -> None:
         """Take back all that rests on beams with no return."""
@@ -68,18 +81,19 @@ class Memory:
             self._begin(sweep, caps, mileage)
         if not self._scanning.sees_below_range_min:
             self._doubt_near_zone(sweep, readings)
-        older = self._thin_out(time)
-        view = self._new_view(sweep, readings, time, mileage)
-        self._views = np.concatenate([view, older])
-        views = self._with_errors(self._views.copy())
+        new, older = self._new_views(sweep, readings, time, mileage), self._thin_out(time)
+        # The new one's drift is left out here: it is added to the edge at each step.
+        views = np.concatenate([new, self._drifted(older, self._aged)])
+        self._views = np.concatenate([self._drifted(new, mileage), older])
         movers = self._mark(sweep, readings.hits, views, time)
         start = self._body + FAR * self._scanning.unseen_is_free
         self._free, still = self._survey(views, sweep.pose, np.minimum(caps, self._sight), start)
         if self._scanning.obstacle_speed:
             movers = self._looming(sweep, readings, views[:1].copy(), caps)
-        missed = self._missed(sweep, readings, time, mileage)
+        missed = self._missed(sweep, readings, time)
         self.discs = np.concatenate([self.marks[:, :4], still, movers, missed])
         self.pose, self.mileage, self._movers, self._time = sweep.pose, mileage, movers, time
+        self._aged = self.odometer.now
 
     def _within(self, margin: float) -> Array:
         """For each sector, a range up to which it is within `margin` of the body."""
@@ -91,16 +105,12 @@ class Memory:
     def _begin(self, sweep: Sweep, caps: Array, mileage: Mileage) -> None:
         """The start's clearance is a view like any other, where no beam says otherwise."""
         if self.grants_start and self._scanning.start_clearance:
-            centre = sweep.pose.outward(self._centre)
             doubt = self._scanning.range_error + 2 * self.odometer.noise
             self._reaches[0, : edge.SECTORS] = np.minimum(self._start, caps - doubt).clip(0) / UNIT
-            aim = sweep.pose.yaw, edge.WIDTH, edge.SECTORS, 0, 0.0, 0.0, abs(self._centre)
-            self._views = np.array(
-                [[centre.real, centre.imag, 0, 0, *aim, -math.inf, math.inf, *mileage]]
-            )
-        self.pose, self.mileage, limits = sweep.pose, mileage, np.minimum(caps, self._sight)
-        views = self._with_errors(self._views.copy())
-        self._free, self.discs = self._survey(views, sweep.pose, limits, self._body)
+            self._views = np.array([self._view_from_body(0, sweep.pose, mileage)])
+        self.pose, self.mileage, self._aged = sweep.pose, mileage, mileage
+        limits = np.minimum(caps, self._sight)
+        self._free, self.discs = self._survey(self._views, sweep.pose, limits, self._body)
 
     def _doubt_near_zone(self, sweep: Sweep, readings: Readings) -> None:
         """What is nearer than range_min may give no return, so that part must be known free."""
@@ -111,7 +121,7 @@ class Memory:
         if abs(mount - self._centre) + sweep.nearest + smear < self._body.min():
             return
         beams, discs = np.flatnonzero(readings.is_silent), self.discs[self.discs[:, 3] == 0]
-        shift, twist = self.odometer.drift_here(self.mileage)
+        shift, twist = self.odometer.drift_since(self.mileage)
         offsets = discs[:, 0] + 1j * discs[:, 1] - sweep.origin
         twist += sweep.twist + 2 * self.odometer.heading_noise
         radii = discs[:, 2] + smear + shift + twist * (abs(offsets) + abs(mount))
@@ -124,46 +134,55 @@ class Memory:
         """The last view, some recent ones, and one for each part of the way."""
         is_due = self._views[:, EXPIRY] >= time
         is_due[:1] = True
-        oldest = self._travel(self.odometer.now) - self._scanning.memory
-        is_due &= self._travel(Mileage(self._views[:, WAY], self._views[:, TURN])) >= oldest
-        return self._views[is_due][: SLOTS - 3]
+        is_due &= self._views[:, TRAVEL] >= self._travel(self.odometer.now) - self._scanning.memory
+        return self._views[is_due][: SLOTS - 2]
 
-    def _travel(self, mileage: Mileage) -> Any:
+    def _travel(self, mileage: Mileage) -> float:
         return mileage.way + self._scanning.radius * mileage.turn
 
-    def _new_view(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> Array:
-        slot = min(set(range(SLOTS)).difference(self._views[:, SLOT].tolist()))
+    def _new_views(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> Array:
+        slot = min(set(range(SLOTS + 1)).difference(self._views[:, SLOT].tolist()))
         self._fill(slot, sweep, readings, False)
         expiry, way, turn = time, mileage.way - self._key.way, mileage.turn - self._key.turn
         if time - self._paced >= PACE:
             expiry, self._paced = time + RECENT, time
-        # A turn on the spot needs the view from that spot: drift spoils one from further back.
-        starts_to_spin = (
-            way > SPOT
-            and mileage.turn - self.mileage.turn > (mileage.way - self.mileage.way) / SPOT
-        )
-        if way * KEYS > self._scanning.memory or turn > KEY_TURN or starts_to_spin:
+        # Drift spoils the views from before a turn on the spot, so each of its ends keeps one, with
+        # the space that the body covers there.
+        step, spin = mileage.way - self.mileage.way, mileage.turn - self.mileage.turn
+        was_spinning = self._is_spinning
+        self._is_spinning = spin * SPOT > step if step or spin else was_spinning
+        has_switched = self._is_spinning != was_spinning and way / SPOT + turn / SPIN > 1
+        if way * KEYS > self._scanning.memory or turn > KEY_TURN or has_switched:
             expiry, self._key = math.inf, mileage
-        # The mileage is of a step before the sweep, when the robot was up to this much farther off.
         arm = abs(sweep.origin - sweep.pose.place) + abs(sweep.shift) + 2 * sweep.smear
-        arm += self.odometer.now.way - mileage.way
+        error = sweep.smear + self.odometer.noise + self.odometer.heading_noise * arm
         path = sweep.origin.real, sweep.origin.imag, sweep.shift.real, sweep.shift.imag
-        aim = sweep.first, sweep.increment, len(sweep.ranges), slot, sweep.smear, sweep.twist
-        return np.array([[*path, *aim, arm, time, expiry, *mileage]])
+        aim = sweep.first, sweep.increment, len(sweep.ranges), slot
+        errors, age = (error, sweep.twist + self.odometer.heading_noise), self._travel(mileage)
+        covered = [self._view_from_body(BODY, sweep.pose, mileage)] * has_switched
+        return np.array([[*path, *aim, *errors, time, expiry, age], *covered])
+
+    def _view_from_body(self, slot: int, pose: Pose, mileage: Mileage) -> list[float]:
+        centre, aim = pose.outward(self._centre), (pose.yaw, edge.WIDTH, edge.SECTORS, slot)
+        twist = self.odometer.heading_noise
+        errors, times = (
+            (self.odometer.noise + twist * abs(self._centre), twist),
+            (-math.inf, math.inf),
+        )
+        return [centre.real, centre.imag, 0, 0, *aim, *errors, *times, self._travel(mileage)]
+
+    def _drifted(self, views: Array, since: Mileage) -> Array:
+        """Adds to their errors, in place."""
+        (shift, twist), here = self.odometer.drift_since(since), self.odometer.trailer
+        levers = np.hypot(views[:, X] - here.x, views[:, Y] - here.y)
+        views[:, ERROR] += shift + twist * (levers + np.hypot(views[:, DX], views[:, DY]))
+        views[:, TWIST] += twist
+        return views
 
     def _fill(self, slot: int, sweep: Sweep, readings: Readings, skips_hidden: bool) -> None:
         figures = self._scanning.range_error, self._scanning.thinnest, skips_hidden
         spacing = abs(sweep.increment), sweep.slip, sweep.seam
         fill_view(self._reaches[slot], *readings[:3], *spacing, *figures)
-
-    def _with_errors(self, views: Array) -> Array:
-        """The newest one's drift is left out: it is added to the edge at each step."""
-        shift, twist = self.odometer.drift_since(Mileage(*views[:, WAY:].T), self.odometer.now)
-        shift[:1] = twist[:1] = 0.0
-        twist += self.odometer.heading_noise
-        views[:, ERROR] += shift + self.odometer.noise + twist * views[:, ARM]
-        views[:, TWIST] += twist
-        return views
 
     def _survey(self, views: Array, pose: Pose, caps: Array, start: Array) -> tuple[Array, Array]:
         centre, heading, free = pose.outward(self._centre), cmath.rect(1, pose.yaw), start.copy()
@@ -206,28 +225,30 @@ class Memory:
         before = sweep.origin + offsets * np.maximum(1 - pull / (abs(offsets) + 1e-9), 0.5)
         lasts = self._first_free(view, before, np.zeros(len(before))) < 0
         lasts &= (self.marks[:, 4] >= self._travel(self.odometer.now)) & (self.marks[:, 5] > time)
-        marks, then = self.marks[lasts], Mileage(*view[0, WAY:].tolist())
-        shift, twist = self.odometer.drift_here(self.mileage, then)
-        marks[:, 2] += shift + twist * abs(marks[:, 0] + 1j * marks[:, 1] - sweep.pose.place)
+        marks = self.marks[lasts]
+        shift, twist = self.odometer.drift_since(self._aged)
+        marks[:, 2] += shift + twist * abs(
+            marks[:, 0] + 1j * marks[:, 1] - self.odometer.trailer.place
+        )
         return marks
 
     def _looming(self, sweep: Sweep, readings: Readings, view: Array, caps: Array) -> Array:
         """The edge of all that is in the field of view, and that this scan does not show free."""
-        view[0, SLOT] = SLOTS - 1
-        self._fill(SLOTS - 1, sweep, readings, True)
+        view[0, SLOT] = SCRATCH
+        self._fill(SCRATCH, sweep, readings, True)
         caps = np.minimum(caps, self._mover_sight)
         free, discs = self._survey(view, sweep.pose, caps, self._body)
         lacks_seam = sweep.sees_all_round and self._time == -math.inf  # see `_missed`
         self._free = np.minimum(self._free, free) * (not lacks_seam)
         return discs + [0, 0, 0, self._scanning.obstacle_speed]
 
-    def _missed(self, sweep: Sweep, readings: Readings, time: float, mileage: Mileage) -> Array:
+    def _missed(self, sweep: Sweep, readings: Readings, time: float) -> Array:
         """A mover that crosses the seam of a full turn meets no beam. The scan before has it."""
         if not (len(self._movers) and sweep.sees_all_round):
             return NO_DISCS
         discs, good = self._movers.copy(), np.flatnonzero(readings.clear >= 0)
         gap = math.tau - abs(sweep.increment) * (np.ptp(good) if len(good) else 0)
-        shift, twist = self.odometer.drift_here(self.mileage, mileage)
+        shift, twist = self.odometer.drift_since(self.mileage)
         offsets = (discs[:, 0] + 1j * discs[:, 1] - sweep.origin) * cmath.rect(1, -sweep.first)
         way = discs[:, 3] * max(time - self._time, 0.0)
         discs[:, 2] += way + shift + twist * (abs(offsets) + self._scanning.radius)

@@ -1,6 +1,5 @@
 """The topic `scan`: each one goes to the filter, with the odometry's poses during its sweep."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +21,13 @@ from uis_cbf_ros.reading.messages import quote
 _QUEUE_DEPTH = 2
 _MOST_WAITING = 64
 _SWEEP_POSES = 9
+# When a sweep starts, in its own durations after the stamp, and whether it runs through the array.
+_SWEEPS = {
+    "forward": (0, 1),
+    "backward": (0, -1),
+    "forward_before": (-1, 1),
+    "backward_before": (-1, -1),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class ScanSettings:
     pose: list[float] | None
     mask: list[tuple[float, float]]
     timeout: float
+    sweep: str
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> "ScanSettings":
@@ -38,6 +45,7 @@ class ScanSettings:
             parameters.positive(
                 "scan_timeout", "seconds without a usable scan until it brakes", 0.5
             ),
+            parameters.choice("scan_sweep", "when each beam left", ["unknown", *_SWEEPS]),
         )
 
 
@@ -101,7 +109,10 @@ class ScanReader:
         sweep = message.time_increment * (count - 1)
         if not abs(sweep) < self._settings.timeout:
             raise UnusableScanError(f"by its time_increment, a sweep takes {sweep:.3g} s")
-        return min(stamp, stamp + sweep), max(stamp, stamp + sweep)
+        if self._settings.sweep not in _SWEEPS:  # some drivers stamp after the sweep
+            return stamp - abs(sweep), stamp + abs(sweep)
+        start = stamp + _SWEEPS[self._settings.sweep][0] * abs(sweep)
+        return start, start + abs(sweep)
 
     def _take_in(self, message: Any, start: float, end: float) -> str:
         frame, robot, history = (
@@ -119,8 +130,9 @@ class ScanReader:
         if len(poses) < count:
             return "it is older than the odometry that this node has seen"
         self._frame, mount = frame, self._settings.pose or PlanarPose()
-        poses = poses[:: int(math.copysign(1, message.time_increment))]
-        return self._safety.see(message, poses, start, mount, self._settings.mask)
+        _, order = _SWEEPS.get(self._settings.sweep, (0, 0))
+        poses = poses[:: order or 1]
+        return self._safety.see(message, poses, start, mount, self._settings.mask, bool(order))
 
     def _refuse(self, reason: str) -> None:
         if reason:
