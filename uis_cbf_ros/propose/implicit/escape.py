@@ -14,7 +14,9 @@ from uis_cbf_ros.core.result import Status
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 
 PAUSE = 8  # steps after a round in vain, unless another command is wanted
-PATIENCE = 0.5  # seconds; another measurement may well allow a proof
+# Seconds of refusal, by the period, before the guarantee is given up: another measurement may well
+# allow a proof. Steps without a time may come much faster than the period.
+PATIENCE, UNTIMED_PATIENCE = 0.5, 20.0
 SHARES = 1.0, 0.25, 0.05  # of a command; a gentler one needs less room on its far side
 
 
@@ -51,7 +53,8 @@ class Escape:
             command, plan = commands[turn], self._gate.plan
             is_kept = bool(plan and plan.assurance)
             found = self._with_proof(ahead, command, law) if is_kept and ahead.brakes else None
-            may_recover = not is_kept or (command is wanted and self._refused > PATIENCE)
+            patience = UNTIMED_PATIENCE if plan and plan.time is None else PATIENCE
+            may_recover = not is_kept or (command is wanted and self._refused > patience)
             if not found and may_recover and self._gate.recover(command.tolist(), ahead.choice):
                 found = command, Status.OUTSIDE
         self._refused = 0.0 if found else self._refused + ahead.tubes.plant.period
