@@ -21,7 +21,7 @@ from uis_cbf_ros.core.shield import Assurance, Command
 CRAWL = 0.25  # of each top speed: the most that a recovery lets through
 NEAR = 0.12  # a margin within which a recovery lets the robot come no nearer
 PROMPT = Assurance.IF_PROMPT
-_FOREVER = np.array([math.inf])
+_ENDS = np.append(0 * PATH[2:], math.inf)  # of a path, as a tube
 
 
 class Sight(Constraint, Protocol):
@@ -86,6 +86,7 @@ class DriveShield:
         self._crawl = CRAWL * abs(problem.input_set.bounds).max(1)
         self._is_unbounded = bool(problem.unbounded)
         self._trials: dict[tuple[Any, ...], Trial] = {}
+        self._leads: dict[tuple[float, ...], bool] = {}
         self.state, self.sent, self._is_blind = [0.0] * len(problem.domain), self._zero, True
         self._load_kernels()
 
@@ -99,7 +100,7 @@ class DriveShield:
 
     def observe(self, state: Command, time: float | None, plan: DrivePlan | None) -> Alarm | None:
         self.state, self._start = state, np.array(state)[:, None] + self._errors
-        self._trials.clear()
+        self._trials, self._leads = {}, {}
         alarm, monitor = self.speeds.observe(state, time), self.speeds.monitor
         self._is_blind = bool(alarm and alarm.is_jump)
         if self.sight and self.problem.scan:
@@ -158,20 +159,23 @@ class DriveShield:
         return command if is_slow and self.leads_away(command) else None
 
     def leads_away(self, command: Command) -> bool:
+        if (key := tuple(command)) not in self._leads:
+            self._leads[key] = not self._is_blind and self._leads_away(command)
+        return self._leads[key]
+
+    def _leads_away(self, command: Command) -> bool:
         """Near is also whatever the command's way to rest does not keep clear of."""
-        if self._is_blind:
-            return False
         seconds = self.speeds.stopping_time(command)
         boxes = self.kinematics.path(self.state, command, seconds)[..., None] + self._errors
-        tubes = Tube(boxes[:1], _FOREVER), Tube(boxes[1:], np.append(0 * PATH[2:], _FOREVER))
-        margins = np.hstack([list(map(each.margins, tubes)) for each in self._constraints])
-        here, later = margins
-        if not (later >= np.minimum(here, NEAR)).all():
-            return False
-        if not (
-            (later >= here) | (self.trial(command, 0.0, PROMPT).margins[: len(here)] >= 0)
-        ).all():
-            return False
+        here, later = (
+            [margin for each in self._constraints for margin in each.margins(tube).tolist()]
+            for tube in (Tube(boxes[:1], _ENDS[-1:]), Tube(boxes[1:], _ENDS))
+        )
+        for k, (now, then) in enumerate(zip(here, later, strict=True)):
+            if not (
+                then >= now or then >= NEAR and self.trial(command, 0.0, PROMPT).margins[k] >= 0
+            ):
+                return False
         if not (self.sight and self.problem.scan):
             return True
         path = self.kinematics.path([0.0] * len(self.state), command, seconds)

@@ -57,7 +57,8 @@ class DriveProposer:
     def propose(self, wanted: Command | None) -> Report:
         if self._shield.sent != self._expected:  # the gate has braked by itself
             self._share, self._cause = 0.0, "a skipped sample"
-        self._calm, self._refused = self._calm + self._shield.speeds.gap, None
+        self._calm += self._shield.speeds.gap
+        self._refused, self._spare = None, 0.0
         if wanted is None or not any(wanted):
             self._share = 1.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
@@ -92,6 +93,9 @@ class DriveProposer:
         is_spin = self._is_round and not wanted[0]  # that brings a disc no nearer to anything
         if is_spin and self._offer(_scaled(wanted, most), Backup(uses_plan=True)):
             return most
+        if self._share < 1 and not self._trial(self._zero).least >= 0:  # then no share is clear
+            self._refused = self._trial(self._zero)
+            return 0.0
         restart = min(RESTART * SLOWEST / self._size(wanted), 1.0)
         return self._slow(wanted, most) if self._share or self._keeps_off(wanted, restart) else 0.0
 
@@ -102,6 +106,8 @@ class DriveProposer:
         """
         if self._keeps_off(wanted, most):
             return most * self._offer(_scaled(wanted, most), self._early)
+        if not self._trial(self._zero).least >= 0:
+            return 0.0
         least, axis = SLOWEST / self._size(wanted), self._main_axis(wanted)
         drop = self._accelerations[axis] * self._shield.speeds.gap / abs(wanted[axis])
         for hardness in 1, 3:
@@ -168,19 +174,19 @@ class DriveProposer:
 
     def _rest(self, status: Status, reason: str) -> Report:
         self._expected, trial = self._zero, self._trial(self._zero)
-        if self._gate.offer(None, self._early):
+        if self._gate.offer(None, Backup()):
             return status, trial.least, reason
         status = Status.FALLBACK if self._gate.plan else Status.OUTSIDE
         return status, self._value(self._zero), f"braking: {self._name(trial)}"
 
     def _offer(self, command: Command, backup: Backup) -> bool:
         if is_accepted := self._gate.offer(command, backup):
-            self._expected = command
+            self._expected, self._spare = command, backup.spare
         return is_accepted
 
     def _keeps_off(self, wanted: Command, share: float) -> bool:
         """Within the standoff already, it may pass by what is near, but not head for it."""
-        trial = self._trial(_scaled(wanted, share))
+        trial = self._trial(_scaled(wanted, share), self._early.spare)
         if trial.least >= self._ample:
             return True
         if trial.least >= 0:
@@ -191,14 +197,12 @@ class DriveProposer:
         self._refused = trial
         return False
 
-    def _trial(self, command: Command) -> Trial:
+    def _trial(self, command: Command, spare: float = 0.0) -> Trial:
         plan = self._gate.plan
-        return self._shield.trial(
-            command, self._early.spare, plan.assurance if plan else Assurance.IF_PROMPT
-        )
+        return self._shield.trial(command, spare, plan.assurance if plan else Assurance.IF_PROMPT)
 
     def _value(self, command: Command) -> float:
-        least = self._trial(command).least
+        least = self._trial(command, self._spare).least
         return least if math.isfinite(least) else -1.0
 
     def _main_axis(self, command: Command) -> int:
