@@ -7,7 +7,7 @@ import numpy as np
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter
 from uis_cbf_ros.core.arrays import Array, half_widths
-from uis_cbf_ros.reports.description import central_state, edge_states
+from uis_cbf_ros.reports.description import boundary_states, central_state
 from uis_cbf_ros.simulation.hostile import extreme_commands
 
 # Each has a row for each run. (step, true states) -> nominal commands:
@@ -134,7 +134,7 @@ class Pumping(Hostile):
 
 def starts_near_edge(certificate: Certificate, count: int, seed: int = 0) -> Array:
     """States of the set, between its edge and its middle. Each is deep enough for a guarantee."""
-    edge, middle = edge_states(certificate, 4 * count, seed), central_state(certificate)
+    edge, middle = boundary_states(certificate, 4 * count, seed), central_state(certificate)
     depths = np.random.default_rng(seed).choice([0.01, 0.03, 0.1, 0.5], (len(edge), 1))
     safety, starts = SafetyFilter(certificate), []
     for state in edge + depths * (middle - edge):

@@ -9,7 +9,7 @@ from tables import percent, print_header, print_row
 
 from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.reading.examples import example_names
-from uis_cbf_ros.reports.description import bounding_box, has_rollouts, spread_over, volumes
+from uis_cbf_ros.reports.description import bounding_box, is_implicit, spread_over, volumes
 
 
 class Case(NamedTuple):
@@ -39,7 +39,7 @@ NOT_RUN = "not run"
 
 
 def volume_of(certificate: Certificate) -> float:
-    if not has_rollouts(certificate):
+    if not is_implicit(certificate):
         return volumes(certificate)[0]
     box = bounding_box(certificate)
     inside = certificate.value(spread_over(box, TUBE_SAMPLES * (4 if len(box) <= 4 else 1))) >= 0

@@ -11,11 +11,11 @@ from tables import print_header, print_row
 from threadpoolctl import threadpool_limits
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.reports.description import has_rollouts
+from uis_cbf_ros.reports.description import is_implicit
 
 PERIODS = 500  # of a run
 MOST_RUNS = 100  # side by side
-TUBE_SHARE = 1 / 8  # of another plant's steps, since a rollout's step takes far longer
+TUBE_SHARE = 1 / 8  # of another plant's steps, since a step with tubes takes far longer
 COLUMNS = ("Guaranteed steps", "Runs", "Escapes", "Lapses")
 
 
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     paths = [certificate_file(options.folder, name) for name in options.problems]
-    shares = {path: TUBE_SHARE if has_rollouts(Certificate.load(path)) else 1 for path in paths}
+    shares = {path: TUBE_SHARE if is_implicit(Certificate.load(path)) else 1 for path in paths}
     paths.sort(key=shares.__getitem__)  # the slowest first, so that the processes end together
     steps = [int(np.ceil(options.steps * shares[path] / sum(shares.values()))) for path in paths]
     print_header("Problem", *COLUMNS)

@@ -11,7 +11,7 @@ from timing import Steps, hostile_runs, joined, replay, seconds_of
 
 from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.reports.description import central_state, edge_states
+from uis_cbf_ros.reports.description import boundary_states, central_state
 from uis_cbf_ros.simulation.hostile import extreme_commands
 
 SAMPLES = 50  # of steps outside the set, and after a reset
@@ -45,7 +45,7 @@ def chatter(certificate: Certificate) -> float:
 
 def cells(certificate: Certificate) -> list[str]:
     safety, period = SafetyFilter(certificate), certificate.problem.timing.period
-    runs, edge = hostile_runs(certificate), edge_states(certificate, SAMPLES, 0)
+    runs, edge = hostile_runs(certificate), boundary_states(certificate, SAMPLES, 0)
     beyond = edge + BEYOND * (edge - central_state(certificate))
     corrected = list(compress(chain(*runs), replay(safety, runs, period).statuses != "passed"))
     samples = corrected[:: 1 + len(corrected) // SAMPLES]

@@ -9,9 +9,9 @@ from loops import Filters, Hostile, drive, starts_near_edge
 
 from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.reports.description import has_rollouts
+from uis_cbf_ros.reports.description import is_implicit
 
-RUNS, ROLLOUT_RUNS, PERIODS = 20, 5, 400
+RUNS, IMPLICIT_RUNS, PERIODS = 20, 5, 400
 
 Steps = Sequence[tuple[Array, Array]]  # measured states and nominal commands
 
@@ -27,7 +27,7 @@ class Replay(NamedTuple):
 
 
 def hostile_runs(certificate: Certificate) -> list[Steps]:
-    problem, count = certificate.problem, ROLLOUT_RUNS if has_rollouts(certificate) else RUNS
+    problem, count = certificate.problem, IMPLICIT_RUNS if is_implicit(certificate) else RUNS
     starts = starts_near_edge(certificate, count)
     runs = drive(problem, Hostile(problem), Filters(certificate, count), starts, PERIODS)
     return [list(zip(runs.measured[:, i], runs.nominal[:, i], strict=True)) for i in range(count)]

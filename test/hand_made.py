@@ -11,7 +11,7 @@ from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
+from uis_cbf_ros.synthesis.implicit.growth import grow_implicit_sets
 from uis_cbf_ros.synthesis.search import Search
 from uis_cbf_ros.synthesis.workers import open_executor, run_task
 
@@ -41,12 +41,12 @@ timing: {period: 0.02, delay: 0.01}
 """
 
 
-def one_rollout(text):
+def one_implicit_set(text):
     """The first member that the search finds."""
     with open_executor(1, None) as executor:
         search = Search(Frame(Problem.parse(text)), executor, Deadline(600), 0, 64)
         search.thorough = False
-        run_task(grow_rollouts, search)
+        run_task(grow_implicit_sets, search)
     return Certificate([search.proven[0].member])
 
 

@@ -22,7 +22,7 @@ LAYERS = {  # each may import those that it lists
 }
 LAYERS["nodes"] = {*LAYERS, *uis_cbf_ros.__all__}
 LAYERS["cli"] = {*LAYERS, *uis_cbf_ros.__all__}
-METHODS = {"meshes", "polytopes", "paper", "products", "rollouts"}
+METHODS = {"meshes", "polytopes", "paper", "products", "implicit"}
 HEAVY = {"torch", "highspy", "matplotlib", "distributed"}
 ROS = {"rclpy", "rcl_interfaces", "builtin_interfaces", "launch", "launch_ros", "tf2_ros"}
 

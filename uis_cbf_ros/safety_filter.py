@@ -12,7 +12,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.filter import Filter
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.laser.scans import LaserScan, read_poses
 from uis_cbf_ros.core.result import Result, Status
 from uis_cbf_ros.propose.direction import Direction
@@ -25,7 +25,7 @@ from uis_cbf_ros.propose.proposers import proposer_for
 class SafetyFilter:
     """Keeps the state in one member of the certificate at a time.
 
-    `slope`, in 1/s, softens the approach to the edge: the distance to it then shrinks no faster
+    `slope`, in 1/s, softens the approach to the boundary: the distance then shrinks no faster
     than exp(-slope t). `idle` is what to do without a nominal command: "hold" comes to rest nearby,
     and "backup" follows the backup law. With `keep_direction`, a plant of independent parts has
     their commands scaled together. None of the three has any bearing on the guarantee.
@@ -55,7 +55,7 @@ class SafetyFilter:
             raise InputError(f"scan_timeout is {scan_timeout}, but must be some seconds above 0.")
         self._problem, self._frame = certificate.problem, certificate.frame
         members, self._laser = certificate.members, None
-        if self._problem.scan and isinstance(members[0], RolloutMember):
+        if self._problem.scan and isinstance(members[0], ImplicitMember):
             self._laser = new_laser(self._problem, motion_of(members[0]), scan_timeout)
         elif self._problem.scan and self._problem.drives:
             self._laser = new_laser(self._problem, motion_of_drives(self._problem), scan_timeout)
@@ -86,7 +86,7 @@ class SafetyFilter:
 
     @property
     def stopping_path(self) -> Array | None:
-        """(N, n): the way to rest from the last state under the backup law, for a rollout."""
+        """(N, n): the way to rest from the last state under the backup, for an implicit set."""
         lanes = self._filter.lanes
         return getattr(lanes[0].proposer, "stopping_path", None) if len(lanes) == 1 else None
 

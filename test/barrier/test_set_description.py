@@ -6,7 +6,7 @@ from forgery import STORED, with_problem
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from uis_cbf_ros import Certificate
-from uis_cbf_ros.reports.description import bounding_box, central_state, edge_states, volumes
+from uis_cbf_ros.reports.description import boundary_states, bounding_box, central_state, volumes
 from uis_cbf_ros.reports.slices import outline
 
 
@@ -39,7 +39,7 @@ def test_the_central_state_is_deep_inside_wherever_the_set_lies(stored, tmp_path
 
 
 def test_edge_states_are_just_inside(stored):
-    values = stored.value(edge_states(stored, 50, seed=0))
+    values = stored.value(boundary_states(stored, 50, seed=0))
     assert ((values >= 0) & (values < 1e-4)).all()
 
 

@@ -1,4 +1,4 @@
-"""Stored rollouts keep opening, and damaged ones do no harm."""
+"""Stored implicit sets keep opening, and damaged ones do no harm."""
 
 from pathlib import Path
 
@@ -19,13 +19,13 @@ SETTLING, BRAKING = FOLDER / "format3_settling.npz", FOLDER / "format3_braking.n
         (BRAKING, [1, 0, 0, 1, 0], [3.9, 0, 0, 1, 0]),
     ],
 )
-def test_a_stored_rollout_is_proven_and_filters(path, inside, outside):
+def test_a_stored_implicit_set_is_proven_and_filters(path, inside, outside):
     certificate = Certificate.load(path)
     assert verify(certificate) and certificate.value(inside) > 0 > certificate.value(outside)
     assert SafetyFilter(certificate).step(inside, np.zeros(certificate.frame.m)).status == "passed"
 
 
 @pytest.mark.parametrize("original", [SETTLING, BRAKING])
-def test_a_forged_rollout_is_refused_or_can_be_used(tmp_path, original):
+def test_a_forged_implicit_set_is_refused_or_can_be_used(tmp_path, original):
     paths = (mutant(tmp_path / "mutant.npz", seed, original) for seed in range(60))
     assert 5 < sum(use(path, ["verify"]) for path in paths) < 55

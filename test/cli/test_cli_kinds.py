@@ -74,15 +74,15 @@ def test_many_inputs_get_a_few_extremes_that_reach_every_bound():
     assert len(extremes) <= 64 and (np.ptp(extremes, axis=0) == 4).all()
 
 
-def test_info_says_what_the_tubes_of_a_rollout_prove(base_file, run):
+def test_info_says_what_the_tubes_of_an_implicit_set_prove(base_file, run):
     said = run("info", base_file)
     for words in [
         "the true state stays within the domain",
         "Periodic, with no wall at the bounds: yaw",
         "a disc of radius 0.22 about (x, y) touches no blocked cell",
         "160 by 100 cells of 0.05 from (-4, -2.5)",
-        "offline: the backup laws keep the input limits, and their terminal sets",
-        "at each step: a command goes out only if its tube",
+        "offline: the backup controllers keep the input limits, and any terminal sets",
+        "at each step: a command goes out only if its reachable tube",
         "from 4096 points",
     ]:
         assert words in said
@@ -112,7 +112,7 @@ def test_simulate_drives_a_base_at_its_walls(base_file, run, tmp_path):
     assert "<!-- gap to a wall -->" in picture.read_text("utf-8")
 
 
-def test_a_rollout_is_judged_by_the_constraints_and_not_by_h(base_file):
+def test_an_implicit_set_is_judged_by_the_constraints_and_not_by_h(base_file):
     certificate, idle = Certificate.load(base_file), np.zeros((1, 2))
     doomed = Run(np.zeros(1), np.array([[1.2, -1, 0, 1, 0]]), idle, idle)
     assert certificate.value(doomed.states[0]) < 0

@@ -163,14 +163,14 @@ _ON_A_MAP = {"map", "footprint"}
 _OF_INPUTS = {"input_constraints", "sensor_error", "long_delay"}
 # Each plant, with the features that it cannot have.
 PLANTS = {
-    servo: _ON_A_MAP,  # a rollout that brakes
+    servo: _ON_A_MAP,  # an implicit set whose backup brakes
     cart: _ON_A_MAP | {"periodic"},  # a mesh
     tanks: _ON_A_MAP | _OF_INPUTS | {"periodic"},  # a polytope
-    boat: set(),  # a rollout that settles
-    rover: set(),  # a rollout that brakes
+    boat: set(),  # an implicit set whose backup settles
+    rover: set(),  # an implicit set whose backup brakes
     weeder: _ON_A_MAP | {"periodic"},  # a polytope
     lift: _ON_A_MAP | {"periodic"},  # a mesh
-    pendulum: _ON_A_MAP,  # a rollout that settles
+    pendulum: _ON_A_MAP,  # an implicit set whose backup settles
     swing: _ON_A_MAP | _OF_INPUTS,  # a mesh
 }
 WITHOUT_INPUTS = (swing, tanks)

@@ -75,8 +75,8 @@ class Adversary:
         if isinstance(self.shield, PiecewiseShield):
             return usually(self.pick([None, index]))
         laws, (m, n) = self.shield.members[index].laws, self.shield.members[0].laws.gains.shape[1:]
-        along = self.random.uniform(-1.5, 1.5, laws.spans.shape[1]) * usually(1)
-        choice = Choice(usually(index), usually(0), along)
+        coords = self.random.uniform(-1.5, 1.5, laws.spans.shape[1]) * usually(1)
+        choice = Choice(usually(index), usually(0), coords)
         if not oddness:
             return choice
         count, step = self.pick([0, 0, 0, 1, 13]), laws.steps[0] * self.pick([0.5, 1, 20])
@@ -168,7 +168,7 @@ def test_no_budget_and_no_qp_breaks_a_limit(monkeypatch, name):
     answers = np.random.default_rng(0).choice([1, 1, 1, 1.5, -1e9, math.nan], 10**4).tolist()
     monkeypatch.setattr(Correction, "nearest", lambda self, _, law, wanted: wanted * answers.pop())
     monkeypatch.setattr(Correction, "retreat", lambda self, law, command: 2 * command)
-    monkeypatch.setattr(Lookahead, "keeps_off", lambda *_: True)
+    monkeypatch.setattr(Lookahead, "has_standoff", lambda *_: True)
     monkeypatch.setattr(StepBudget, "spend", lambda self, _, tube, *a, **k: abs(tube(*a, **k)) + 1)
     faults, guaranteed_steps = outcome(name)
     assert faults == [] and guaranteed_steps > 100

@@ -43,7 +43,7 @@ def test_the_discs_cover_a_polygon_and_little_else(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_on_a_map_a_box_of_poses_is_clear_only_if_each_is(seed):
+def test_on_a_map_a_box_of_poses_is_safe_only_if_each_is(seed):
     random = np.random.default_rng(seed)
     problem = on_map(star(random), random.random((160, 100)) < 0.002)
     room, site = Room.of_grids(problem.grids), site_of(problem.map, np.ones(5))

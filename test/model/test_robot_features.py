@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import InputError, Problem
-from uis_cbf_ros.core.intervals.bounds import slope_bounds, value_bounds
+from uis_cbf_ros.core.intervals.bounds import partial_bounds, value_bounds
 from uis_cbf_ros.core.intervals.interval import Interval
 
 
@@ -118,7 +118,7 @@ def test_atan2_and_its_mean_value_form_enclose_it_across_the_cut_too():
     function, random = planar("atan2(y, x)").dynamics, np.random.default_rng(0)
     lo, hi = np.sort(random.uniform(-2, 2, (2, 2, 2000)).round(1), axis=0)
     value = value_bounds(function, Interval(lo, hi))[0]
-    by_x, by_y = slope_bounds(function, Interval(lo, hi))[0]
+    by_x, by_y = partial_bounds(function, Interval(lo, hi))[0]
     a, b = (lo + (hi - lo) * random.uniform(-0.2, 1.2, (2, 20, *lo.shape))).clip(lo, hi)
     first, second = (np.arctan2(point[:, 1], point[:, 0]) for point in (a, b))
     change = by_x * (b - a)[:, 0] + by_y * (b - a)[:, 1]
@@ -138,7 +138,7 @@ def test_atan2_and_its_mean_value_form_enclose_it_across_the_cut_too():
     ],
 )
 def test_a_derivative_rounds_no_constant(rate, slope):
-    bounds = slope_bounds(planar(rate).dynamics, Interval(np.zeros((2, 1))))[0, 0, 0]
+    bounds = partial_bounds(planar(rate).dynamics, Interval(np.zeros((2, 1))))[0, 0, 0]
     assert Fraction(float(bounds.lo)) <= slope <= Fraction(float(bounds.hi))
 
 

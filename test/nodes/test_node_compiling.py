@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from ros_rig import open_rig
 
-ROLLOUT = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
+IMPLICIT = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
 
 # Like LLVM, but for ever: native code in which Python runs no signal handler.
 ENDLESS_COMPILATION = """
@@ -73,7 +73,7 @@ def test_a_signal_ends_a_compiling_synthesis_that_has_proven_nothing(rig, module
 
 @pytest.mark.parametrize("name", ["safety_filter", "plant", "commander"])
 def test_a_signal_ends_a_first_start_before_any_kernel_is_ready(rig, name):
-    process = rig.start(name, certificate=ROLLOUT)
+    process = rig.start(name, certificate=IMPLICIT)
     rig.until(lambda: "libllvmlite" in Path(f"/proc/{process.pid}/maps").read_text())
     process.send_signal(signal.SIGTERM)
     assert rig.exit_status(process) == 0

@@ -130,7 +130,7 @@ def test_the_guarantee_is_claimed_only_while_the_filter_gives_it(on_test_time, p
     )
     assert float(report["barrier"]) >= 0
     assert (report["guaranteed"], report["level"]) == ("false", "ERROR")
-    assert "too near the edge" in report["message"]
+    assert "too near the boundary" in report["message"]
 
 
 def test_stamps_out_of_order_lose_the_guarantee(on_test_time):

@@ -1,4 +1,4 @@
-"""No limit is lost where a product, a rollout and a periodic state meet."""
+"""No limit is lost where a product, an implicit set and a periodic state meet."""
 
 import ast
 from pathlib import Path
@@ -9,7 +9,7 @@ import pytest
 import uis_cbf_ros
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize, verify
 from uis_cbf_ros.core.constraints import limits
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.legacy.boosts import MOST_BOOSTS, Boosts
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.graph import Function
@@ -22,7 +22,7 @@ RELEASED = Path(__file__).parents[1] / "released"
 SETTLING = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
 
 
-def test_a_stored_product_keeps_the_constraint_of_its_rollout():
+def test_a_stored_product_keeps_the_constraint_of_its_implicit_set():
     lifter = Certificate.load(RELEASED / "lifter.npz")
     states = np.random.default_rng(0).uniform(*lifter.problem.domain.T, (300, 5))
     held = states[lifter.value(states) >= 0]
@@ -84,7 +84,7 @@ def wheel(reach):
         memory=np.array(0),
         units=np.ones(2),
     )
-    return Certificate([RolloutMember(frame, laws, np.zeros((0, 2, 2)), 1.0)])
+    return Certificate([ImplicitMember(frame, laws, np.zeros((0, 2, 2)), 1.0)])
 
 
 def test_a_terminal_set_wider_than_half_a_turn_is_not_proven_and_ends_no_tube():

@@ -13,7 +13,7 @@ from uis_cbf_ros.core.piecewise.command_check import allows, check_for
 from uis_cbf_ros.core.piecewise.law import Law
 from uis_cbf_ros.core.piecewise.member_values import locate, union_of
 from uis_cbf_ros.core.piecewise.rate_table import empty_model
-from uis_cbf_ros.reports.description import edge_states
+from uis_cbf_ros.reports.description import boundary_states
 from uis_cbf_ros.simulation.plant import advance
 
 
@@ -115,7 +115,7 @@ def test_a_table_and_overrides_of_two_inputs_are_read_alike_in_any_memory_order(
 def test_reset_forgets_earlier_steps(polytopes_file):
     certificate = Certificate.load(polytopes_file)
     used = SafetyFilter(certificate)
-    for state in edge_states(certificate, 20, 0):
+    for state in boundary_states(certificate, 20, 0):
         used.reset()
         again, fresh = used.step(state, [30]), SafetyFilter(certificate).step(state, [30])
         assert (again.u, again.status) == (fresh.u, fresh.status)

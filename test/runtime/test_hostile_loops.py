@@ -8,7 +8,7 @@ from hand_made import UNICYCLE, UNSTABLE, boxed, halting
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 from uis_cbf_ros.core.arrays import corners
-from uis_cbf_ros.reports.description import central_state, edge_states
+from uis_cbf_ros.reports.description import boundary_states, central_state
 
 TWO_INPUTS = """
 states: {x: [-2, 2], y: [-2, 2]}
@@ -83,7 +83,7 @@ def hostile(certificate):
 )
 def test_no_run_leaves_the_set(make):
     certificate = make()
-    starts = edge_states(certificate, 18, 0)
+    starts = boundary_states(certificate, 18, 0)
     lowest, statuses, sent = drive(certificate, starts, 200, hostile(certificate))
     assert lowest > -2e-8 and not statuses["outside"]
     assert certificate.problem.input_set.contains(sent).all()
@@ -92,7 +92,7 @@ def test_no_run_leaves_the_set(make):
 @pytest.mark.parametrize("file", ["pendulum_file", "polytopes_file"])
 def test_the_examples_hold_with_little_use_of_the_backup_law(request, file):
     certificate = Certificate.load(request.getfixturevalue(file))
-    starts = edge_states(certificate, 18, 0)
+    starts = boundary_states(certificate, 18, 0)
     lowest, statuses, _ = drive(certificate, starts, 400, hostile(certificate))
     assert lowest > -2e-8 and not statuses["outside"]
     assert statuses["fallback"] < 0.02 * statuses.total()
@@ -109,5 +109,7 @@ def test_a_steady_push_gets_near_the_edge_and_gives_a_steady_command(request, fi
 
 def test_without_commands_the_pendulum_comes_to_rest(pendulum_file):
     certificate = Certificate.load(pendulum_file)
-    lowest, _, sent = drive(certificate, edge_states(certificate, 4, 0), 900, lambda *_: [None] * 4)
+    lowest, _, sent = drive(
+        certificate, boundary_states(certificate, 4, 0), 900, lambda *_: [None] * 4
+    )
     assert lowest > -2e-8 and np.ptp(sent[-100:], axis=0).max() < 0.01

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from uis_cbf_ros import NoProofError, Problem, synthesize, verify
-from uis_cbf_ros.synthesis.rollouts import settings
+from uis_cbf_ros.synthesis.implicit import settings
 
 UNSTABLE = "states: {x: [-2, 2]}\ninputs: {u: [-1, 1]}\ndynamics: {x: 20*(x + u)}\n"
 

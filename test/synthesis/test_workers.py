@@ -15,7 +15,7 @@ from uis_cbf_ros.synthesis.deadline import Deadline
 
 # Both take several tasks.
 MESHES = Problem.load("windy_pendulum")
-ROLLOUTS = Problem.parse("""
+IMPLICIT = Problem.parse("""
 states: {angle: [-pi, pi], speed: [-5, 5]}
 periodic: [angle]
 inputs: {torque: [-2, 2]}
@@ -51,7 +51,7 @@ def at_first_proof(action):
     assert not pending
 
 
-@pytest.mark.parametrize("problem", [MESHES, ROLLOUTS], ids=["meshes", "rollouts"])
+@pytest.mark.parametrize("problem", [MESHES, IMPLICIT], ids=["meshes", "implicit"])
 @pytest.mark.slow
 def test_the_number_of_jobs_changes_nothing(problem, tmp_path):
     alone, shared = (contents(synthesize(problem, jobs=jobs), tmp_path) for jobs in (1, 3))
@@ -60,7 +60,7 @@ def test_the_number_of_jobs_changes_nothing(problem, tmp_path):
 
 @pytest.mark.slow
 def test_another_seed_gives_another_certificate(tmp_path):
-    problems = ROLLOUTS, Problem.parse(ROLLOUTS.text + "synthesis: {seed: 1}")
+    problems = IMPLICIT, Problem.parse(IMPLICIT.text + "synthesis: {seed: 1}")
     first, second = (contents(synthesize(problem), tmp_path) for problem in problems)
     assert first != second
 
@@ -116,7 +116,7 @@ def test_ctrl_c_in_a_finalizer_is_not_lost():
             raise KeyboardInterrupt
 
     with at_first_proof(Interrupted):
-        assert synthesize(ROLLOUTS, jobs=1).record["stopped"] == "interrupt"
+        assert synthesize(IMPLICIT, jobs=1).record["stopped"] == "interrupt"
 
 
 def test_ctrl_c_writes_the_best_set_so_far(tmp_path):

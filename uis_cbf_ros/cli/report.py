@@ -23,9 +23,9 @@ _PROOFS = {
     "product": ["offline: the factors have no bearing on one another, so each is proven alone"],
     "piecewise": ["offline: each mesh or polytope keeps the constraints, and is invariant"],
     "rollout": [
-        "offline: the backup laws keep the input limits, and their terminal sets if they brake",
-        "at each step: a command goes out only if its tube keeps the constraints. The tube "
-        "encloses the flow under that command and then a backup law, for all time",
+        "offline: the backup controllers keep the input limits, and any terminal sets",
+        "at each step: a command goes out only if its reachable tube keeps the constraints. "
+        "That tube holds every path under the command and then a backup controller, for all time",
     ],
 }
 
@@ -167,8 +167,8 @@ def _not_covered(summary: Summary) -> list[str]:
         items.append("collisions: `new arm --collisions` adds them")
     if _kinds(summary) & {"rollout", "drive"}:
         items.append(
-            "that h stays >= 0: where a fresh tube fails, the filter goes on with its last clear "
-            "plan, and the constraints still hold"
+            "that h stays >= 0: where no new command can be proven safe, the filter keeps to its "
+            "last proven backup controller, and the constraints still hold"
         )
     if summary["leave_domain"]:
         items.append("whatever happens once the state has left the domain (leave_domain)")

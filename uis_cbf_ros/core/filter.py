@@ -13,7 +13,7 @@ from uis_cbf_ros.core.drives.member import DriveMember, constraints_of, kinemati
 from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.gate import Gate
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.implicit.shield import ImplicitShield
 from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.member import Member
@@ -125,7 +125,7 @@ def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
         case DriveMember():
             problem = members[0].frame.problem
             return DriveShield(problem, kinematics_of(problem), constraints_of(problem), laser)
-        case RolloutMember():
+        case ImplicitMember():
             return ImplicitShield(union, laser)
         case PiecewiseMember() if laser is None:
             return PiecewiseShield(union)

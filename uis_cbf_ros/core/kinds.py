@@ -3,11 +3,11 @@
 from typing import NoReturn
 
 from uis_cbf_ros.core.drives.member import DriveMember
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.product import ProductMember
 
-AnyMember = DriveMember | PiecewiseMember | RolloutMember | ProductMember
+AnyMember = DriveMember | PiecewiseMember | ImplicitMember | ProductMember
 
 
 def unknown_kind(value: NoReturn) -> TypeError:

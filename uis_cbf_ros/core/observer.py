@@ -13,7 +13,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.monitor import LEAST_SURPRISE, SURPRISE, Alarm
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.motion import Motion, motion_of, sweep
+from uis_cbf_ros.core.reach.box_flow import BoxFlow, box_flow_of, sweep
 from uis_cbf_ros.core.reach.propagation import face_rate
 
 MISSES = 3  # in a row; fewer may be wild samples
@@ -24,7 +24,7 @@ class Observer:
     """It needs the measurements' times, and is idle for a problem without sensor error."""
 
     def __init__(self, problem: Problem) -> None:
-        self._names, self._motion = problem.state_names, motion_of(problem)
+        self._names, self._flow = problem.state_names, box_flow_of(problem)
         self._is_needed, self._age = bool(problem.sensor_error.any()), problem.timing.age
         self._box, self._anything = (
             np.zeros((len(problem.domain), 2)),
@@ -82,21 +82,21 @@ class Observer:
 
     def _advance(self, state: list[float], seconds: float) -> int:
         for j, (earlier, recent) in enumerate(zip(self._earlier, self._recent, strict=True)):
-            self._motion.inputs[j] = min(earlier[0], recent[0]), max(earlier[1], recent[1])
-        return _advance(self._motion, self._box, np.array(state), self._errors, seconds)
+            self._flow.inputs[j] = min(earlier[0], recent[0]), max(earlier[1], recent[1])
+        return _advance(self._flow, self._box, np.array(state), self._errors, seconds)
 
 
 @compiled
-def _advance(motion: Motion, box: Array, state: Array, errors: Array, seconds: float) -> int:
+def _advance(flow: BoxFlow, box: Array, state: Array, errors: Array, seconds: float) -> int:
     """Move the box on, and cut it to the measurement. Gives a state that misses it, or -1.
 
     Where the time is NaN or the motion has no bound, the box starts afresh.
     """
     is_known, missed = seconds >= 0, -1
     for _ in range(PARTS):
-        is_known = is_known and _move(motion, box, seconds / PARTS)
+        is_known = is_known and _move(flow, box, seconds / PARTS)
     for i in range(len(state)):
-        period, middle = motion.periods[i], (box[i, 0] + box[i, 1]) / 2
+        period, middle = flow.periods[i], (box[i, 0] + box[i, 1]) / 2
         turns = period * np.rint((middle - state[i]) / period) if period > 0 else 0.0
         box[i, 0], box[i, 1] = box[i, 0] - turns, box[i, 1] - turns
         low, high = state[i] - errors[i], state[i] + errors[i]
@@ -110,20 +110,20 @@ def _advance(motion: Motion, box: Array, state: Array, errors: Array, seconds: f
 
 
 @compiled_part
-def _move(motion: Motion, box: Array, h: float) -> bool:
+def _move(flow: BoxFlow, box: Array, h: float) -> bool:
     """Each face moves at the extreme rate of the states on it, with a share of that to spare."""
     for i in range(len(box)):
-        motion.box[i, 0], motion.box[i, 1] = box[i, 0], box[i, 1]
-    if not sweep(motion, motion.inputs, h):
+        flow.box[i, 0], flow.box[i, 1] = box[i, 0], box[i, 1]
+    if not sweep(flow, flow.inputs, h):
         return False
     for i in range(len(box)):
-        motion.dynamics.slots[i, 0], motion.dynamics.slots[i, 1] = (
-            motion.box[i, 0],
-            motion.box[i, 1],
+        flow.dynamics.slots[i, 0], flow.dynamics.slots[i, 1] = (
+            flow.box[i, 0],
+            flow.box[i, 1],
         )
     for i in range(len(box)):
         for side in range(2):
-            rate = face_rate(motion.dynamics, motion.box, i, side, box[i, side], h)
-            rate = min(max(rate, motion.rates[i, 0]), motion.rates[i, 1])
+            rate = face_rate(flow.dynamics, flow.box, i, side, box[i, side], h)
+            rate = min(max(rate, flow.rates[i, 0]), flow.rates[i, 1])
             box[i, side] += h * (rate + (2 * side - 1) * (SURPRISE - 1) * abs(rate))
     return True

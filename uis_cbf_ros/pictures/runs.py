@@ -53,7 +53,7 @@ def draw_runs(
 def draw_free_runs(certificate: Certificate, runs: Sequence[Run], path: Path) -> None:
     """Runs of a plant that has no input."""
     tracks = [_Track(run, INK, "path") for run in runs]
-    _draw(certificate, tracks, "paths from the edge of the proven set", path)
+    _draw(certificate, tracks, "paths from the boundary of the proven set", path)
 
 
 def _draw(certificate: Certificate, tracks: list[_Track], title: str, path: Path) -> None:

@@ -43,7 +43,7 @@ class Program(NamedTuple):
 
 
 @compiled_part
-def aim(program: Program) -> None:
+def scale_target(program: Program) -> None:
     for j in range(len(program.wanted)):
         centre, half = program.input_axes[j, 0], program.input_axes[j, 1]
         program.target[j] = (program.wanted[j] - centre) / half
@@ -56,7 +56,7 @@ def solve(program: Program, box: Array, count: int, gives_way: bool) -> int:
     Rows that give way do so as far as the anchor, so that there is always an answer.
     """
     rows, answer, m = program.rows, program.answer, len(box)
-    aim(program)
+    scale_target(program)
     for j in range(m):
         answer[j] = program.target[j] = min(max(program.target[j], box[j, 0]), box[j, 1])
     if gives_way:

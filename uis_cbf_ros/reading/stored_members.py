@@ -9,7 +9,7 @@ import numpy as np
 from uis_cbf_ros.core.arms.member import ArmMember
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.drives.member import DriveMember
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.kinds import AnyMember, unknown_kind
 from uis_cbf_ros.core.member import Kind
 from uis_cbf_ros.core.piecewise.law import Law
@@ -72,7 +72,7 @@ def member_arrays(member: AnyMember, version: int) -> dict[str, Array]:
             return {name: getattr(part, name) for part in parts for name in _stored(part, version)}
         case DriveMember():
             return {}
-        case RolloutMember():
+        case ImplicitMember():
             return {**member.laws._asdict(), "starts": member.starts}
         case ProductMember():
             return _product_arrays(member, version)

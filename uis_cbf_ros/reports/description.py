@@ -12,7 +12,7 @@ from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.propose.piecewise.hull import hull_points
 
 VOLUME_SAMPLES = 2**16
-_THINNING = 16  # a rollout's h takes a tube for each state, so it gets this many times fewer
+_THINNING = 16  # an implicit h takes a tube for each state, so it gets this many times fewer
 _DEEP = 0.6  # of the greatest h
 
 
@@ -30,7 +30,7 @@ def parts(certificate: Certificate) -> list[Part]:
     return [Part(certificate, list(range(certificate.frame.n)))]
 
 
-def has_rollouts(certificate: Certificate) -> bool:
+def is_implicit(certificate: Certificate) -> bool:
     """Whether h comes from a way to rest, worked out for each state."""
     kinds = {part.certificate.members[0].kind for part in parts(certificate)}
     return not kinds.isdisjoint(("rollout", "drive"))
@@ -38,7 +38,7 @@ def has_rollouts(certificate: Certificate) -> bool:
 
 def affordable(certificate: Certificate, count: int) -> int:
     """How many values of h to take, where meshes and polytopes would get `count`."""
-    return count // _THINNING if has_rollouts(certificate) else count
+    return count // _THINNING if is_implicit(certificate) else count
 
 
 def volumes(certificate: Certificate) -> tuple[float, list[float]]:
@@ -60,7 +60,7 @@ def central_state(certificate: Certificate) -> Array:
         for part in parts(certificate):
             state[part.states] = central_state(part.certificate)
         return state
-    if has_rollouts(certificate):
+    if is_implicit(certificate):
         return _calm_state(certificate)
     domain = certificate.problem.domain
     known = [_hull_points(member) for member in certificate.members]
@@ -80,7 +80,7 @@ def central_state(certificate: Certificate) -> Array:
 
 
 def _calm_state(certificate: Certificate) -> Array:
-    """Rollouts lie around rest, where speeds and tilts are 0, so it has as many zeros as it can."""
+    """Implicit sets lie about equilibria, where speeds and tilts are 0, so it prefers zeros."""
     domain = certificate.problem.domain
     neutral = np.where((domain[:, 0] <= 0) & (domain[:, 1] >= 0), 0, domain.mean(1))
     spread, random = spread_over(domain, 384), np.random.default_rng(0)
@@ -96,8 +96,8 @@ def _calm_state(certificate: Certificate) -> Array:
     return state
 
 
-def edge_states(certificate: Certificate, count: int, seed: int) -> Array:
-    """(count, n): states just inside the set, away from the domain's walls if it has an edge."""
+def boundary_states(certificate: Certificate, count: int, seed: int) -> Array:
+    """(count, n): states just inside the set, and if possible not at the domain's walls."""
     random, domain = np.random.default_rng(seed), certificate.problem.domain
     boxes = bounding_box(certificate), domain
     states = np.vstack([spread_over(box, affordable(certificate, 2048)) for box in boxes])

@@ -9,7 +9,7 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.reports.description import edge_states
+from uis_cbf_ros.reports.description import boundary_states
 from uis_cbf_ros.simulation.hostile import (
     TACTICS,
     HostileCommander,
@@ -73,11 +73,11 @@ def hostile_runs(
 
 
 def free_runs(certificate: Certificate, duration: float | None, seed: int) -> list[Run]:
-    """Runs of a plant that has no input, from the edge of its set."""
+    """Runs of a plant that has no input, from the boundary of its set."""
     step = bout_duration(certificate) / _FREE_STEPS_IN_A_BOUT
     duration = _duration(certificate, duration, step)
     none, runs = np.zeros(0), []
-    for start in edge_states(certificate, _FREE_RUNS, seed):
+    for start in boundary_states(certificate, _FREE_RUNS, seed):
         plant = _Plant(certificate, start, (none, none), step)
         plant.hold(none, duration)
         runs.append(plant.record())

@@ -9,7 +9,7 @@ from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reports.description import (
     bounding_box,
     central_state,
-    has_rollouts,
+    is_implicit,
     some_corners,
     spread_over,
 )
@@ -23,9 +23,9 @@ _SHAKES = 8  # in one bout
 _TARGETS = 2  # in one bout
 _GLANCE = 0.02  # how far ahead h is read, in half-widths of the domain
 _MOST_EXTREMES = 64
-# A rollout's h takes a tube, so it is read for fewer extremes, and its bouts have fewer periods.
+# An implicit h takes a tube, so it is read for fewer extremes, and its bouts have fewer periods.
 _MOST_TUBES = 4
-_LONGEST_ROLLOUT_BOUT = 240
+_LONGEST_IMPLICIT_BOUT = 240
 
 
 def start_state(certificate: Certificate) -> Array:
@@ -43,8 +43,8 @@ def bout_duration(certificate: Certificate) -> float:
     speeds = np.median(abs(rates), axis=0) / np.ptp(problem.domain, axis=1)
     moving = speeds[np.isfinite(speeds) & (speeds > 1e-9)]
     crossing = 1 / moving.min() if len(moving) else 1.0
-    if has_rollouts(certificate):
-        crossing = min(crossing, _LONGEST_ROLLOUT_BOUT * problem.timing.period)
+    if is_implicit(certificate):
+        crossing = min(crossing, _LONGEST_IMPLICIT_BOUT * problem.timing.period)
     return float(max(crossing, 20 * problem.timing.age) if frame.m else crossing)
 
 
@@ -71,7 +71,7 @@ class HostileCommander:
         self._home = start_state(certificate)
         self._bout = bout_duration(certificate)
         self._tactics, self._most_values = TACTICS, len(self._extremes)
-        if has_rollouts(certificate):
+        if is_implicit(certificate):
             self._tactics = _MAP_TACTICS if self._problem.map else _VEHICLE_TACTICS
             self._most_values, self._rammer = _MOST_TUBES, Rammer(self._problem, self._extremes)
 
@@ -106,7 +106,7 @@ class HostileDisturbance:
     """Of the corners of the disturbances' box, or of some of them, the one that lowers h most."""
 
     def __init__(self, certificate: Certificate) -> None:
-        most = _MOST_TUBES if has_rollouts(certificate) else _MOST_EXTREMES
+        most = _MOST_TUBES if is_implicit(certificate) else _MOST_EXTREMES
         self._certificate = certificate
         self._extremes = some_corners(certificate.problem.disturbances, most)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uis_cbf_ros.core.certificate import Certificate
-from uis_cbf_ros.reports.description import has_rollouts, percentage
+from uis_cbf_ros.reports.description import is_implicit, percentage
 from uis_cbf_ros.simulation.run import LaserRun, Run
 
 _ROUNDING = 1e-6  # of h; far above the integrator's error
@@ -39,7 +39,9 @@ def compare(certificate: Certificate, unfiltered: Run, filtered: Run, steps: Cou
 
 
 def summarize_free(certificate: Certificate, runs: Sequence[Run]) -> str:
-    opening = f"The plant has no input to filter. Of {len(runs)} paths from the edge of the set,"
+    opening = (
+        f"The plant has no input to filter. Of {len(runs)} paths from the boundary of the set,"
+    )
     faults = [found for run in runs if (found := fault(certificate, run))]
     if faults:
         return f"{opening} {len(faults)} failed. In the first, {faults[0]}."
@@ -61,7 +63,7 @@ def _mishap(certificate: Certificate, run: Run) -> str | None:
     )  # to leave what is too near
     if (lapse := _first_lapse(run)) is not None and not may_lapse:
         return f"the filter withdrew its guarantee after {lapse:.3g} s"
-    if has_rollouts(certificate):  # where a fresh tube fails, the filter keeps its last clear plan
+    if is_implicit(certificate):  # h may dip below 0 while the filter keeps its last plan
         return None
     outside = problem.in_domain(run.states) & (certificate.value(run.states) < -_ROUNDING)
     if outside.any():

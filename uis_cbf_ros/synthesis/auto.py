@@ -46,9 +46,9 @@ def grow_group(search: Search) -> None:
     if _meshes_first(frame):
         enough = grow_piecewise(search)
         if frame.m and _falls_short(search, enough):
-            _grow_rollouts(search)
+            _grow_implicit_sets(search)
     else:
-        _grow_rollouts(search)
+        _grow_implicit_sets(search)
         enough = _grow_piecewise_if_needed(search) if suits_piecewise(frame.problem) else 0.0
     sluggish = search.frame.m and travel_per_command(search.frame) > SLUGGISH
     if sluggish and search.proven and search.share < enough / 2:
@@ -76,13 +76,13 @@ def _grow_piecewise_if_needed(search: Search) -> float:
     return enough
 
 
-def _grow_rollouts(search: Search) -> None:
+def _grow_implicit_sets(search: Search) -> None:
     # Imported here, which spares a plant that meshes serve the time.
-    from uis_cbf_ros.synthesis.rollouts.growth import grow_rollouts
-    from uis_cbf_ros.synthesis.rollouts.settings import SAMPLES
+    from uis_cbf_ros.synthesis.implicit.growth import grow_implicit_sets
+    from uis_cbf_ros.synthesis.implicit.settings import SAMPLES
 
     with search.other_kind(SAMPLES) as other:
-        grow_rollouts(other)
+        grow_implicit_sets(other)
 
 
 def unprovable_feature(problem: Problem) -> str | None:

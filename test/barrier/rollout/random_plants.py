@@ -4,9 +4,9 @@ import numpy as np
 
 from uis_cbf_ros import Problem
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
-from uis_cbf_ros.synthesis.rollouts.endings import with_ending
-from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
+from uis_cbf_ros.synthesis.implicit.design import LawTuning, design
+from uis_cbf_ros.synthesis.implicit.equilibria import equilibria_through
+from uis_cbf_ros.synthesis.implicit.terminal_sets import with_terminal_sets
 
 TICKS = 8  # in a period; a fourth-order step of one tick errs by less than 1e-9 here
 BENDS = ["sin({0})*{1}", "{0}*{1}", "tanh({0})**3", "abs({0})*{1}", "(1 - cos({0}))", "{0}**3"]
@@ -44,11 +44,13 @@ def random_law(seed, brakes=False):
     while True:
         frame = Frame(Problem.parse(random_text(random, brakes)))
         zero = np.append(np.zeros(frame.n), frame.inputs.scaled(np.zeros(frame.m)))
-        rest = rest_point(frame, zero)
+        rest = equilibria_through(frame, zero)
         weights = np.append(random.normal(2, 1, frame.n), np.zeros(frame.m))
-        tuning = Tuning(brakes, weights, 1.0, random.uniform(0.1, 0.6), random.choice([0, 12, 256]))
+        tuning = LawTuning(
+            brakes, weights, 1.0, random.uniform(0.1, 0.6), random.choice([0, 12, 256])
+        )
         designed = design(frame, rest, np.full(len(rest.free), 2.0), tuning)
-        if designed and (laws := with_ending(frame, designed)):
+        if designed and (laws := with_terminal_sets(frame, designed)):
             return frame.problem, laws
 
 
@@ -71,10 +73,10 @@ def true_paths(problem, backup, state, others, seconds, runs=300):
         u = np.where(random.random(u.shape) < 0.5, *others[0].T)
     for now in range(ticks):
         signs = np.where(random.random(signs.shape) < restless, -signs, signs)
-        offsets = x + signs[:, :n] * problem.sensor_error - backup.rest[:n]
-        demands, steps = backup.rest[n:] + offsets @ backup.gain.T, due == now
+        offsets = x + signs[:, :n] * problem.sensor_error - backup.setpoint[:n]
+        demands, steps = backup.setpoint[n:] + offsets @ backup.gain.T, due == now
         if boosted.size:
-            is_past = (offsets + backup.rest[:n]) @ boosts.normals.T >= boosts.thresholds
+            is_past = (offsets + backup.setpoint[:n]) @ boosts.normals.T >= boosts.thresholds
             boosted &= ~(is_past & steps[:, None])
             demands += boosted @ boosts.pushes
         sent = demands.clip(*backup.limits.T)

@@ -8,9 +8,9 @@ from uis_cbf_ros import Problem
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.propose.legacy.planner import Planner
-from uis_cbf_ros.synthesis.rollouts.design import Tuning
-from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
-from uis_cbf_ros.synthesis.rollouts.task import laws_of
+from uis_cbf_ros.synthesis.implicit.design import LawTuning
+from uis_cbf_ros.synthesis.implicit.equilibria import equilibria_through
+from uis_cbf_ros.synthesis.implicit.task import laws_of
 
 SHARED = "disturbances: {w: [-0.001, 0.001]}\ntiming: {period: 0.02, delay: 0.01}\n"
 CHAIN = """
@@ -34,8 +34,8 @@ dynamics: {x: v, v: a + w, a: u + turn, angle: turn}
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_plan_keeps_a_state_that_the_law_alone_loses(name):
     frame = Frame(problem := Problem.parse(PLANTS[name] + SHARED))
-    tuning = Tuning(False, np.repeat([-5.0, 0], [frame.n, frame.m]))
-    laws = laws_of(frame, rest_point(frame, np.zeros(frame.n + frame.m)), tuning)
+    tuning = LawTuning(False, np.repeat([-5.0, 0], [frame.n, frame.m]))
+    laws = laws_of(frame, equilibria_through(frame, np.zeros(frame.n + frame.m)), tuning)
     # As release 0.1.0 chose it.
     laws = laws._replace(horizon=np.array(240 * min(laws.steps[0], 0.18 * problem.timing.age)))
     tubes = TubeSearch(problem, laws.units)
@@ -50,7 +50,7 @@ def test_a_plan_keeps_a_state_that_the_law_alone_loses(name):
     assert len(won) >= 2
     for state, choice in won[:3]:
         plan = choice.law(laws)
-        start = plan.rest[: frame.n] + tubes.offset(plan, state)
+        start = plan.setpoint[: frame.n] + tubes.offset(plan, state)
         paths = true_paths(problem, plan, start, None, 2, runs=60)[1]
         has_left = np.logical_or.accumulate(~problem.in_domain(paths)) & problem.leave_domain
         assert not (problem.violates(problem.wrap(paths)) & ~has_left).any()

@@ -11,13 +11,13 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.core.reach.tube import Effort, Opening
 from uis_cbf_ros.propose.implicit.search import TubeSearch
-from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
-from uis_cbf_ros.synthesis.rollouts.rest_points import rest_point
+from uis_cbf_ros.synthesis.implicit.design import LawTuning, design
+from uis_cbf_ros.synthesis.implicit.equilibria import equilibria_through
 
 INTEGRATION = 1e-7  # at a kink, the test's own integrator is only of second order
 
 
-def excess(problem, laws, seed, plant=None, size=0.7, jolt=False, is_boxed=False):
+def excess(problem, laws, seed, plant=None, size=0.7, unknown_input=False, is_boxed=False):
     """How far the paths get out of a tube that has an end, and how much of its hull they fill."""
     random, tubes = np.random.default_rng(seed), TubeSearch(problem, laws.units)
     tubes.limits, bounds, n = no_limits(laws.units), problem.input_set.bounds, len(laws.units)
@@ -28,14 +28,14 @@ def excess(problem, laws, seed, plant=None, size=0.7, jolt=False, is_boxed=False
         others[0] = others[0, :, :1] if seed % 3 == 1 else others[0]
         backup, others = tubes.backup_for(laws, state), others if seed % 3 else None
         backup = backup._replace(is_boxed=is_boxed)
-        if jolt:  # any input, then the law's own command, in steps that grow
+        if unknown_input:  # any input, then the law's own command, in steps that grow
             others = (bounds * shrink)[None]
             backup = backup._replace(step=problem.timing.period / 4)
         if tube := tubes.from_measurement(backup, state, () if others is None else others).tube:
             break
     else:  # a law at the limit of what ends; its neighbour serves as well
         assert not is_boxed
-        return excess(*random_law(seed + 1000), seed, size=size, jolt=jolt)
+        return excess(*random_law(seed + 1000), seed, size=size, unknown_input=unknown_input)
     return excess_of(plant or problem, backup, state, others, tube)
 
 
@@ -66,8 +66,8 @@ def test_a_tube_of_boxes_alone_holds_every_path(seed):
 
 
 @pytest.mark.parametrize("seed", range(20, 28))
-def test_the_tube_after_a_jolt_holds_every_path(seed):
-    beyond, filled = excess(*random_law(seed), seed, size=0.2, jolt=True)
+def test_the_tube_after_an_unknown_input_holds_every_path(seed):
+    beyond, filled = excess(*random_law(seed), seed, size=0.2, unknown_input=True)
     assert beyond < INTEGRATION and filled.max() > 0.25
 
 
@@ -108,8 +108,8 @@ timing: {period: 0.02, delay: 0.02}
 def boosted_slider(text, normal, threshold):
     """From x = -1, with finer steps than the timing."""
     frame, state = Frame(Problem.parse(text)), np.array([-1.0, 1.0])
-    tuning = Tuning(False, np.array([-1.0, -1.0, 0.0]))
-    laws = design(frame, rest_point(frame, np.zeros(3)), np.array([2.0]), tuning).laws
+    tuning = LawTuning(False, np.array([-1.0, -1.0, 0.0]))
+    laws = design(frame, equilibria_through(frame, np.zeros(3)), np.array([2.0]), tuning).laws
     boosts = Boosts(np.array([[3.0]]), np.array([normal], float), np.array([threshold]))
     tubes = TubeSearch(frame.problem, laws.units)
     backup = tubes.backup_for(laws, state)._replace(step=0.002, boosts=boosts)
@@ -148,21 +148,29 @@ disturbances: {w: [-0.01, 0.01]}
 dynamics: {x: v, v: u + sin(x) + w}
 timing: {period: 0.01, delay: 0.01}
 """)
-    frame, state, jolt = Frame(problem), np.array([0.1, 0.0]), problem.input_set.bounds[None]
+    frame, state, unknown_input = (
+        Frame(problem),
+        np.array([0.1, 0.0]),
+        problem.input_set.bounds[None],
+    )
     laws = design(
         frame,
-        rest_point(frame, np.zeros(3)),
+        equilibria_through(frame, np.zeros(3)),
         np.array([2.0]),
-        Tuning(False, np.array([-4.0, -4.0, 0.0])),
+        LawTuning(False, np.array([-4.0, -4.0, 0.0])),
     )
     tubes, holds = TubeSearch(problem, laws.laws.units), []
     backup = tubes.backup_for(laws.laws, state)._replace(step=0.01, longest_step=0.01)
-    backup = backup._replace(slopes=0 * backup.slopes)  # so that no tail ends the tube early
-    runs = [true_paths(problem, backup, state, share * jolt, 0.08) for share in (1, 0.7, 0.2)]
+    backup = backup._replace(jacobian=0 * backup.jacobian)  # so that no tail ends the tube early
+    runs = [
+        true_paths(problem, backup, state, share * unknown_input, 0.08) for share in (1, 0.7, 0.2)
+    ]
     times, paths = runs[0][0], np.hstack([run[1] for run in runs])
     for index in range(5):
-        trace = tubes.from_measurement(backup, state, jolt, Effort(), Opening(0.0, index, 5))
-        around = trace.sweeps[np.searchsorted(tubes.work.trace.ends[1:10], times)][:, None]
+        trace = tubes.from_measurement(
+            backup, state, unknown_input, Effort(), Opening(0.0, index, 5)
+        )
+        around = trace.sweeps[np.searchsorted(tubes.work.record.ends[1:10], times)][:, None]
         holds.append(((around[..., 0] <= paths) & (paths <= around[..., 1])).all((0, 2)))
     assert np.any(holds, 0).all() and not np.all(holds, 1).any()
 
@@ -206,7 +214,10 @@ sensor_error: {x: 0.0}
 """
     frame = Frame(Problem.parse(text))
     laws = design(
-        frame, rest_point(frame, np.zeros(3)), np.array([2.0]), Tuning(False, np.log([400, 100, 1]))
+        frame,
+        equilibria_through(frame, np.zeros(3)),
+        np.array([2.0]),
+        LawTuning(False, np.log([400, 100, 1])),
     ).laws
     margins = [
         TubeSearch(Problem.parse(each), laws.units).search(laws, np.array([[0.1, 0.1]])).margins[0]

@@ -12,7 +12,7 @@ from hand_made import changed, restated
 from uis_cbf_ros import Certificate, verify
 from uis_cbf_ros.cli import main
 from uis_cbf_ros.core.piecewise.polytope import Polytope
-from uis_cbf_ros.reports.description import edge_states
+from uis_cbf_ros.reports.description import boundary_states
 from uis_cbf_ros.synthesis.polytopes.cuts import dual_hull
 
 
@@ -52,7 +52,7 @@ def leaks(certificate, starts, periods=1):
 
 def rebuilt(certificate, normals, offsets):
     """A well-formed polytope, so that only the flow can give it away."""
-    inside = certificate.frame.states.scaled(edge_states(certificate, 200, 0).mean(0))
+    inside = certificate.frame.states.scaled(boundary_states(certificate, 200, 0).mean(0))
     arms, corners = dual_hull(normals / (offsets - normals @ inside)[:, None])
     mutant = changed(certificate, shape=Polytope(normals, offsets, corners))
     return mutant, certificate.frame.states.real(inside + arms * (1 - 1e-6))
@@ -61,7 +61,7 @@ def rebuilt(certificate, normals, offsets):
 def test_the_originals_are_accepted_and_do_not_leak(pendulum, cartpole, is_accepted):
     for certificate in pendulum, cartpole:
         assert is_accepted(certificate)
-        assert not leaks(certificate, edge_states(certificate, 300, 0), periods=5)
+        assert not leaks(certificate, boundary_states(certificate, 300, 0), periods=5)
 
 
 def test_shifted_pieces_of_a_mesh(pendulum, is_accepted):
@@ -103,7 +103,7 @@ def test_moved_facets_of_a_polytope(cartpole, is_accepted, shift):
 )
 def test_a_harder_problem(request, is_accepted, name, old, new):
     mutant = restated(request.getfixturevalue(name), old, new)
-    assert leaks(mutant, edge_states(mutant, 500, 0), periods=5)
+    assert leaks(mutant, boundary_states(mutant, 500, 0), periods=5)
     assert not is_accepted(mutant)
 
 

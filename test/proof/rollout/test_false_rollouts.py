@@ -1,8 +1,8 @@
-"""False claims about a rollout's terminal sets, range and start boxes are not proven."""
+"""False claims about an implicit set's terminal sets, range and start boxes are not proven."""
 
 import numpy as np
 import pytest
-from hand_made import changed, one_rollout, restated
+from hand_made import changed, one_implicit_set, restated
 
 from uis_cbf_ros import Certificate, verify
 
@@ -18,7 +18,7 @@ timing: {period: 0.05, delay: 0.02}
 
 @pytest.fixture(scope="module")
 def car():
-    certificate = one_rollout(CAR)
+    certificate = one_implicit_set(CAR)
     assert certificate.members[0].laws.coasting.any() and verify(certificate)
     return certificate
 
@@ -72,7 +72,7 @@ def test_a_changed_problem_voids_the_proof(car, old, new):
     assert not verify(restated(car, old, new))
 
 
-def test_a_start_box_whose_tube_is_not_clear_is_not_proven(car):
+def test_a_start_box_whose_tube_is_not_safe_is_not_proven(car):
     member = car.members[0]
     too_fast = np.array([[[8.5, 8.6], [0, 0.1], [0, 0.1], [1.9, 2]]])
     assert not verify(changed(car, starts=np.vstack([member.starts, too_fast])))

@@ -10,7 +10,7 @@ from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, synthesize, verify
 from uis_cbf_ros.core.piecewise.mesh import Mesh
-from uis_cbf_ros.reports.description import edge_states
+from uis_cbf_ros.reports.description import boundary_states
 
 SLIDER = """
 states: {x: [-1, 1]}
@@ -134,6 +134,6 @@ def test_the_filter_keeps_every_accepted_mutant_safe(make, tmp_path):
         if verify(mutant):
             mutant.save(tmp_path / "mutant.npz")
             mutant, accepted = Certificate.load(tmp_path / "mutant.npz"), accepted + 1
-            starts = edge_states(mutant, 8, 0)
+            starts = boundary_states(mutant, 8, 0)
             assert_kept_safe(mutant, starts[mutant.value(starts) >= 0], 40)
     assert 5 <= accepted < 30

@@ -9,7 +9,7 @@ from hand_made import UNSTABLE, boxed, changed
 from jittery_loop import run_loops
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize, verify
-from uis_cbf_ros.reports.description import edge_states
+from uis_cbf_ros.reports.description import boundary_states
 from uis_cbf_ros.simulation.plant import advance
 
 PENDULUM = Problem.load("pendulum").text
@@ -48,7 +48,7 @@ def proven(text):
 )
 def test_once_guaranteed_no_run_leaves_the_set_lapses_or_raises_an_alarm(text):
     certificate = proven(text)
-    starts = edge_states(certificate, 32, 0) * np.repeat([1.01, 1, 0.9, 0.4], 8)[:, None]
+    starts = boundary_states(certificate, 32, 0) * np.repeat([1.01, 1, 0.9, 0.4], 8)[:, None]
     states, runs = run_loops(certificate, starts, 150, late=True)
     at_once = sum(steps[0].guaranteed for steps in runs)
     assert 8 <= at_once <= 24 and sum(steps[-1].guaranteed for steps in runs) > at_once
@@ -106,7 +106,7 @@ def test_a_measurement_just_outside_the_set_and_the_domain_keeps_the_guarantee()
 
 def test_a_steady_push_along_the_edge_gains_the_guarantee(pendulum_file):
     certificate = Certificate.load(pendulum_file)
-    starts = edge_states(certificate, 12, 0)
+    starts = boundary_states(certificate, 12, 0)
     _, runs = run_loops(certificate, starts, 200, lambda x: [1.5 * np.sign(x[0])])
     assert {(steps[0].guaranteed, steps[-1].guaranteed) for steps in runs} == {(False, True)}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hand_made import one_rollout
+from hand_made import one_implicit_set
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 from uis_cbf_ros.propose.implicit import lookahead
@@ -77,7 +77,7 @@ def test_a_joint_that_starts_too_near_its_limit_can_only_leave_it(arm, gap, has_
 
 def test_a_base_with_weak_brakes_and_a_long_delay_keeps_its_speed_in_the_open(base):
     text = base.problem.text.replace("-1, 1)", "-0.45, 0.45)").replace("delay: 0.05", "delay: 0.17")
-    robot = Robot(one_rollout(text[: text.index("# The robot touches")]), [-3.5, 0, 0, 0, 0])
+    robot = Robot(one_implicit_set(text[: text.index("# The robot touches")]), [-3.5, 0, 0, 0, 0])
     assert robot.go([0.5, 0], 5)[3] > 0.499 and robot.result.status == "passed"
 
 
@@ -103,7 +103,7 @@ timing: {{period: {period}}}
 
 
 def test_an_idle_position_servo_stays_where_it_is():
-    certificate = one_rollout("""
+    certificate = one_implicit_set("""
 states: {angle: [-2, 1]}
 inputs: {goal: [-2.5, 1.5]}
 disturbances: {pace: [9, 14]}

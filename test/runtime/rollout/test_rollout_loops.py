@@ -1,14 +1,14 @@
-"""The rollout filter keeps its promise at any timing that is stated, and stays out of the way."""
+"""An implicit safe set keeps its promise at any stated timing, and stays out of the way."""
 
 from functools import cache
 
 import numpy as np
 import pytest
-from hand_made import one_rollout
+from hand_made import one_implicit_set
 from jittery_loop import TICKS, run_loops
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
-from uis_cbf_ros.synthesis.rollouts import settings
+from uis_cbf_ros.synthesis.implicit import settings
 
 UNICYCLE = """
 states: {x: [-3, 3], y: [-3, 3], heading: [-pi, pi]}
@@ -40,7 +40,7 @@ timing: {period: 0.02, delay: 0.03}
 
 @cache
 def proven(name):
-    return one_rollout(PLANTS[name])
+    return one_implicit_set(PLANTS[name])
 
 
 @pytest.fixture(params=[*PLANTS, "cartpole", "base"])
@@ -134,7 +134,7 @@ dynamics:
   spin: 15*(right - left) - 9*tilt
 timing: {period: 0.005, delay: 0.002}
 """
-    certificate = one_rollout(text)
+    certificate = one_implicit_set(text)
     path, steps = follow(certificate, [1, 0, 0, 0], [9, 9], 20)
     assert {step.status for step in steps[2:]} == {"passed"} and path[-TICKS, 1] > 0.7
 
@@ -162,7 +162,7 @@ def test_a_slow_loop_has_its_guarantee_at_once_from_deep_inside(monkeypatch):
 @pytest.fixture(scope="module")
 def coaster():
     """Its law brakes gently at the last, so that a tiny push would keep it rolling."""
-    certificate = one_rollout("""
+    certificate = one_implicit_set("""
 states: {x: [0, 9], y: [-3, 3], yaw: [-pi, pi], v: [-1, 2]}
 periodic: [yaw]
 inputs: {a: [-5, 5], curve: [-1, 1]}

@@ -1,4 +1,4 @@
-"""The first step keeps what h promises, by a better rest point or by a careful tube if it must."""
+"""The first step keeps what h promises, by a better setpoint or by a finer tube if it must."""
 
 import json
 from pathlib import Path
@@ -28,7 +28,7 @@ def states(one_law):
     return states[one_law.value(states) >= 0]
 
 
-def test_states_that_need_another_rest_point_are_held_and_kept_safe(one_law, states):
+def test_states_that_need_another_setpoint_are_held_and_kept_safe(one_law, states):
     laws = one_law.members[0].laws
     saved = states[Reachability(one_law.problem, laws.units).margins_at(laws, states) < 0]
     assert len(saved) > 0.03 * len(states)

@@ -29,7 +29,7 @@ def surrogate_of(text):
     return frame, build_surrogate(search, reference, Partition.of_cube(2, 12))
 
 
-def with_slopes(name, slopes):
+def with_partials(name, slopes):
     """Each slope is a search of its own."""
     text, _, settings = Problem.load(name).text.partition("synthesis: {")
     return Problem.parse(f"{text}synthesis: {{alphas: {slopes}, {settings or '}'}")
@@ -97,14 +97,14 @@ def test_the_pendulum_gets_a_union_over_its_slopes():
 
 @pytest.mark.slow
 def test_example_2_is_proven_with_its_initial_and_unsafe_regions():
-    certificate = synthesize(with_slopes("quadratic", "[0.5]"), method="paper", jobs=1)
+    certificate = synthesize(with_partials("quadratic", "[0.5]"), method="paper", jobs=1)
     assert verify(certificate) and volume(certificate) > 0.4 * 12
     assert certificate.value([0.75, 0.75]) > 0 > certificate.value([-0.5, -0.5])
 
 
 @pytest.mark.slow
 def test_without_a_controller_it_designs_one_and_the_jobs_change_nothing():
-    problem = with_slopes("double_integrator", "[0.1, 0.5]")
+    problem = with_partials("double_integrator", "[0.1, 0.5]")
     assert not problem.controller
     alone, shared = (synthesize(problem, method="paper", jobs=jobs) for jobs in (1, 2))
     assert verify(alone) and volume(alone) > 0.4 * 16 / 3

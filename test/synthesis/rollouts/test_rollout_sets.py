@@ -1,4 +1,4 @@
-"""With no hints, rollouts get near the largest safe set of plants that have one in closed form."""
+"""With no hints, implicit sets get near the largest safe set where that is known in closed form."""
 
 import numpy as np
 import pytest

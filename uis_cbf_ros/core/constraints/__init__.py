@@ -1,1 +1,1 @@
-"""What a reachable tube must keep clear of."""
+"""The constraints that a reachable tube must keep."""

@@ -87,8 +87,8 @@ def _all_margins(problem: Problem) -> Function:
 def _margin_units(margins: Function, domain: Array, units: Array) -> Array:
     """How much each margin changes over one unit, where it is near zero."""
     points = np.random.default_rng(0).uniform(domain[:, 0], domain[:, 1], (256, len(domain)))
-    slopes = margins.jacobian(points).reshape(len(points), len(margins), len(domain))
-    lengths = np.nan_to_num(np.linalg.norm(slopes * units, axis=2), posinf=0.0)
+    jacobian = margins.jacobian(points).reshape(len(points), len(margins), len(domain))
+    lengths = np.nan_to_num(np.linalg.norm(jacobian * units, axis=2), posinf=0.0)
     nearest = np.argsort(abs(margins(points)), axis=0)[:16]
     typical = np.median(np.take_along_axis(lengths, nearest, 0), axis=0)
     return np.where(typical > 1e-100, typical, 1.0)
@@ -148,8 +148,8 @@ def read_regions(limits: Limits, box: Array, steps: int) -> bool:
         low, high, start, end = box[i, 0], box[i, 1], limits.seams[i, 0], limits.seams[i, 1]
         if low < start or high >= end:
             turns = np.floor((low - start) / (end - start)) * (end - start)
-            doubt = SLACK * (abs(low) + abs(high) + abs(turns))
-            low, high = low - turns - doubt, high - turns + doubt
+            roundoff = SLACK * (abs(low) + abs(high) + abs(turns))
+            low, high = low - turns - roundoff, high - turns + roundoff
             if low < start or high >= end:
                 low, high = start, end
         slots[i, 0], slots[i, 1] = low, high

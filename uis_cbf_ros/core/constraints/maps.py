@@ -130,11 +130,11 @@ def map_room(
     room = map_distance(grids, grid, x0 + width / 2, y0 + height / 2) - reach - needed
     if room > min(4 * reach, enough):
         return room
-    across = int(min(2 * width / cell + 1, MOST_PARTS))
-    along = int(min(2 * height / cell + 1, MOST_PARTS))
-    width, height, nearest = width / across, height / along, math.inf
-    for i in range(across):
-        for j in range(along):
+    columns = int(min(2 * width / cell + 1, MOST_PARTS))
+    rows = int(min(2 * height / cell + 1, MOST_PARTS))
+    width, height, nearest = width / columns, height / rows, math.inf
+    for i in range(columns):
+        for j in range(rows):
             x, y = x0 + (i + 0.5) * width, y0 + (j + 0.5) * height
             nearest = min(nearest, map_distance(grids, grid, x, y))
     return max(room, nearest - math.hypot(width, height) / 2 - needed)

@@ -1,4 +1,4 @@
-"""A reachable tube, and the one protocol of all that it must keep clear of."""
+"""A reachable tube, and the one protocol of all constraints on it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol

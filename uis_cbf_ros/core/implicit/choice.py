@@ -8,7 +8,7 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.legacy.boosts import NO_BOOSTS, Boosts
 from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
-from uis_cbf_ros.core.reach.laws import Backup, Laws, backup_of, rests_at
+from uis_cbf_ros.core.reach.laws import BackupLaw, Laws, backup_of, setpoints_at
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
 from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
 
@@ -28,7 +28,7 @@ class Numerics(NamedTuple):
 class Choice(NamedTuple):
     member: int
     cell: int
-    along: Array  # where the rest point is in its cell
+    coords: Array  # where the setpoint is in its cell
     effort: Effort = FULL_EFFORT
     numerics: Numerics | None = None
     robot_numerics: Numerics | None = None  # for the tube that is checked against a laser
@@ -36,18 +36,18 @@ class Choice(NamedTuple):
     boosts: Boosts = NO_BOOSTS
     start: Array | None = None  # (n, 2): a box that the tube starts from, besides the measured one
     is_prompt: bool = False  # whether to leave out what acted before the filter's first command
-    resume_after: float | None = None  # to start from the plan's tube; see `resumption.py`
+    resume_after: float | None = None  # to start from the plan's tube; see `shield.py`
 
-    def law(self, laws: Laws) -> Backup:
+    def law(self, laws: Laws) -> BackupLaw:
         """Raises ValueError or IndexError for numbers that name no law of the member."""
-        rest = laws.anchors[self.cell].copy()
+        setpoint = laws.anchors[self.cell].copy()
         if laws.spans.shape[1]:
             spans = laws.spans[self.cell]
-            along = np.minimum(np.maximum(self.along, spans[:, 0]), spans[:, 1])
-            if along.shape != (len(spans),) or math.isnan(sum(along.tolist())):
-                raise ValueError("no rest point")
-            rest = rests_at(laws, self.cell, along)
-        law = backup_of(laws, self.cell, rest)
+            coords = np.minimum(np.maximum(self.coords, spans[:, 0]), spans[:, 1])
+            if coords.shape != (len(spans),) or math.isnan(sum(coords.tolist())):
+                raise ValueError("no setpoint")
+            setpoint = setpoints_at(laws, self.cell, coords)
+        law = backup_of(laws, self.cell, setpoint)
         if len(self.boosts.thresholds):
             law = law._replace(boosts=self.boosts.checked(*law.gain.shape[::-1]))
         return law
@@ -62,7 +62,7 @@ class Choice(NamedTuple):
         return self._replace(effort=effort, slices=int(self.slices))
 
 
-def computed_by(law: Backup, numerics: Numerics | None) -> Backup:
+def computed_by(law: BackupLaw, numerics: Numerics | None) -> BackupLaw:
     """The same controller. Raises ValueError or IndexError for numerics out of range."""
     if numerics is None:
         return law
@@ -71,11 +71,13 @@ def computed_by(law: Backup, numerics: Numerics | None) -> Backup:
         raise ValueError("numerics out of range")
     if level is not None:
         law = law._replace(
-            shapes=law.shapes[[level]], drifts=law.drifts[[level]], hulls=law.hulls[[level]]
+            shapes=law.shapes[[level]],
+            command_rates=law.command_rates[[level]],
+            hulls=law.hulls[[level]],
         )
     return law._replace(
         step=float(step),
         longest_step=float(longest),
-        memory=int(generators),
+        generator_limit=int(generators),
         is_boxed=bool(is_boxed),
     )

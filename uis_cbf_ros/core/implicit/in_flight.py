@@ -15,7 +15,7 @@ from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.monitor import LEAST_SURPRISE, SURPRISE
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.motion import Motion, motion_of, sweep
+from uis_cbf_ros.core.reach.box_flow import BoxFlow, box_flow_of, sweep
 
 MOST_ENTRIES = 24  # further commands share the last entry
 MOST_PARTS = 64
@@ -35,7 +35,7 @@ class InFlight:
     """`known` is the box of the filter's own commands that may be in effect; at first, none."""
 
     def __init__(self, problem: Problem) -> None:
-        n, m, self._motion = len(problem.domain), len(problem.input_names), motion_of(problem)
+        n, m, self._flow = len(problem.domain), len(problem.input_names), box_flow_of(problem)
         sizes = [(MOST_ENTRIES, m, 2), (MOST_ENTRIES, n), (MOST_ENTRIES, n, 2), MOST_ENTRIES]
         self._log = Log(*(np.zeros(each) for each in [*sizes, (n, 2)]))
         self.slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
@@ -43,7 +43,7 @@ class InFlight:
         self.reset()
 
     def reset(self) -> None:
-        self._log.commands[0] = self._motion.anything[: len(self.known)]
+        self._log.commands[0] = self._flow.anything[: len(self.known)]
         self._count, self.known[:] = 1, (np.inf, -np.inf)
         self.has_foreign = True  # whether the input from before the first command may still act
 
@@ -54,14 +54,14 @@ class InFlight:
     @property
     def possible(self) -> Array:
         """The box of all inputs that may be in effect."""
-        return self._motion.anything[: len(self.known)] if self.has_foreign else self.known
+        return self._flow.anything[: len(self.known)] if self.has_foreign else self.known
 
     def observe(self, state: Array, time: float | None) -> int | None:
         """Drop what has expired. Gives the index of a state that cannot have got where it is."""
         if self.is_empty:
             return None
         expired, unexpected = _observe(
-            self._motion,
+            self._flow,
             self._log,
             self._count,
             self.has_foreign,
@@ -75,7 +75,7 @@ class InFlight:
         return None if unexpected < 0 else unexpected
 
     def record(self, state: Array, time: float | None, command: Array) -> None:
-        self._count = _record(self._motion, self._log, self._count, state, _known(time), command)
+        self._count = _record(self._flow, self._log, self._count, state, _known(time), command)
 
 
 def _known(time: float | None) -> float:
@@ -84,7 +84,7 @@ def _known(time: float | None) -> float:
 
 @compiled
 def _observe(
-    motion: Motion,
+    flow: BoxFlow,
     log: Log,
     count: int,
     foreign: bool,
@@ -96,7 +96,7 @@ def _observe(
     """How many entries have expired, and an unexpected state or -1. `known` bounds the rest."""
     unexpected, expired = -1, 0
     for i in range(len(state)):
-        moved = _moved(motion, i, log.states[count - 1, i], state[i])
+        moved = _moved(flow, i, log.states[count - 1, i], state[i])
         low, high = (
             SURPRISE * log.expected[i, 0] - slack[i],
             SURPRISE * log.expected[i, 1] + slack[i],
@@ -104,9 +104,9 @@ def _observe(
         if moved < low or moved > high:
             unexpected = i
     for entry in range(1, count):
-        is_old = motion.delay == 0 or time - log.times[entry] >= motion.delay
+        is_old = flow.delay == 0 or time - log.times[entry] >= flow.delay
         for i in range(len(state)):
-            moved = _moved(motion, i, log.states[entry, i], state[i])
+            moved = _moved(flow, i, log.states[entry, i], state[i])
             is_old |= moved < log.moves[entry, i, 0] or moved > log.moves[entry, i, 1]
         if is_old:
             expired = entry
@@ -127,16 +127,16 @@ def _observe(
 
 
 @compiled_part
-def _moved(motion: Motion, i: int, before: float, after: float) -> float:
+def _moved(flow: BoxFlow, i: int, before: float, after: float) -> float:
     """By the short way round. Bounds that would allow the long way are infinite."""
-    period = motion.periods[i]
+    period = flow.periods[i]
     return after - before - (period * np.rint((after - before) / period) if period > 0 else 0.0)
 
 
 @compiled
-def _record(motion: Motion, log: Log, count: int, state: Array, time: float, command: Array) -> int:
+def _record(flow: BoxFlow, log: Log, count: int, state: Array, time: float, command: Array) -> int:
     """Returns the new count of entries."""
-    entry, inputs = min(count, len(log.times) - 1), motion.inputs
+    entry, inputs = min(count, len(log.times) - 1), flow.inputs
     log.times[entry] = time
     for i in range(len(state)):
         log.states[entry, i] = state[i]
@@ -149,27 +149,25 @@ def _record(motion: Motion, log: Log, count: int, state: Array, time: float, com
         for earlier in range(count):
             inputs[j, 0] = min(inputs[j, 0], log.commands[earlier, j, 0])
             inputs[j, 1] = max(inputs[j, 1], log.commands[earlier, j, 1])
-    _bound_moves(motion, state, motion.anything, motion.delay, log.moves[entry])
-    _bound_moves(motion, state, inputs, motion.period, log.expected)
+    _bound_moves(flow, state, flow.anything, flow.delay, log.moves[entry])
+    _bound_moves(flow, state, inputs, flow.period, log.expected)
     return entry + 1
 
 
 @compiled_part
-def _bound_moves(
-    motion: Motion, state: Array, inputs: Array, duration: float, moves: Array
-) -> None:
+def _bound_moves(flow: BoxFlow, state: Array, inputs: Array, duration: float, moves: Array) -> None:
     """How far from `state` a measurement can be within the duration. Infinite if unknown."""
-    box, parts, is_bounded = motion.box, 1, False
+    box, parts, is_bounded = flow.box, 1, False
     while parts <= MOST_PARTS and not is_bounded:
         for i in range(len(state)):
-            box[i, 0], box[i, 1] = state[i] - motion.errors[i], state[i] + motion.errors[i]
+            box[i, 0], box[i, 1] = state[i] - flow.errors[i], state[i] + flow.errors[i]
         is_bounded = True
         for _ in range(parts):
-            is_bounded = is_bounded and sweep(motion, inputs, duration / parts * (1 + SUMMATION))
+            is_bounded = is_bounded and sweep(flow, inputs, duration / parts * (1 + SUMMATION))
         parts *= 4
     for i in range(len(state)):
-        low, high = box[i, 0] - state[i] - motion.errors[i], box[i, 1] - state[i] + motion.errors[i]
-        if is_bounded and not 0 < motion.periods[i] <= 2.1 * max(-low, high):
+        low, high = box[i, 0] - state[i] - flow.errors[i], box[i, 1] - state[i] + flow.errors[i]
+        if is_bounded and not 0 < flow.periods[i] <= 2.1 * max(-low, high):
             moves[i, 0], moves[i, 1] = low * (1 + SUMMATION), high * (1 + SUMMATION)
         else:
             moves[i, 0], moves[i, 1] = -math.inf, math.inf

@@ -1,4 +1,4 @@
-"""A member whose h at a state is the margin of the backup law's tube from there."""
+"""An implicit safe set: h at a state is the margin of the backup controller's tube from there."""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -10,12 +10,12 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.implicit.validation import find_fault
 from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.reach.laws import Backup, Laws
+from uis_cbf_ros.core.reach.laws import BackupLaw, Laws
 from uis_cbf_ros.core.reach.reachability import Reachability
 
 
 @dataclass(frozen=True, eq=False)
-class RolloutMember:
+class ImplicitMember:
     """`starts` are boxes whose tubes are proven offline, so that h >= 0 on the initial regions."""
 
     kind: ClassVar[Kind] = "rollout"
@@ -29,7 +29,7 @@ class RolloutMember:
 
     @property
     def pieces(self) -> int:
-        """Its terminal sets, or its cells of rest points."""
+        """Its terminal sets, or its cells of equilibria."""
         return len(self.laws.hulls) * max(self.laws.hulls.shape[1], 1)
 
     @property
@@ -49,7 +49,7 @@ class RolloutMember:
         return margins
 
     def margins_at(self, states: Array, known: Array | None) -> Array:
-        """With the rest points that the certificate chooses. A search may find better ones."""
+        """With the setpoints that the certificate chooses. A search may find better ones."""
         return Reachability(self.frame.problem, self.laws.units).margins_at(self.laws, states)
 
     def start_around(self, state: Array) -> Array | None:
@@ -59,12 +59,12 @@ class RolloutMember:
     def fault(self) -> str | None:
         return find_fault(self.laws, self.starts, self.slope, self.frame)
 
-    def in_frame(self, frame: Frame) -> "RolloutMember":
+    def in_frame(self, frame: Frame) -> "ImplicitMember":
         return replace(self, frame=frame)
 
 
-def start_box(reach: Reachability, laws: Laws, box: Array) -> tuple[Backup, Array]:
+def start_box(reach: Reachability, laws: Laws, box: Array) -> tuple[BackupLaw, Array]:
     """The law for a box of initial states, and that box with room for rounding."""
     middle, radii = box.mean(1), abs(np.ptp(box, axis=1)) / 2 * (1 + 1e-9) + reach.rounding
     law = reach.backup_for(laws, middle)
-    return law, reach.boxes_around(middle, radii, law.rest)
+    return law, reach.boxes_around(middle, radii, law.setpoint)

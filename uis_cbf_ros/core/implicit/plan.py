@@ -6,11 +6,11 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Tube
-from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.laws import BackupLaw
 from uis_cbf_ros.core.shield import Assurance
 
 
-class Start(NamedTuple):
+class TubeStart(NamedTuple):
     """All that a tube starts from."""
 
     box: Array  # (n, 2)
@@ -23,10 +23,10 @@ class ImplicitPlan(NamedTuple):
 
     assurance: Assurance
     member: int
-    law: Backup
+    law: BackupLaw
     margin: float
     tubes: list[Tube]  # each box holds the states from the end of the box before to its own
-    start: Start
+    start: TubeStart
     time: float | None  # of the measurement at that start
     sent: Array | None = None  # (m, 2): holds the commands of all later steps
     seen: tuple[Any, Any] | None = None  # the tube that a laser checked, and its pose then
@@ -47,7 +47,7 @@ class ImplicitPlan(NamedTuple):
         low, high = np.maximum(box[:, 0], bounds[:, 0]), np.minimum(box[:, 1], bounds[:, 1])
         return np.column_stack([low, high]) if (low <= high).all() else None
 
-    def replayed(self, command: Array, seconds: float) -> Start:
+    def replayed(self, command: Array, seconds: float) -> TubeStart:
         """The plan's own start, if `command` goes out at some step within so long after it.
 
         Without a clock, old commands never seem to expire, and each fresh tube counts them anew.
@@ -55,7 +55,7 @@ class ImplicitPlan(NamedTuple):
         """
         earlier = [*self.start.others, None, None, None][:3]
         later = hull(earlier[2], command)
-        return Start(self.start.box, [hull(each, later) for each in earlier], seconds)
+        return TubeStart(self.start.box, [hull(each, later) for each in earlier], seconds)
 
 
 def hull(box: Array | None, other: Array) -> Array:

@@ -15,14 +15,14 @@ from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.intervals.tape import evaluate
 from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.laser.gaps import AMPLE_GAP
-from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.laws import BackupLaw
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.reachability import Reachability
 from uis_cbf_ros.core.reach.tube import MOST_STEPS
 from uis_cbf_ros.core.shield import Command
 
 
-def is_at_rest(reach: Reachability, law: Backup, state: Array) -> bool:
+def is_at_rest(reach: Reachability, law: BackupLaw, state: Array) -> bool:
     """Whether the law brakes, and the measured speeds may be within its smallest terminal set."""
     if not len(law.hulls):
         return False
@@ -31,7 +31,7 @@ def is_at_rest(reach: Reachability, law: Backup, state: Array) -> bool:
 
 
 def leads_away(
-    reach: Reachability, law: Backup, state: Array, command: Command, tube: Tube | None
+    reach: Reachability, law: BackupLaw, state: Array, command: Command, tube: Tube | None
 ) -> bool:
     """`tube` is the command's, with the sensor error and the commands in flight."""
     if tube is None:
@@ -45,14 +45,14 @@ def leads_away(
             path = path_of(reach, law, start, np.array(command), seconds)
             braking = path_of(reach, law, start, law.command(reach.offset(law, start)), seconds)
             if isinstance(constraint, Laser):
-                if not clears_laser(constraint, tube, path):
+                if not leads_away_from_hits(constraint, tube, path):
                     return False
             elif not (constraint.margins(path) >= constraint.margins(braking))[too_near].all():
                 return False
     return True
 
 
-def clears_laser(laser: Laser, tube: Tube, path: Tube, gap: float = 0.0) -> bool:
+def leads_away_from_hits(laser: Laser, tube: Tube, path: Tube, gap: float = 0.0) -> bool:
     """Whether a path leads away from all that its tube comes within `gap` of."""
     poses = path.boxes[:: len(path.boxes) // 12 + 1, list(laser.scanning.pose), 0]
     poses[abs(poses) < 1e-9] = 0.0  # the rounding of its start
@@ -63,30 +63,34 @@ def clears_laser(laser: Laser, tube: Tube, path: Tube, gap: float = 0.0) -> bool
     return math.isfinite(width) and laser.leads_away(poses, gap + max(width, 0) + laser.standoff)
 
 
-def _starts(reach: Reachability, law: Backup, state: Array) -> list[Array]:
+def _starts(reach: Reachability, law: BackupLaw, state: Array) -> list[Array]:
     """The measured state unless that may be rest; and rest, with each heading's error both ways."""
     starts = [] if is_at_rest(reach, law, state) else [state.copy()]
     if len(law.hulls):
-        rest = np.where(law.coasting, state, law.rest[: len(state)])
+        setpoint = np.where(law.coasting, state, law.setpoint[: len(state)])
         errors = reach.problem.sensor_error * (reach.problem.periodic & (law.coasting == 1))
         turns = np.diag(errors)[errors > 0]
-        starts += [*(rest + turns), *(rest - turns)] or [rest]
+        starts += [*(setpoint + turns), *(setpoint - turns)] or [setpoint]
     return starts
 
 
-def path_of(reach: Reachability, law: Backup, start: Array, command: Array, seconds: float) -> Tube:
+def path_of(
+    reach: Reachability, law: BackupLaw, start: Array, command: Array, seconds: float
+) -> Tube:
     """One path of the model: the command for a period and a delay, and then the law."""
     age = reach.problem.timing.age
     held = math.ceil(age / law.step)
     count = min(math.ceil(max(seconds / age, 2) * held), MOST_STEPS)
     boxes = np.zeros((count + 1, len(start), 2))
-    boxes[0] = reach.boxes_around(start, 0 * start, law.rest)
+    boxes[0] = reach.boxes_around(start, 0 * start, law.setpoint)
     _simulate(reach.plant, law, command, held, age / held, boxes)
     return Tube(boxes, np.arange(count + 1) * age / held)
 
 
 @compiled
-def _simulate(plant: Plant, law: Backup, command: Array, held: int, h: float, boxes: Array) -> None:
+def _simulate(
+    plant: Plant, law: BackupLaw, command: Array, held: int, h: float, boxes: Array
+) -> None:
     """By the midpoint rule, with each disturbance at its middle. A failure leaves NaN."""
     tape, n, m = plant.dynamics, boxes.shape[1], len(command)
     for k in range(len(plant.disturbances)):
@@ -94,9 +98,9 @@ def _simulate(plant: Plant, law: Backup, command: Array, held: int, h: float, bo
         tape.slots[n + m + k, 0] = tape.slots[n + m + k, 1] = middle
     for k in range(len(boxes) - 1):
         for j in range(m):
-            demand = law.rest[n + j]
+            demand = law.setpoint[n + j]
             for i in range(n):
-                demand += law.gain[j, i] * (boxes[k, i, 0] - law.rest[i])
+                demand += law.gain[j, i] * (boxes[k, i, 0] - law.setpoint[i])
             u = command[j] if k < held else min(max(demand, law.limits[j, 0]), law.limits[j, 1])
             tape.slots[n + j, 0] = tape.slots[n + j, 1] = u
         for half in range(2):

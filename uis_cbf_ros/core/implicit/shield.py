@@ -14,13 +14,13 @@ from uis_cbf_ros.core.constraints.limits import no_limits
 from uis_cbf_ros.core.constraints.protocol import Constraint
 from uis_cbf_ros.core.implicit.choice import Choice, computed_by
 from uis_cbf_ros.core.implicit.in_flight import InFlight
-from uis_cbf_ros.core.implicit.member import RolloutMember
-from uis_cbf_ros.core.implicit.plan import ImplicitPlan, Start, hull
+from uis_cbf_ros.core.implicit.member import ImplicitMember
+from uis_cbf_ros.core.implicit.plan import ImplicitPlan, TubeStart, hull
 from uis_cbf_ros.core.implicit.recovery import is_at_rest, leads_away
 from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.monitor import Alarm, joined, jump_in
 from uis_cbf_ros.core.observer import Observer
-from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.laws import BackupLaw
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT, Reachability, Trace
 from uis_cbf_ros.core.reach.tube import Opening
 from uis_cbf_ros.core.shield import Assurance, Command
@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
 class ImplicitShield:
     """`state` is this step's, and `last` is what the last proof found. Proposers read both."""
 
-    def __init__(self, members: Sequence[RolloutMember], laser: Laser | None) -> None:
+    def __init__(self, members: Sequence[ImplicitMember], laser: Laser | None) -> None:
         self.members, self.laser, self._frame = members, laser, members[0].frame
         self._problem = problem = self._frame.problem
         self.frames = [_frames_of(member, laser) for member in members]
@@ -138,16 +138,18 @@ class ImplicitShield:
         self.in_flight.record(self.state, self._time, np.array(command))
         self._observer.record(command)
 
-    def start(self, law: Backup, command: Command | None, in_flight: Array | None) -> Start:
+    def start(self, law: BackupLaw, command: Command | None, in_flight: Array | None) -> TubeStart:
         """From the measurement. Without a command, the law's own goes out."""
         reach, others = self.frames[0][0], [] if command is None else [_box_of(command)]
         if in_flight is not None and in_flight[0, 0] <= in_flight[0, 1]:
             others = [in_flight.copy(), *others]
         elif others:
             others *= 2
-        return Start(reach.boxes_around(self.state, reach.plant.errors, law.rest), others)
+        return TubeStart(reach.boxes_around(self.state, reach.plant.errors, law.setpoint), others)
 
-    def traces(self, choice: Choice, law: Backup, start: Start, index: int = 0) -> list[Trace]:
+    def traces(
+        self, choice: Choice, law: BackupLaw, start: TubeStart, index: int = 0
+    ) -> list[Trace]:
         """In each frame. The dynamics are the same from every pose, so one starts from zero."""
         found, opening = [], Opening(start.hold, index, choice.slices)
         for reach in self.frames[choice.member]:
@@ -164,14 +166,14 @@ class ImplicitShield:
             )
         return found
 
-    def _recovery(self, backup: Choice) -> tuple[Reachability, Backup, Choice]:
+    def _recovery(self, backup: Choice) -> tuple[Reachability, BackupLaw, Choice]:
         choice, promise = backup.checked()._replace(effort=TO_THE_END, slices=1), self._promise
         choice = choice._replace(member=promise.member) if promise else choice
         law = promise.law if promise else choice.law(self.members[choice.member].laws)
         return self.frames[choice.member][0], law, choice
 
     def _fresh_plan(
-        self, command: Command | None, choice: Choice, law: Backup, box: Array | None = None
+        self, command: Command | None, choice: Choice, law: BackupLaw, box: Array | None = None
     ) -> ImplicitPlan | None:
         is_prompt = bool(choice.is_prompt) and self.in_flight.has_foreign
         start = self.start(
@@ -205,7 +207,7 @@ class ImplicitShield:
         )
         if not seconds < np.inf or (narrow := old.narrowed(box, seconds, periodic)) is None:
             return None
-        early, late = old.replayed(new, seconds), Start(narrow, [sent, new])
+        early, late = old.replayed(new, seconds), TubeStart(narrow, [sent, new])
         plan = self._with_tubes(
             old._replace(tubes=[], margin=np.inf, start=early, sent=sent),
             choice,
@@ -216,7 +218,7 @@ class ImplicitShield:
         return plan
 
     def _with_tubes(
-        self, plan: ImplicitPlan, choice: Choice, starts: list[tuple[Start, int]]
+        self, plan: ImplicitPlan, choice: Choice, starts: list[tuple[TubeStart, int]]
     ) -> ImplicitPlan | None:
         least = np.inf
         for start, index in starts:
@@ -263,7 +265,7 @@ class ImplicitShield:
         return axes.real(axes.scaled(self._problem.wrap(state)).clip(-1e6, 1e6))
 
 
-def _frames_of(member: RolloutMember, laser: Constraint | None) -> list[Reachability]:
+def _frames_of(member: ImplicitMember, laser: Constraint | None) -> list[Reachability]:
     """With a map or a region on the pose, a laser needs a second tube. Otherwise one serves."""
     problem, units = member.frame.problem, member.laws.units
     frames = [Reachability(problem, units)]

@@ -1,4 +1,4 @@
-"""The shapes and ranges that a rollout member's arrays must have. The kernels check no index."""
+"""The shapes and ranges of an implicit safe set's arrays. The kernels check no index."""
 
 import numpy as np
 
@@ -12,12 +12,12 @@ MOST_CELLS = 256
 MOST_LEVELS = 16
 MOST_STARTS = 4096
 LARGEST = 1e40
-FARTHEST_REST = 16.0  # in sizes of the bounds, which keeps a rest point's rounding small
+FARTHEST_SETPOINT = 16.0  # in sizes of the bounds, which keeps a setpoint's rounding small
 
 
 def find_fault(laws: Laws, starts: Array, slope: float, frame: Frame) -> str | None:
     if not frame.m:
-        return "a rollout needs an input"
+        return "an implicit safe set needs an input"
     if wrong := _wrong_shape(laws, starts, frame) or _out_of_range(laws, frame):
         return f"the array '{wrong}' has a wrong shape or values out of range"
     if (scan := frame.problem.scan) and not brakes_anywhere(laws, list(scan.pose)):
@@ -68,7 +68,7 @@ def _out_of_range(laws: Laws, frame: Frame) -> str | None:
     spread = np.einsum("ck,cki->ci", abs(laws.spans).max(2), abs(laws.directions))
     brakes = bool(laws.hulls.size)  # a terminal set is checked against the ellipsoid alone
     checks = {
-        "anchors": abs(laws.anchors) + spread <= FARTHEST_REST * sizes,
+        "anchors": abs(laws.anchors) + spread <= FARTHEST_SETPOINT * sizes,
         "spans": laws.spans[..., 0] <= laws.spans[..., 1],
         "limits": laws.limits[:, 0] <= laws.limits[:, 1],
         "drifts": laws.drifts > 0,

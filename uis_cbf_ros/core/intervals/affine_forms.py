@@ -11,7 +11,7 @@ from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals import tape as ops
 from uis_cbf_ros.core.intervals.interval import SUMMATION, UNDERFLOW
 
-VALUE, ERROR, SIZE, SLOPES = range(4)  # the columns of a form; SIZE bounds all that was rounded
+VALUE, ERROR, SIZE, PARTIALS = range(4)  # the columns of a form; SIZE bounds all that was rounded
 Plane = tuple[float, float, float, float]
 
 
@@ -23,7 +23,7 @@ def fill_forms(steps: Array, count: int, slots: Array, forms: Array) -> bool:
     """
     if not ops.evaluate(steps, count, slots):
         return False
-    for k in range(forms.shape[1] - SLOPES):
+    for k in range(forms.shape[1] - PARTIALS):
         forms[k, VALUE] = (slots[k, 0] + slots[k, 1]) / 2
         forms[k, SIZE] = 2 * max(-slots[k, 0], slots[k, 1])
     for k in range(count):
@@ -39,7 +39,7 @@ def fill_forms(steps: Array, count: int, slots: Array, forms: Array) -> bool:
         forms[result, VALUE] = a * forms[left, VALUE] + b * forms[right, VALUE] + c
         forms[result, ERROR] = error + 4 * SUMMATION * size + UNDERFLOW
         forms[result, SIZE] = size
-        for column in range(SLOPES, forms.shape[1]):
+        for column in range(PARTIALS, forms.shape[1]):
             forms[result, column] = a * forms[left, column] + b * forms[right, column]
     return True
 

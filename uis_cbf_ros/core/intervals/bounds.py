@@ -18,7 +18,7 @@ class Linearization(NamedTuple):
 
     centre: Array  # (arity, N)
     value: Interval  # (outputs, N)
-    slopes: Interval  # (outputs, arity, N)
+    partials: Interval  # (outputs, arity, N)
 
 
 def value_bounds(function: Function, box: Interval) -> Interval:
@@ -27,12 +27,12 @@ def value_bounds(function: Function, box: Interval) -> Interval:
     return Interval(*_bounds(tape.steps[: tape.value_steps], tape.slots, box, tape.outputs))
 
 
-def slope_bounds(function: Function, box: Interval) -> Interval:
+def partial_bounds(function: Function, box: Interval) -> Interval:
     """(outputs, arity, N): the Jacobian, likewise."""
-    tape, slopes = tape_of(function), np.zeros((2, len(function), *box.lo.shape))
-    outputs, columns, wanted = tape.slopes.T
-    slopes[:, outputs, columns] = _bounds(tape.steps, tape.slots, box, wanted)
-    return Interval(*slopes)
+    tape, partials = tape_of(function), np.zeros((2, len(function), *box.lo.shape))
+    outputs, columns, wanted = tape.partials.T
+    partials[:, outputs, columns] = _bounds(tape.steps, tape.slots, box, wanted)
+    return Interval(*partials)
 
 
 def enclose(scaled: Scaled, box: Interval) -> Interval:
@@ -49,15 +49,15 @@ def linearize(scaled: Scaled, box: Interval, affine: slice = slice(0)) -> Linear
     """
     centre = box.middle
     scales = Interval(scaled.axes.half) / scaled.unit[:, None]
-    slopes = slope_bounds(scaled.function, _real(scaled, box)) * scales[..., None]
+    partials = partial_bounds(scaled.function, _real(scaled, box)) * scales[..., None]
     value = enclose(scaled, Interval(centre))
-    smooth = np.isfinite(slopes.hi - slopes.lo).all(1)
+    smooth = np.isfinite(partials.hi - partials.lo).all(1)
     if not smooth.all():
         kept = np.zeros((len(centre), 1), bool)
         kept[affine] = True
         value = choose(smooth, value, enclose(scaled, choose(kept, centre, box)))
-        slopes = choose(smooth[:, None] | kept, slopes, 0.0)
-    return Linearization(centre, value, slopes)
+        partials = choose(smooth[:, None] | kept, partials, 0.0)
+    return Linearization(centre, value, partials)
 
 
 def linearize_plant(frame: Frame, box: Interval) -> Linearization:

@@ -26,7 +26,7 @@ class Tape(NamedTuple):
     value_steps: int  # how many of them the outputs need; the rest give the slopes
     slots: Array  # (slots, 2): low and high
     outputs: Array  # (outputs,): slots
-    slopes: Array  # (those not zero by form, 3): output, variable and slot
+    partials: Array  # (those not zero by form, 3): output, variable and slot
     own_steps: Array  # for each output in turn, the steps that it alone would need
     own_ends: Array  # (outputs + 1,): where those start
     forms: Array  # (slots of the value steps, 3 + variables): scratch space of `affine_forms.py`
@@ -41,16 +41,16 @@ def tape_of(function: Function) -> Tape:
 @lru_cache(maxsize=64)
 def _recorded(function: Function) -> Tape:
     graph, arity = function.graph, function.arity
-    slopes = [
+    partials = [
         (output, column, node)
         for column in range(arity)
         for output, node in enumerate(graph.differentiate(function.outputs, column))
         if graph.value_of(node) != 0
     ]
     for_values = graph.ancestry(function.outputs)
-    for_slopes = sorted(set(graph.ancestry([node for *_, node in slopes])) - set(for_values))
+    for_partials = sorted(set(graph.ancestry([node for *_, node in partials])) - set(for_values))
     slot_of, slots, steps, value_steps = {}, [0.0] * arity, [], 0
-    for order, node in enumerate(for_values + for_slopes):
+    for order, node in enumerate(for_values + for_partials):
         operation, arguments, value = graph.nodes[node]
         if operation == "variable":
             slot_of[node] = int(value)
@@ -72,7 +72,7 @@ def _recorded(function: Function) -> Tape:
         value_steps,
         np.column_stack([slots, slots]).astype(float),
         np.array([slot_of[node] for node in function.outputs], np.uint32),
-        np.array([(i, j, slot_of[node]) for i, j, node in slopes], np.uint32).reshape(-1, 3),
+        np.array([(i, j, slot_of[node]) for i, j, node in partials], np.uint32).reshape(-1, 3),
         np.array([step for each in own for step in each], np.uint32).reshape(-1, 4),
         np.cumsum([0, *map(len, own)]),
         np.column_stack([values, 0 * values, abs(values), np.eye(len(values), arity)]),

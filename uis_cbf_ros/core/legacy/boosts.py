@@ -1,6 +1,6 @@
-"""Boosts: constants that a law adds to its demand at first, each until the plant passes a gate.
+"""Boosts: constants that a backup controller adds to its command at first.
 
-The filter has no clock that it could trust, so a measured state has to tell when a boost ends.
+The filter may have no clock, so each ends at its *trigger*: a plane that the measured state passes.
 """
 
 import math
@@ -42,75 +42,84 @@ class Boosts(NamedTuple):
 NO_BOOSTS = Boosts(*zeros((0, 0), (0, 0), 0))
 
 
-class Gates(NamedTuple):
+class Triggers(NamedTuple):
     """What a tube knows of each boost, in the step under way."""
 
     readings: Array  # (b, 2): the range of normal @ y - threshold at the step's start
     least: Array  # (b,): and a lower bound on that throughout the step
     shares: Array  # (b, 2): the range of how much of the boost is in the command that acts
-    behind: Array  # (b,): the last time at which a measurement may have been short of the gate
+    behind: Array  # (b,): the last time at which a measurement may have been short of the trigger
     total: Array  # (m, 2): the range of all that the boosts add
 
 
-def new_gates(m: int) -> Gates:
+def new_triggers(m: int) -> Triggers:
     b = MOST_BOOSTS
-    return Gates(*zeros((b, 2), b, (b, 2), b, (m, 2)))
+    return Triggers(*zeros((b, 2), b, (b, 2), b, (m, 2)))
 
 
 @compiled_part
-def start_boosts(boosts: Boosts, gates: Gates) -> None:
+def start_boosts(boosts: Boosts, triggers: Triggers) -> None:
     for b in range(min(len(boosts.pushes), MOST_BOOSTS)):
-        gates.shares[b, 0], gates.shares[b, 1], gates.behind[b] = 1.0, 1.0, 0.0
+        triggers.shares[b, 0], triggers.shares[b, 1], triggers.behind[b] = 1.0, 1.0, 0.0
 
 
 @compiled_part
-def read_gates(boosts: Boosts, now: Enclosure, errors: Array, periods: Array, gates: Gates) -> None:
-    """A gate on a periodic state could read anything, as the measurement wraps."""
+def read_triggers(
+    boosts: Boosts, now: Enclosure, errors: Array, periods: Array, triggers: Triggers
+) -> None:
+    """A trigger on a periodic state could read anything, as the measurement wraps."""
     for b in range(len(boosts.pushes)):
-        if gates.shares[b, 1] > 0:
+        if triggers.shares[b, 1] > 0:
             normal, middle = boosts.normals[b], -boosts.thresholds[b]
-            doubt = 4 * SUMMATION * abs(middle)
+            error = 4 * SUMMATION * abs(middle)
             for i in range(len(normal)):
                 if normal[i] != 0:
                     rounding = 4 * SUMMATION * (abs(now.centre[i]) + now.radii[i])
-                    doubt += abs(normal[i]) * (math.inf if periods[i] else errors[i] + rounding)
+                    error += abs(normal[i]) * (math.inf if periods[i] else errors[i] + rounding)
                     middle += normal[i] * now.centre[i]
             low, high = support(now, normal)
-            gates.readings[b, 0], gates.readings[b, 1] = middle + low - doubt, middle + high + doubt
+            triggers.readings[b, 0], triggers.readings[b, 1] = (
+                middle + low - error,
+                middle + high + error,
+            )
 
 
 @compiled_part
-def bound_boosts(boosts: Boosts, rates: Array, h: float, gates: Gates) -> None:
+def bound_boosts(boosts: Boosts, rates: Array, h: float, triggers: Triggers) -> None:
     """Fill in `total`, for a step in which x' is within `rates`."""
-    for j in range(len(gates.total)):
-        gates.total[j, 0] = gates.total[j, 1] = 0.0
+    for j in range(len(triggers.total)):
+        triggers.total[j, 0] = triggers.total[j, 1] = 0.0
     for b in range(len(boosts.pushes)):
-        if gates.shares[b, 1] > 0:
+        if triggers.shares[b, 1] > 0:
             slowest, fastest = _range_along(boosts.normals[b], rates)
-            low, high = swept(gates.readings[b, 0], gates.readings[b, 1], slowest, fastest, h)
-            gates.least[b] = low
+            low, high = swept(triggers.readings[b, 0], triggers.readings[b, 1], slowest, fastest, h)
+            triggers.least[b] = low
             if not high < 0:
-                gates.shares[b, 0] = 0.0
-            for j in range(len(gates.total)):
+                triggers.shares[b, 0] = 0.0
+            for j in range(len(triggers.total)):
                 push = boosts.pushes[b, j]
-                gates.total[j, 0] += min(push, gates.shares[b, 0] * push) - SUMMATION * abs(push)
-                gates.total[j, 1] += max(push, gates.shares[b, 0] * push) + SUMMATION * abs(push)
+                triggers.total[j, 0] += min(push, triggers.shares[b, 0] * push) - SUMMATION * abs(
+                    push
+                )
+                triggers.total[j, 1] += max(push, triggers.shares[b, 0] * push) + SUMMATION * abs(
+                    push
+                )
 
 
 @compiled_part
-def end_boosts(boosts: Boosts, end: float, age: float, gates: Gates) -> None:
-    """A boost is gone once all paths have been past its gate for the greatest age of a command."""
+def end_boosts(boosts: Boosts, end: float, age: float, triggers: Triggers) -> None:
+    """A boost is gone once all paths have been past its trigger for a period plus a delay."""
     for b in range(len(boosts.pushes)):
-        if not gates.least[b] > 0:
-            gates.behind[b] = end
-        elif end - gates.behind[b] > age + 1e-9 * end:
-            gates.shares[b, 1] = 0.0
+        if not triggers.least[b] > 0:
+            triggers.behind[b] = end
+        elif end - triggers.behind[b] > age + 1e-9 * end:
+            triggers.shares[b, 1] = 0.0
 
 
 @compiled_part
-def is_boosted(boosts: Boosts, gates: Gates) -> bool:
+def is_boosted(boosts: Boosts, triggers: Triggers) -> bool:
     for b in range(len(boosts.pushes)):  # noqa: SIM110
-        if gates.shares[b, 1] > 0:
+        if triggers.shares[b, 1] > 0:
             return True
     return False
 

@@ -1,4 +1,4 @@
-"""Plants without drift, which stand still under the command zero, as a robot on wheels may.
+"""Driftless plants, which stand still under the command zero, as a robot on wheels may.
 
 A member that halts such a plant is invariant whatever its shape. An interval bound can never show
 this, as the rate at the boundary is zero and not strictly negative.

@@ -102,11 +102,11 @@ def linear_models(
     """
     known = frame.n + frame.m
     box = with_inputs(frame, (cells + moves).clip(-1.0, 1.0), inputs)
-    centre, value, slopes = linearize_plant(frame, box)
-    linear = slopes.middle
+    centre, value, partials = linearize_plant(frame, box)
+    linear = partials.middle
     linear[:, known:] = 0
     unmodelled = concatenate([moves, Interval(np.zeros_like(centre[frame.n :]))])
-    rest = value + contract("ikn,kn->in", slopes - linear, box - centre)
+    rest = value + contract("ikn,kn->in", partials - linear, box - centre)
     constant, error = (rest + contract("ikn,kn->in", linear, unmodelled - centre)).ball()
     model = np.concatenate([linear[:, :known], constant[:, None]], 1).transpose(2, 0, 1)
     sizes = abs(model).sum(2) + error.T

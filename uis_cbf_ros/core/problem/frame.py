@@ -50,7 +50,7 @@ class Scaled:
     def __call__(self, points: Array) -> Array:
         return self.function(self.axes.real(points)) / self.unit
 
-    def slopes(self, points: Array) -> Array:
+    def jacobian(self, points: Array) -> Array:
         """(..., arity) -> (..., outputs, arity)."""
         flat = self.function.jacobian(self.axes.real(points))
         shape = (*flat.shape[:-1], len(self.function), self.function.arity)

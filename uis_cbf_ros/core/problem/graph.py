@@ -95,16 +95,16 @@ class Graph:
 
         At a kink, `sign` spans both sides. At a jump, they divide by a `sign` that is zero there.
         """
-        slopes: dict[int, int] = {}
+        partials: dict[int, int] = {}
         for index in self.ancestry(outputs):
             node = self.nodes[index]
             slope = self.constant(node.operation == "variable" and node.value == column)
             for position, argument in enumerate(node.arguments):
-                if self.value_of(slopes[argument]) != 0:
-                    term = self._product(self._partial(index, position), slopes[argument])
+                if self.value_of(partials[argument]) != 0:
+                    term = self._product(self._partial(index, position), partials[argument])
                     slope = term if self.value_of(slope) == 0 else self._exactly("add", slope, term)
-            slopes[index] = slope
-        return [slopes[index] for index in outputs]
+            partials[index] = slope
+        return [partials[index] for index in outputs]
 
     def _partial(self, index: int, position: int) -> int:
         """The derivative of a node by its argument at `position`."""
@@ -263,7 +263,7 @@ class Function:
     @cached_property
     def jacobian(self) -> "Function":
         """All first derivatives, row by row: reshape its values to (outputs, arity)."""
-        slopes = [self.graph.differentiate(self.outputs, column) for column in range(self.arity)]
+        partials = [self.graph.differentiate(self.outputs, column) for column in range(self.arity)]
         return Function(
-            self.graph, [s for row in zip(*slopes, strict=True) for s in row], self.arity
+            self.graph, [s for row in zip(*partials, strict=True) for s in row], self.arity
         )

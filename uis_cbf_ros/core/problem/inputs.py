@@ -94,7 +94,7 @@ class InputSet:
         return nearest
 
     def _past_one_row(self, u: list[float]) -> list[float] | None:
-        """The nearest point if just one constraint binds there, in time for a filter's step."""
+        """The neasetpoint if just one constraint binds there, in time for a filter's step."""
         low, high = self._low.tolist(), self._high.tolist()
         if not all(abs(x - a) < _NEAR * (b - a) for x, a, b in zip(u, low, high, strict=True)):
             return None

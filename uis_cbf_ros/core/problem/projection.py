@@ -1,4 +1,4 @@
-"""The nearest points of a small polytope {x: normals @ x <= offsets} that holds the origin."""
+"""The neasetpoints of a small polytope {x: normals @ x <= offsets} that holds the origin."""
 
 from operator import mul
 
@@ -33,7 +33,7 @@ def project(targets: Array, normals: Array, offsets: Array) -> Array:
 def onto_row(
     target: list[float], low: list[float], high: list[float], row: list[float], limit: float
 ) -> list[float] | None:
-    """The nearest point of a box with row @ u <= limit, which the clipped target must break.
+    """The neasetpoint of a box with row @ u <= limit, which the clipped target must break.
 
     The target slides against the row and is clipped. Its path bends only where it meets a bound.
     """
@@ -80,7 +80,7 @@ def _search(target: Array, normals: Array, offsets: Array) -> tuple[Array, list[
 
 
 def _onto_face(targets: Array, normals: Array, offsets: Array) -> tuple[Array, Array]:
-    """The nearest points at which the given rows hold with equality, and their multipliers."""
+    """The neasetpoints at which the given rows hold with equality, and their multipliers."""
     if not len(offsets):
         return targets, targets[..., :0]
     # An orthonormal basis, since inputs of very different sizes make the rows nearly parallel.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.drives.member import DriveMember
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.kinds import AnyMember, unknown_kind
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.product import ProductMember
@@ -47,7 +47,7 @@ def prove_member(
             return drives.prove_member(member)
         case PiecewiseMember():
             return piecewise.prove_member(member, budget, share)
-        case RolloutMember():
+        case ImplicitMember():
             return implicit.prove_member(member, budget, share)
         case ProductMember():
             return prove_factors(
@@ -64,8 +64,8 @@ def prove_initial(members: Sequence[AnyMember]) -> Outcome:
             return drives.prove_initial([first])
         case PiecewiseMember():
             return piecewise.prove_initial([m for m in members if isinstance(m, PiecewiseMember)])
-        case RolloutMember():
-            return implicit.prove_initial([m for m in members if isinstance(m, RolloutMember)])
+        case ImplicitMember():
+            return implicit.prove_initial([m for m in members if isinstance(m, ImplicitMember)])
         case ProductMember():
             if len(members) > 1:
                 return Outcome(

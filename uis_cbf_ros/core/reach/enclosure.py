@@ -1,7 +1,7 @@
-"""A set of states: those in both a box, and the sum of an ellipsoid and some segments.
+"""A reachable set: the states in both a box, and the sum of an ellipsoid and a zonotope.
 
-The sum keeps what feedback cancels. Its segments, the *generators*, hold large errors exactly, and
-the ellipsoid takes all others. The box is tight for states that only coast or brake.
+The sum keeps what feedback cancels. The zonotope's generators hold large errors exactly, and the
+ellipsoid takes all others. The box is tight for states that only coast or brake.
 """
 
 import math
@@ -13,11 +13,11 @@ from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 
-FEW = 2.0**-50  # the same for a few
+FEW = 2.0**-50  # relative; covers the rounding of a few operations
 TINY = 1e-40  # keeps weights positive
 TIGHTER = 0.7  # the box replaces the ellipsoid if its own ellipsoid is this much smaller
 MOST_GENERATORS = 256
-WORTH_A_GENERATOR = 0.08  # of the largest segment of its step
+WORTH_A_GENERATOR = 0.08  # of the largest error of its step
 
 
 class Enclosure(NamedTuple):
@@ -102,21 +102,22 @@ def transform(now: Enclosure, matrix: Array, product: Array, errors: Array) -> N
 
 
 @compiled_part
-def trade_generators(
+def reduce_order(
     now: Enclosure,
     metric: Array,
-    memory: int,
+    generator_limit: int,
     pushes: Array,
     count: int,
     errors: Array,
     weights: Array,
 ) -> int:
-    """Move the large ones of `count` pushes, and of the errors, to at most `memory` generators.
+    """Order reduction: of `count` new generators (`pushes`) and the `errors`, keep the large ones.
 
-    Old generators make room by becoming pushes. Returns the new count of those, with `weights`.
+    Old generators make room by joining `pushes`. Returns how many of those are left for the
+    ellipsoid, and fills in their `weights`.
     """
     n, largest, fresh = len(errors), 0.0, count
-    if now.in_use[0] + count + n > memory:
+    if now.in_use[0] + count + n > generator_limit:
         old = (now.in_use[0] + 1) // 2
         count, now.in_use[0] = count + old, now.in_use[0] - old
         for i in range(n):
@@ -131,7 +132,7 @@ def trade_generators(
         largest = max(largest, _weight(metric, i, errors[i]))
     for j in range(fresh + n):
         weight = weights[j] if j < fresh else _weight(metric, j - fresh, errors[j - fresh])
-        if now.in_use[0] < memory and weight > WORTH_A_GENERATOR * largest:
+        if now.in_use[0] < generator_limit and weight > WORTH_A_GENERATOR * largest:
             for i in range(n):
                 if j < fresh:
                     now.generators[i, now.in_use[0]], pushes[j, i] = pushes[j, i], 0.0
@@ -145,10 +146,10 @@ def trade_generators(
 
 
 @compiled_part
-def add_segments(
+def add_to_ellipsoid(
     now: Enclosure, metric: Array, pushes: Array, count: int, errors: Array, weights: Array
 ) -> None:
-    """Add +- each of `count` pushes to the ellipsoid, and +- `errors` axis by axis.
+    """Enclose its sum with `count` generators (`pushes`), and with the box +- `errors`.
 
     A sum of ellipsoids Q_k is within (sum w_k) (sum Q_k / w_k), for any positive weights. Their
     sizes in the metric give the least sum in that metric.
@@ -175,7 +176,7 @@ def add_segments(
 
 
 @compiled_part
-def intersect(now: Enclosure, metric: Array, memory: int) -> None:
+def intersect(now: Enclosure, metric: Array, generator_limit: int) -> None:
     """Cut the box to the sum's, and replace a sum that has grown loose."""
     box, total, extent = now.box, 0.0, 0.0
     for i in range(len(box)):
@@ -186,7 +187,7 @@ def intersect(now: Enclosure, metric: Array, memory: int) -> None:
             box[i, 1] = now.centre[i] + radius
         total, extent = total + _weight(metric, i, _radius(box, i)), extent + radius
     if not (TIGHTER * _size(metric, now.shape) < total and extent < 1e100):
-        start_from_box(now, metric, memory)
+        start_from_box(now, metric, generator_limit)
 
 
 @compiled_part
@@ -204,7 +205,7 @@ def keep_slice(now: Enclosure, metric: Array, index: int, slices: int) -> None:
         rounding = SUMMATION * (abs(now.centre[i]) + abs(whole))
         now.centre[i] += whole * ((2 * index + 1) / slices - 1)
         now.generators[i, largest] = whole / slices
-        for k in range(n):  # the sum with a box of rounding errors, as in `add_segments`
+        for k in range(n):  # the sum with a box of rounding errors, as in `add_to_ellipsoid`
             now.shape[i, k] *= 1.001
         now.shape[i, i] = (now.shape[i, i] + 2000 * n * rounding**2) * (1 + n * SUMMATION)
         now.radii[i] = math.sqrt(now.shape[i, i]) + _length(now.generators, i, now.in_use[0])
@@ -217,10 +218,10 @@ def keep_slice(now: Enclosure, metric: Array, index: int, slices: int) -> None:
 
 
 @compiled_part
-def start_from_box(now: Enclosure, metric: Array, memory: int) -> None:
+def start_from_box(now: Enclosure, metric: Array, generator_limit: int) -> None:
     """Make the sum the box itself, or without room for that, an ellipsoid around it."""
     n, box, total = len(now.centre), now.box, 0.0
-    now.in_use[0] = n if memory >= n else 0
+    now.in_use[0] = n if generator_limit >= n else 0
     for i in range(n):
         total += _weight(metric, i, _radius(box, i))
     for i in range(n):
@@ -235,7 +236,7 @@ def start_from_box(now: Enclosure, metric: Array, memory: int) -> None:
 
 @compiled_part
 def multiply(left: Array, right: Array, product: Array) -> None:
-    """It skips the zeros of `left`, which are most of a robot's slopes."""
+    """It skips the zeros of `left`, which are most of a robot's Jacobian."""
     for i in range(left.shape[0]):
         for k in range(right.shape[1]):
             product[i, k] = 0.0

@@ -2,16 +2,17 @@
 
 x' = velocity + A (x - centre) + e, where A = J + B chords gain and e = B [+-spread] +- remainder.
 
-J and B are the plant's slopes in the states and the inputs; disturbances count as further inputs.
-A *drift* is gain @ x', the rate of the law's demand. A late command differs from a prompt one by
-the drift's integral.
+J and B are the plant's Jacobians in the states and the inputs; disturbances count as further
+inputs. A *demand* is the law's command before saturation, and a *chord* the slope of the line that
+stands in for that saturation. The *command rate* is gain @ x'. A late demand differs from a prompt
+one by its integral.
 """
 
 from typing import NamedTuple
 
 from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled, compiled_part
-from uis_cbf_ros.core.intervals.affine_forms import ERROR, SIZE, SLOPES, VALUE, fill_forms
+from uis_cbf_ros.core.intervals.affine_forms import ERROR, PARTIALS, SIZE, VALUE, fill_forms
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape
 from uis_cbf_ros.core.reach.enclosure import Enclosure, multiply, support, swept
@@ -27,15 +28,15 @@ class LinearModel(NamedTuple):
     inputs: Array  # (m + d, 3): each is chord * gain @ (x - centre) + middle +- spread
     means: Array  # (m + d, 2): over the step, its mean is within middle + shift +- a lesser spread
     switches: Array  # (2, m): and +- each of these, while the plant may be on other commands
-    slopes: Array  # (n, n): A
+    closed_loop: Array  # (n, n): A
     pulls: Array  # (2, m, n): gain @ A, and gain @ A @ (I + h A)
     deviations: Array  # (2, m, 2): the ranges of pulls @ (x - centre) at the step's start
     velocity: Array  # (n,)
     remainder: Array  # (n,)
     noise: Array  # (n + m,): bounds on e, and on gain @ e
-    ranges: Array  # (n + m, 2): of x', then of the drifts
+    ranges: Array  # (n + m, 2): of x', then of the command rates
     faces: Array  # (n, 2): the rates at which the box's faces move
-    turns: Array  # (3, n + m, 2): scratch space for `turn`
+    images: Array  # (3, n + m, 2): scratch space for `apply_loop`
 
 
 def new_linear_model(n: int, m: int, d: int) -> LinearModel:
@@ -60,17 +61,17 @@ def expand(tape: Tape, model: LinearModel) -> bool:
         model.value[i], size = forms[slot, VALUE], size + forms[slot, SIZE]
         model.remainder[i] = forms[slot, ERROR] + 2 * SUMMATION * forms[slot, SIZE]
         for k in range(len(domain)):
-            model.jacobian[i, k] = forms[slot, SLOPES + k]
+            model.jacobian[i, k] = forms[slot, PARTIALS + k]
     return size < 1e100
 
 
 @compiled_part
 def close_loop(gain: Array, now: Enclosure, model: LinearModel, h: float) -> None:
-    """A, and how far the drifts differ within the enclosure, at both ends of the step."""
+    """A, and how far the command rates differ within the enclosure, at both ends of the step."""
     n, jacobian, pulls = len(now.centre), model.jacobian, model.pulls
     multiply(gain, jacobian, jacobian[n:])
     for i in range(len(jacobian)):
-        row, size = model.slopes[i] if i < n else pulls[0, i - n], 0.0
+        row, size = model.closed_loop[i] if i < n else pulls[0, i - n], 0.0
         for k in range(n):
             row[k] = jacobian[i, k]
             size += abs(row[k]) * (now.radii[k] + abs(now.centre[k]))
@@ -81,7 +82,7 @@ def close_loop(gain: Array, now: Enclosure, model: LinearModel, h: float) -> Non
                     row[k] += push * gain[j, k]
         if i < n:
             model.remainder[i] += 4 * SUMMATION * size  # the spreads take the gain's rounding
-    multiply(pulls[0], model.slopes, pulls[1])
+    multiply(pulls[0], model.closed_loop, pulls[1])
     for j in range(len(gain)):
         for k in range(n):
             pulls[1, j, k] = pulls[0, j, k] + h * pulls[1, j, k]
@@ -90,10 +91,12 @@ def close_loop(gain: Array, now: Enclosure, model: LinearModel, h: float) -> Non
 
 
 @compiled_part
-def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, known: Array) -> None:
-    """Complete the model from its `inputs`, and bound the drifts, given that `known` ranges hold.
+def bound_command_rates(
+    gain: Array, now: Enclosure, model: LinearModel, h: float, known: Array
+) -> None:
+    """Complete the model from its `inputs`, and bound the command rates, if `known` ranges hold.
 
-    With v = x' - e at the start, the drift after a time t is
+    With v = x' - e at the start, the command rate after a time t is
     gain @ (v + t A v + e + int A e + int int A A x'). Its bound is convex in t, so it is
     extreme at an end.
     """
@@ -110,8 +113,8 @@ def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, know
         for j in range(n, len(model.noise)):
             model.noise[j] = model.ranges[j, 0] = model.ranges[j, 1] = 0.0
         return
-    turn(model, known, 0, model.turns[0])
-    turn(model, model.turns[0], n, model.turns[1])
+    apply_loop(model, known, 0, model.images[0])
+    apply_loop(model, model.images[0], n, model.images[1])
     for j in range(len(gain)):
         first = last = noise = echo = 0.0
         for i in range(n):
@@ -131,11 +134,13 @@ def bound_drifts(gain: Array, now: Enclosure, model: LinearModel, h: float, know
             )
         model.noise[n + j] = noise
         low, high = last + model.deviations[1, j, 0], last + model.deviations[1, j, 1]
-        low, high = swept(low, high, model.turns[1, n + j, 0], model.turns[1, n + j, 1], h * h / 2)
+        low, high = swept(
+            low, high, model.images[1, n + j, 0], model.images[1, n + j, 1], h * h / 2
+        )
         low = min(low - h * echo, first + model.deviations[0, j, 0])
         high = max(high + h * echo, first + model.deviations[0, j, 1])
-        doubt = noise + SUMMATION * (noise + h * echo + abs(low) + abs(high))
-        model.ranges[n + j, 0], model.ranges[n + j, 1] = low - doubt, high + doubt
+        roundoff = noise + SUMMATION * (noise + h * echo + abs(low) + abs(high))
+        model.ranges[n + j, 0], model.ranges[n + j, 1] = low - roundoff, high + roundoff
 
 
 @compiled_part
@@ -148,9 +153,9 @@ def steers(gain: Array) -> bool:
 
 
 @compiled_part
-def turn(model: LinearModel, ranges: Array, first: int, turned: Array) -> None:
+def apply_loop(model: LinearModel, ranges: Array, first: int, image: Array) -> None:
     """From ranges of v and gain @ v, those of A v and gain @ A v, from the `first` row on."""
-    n, balls = len(model.value), model.turns[2]
+    n, balls = len(model.value), model.images[2]
     for k in range(len(ranges)):
         low, high, half = ranges[k, 0], ranges[k, 1], 0.5 if k < n else model.inputs[k - n, 0] / 2
         balls[k, 0] = half * (low + high)
@@ -160,4 +165,4 @@ def turn(model: LinearModel, ranges: Array, first: int, turned: Array) -> None:
         for k in range(len(ranges)):
             middle += model.jacobian[i, k] * balls[k, 0]
             radius += abs(model.jacobian[i, k]) * balls[k, 1]
-        turned[i, 0], turned[i, 1] = middle - radius, middle + radius
+        image[i, 0], image[i, 1] = middle - radius, middle + radius

@@ -8,12 +8,12 @@ from uis_cbf_ros.core.arrays import Array, zeros
 from uis_cbf_ros.core.compiled import compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import Tape
-from uis_cbf_ros.core.legacy.boosts import Gates, bound_boosts, new_gates, read_gates
+from uis_cbf_ros.core.legacy.boosts import Triggers, bound_boosts, new_triggers, read_triggers
 from uis_cbf_ros.core.reach.enclosure import Enclosure, support, swept
-from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.laws import BackupLaw
 from uis_cbf_ros.core.reach.linear_model import (
     LinearModel,
-    bound_drifts,
+    bound_command_rates,
     close_loop,
     expand,
     steers,
@@ -33,10 +33,10 @@ class Plant(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """Scratch space of `linearize`, but for `gates`, `past` and `moved`."""
+    """Scratch space of `linearize`, but for `triggers`, `past` and `moved`."""
 
-    gates: Gates
-    past: Array  # (m, 2): holds zero, and the drifts since the oldest measurement still in effect
+    triggers: Triggers
+    past: Array  # (m, 2): holds zero, and the command rates since the oldest measurement in effect
     moved: Array  # (m, 2): holds their integral from any time since then
     ranges: Array  # (n + m, 2): as in the linear model
     trend: Array  # (n + m,): how their middles moved in the last step
@@ -46,13 +46,13 @@ class Guess(NamedTuple):
 
 
 def new_guess(n: int, m: int) -> Guess:
-    return Guess(new_gates(m), *zeros((m, 2), (m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
+    return Guess(new_triggers(m), *zeros((m, 2), (m, 2), (n + m, 2), n + m, (m, 4), (m, 2), (m, 2)))
 
 
 @compiled_part
 def linearize(
     plant: Plant,
-    law: Backup,
+    law: BackupLaw,
     now: Enclosure,
     model: LinearModel,
     guess: Guess,
@@ -73,7 +73,7 @@ def linearize(
         guess.ranges[i, 1] = ranges[i, 1] + max(trend[i], 0.5 * trend[i]) + extra
         trend[i] = -(ranges[i, 0] + ranges[i, 1]) / 2
     _first_demands(plant.errors, law, now, guess.demands)
-    read_gates(law.boosts, now, plant.errors, plant.periods, guess.gates)
+    read_triggers(law.boosts, now, plant.errors, plant.periods, guess.triggers)
     for k in range(len(plant.disturbances)):
         j, low, high = len(law.gain) + k, plant.disturbances[k, 0], plant.disturbances[k, 1]
         model.domain[n + j, 0], model.domain[n + j, 1] = low, high
@@ -87,7 +87,7 @@ def linearize(
                     now.box[i, 0], now.box[i, 1], guess.ranges[i, 0], guess.ranges[i, 1], h
                 )
                 model.domain[i, 0], model.domain[i, 1] = low, high
-            bound_boosts(law.boosts, guess.ranges, h, guess.gates)
+            bound_boosts(law.boosts, guess.ranges, h, guess.triggers)
             _saturate(law.limits, model, guess, h, age, earlier, newest)
             if not expand(plant.dynamics, model):
                 return False
@@ -99,7 +99,7 @@ def linearize(
         # Once the ranges hold, one more round with them in place of the guess tightens the lag.
         known = ranges if holds else guess.ranges
         _bound_commands(model, guess, known, age, min(age, _mean_age(plant, h)), h)
-        bound_drifts(law.gain, now, model, h, known)
+        bound_command_rates(law.gain, now, model, h, known)
         if chain_commands(model, guess.own, earlier, newest):
             narrow_ranges(law.gain, model)
         is_last = holds
@@ -126,14 +126,14 @@ def _widen(guess: Array, ranges: Array) -> bool:
 
 
 @compiled_part
-def _first_demands(errors: Array, law: Backup, now: Enclosure, demands: Array) -> None:
+def _first_demands(errors: Array, law: BackupLaw, now: Enclosure, demands: Array) -> None:
     for j in range(len(demands)):
-        demand = law.rest[len(errors) + j]
+        demand = law.setpoint[len(errors) + j]
         noise, size = 0.0, abs(demand)
         for i in range(len(errors)):
-            demand += law.gain[j, i] * (now.centre[i] - law.rest[i])
+            demand += law.gain[j, i] * (now.centre[i] - law.setpoint[i])
             noise += abs(law.gain[j, i]) * errors[i]
-            size += abs(law.gain[j, i]) * (abs(now.centre[i]) + abs(law.rest[i]) + now.radii[i])
+            size += abs(law.gain[j, i]) * (abs(now.centre[i]) + abs(law.setpoint[i]) + now.radii[i])
         demands[j, 0], demands[j, 3] = demand, noise + 4 * SUMMATION * (noise + size)
         demands[j, 1], demands[j, 2] = support(now, law.gain[j])
 
@@ -145,10 +145,10 @@ def _lag(guess: Guess, ranges: Array, j: int, age: float, h: float) -> tuple[flo
     low, high = min(ranges[row, 0], 0.0), max(ranges[row, 1], 0.0)
     lowest, highest = min(guess.past[j, 0], low), max(guess.past[j, 1], high)
     noise = guess.demands[j, 3] + 8 * SUMMATION * age * (highest - lowest)
-    # The second bound is the tighter one after a short jolt.
+    # The second bound is the tighter one after a brief, large rate.
     fall = max(age * lowest, guess.moved[j, 0] + min(age, h) * low)
     rise = min(age * highest, guess.moved[j, 1] + min(age, h) * high)
-    return guess.gates.total[j, 0] - rise - noise, guess.gates.total[j, 1] - fall + noise
+    return guess.triggers.total[j, 0] - rise - noise, guess.triggers.total[j, 1] - fall + noise
 
 
 @compiled_part
@@ -168,8 +168,8 @@ def _saturate(
             demands[j, 1], demands[j, 2], guess.ranges[n + j, 0], guess.ranges[n + j, 1], h
         )
         early, late = _lag(guess, guess.ranges, j, age, h)
-        doubt = SUMMATION * (abs(low) + abs(high))
-        low, high = demands[j, 0] + low + early - doubt, demands[j, 0] + high + late + doubt
+        roundoff = SUMMATION * (abs(low) + abs(high))
+        low, high = demands[j, 0] + low + early - roundoff, demands[j, 0] + high + late + roundoff
         first, last = (
             min(max(low, limits[j, 0]), limits[j, 1]),
             min(max(high, limits[j, 0]), limits[j, 1]),
@@ -181,17 +181,17 @@ def _saturate(
             last, chord = max(last, earlier[j, 1], newest[j, 1]), 0.0
         # Saturation less its chord is extreme at the range's ends, or at the kinks between them.
         ends = first - chord * low, last - chord * high
-        doubt = 4 * SUMMATION * (abs(first) + abs(last) + chord * (abs(low) + abs(high)))
-        guess.offsets[j, 0] = min(min(ends[0], ends[1]), first - chord * max(first, low)) - doubt
-        guess.offsets[j, 1] = max(max(ends[0], ends[1]), last - chord * min(last, high)) + doubt
+        roundoff = 4 * SUMMATION * (abs(first) + abs(last) + chord * (abs(low) + abs(high)))
+        guess.offsets[j, 0] = min(min(ends[0], ends[1]), first - chord * max(first, low)) - roundoff
+        guess.offsets[j, 1] = max(max(ends[0], ends[1]), last - chord * min(last, high)) + roundoff
         model.inputs[j, 0], model.domain[n + j, 0], model.domain[n + j, 1] = chord, first, last
 
 
 @compiled_part
 def _mean_age(plant: Plant, h: float) -> float:
     """Over any time h. The age of the newest measurement is a sawtooth, with teeth up to T long."""
-    rest = h - plant.period * np.floor(h / plant.period)
-    return (plant.delay + plant.period / 2 + rest * (plant.period - rest) / (2 * h)) * (1 + 1e-9)
+    left = h - plant.period * np.floor(h / plant.period)
+    return (plant.delay + plant.period / 2 + left * (plant.period - left) / (2 * h)) * (1 + 1e-9)
 
 
 @compiled_part

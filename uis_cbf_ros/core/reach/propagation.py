@@ -1,4 +1,4 @@
-"""One step of a tube, second half: move the box and the ellipsoid along the linear model.
+"""One step of a tube, second half: move the reachable set by the linear model.
 
 With v = x' - e at the start, integrating the model again and again gives, exactly,
 
@@ -17,34 +17,34 @@ from uis_cbf_ros.core.reach.enclosure import (
     MOST_GENERATORS,
     TINY,
     Enclosure,
-    add_segments,
+    add_to_ellipsoid,
     multiply,
-    trade_generators,
+    reduce_order,
     transform,
 )
-from uis_cbf_ros.core.reach.laws import Backup
-from uis_cbf_ros.core.reach.linear_model import LinearModel, turn
+from uis_cbf_ros.core.reach.laws import BackupLaw
+from uis_cbf_ros.core.reach.linear_model import LinearModel, apply_loop
 
 WORTH_A_FACE = 0.02  # a state that damps itself by this much in a step gets its faces bounded
 
 
 class Scratch(NamedTuple):
     product: Array  # (n, n)
-    pushes: Array  # (segments, n): what each input's spread and each switch adds; then free rows
+    pushes: Array  # (k, n): the generators that each input's spread and each switch add
     errors: Array  # (n,): what else is added, axis by axis
-    weights: Array  # (segments,)
+    weights: Array  # (k,)
 
 
 def new_scratch(n: int, m: int, d: int) -> Scratch:
-    segments = m + d + 2 + MOST_GENERATORS
-    return Scratch(*zeros((n, n), (segments, n), n, segments))
+    count = m + d + 2 + MOST_GENERATORS
+    return Scratch(*zeros((n, n), (count, n), n, count))
 
 
 @compiled_part
 def move_box(tape: Tape, box: Array, model: LinearModel, h: float, is_opening: bool) -> None:
     """Move each face at the extreme rate of the states on it.
 
-    In a tube's opening a wide range of commands may act, and a mean slope then hides the damping
+    In a tube's opening a wide range of commands may act, and a mean Jacobian then hides the damping
     of a speed that ramps. So there every state that damps itself at all gets its faces bounded.
     """
     for i in range(len(box)):
@@ -99,43 +99,48 @@ def _peak(first: float, rise: float, last: float, fall: float, h: float) -> floa
 
 
 @compiled_part
-def fill_flow(slopes: Array, h: float, integral: Array, flow: Array) -> None:
+def fill_flow(closed_loop: Array, h: float, integral: Array, flow: Array) -> None:
     """`integral` becomes h + h^2/2 A + h^3/6 A A, and `flow` I + A integral."""
-    multiply(slopes, slopes, integral)
-    for i in range(len(slopes)):
-        for k in range(len(slopes)):
-            integral[i, k] = h * h / 2 * (slopes[i, k] + h / 3 * integral[i, k])
+    multiply(closed_loop, closed_loop, integral)
+    for i in range(len(closed_loop)):
+        for k in range(len(closed_loop)):
+            integral[i, k] = h * h / 2 * (closed_loop[i, k] + h / 3 * integral[i, k])
         integral[i, i] += h
-    multiply(slopes, integral, flow)
-    for i in range(len(slopes)):
+    multiply(closed_loop, integral, flow)
+    for i in range(len(closed_loop)):
         flow[i, i] += 1.0
 
 
 @compiled_part
 def move_ellipsoid(
-    now: Enclosure, model: LinearModel, law: Backup, h: float, flow: Array, scratch: Scratch
+    now: Enclosure, model: LinearModel, law: BackupLaw, h: float, flow: Array, scratch: Scratch
 ) -> None:
     """`flow` and `scratch.product` are as `fill_flow` left them."""
-    n, slopes, product, turns = len(now.centre), model.slopes, scratch.product, model.turns
-    # x' - v is e, plus the integral of A x'. turns[1] then bounds A times its weighted mean.
-    turn(model, model.ranges, 0, turns[0])
+    n, closed_loop, product, images = (
+        len(now.centre),
+        model.closed_loop,
+        scratch.product,
+        model.images,
+    )
+    # x' - v is e, plus the integral of A x'. images[1] then bounds A times its weighted mean.
+    apply_loop(model, model.ranges, 0, images[0])
     for i in range(len(model.noise)):
-        turns[0, i, 0] = h / 4 * turns[0, i, 0] - model.noise[i]
-        turns[0, i, 1] = h / 4 * turns[0, i, 1] + model.noise[i]
-    turn(model, turns[0], 0, turns[1])
+        images[0, i, 0] = h / 4 * images[0, i, 0] - model.noise[i]
+        images[0, i, 1] = h / 4 * images[0, i, 1] + model.noise[i]
+    apply_loop(model, images[0], 0, images[1])
     for i in range(n):
         move = 0.0
         for k in range(n):
             move += product[i, k] * model.velocity[k]
-            move += h**3 / 12 * slopes[i, k] * (turns[1, k, 0] + turns[1, k, 1])
+            move += h**3 / 12 * closed_loop[i, k] * (images[1, k, 0] + images[1, k, 1])
         now.centre[i] += move
     _gather_errors(now, model, law.gain, h, scratch)
     transform(now, flow, product, scratch.errors)
     pushes, errors, weights = scratch.pushes, scratch.errors, scratch.weights
-    count = trade_generators(
-        now, law.metric, law.memory, pushes, len(model.inputs) + 2, errors, weights
+    count = reduce_order(
+        now, law.metric, law.generator_limit, pushes, len(model.inputs) + 2, errors, weights
     )
-    add_segments(now, law.metric, pushes, count, errors, weights)
+    add_to_ellipsoid(now, law.metric, pushes, count, errors, weights)
 
 
 @compiled_part
@@ -147,12 +152,12 @@ def _gather_errors(
     Bounded axis by axis, it would seem to move the plant in ways that no input can.
     """
     n, jacobian, inputs, errors = len(now.centre), model.jacobian, model.inputs, scratch.errors
-    turns, remainder, size = model.turns[1], model.remainder, len(model.inputs)
+    images, remainder, size = model.images[1], model.remainder, len(model.inputs)
     for i in range(n):
         errors[i], scratch.pushes[size, i], scratch.pushes[size + 1, i] = remainder[i], 0.0, 0.0
         for k in range(n):
             errors[i] += (
-                abs(jacobian[i, k]) * h / 2 * (remainder[k] + h / 6 * (turns[k, 1] - turns[k, 0]))
+                abs(jacobian[i, k]) * h / 2 * (remainder[k] + h / 6 * (images[k, 1] - images[k, 0]))
             )
     for j in range(len(inputs)):
         further = 0.0
@@ -161,11 +166,11 @@ def _gather_errors(
                 further += abs(gain[j, k]) * h / 2 * remainder[k]
             for other in range(len(inputs)):
                 further += abs(jacobian[n + j, n + other]) * h / 4 * inputs[other, 2]
-            further = inputs[j, 0] * (further + h * h / 12 * (turns[n + j, 1] - turns[n + j, 0]))
+            further = inputs[j, 0] * (further + h * h / 12 * (images[n + j, 1] - images[n + j, 0]))
         for i in range(n):
             bend = open_bend = 0.0
             for k in range(n):
-                bend += model.slopes[i, k] * jacobian[k, n + j]
+                bend += model.closed_loop[i, k] * jacobian[k, n + j]
                 open_bend += jacobian[i, k] * jacobian[k, n + j]
             push = h * (jacobian[i, n + j] + h / 2 * bend)
             scratch.pushes[j, i] = push * (model.means[j, 1] + further)

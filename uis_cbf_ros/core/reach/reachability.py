@@ -12,7 +12,14 @@ from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.intervals.tape import tape_of
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.laws import Backup, Laws, aim, backup_of, offset_from, rests_at
+from uis_cbf_ros.core.reach.laws import (
+    BackupLaw,
+    Laws,
+    backup_of,
+    nearest_setpoints,
+    offset_from,
+    setpoints_at,
+)
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.response import NO_RESPONSE, Response, response_of
 from uis_cbf_ros.core.reach.tube import LEFT, MARGIN, Effort, Opening, enclose, new_workspace
@@ -23,11 +30,11 @@ FULL_EFFORT, PLAIN_OPENING = Effort(), Opening()
 
 
 class Trace(NamedTuple):
-    """`tube` is None unless it holds every path for all time. The rest only steers."""
+    """`tube` is None unless it holds every path for all time. The other fields only steer."""
 
     tube: Tube | None
     margin: float  # from the problem's own limits; negative without a tube
-    sweeps: Array  # a box for each step that was computed, and then an outline of the rest
+    sweeps: Array  # a box for each step that was computed, and then an outline of what follows
     flows: Array  # (len(sweeps), n, n): how each step carries a change of the state on
 
 
@@ -43,7 +50,7 @@ def plant_of(problem: Problem) -> Plant:
 
 
 def rounding_of(problem: Problem) -> Array:
-    """(n,): a bound on what a state loses to scaling, wrapping, or a rest point's sum."""
+    """(n,): a bound on what a state loses to scaling, wrapping, or a setpoint's sum."""
     return 16 * SUMMATION * abs(problem.domain).max(1)
 
 
@@ -62,26 +69,26 @@ class Reachability:
         if problem.map:
             self.constraints.append(MapConstraint(self.limits.site))
 
-    def backup_for(self, laws: Laws, state: Array, nudge: Array | float = 0.0) -> Backup:
-        """The law at the rest point that the certificate chooses for this state."""
-        (cell,), (along,) = aim(laws, state[None], self.plant.periods)
-        along = (along + nudge).clip(*laws.spans[cell].T)
-        return backup_of(laws, cell, rests_at(laws, cell, along))
+    def backup_for(self, laws: Laws, state: Array, nudge: Array | float = 0.0) -> BackupLaw:
+        """The law at the setpoint that the certificate chooses for this state."""
+        (cell,), (coords,) = nearest_setpoints(laws, state[None], self.plant.periods)
+        coords = (coords + nudge).clip(*laws.spans[cell].T)
+        return backup_of(laws, cell, setpoints_at(laws, cell, coords))
 
-    def offset(self, law: Backup, state: Array) -> Array:
-        rest = law.rest[: len(state)]
-        return offset_from(rest, state, self.plant.periods) if self._wraps else state - rest
+    def offset(self, law: BackupLaw, state: Array) -> Array:
+        setpoint = law.setpoint[: len(state)]
+        return offset_from(setpoint, state, self.plant.periods) if self._wraps else state - setpoint
 
-    def boxes_around(self, states: Array, radii: Array, rests: Array) -> Array:
-        """Each periodic state is taken within half a turn of its rest point."""
+    def boxes_around(self, states: Array, radii: Array, setpoints: Array) -> Array:
+        """Each periodic state is taken within half a turn of its setpoint."""
         if self._wraps:
-            at_rest = rests[..., : len(radii)]
-            states = at_rest + offset_from(at_rest, states, self.plant.periods)
+            centres = setpoints[..., : len(radii)]
+            states = centres + offset_from(centres, states, self.plant.periods)
         return np.ascontiguousarray(states[..., None] + radii[:, None] * SIDES)
 
     def compute(
         self,
-        law: Backup,
+        law: BackupLaw,
         box: Array,
         others: Sequence[Array] | Array = (),
         effort: Effort = FULL_EFFORT,
@@ -93,9 +100,9 @@ class Reachability:
         for phase, commands in enumerate(others):
             work.others[phase] = commands
         tube = self.plant, self.limits, law, self.response(law), work, effort, opening
-        enclose(*tube, law.rest[None], box[None], results, -np.inf)
+        enclose(*tube, law.setpoint[None], box[None], results, -np.inf)
         margin, rows, proven, level = results[0].tolist()
-        sweeps, flows = work.trace.sweeps[: int(rows)], work.trace.flows[: int(rows)]
+        sweeps, flows = work.record.sweeps[: int(rows)], work.record.flows[: int(rows)]
         found = self._tube(int(proven), level != LEFT) if level >= 0 else None
         return Trace(found, margin, sweeps.copy(), flows.copy())
 
@@ -105,16 +112,24 @@ class Reachability:
         )
 
     def results(
-        self, law: Backup, rests: Array, boxes: Array, effort: Effort, pause_below: float = -np.inf
+        self,
+        law: BackupLaw,
+        setpoints: Array,
+        boxes: Array,
+        effort: Effort,
+        pause_below: float = -np.inf,
     ) -> Array:
         """As `enclose` gives them, for the law alone: of the first so many boxes, at least one."""
-        self.work.others[:3], results = self.work.others[3], np.zeros((min(len(rests), BATCH), 4))
+        self.work.others[:3], results = (
+            self.work.others[3],
+            np.zeros((min(len(setpoints), BATCH), 4)),
+        )
         tube = self.plant, self.limits, law, self.response(law), self.work, effort, PLAIN_OPENING
-        return results[: enclose(*tube, rests[:BATCH], boxes[:BATCH], results, pause_below)]
+        return results[: enclose(*tube, setpoints[:BATCH], boxes[:BATCH], results, pause_below)]
 
     def margins_at(self, laws: Laws, states: Array) -> Array:
-        """At states known exactly, each with the rest point that the certificate chooses."""
-        cells, alongs = aim(laws, np.ascontiguousarray(states), self.plant.periods)
+        """At states known exactly, each with the setpoint that the certificate chooses."""
+        cells, coords = nearest_setpoints(laws, np.ascontiguousarray(states), self.plant.periods)
         margins = np.empty(len(states))
         for cell in np.unique(cells).tolist():
             law, rows = (
@@ -122,19 +137,19 @@ class Reachability:
                 np.flatnonzero(cells == cell),
             )
             for batch in np.array_split(rows, -(-len(rows) // BATCH)):
-                rests = rests_at(laws, cell, alongs[batch])
-                boxes = self.boxes_around(states[batch], self.rounding, rests)
-                margins[batch] = self.results(law, rests, boxes, FULL_EFFORT)[:, MARGIN]
+                setpoints = setpoints_at(laws, cell, coords[batch])
+                boxes = self.boxes_around(states[batch], self.rounding, setpoints)
+                margins[batch] = self.results(law, setpoints, boxes, FULL_EFFORT)[:, MARGIN]
         return margins
 
-    def response(self, law: Backup) -> Response:
+    def response(self, law: BackupLaw) -> Response:
         """It takes some milliseconds the first time for each law."""
         if len(law.hulls):
             return NO_RESPONSE
-        return response_of(self.problem, self.plant.errors, law.slopes, law.gain)
+        return response_of(self.problem, self.plant.errors, law.jacobian, law.gain)
 
     def _tube(self, steps: int, lasts: bool) -> Tube:
-        record = self.work.trace
+        record = self.work.record
         tube = Tube(
             record.sweeps[: steps + lasts].copy(), record.ends[1 : steps + lasts + 1].copy()
         )

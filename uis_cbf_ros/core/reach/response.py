@@ -1,8 +1,8 @@
 """Offline: bounds for all time on how a linearised, unsaturated loop responds. `tail.py` uses them.
 
-In offsets from rest, x' = A x + B (noise + lag) + B_w w + remainder, with A = J + B gain. Any path
+About the setpoint, x' = A x + B (noise + lag) + B_w w + remainder, with A = J + B gain. Any path
 of such a loop is a weighted mean of Euler's iterates, whatever their step H. So the powers of
-I + H A bound it, with no error of integration. docs/rollouts.md has the argument.
+I + H A bound it, with no error of integration. docs/implicit-sets.md has the argument.
 """
 
 from functools import lru_cache
@@ -23,20 +23,21 @@ MOST_STRETCHES = 26
 
 
 class Response(NamedTuple):
-    """Its p outputs are the n states, the m commands and the m drifts. Time is cut into stretches.
+    """Its p outputs are the n states, the m commands and their m rates.
 
-    In a stretch, the outputs from an offset x are between `samples` @ x at its two ends, to within
-    `bends` @ |x| + `noise` + `gains` @ [bounds on the drifts, bounds on the remainders].
+    Time is cut into stretches. In each, the outputs from an offset x are between `samples` @ x at
+    its two ends, to within `bends` @ |x| + `noise` + `gains` @ [bounds on the command rates, bounds
+    on the remainders].
     """
 
     samples: Array  # (n, (stretches + 1) p)
     bends: Array  # (n, stretches p)
     noise: Array  # (stretches p,): from sensor error and disturbances
     gains: Array  # (m + n, stretches p)
-    slopes: Array  # (n, n + m + d): [J, B, B_w]
+    jacobian: Array  # (n, n + m + d): [J, B, B_w]
     frozen: Array  # (n,): marks the states that never change; J must not depend on them
-    # The rest is not trusted.
-    echo: Array  # (m, m): how much the drifts grow in the end, as lag feeds them back
+    # The other fields are not trusted.
+    echo: Array  # (m, m): how much the command rates grow in the end, as lag feeds them back
     idle: Array  # (stretches p,): `noise` with that feedback
     leaps: Array  # (stretches, n, n): the flow over each stretch
 
@@ -51,22 +52,22 @@ def frozen_states(problem: Problem) -> Array:
     return np.array([dynamics.graph.value_of(output) == 0 for output in dynamics.outputs])
 
 
-def response_of(problem: Problem, errors: Array, slopes: Array, gain: Array) -> Response:
-    """Valid for any `slopes`, as the tail counts their distance from the plant's as a remainder."""
-    return _cached(problem, errors.tobytes(), slopes.tobytes(), gain.tobytes())
+def response_of(problem: Problem, errors: Array, jacobian: Array, gain: Array) -> Response:
+    """Valid for any `jacobian`: the tail counts its distance from the plant's as a remainder."""
+    return _cached(problem, errors.tobytes(), jacobian.tobytes(), gain.tobytes())
 
 
 @lru_cache(maxsize=512)
 @np.errstate(all="ignore")
 def _cached(problem: Problem, *arrays: bytes) -> Response:
     n, frozen = len(problem.domain), frozen_states(problem)
-    errors, slopes, gain = (np.frombuffer(each).copy() for each in arrays)
-    slopes, gain = slopes.reshape(n, -1), gain.reshape(-1, n)
-    if gain[:, frozen].any() or slopes[:, :n][:, frozen].any() or slopes[frozen].any():
+    errors, jacobian, gain = (np.frombuffer(each).copy() for each in arrays)
+    jacobian, gain = jacobian.reshape(n, -1), gain.reshape(-1, n)
+    if gain[:, frozen].any() or jacobian[:, :n][:, frozen].any() or jacobian[frozen].any():
         return NO_RESPONSE
     # Powers of two, so that scaling is exact.
     scale = 2.0 ** np.rint(np.log2(np.ptp(problem.domain, axis=1)))
-    loop = _Loop(slopes / scale[:, None], gain * scale, scale, frozen)
+    loop = _Loop(jacobian / scale[:, None], gain * scale, scale, frozen)
     if not loop.decays:
         return NO_RESPONSE
     samples, bends, leaps = loop.free_response()
@@ -82,16 +83,20 @@ def _cached(problem: Problem, *arrays: bytes) -> Response:
     idle = noise + gains[..., :m] @ echo @ noise[-1, -m:]
     samples, bends, gains = (each.reshape(-1, each.shape[2]).T for each in (samples, bends, gains))
     leaps = scale[:, None] * leaps / scale + np.diag(frozen)
-    parts = samples, bends, noise.ravel(), gains, slopes, frozen, echo, idle.ravel(), leaps
+    parts = samples, bends, noise.ravel(), gains, jacobian, frozen, echo, idle.ravel(), leaps
     return Response(*(np.array(part, float, order="C") for part in parts))
 
 
 class _Loop:
     """In scaled states. Beside each matrix is a bound on its terms' sizes, for the rounding."""
 
-    def __init__(self, slopes: Array, gain: Array, scale: Array, frozen: Array) -> None:
-        n, m = len(slopes), len(gain)
-        plant, self.inputs, self.pushes = slopes[:, :n] * scale, slopes[:, n : n + m], slopes[:, n:]
+    def __init__(self, jacobian: Array, gain: Array, scale: Array, frozen: Array) -> None:
+        n, m = len(jacobian), len(gain)
+        plant, self.inputs, self.pushes = (
+            jacobian[:, :n] * scale,
+            jacobian[:, n : n + m],
+            jacobian[:, n:],
+        )
         self.gain, self.matrix = gain, plant + self.inputs @ gain
         self.size = abs(plant) + abs(self.inputs) @ abs(gain)
         self.outputs = np.vstack([np.eye(n), gain, gain @ self.matrix])
@@ -117,8 +122,8 @@ class _Loop:
         residual += SUMMATION * sizes.max() * (1 + self.step * _norms(self.size))
         error, total = 2 * residual * sizes.sum(), 2 * sizes.sum()
         last = DECAYED + error
-        self._doubt = error + 2 * last * (sizes.max() + error)
-        self._summed_doubt = self.step * (len(powers) * error + 3 * last * total)
+        self._error = error + 2 * last * (sizes.max() + error)
+        self._summed_error = self.step * (len(powers) * error + 3 * last * total)
         self._paths, self.ends = self.outputs @ powers, self._ends()
         return bool(len(powers) * residual < 0.25 and last < 0.25)
 
@@ -132,17 +137,17 @@ class _Loop:
         """The samples, the bends and the leaps, each with the stretch as its first axis."""
         paths, bends = self._paths, []
         for first, last in zip(self.ends, self.ends[1:], strict=False):
-            along = np.linspace(0, 1, last - first + 1)[:, None, None]
-            chord = paths[first] + along * (paths[last] - paths[first])
+            shares = np.linspace(0, 1, last - first + 1)[:, None, None]
+            chord = paths[first] + shares * (paths[last] - paths[first])
             bends.append(abs(paths[first : last + 1] - chord).max(0))
-        doubt = self._doubt * self._row_sizes
-        return paths[self.ends], np.array(bends) + doubt, self.powers[np.diff(self.ends)]
+        roundoff = self._error * self._row_sizes
+        return paths[self.ends], np.array(bends) + roundoff, self.powers[np.diff(self.ends)]
 
     def integrals(self, columns: Array, sizes: Array) -> Array:
         """(stretches, p, columns): the integral of |the impulse response|, to a stretch's end."""
         impulses = abs(self._paths.reshape(-1, len(columns)) @ columns)
         sums = np.add.reduceat(impulses.reshape(*self._paths.shape[:2], -1), self.ends[:-1])
-        return self.step * sums.cumsum(0) + self._summed_doubt * self._row_sizes * sizes.sum(0)
+        return self.step * sums.cumsum(0) + self._summed_error * self._row_sizes * sizes.sum(0)
 
 
 def _forced_response(problem: Problem, loop: _Loop, sensed: Array) -> tuple[Array, Array]:
@@ -156,7 +161,7 @@ def _forced_response(problem: Problem, loop: _Loop, sensed: Array) -> tuple[Arra
     columns = np.hstack([pushes, np.eye(n), loop.matrix @ inputs])
     sizes = np.hstack([abs(pushes), np.eye(n), loop.size @ abs(inputs)])
     forced, remainders, shifts = np.split(loop.integrals(columns, sizes), [-n - m, -m], axis=2)
-    # Errors reach the commands and the drifts at once, too.
+    # Errors reach the commands and the command rates at once, too.
     direct = np.vstack(
         [np.zeros(pushes.shape), np.eye(m, pushes.shape[1]), abs(loop.gain @ pushes)]
     )

@@ -1,7 +1,7 @@
-"""The rest of all time after a tube, once its law no longer saturates.
+"""A tube's tail: one box for all time to come, once the backup controller no longer saturates.
 
-Guess bounds on the drifts, and on the plant's distance from its linear model. The `Response` then
-gives a hull. If the guess holds strictly on that hull, it can never be the first to fail.
+Guess bounds on the command rates, and on the plant's distance from its linear model. The `Response`
+then gives a box. If the guess holds strictly on that box, it can never be the first to fail.
 """
 
 import math
@@ -13,7 +13,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.reach.enclosure import TINY, Enclosure
-from uis_cbf_ros.core.reach.laws import Backup
+from uis_cbf_ros.core.reach.laws import BackupLaw
 from uis_cbf_ros.core.reach.linear_model import LinearModel, expand
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.response import MOST_STRETCHES, Response
@@ -38,7 +38,7 @@ def new_tail(n: int, m: int) -> Tail:
 @compiled
 def settles(
     plant: Plant,
-    law: Backup,
+    law: BackupLaw,
     response: Response,
     now: Enclosure,
     past: Array,
@@ -64,14 +64,16 @@ def settles(
 
 
 @compiled_part
-def _follow_centre(law: Backup, response: Response, now: Enclosure, rows: Array) -> None:
+def _follow_centre(law: BackupLaw, response: Response, now: Enclosure, rows: Array) -> None:
     samples, bends = response.samples, response.bends
     for k in range(samples.shape[1]):
         rows[MIDDLE, k] = rows[SPREAD, k] = rows[BEND, k] = 0.0
     for i in range(len(samples)):
-        offset = now.centre[i] - law.rest[i]
+        offset = now.centre[i] - law.setpoint[i]
         # The bends are far above the samples' rounding, so they cover that as well.
-        farthest = max(law.rest[i] - now.box[i, 0], now.box[i, 1] - law.rest[i], abs(offset))
+        farthest = max(
+            law.setpoint[i] - now.box[i, 0], now.box[i, 1] - law.setpoint[i], abs(offset)
+        )
         for k in range(samples.shape[1]):
             rows[MIDDLE, k] += samples[i, k] * offset
         for k in range(bends.shape[1]):
@@ -104,7 +106,7 @@ def _add_spread(response: Response, now: Enclosure, rows: Array) -> None:
 
 @compiled_part
 def _fill_domain(
-    plant: Plant, law: Backup, response: Response, now: Enclosure, tail: Tail, domain: Array
+    plant: Plant, law: BackupLaw, response: Response, now: Enclosure, tail: Tail, domain: Array
 ) -> bool:
     """The outputs' ranges under the guess, and the box of [x, u, w] they give, if it is finite."""
     rows, ranges, p, size = tail.rows, tail.ranges, len(tail.ranges), len(response.noise)
@@ -118,14 +120,17 @@ def _fill_domain(
     for i in range(p):
         low, high = rows[LOW, i], rows[HIGH, i]
         ranges[i, 0], ranges[i, 1] = low, high
-        if i < len(law.rest):
-            doubt = SUMMATION * (abs(law.rest[i]) + high - low) + TINY
-            domain[i, 0], domain[i, 1] = law.rest[i] + low - doubt, law.rest[i] + high + doubt
+        if i < len(law.setpoint):
+            roundoff = SUMMATION * (abs(law.setpoint[i]) + high - low) + TINY
+            domain[i, 0], domain[i, 1] = (
+                law.setpoint[i] + low - roundoff,
+                law.setpoint[i] + high + roundoff,
+            )
         if i < len(now.box) and response.frozen[i]:
             domain[i, 0], domain[i, 1] = now.box[i, 0], now.box[i, 1]
     for k in range(len(plant.disturbances)):
         for side in range(2):
-            domain[len(law.rest) + k, side] = plant.disturbances[k, side]
+            domain[len(law.setpoint) + k, side] = plant.disturbances[k, side]
     return total < 1e100
 
 
@@ -149,7 +154,7 @@ def _extremes(rows: Array, size: int, p: int) -> float:
 
 
 @compiled_part
-def _is_unsaturated(law: Backup, domain: Array) -> bool:
+def _is_unsaturated(law: BackupLaw, domain: Array) -> bool:
     """An input without feedback is constant, and may rest on its limit."""
     n = law.gain.shape[1]
     for j in range(len(law.limits)):
@@ -158,23 +163,25 @@ def _is_unsaturated(law: Backup, domain: Array) -> bool:
             is_steered |= law.gain[j, i] != 0
         if is_steered and not (low <= domain[n + j, 0] and domain[n + j, 1] <= high):
             return False
-        if not low <= law.rest[n + j] <= high:
+        if not low <= law.setpoint[n + j] <= high:
             return False
     return True
 
 
 @compiled_part
-def _holds(law: Backup, response: Response, past: Array, model: LinearModel, tail: Tail) -> bool:
+def _holds(law: BackupLaw, response: Response, past: Array, model: LinearModel, tail: Tail) -> bool:
     """Whether the guess holds strictly on the model's domain. If not, it is widened."""
     errors, m, n, holds = tail.errors, len(past), len(model.value), True
     for j in range(m):
-        drifts = tail.ranges[n + m + j]
-        errors[1, j] = max(-past[j, 0], past[j, 1], -drifts[0], drifts[1]) * (1 + SUMMATION)
+        command_rates = tail.ranges[n + m + j]
+        errors[1, j] = max(-past[j, 0], past[j, 1], -command_rates[0], command_rates[1]) * (
+            1 + SUMMATION
+        )
     for i in range(n):
         offset, error, size = model.value[i], model.remainder[i], abs(model.value[i])
         for k in range(len(model.point)):
-            slope, point = response.slopes[i, k], model.point[k]
-            away = point - law.rest[k] if k < n + m else 0.0
+            slope, point = response.jacobian[i, k], model.point[k]
+            away = point - law.setpoint[k] if k < n + m else 0.0
             reach = max(model.domain[k, 1] - point, point - model.domain[k, 0])
             offset, size = offset - slope * away, size + abs(slope * away)
             error += abs(model.jacobian[i, k] - slope) * reach
@@ -193,13 +200,15 @@ def _holds(law: Backup, response: Response, past: Array, model: LinearModel, tai
 
 
 @compiled_part
-def sketch(law: Backup, response: Response, now: Enclosure, tail: Tail, boxes: Array) -> None:
+def outline_tail(
+    law: BackupLaw, response: Response, now: Enclosure, tail: Tail, boxes: Array
+) -> None:
     """A box for each stretch, without the errors that a longer tube would shed. It is no proof."""
     rows, p = tail.rows, len(tail.ranges)
     for stretch in range(len(response.leaps)):
         for i in range(len(now.box)):
             k = stretch * p + i
-            middle, radius = law.rest[i] + rows[MIDDLE, k], rows[SPREAD, k]
+            middle, radius = law.setpoint[i] + rows[MIDDLE, k], rows[SPREAD, k]
             radius += response.idle[k - p] if stretch else 0.0
             if response.frozen[i]:
                 middle, radius = now.centre[i], now.radii[i]

@@ -16,7 +16,9 @@ _PUBLISH_INTERVAL = 0.2
 _FAULT_SHOWN = 1.5
 _WARNING_INTERVAL = 10.0
 _STATUSES = ("passed", "corrected", "fallback", "outside")
-_NEAR_EDGE = "the state is too near the edge of the proven set for late commands and sensor error"
+_NEAR_BOUNDARY = (
+    "the state is too near the boundary of the proven set for late commands and sensor error"
+)
 
 
 class Health:
@@ -52,7 +54,7 @@ class Health:
         if broken := safety.broken_assumption:
             self.report(Fault.BROKEN_ASSUMPTION, f"an assumption is broken: {broken}")
         elif not guaranteed and self._status != "outside":
-            self.report(Fault.NEAR_EDGE, _NEAR_EDGE)
+            self.report(Fault.NEAR_EDGE, _NEAR_BOUNDARY)
 
     def withdraw_guarantee(self) -> None:
         self._guaranteed = False

@@ -32,8 +32,8 @@ _MOST_PATH_POINTS = 32  # building a message holds up the commands
 
 
 def markers_for(node: Any, settings: FilterSettings, safety: SafetyFilter) -> "Markers":
-    # One slice takes thousands of values of h, and each costs a rollout.
-    if settings.has_rollouts:
+    # One slice takes thousands of values of h, and each costs a reachable tube.
+    if settings.is_implicit:
         return StoppingPathMarkers(node, settings.states.odometry, safety)
     first_two = [0, 1][: len(settings.certificate.problem.state_names)]
     return SafeSetMarkers(node, settings.certificate, settings.shown or first_two)
@@ -131,7 +131,7 @@ def _marker(name: str, kind: int, colour: tuple[float, ...], size: float) -> Mar
 
 
 def _plane(certificate: Certificate, shown: list[int]) -> tuple[Array, Array]:
-    """The domain's rectangle and the segments of the set's edge. One state is drawn as a band."""
+    """The domain's rectangle and the segments of the boundary. One state is drawn as a band."""
     domain = certificate.problem.domain
     if len(shown) == 2:
         axes = shown[0], shown[1]

@@ -33,7 +33,7 @@ class FilterSettings:
     shown: list[int]  # empty unless the user chose
 
     @property
-    def has_rollouts(self) -> bool:
+    def is_implicit(self) -> bool:
         first = self.certificate.members[0]
         parts = (
             [f.members[0] for f in first.factors] if isinstance(first, ProductMember) else [first]
@@ -49,8 +49,10 @@ class FilterSettings:
         is_product = isinstance(self.certificate.members[0], ProductMember)
         if self.keep_direction and not (is_product or problem.joint_positions):
             remarks.append("the parameter keep_direction has no effect, as the set is no product")
-        if self.shown and self.has_rollouts:
-            remarks.append("the parameter marker_states has no effect, as rollouts have no slice")
+        if self.shown and self.is_implicit:
+            remarks.append(
+                "the parameter marker_states has no effect, as an implicit safe set is not drawn"
+            )
         if not problem.scan and (self.scans.pose or self.scans.mask):
             remarks.append("no scan is read, as the problem has no section scan")
         return remarks

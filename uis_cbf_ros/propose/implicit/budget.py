@@ -26,7 +26,7 @@ class StepBudget:
         self, ahead: Lookahead, tube: Callable[..., float], *arguments: Any, **keywords: Any
     ) -> float:
         """The margin of one of its tubes."""
-        ahead.hurry(self._seconds - self._spent if self._limits_tubes else None)
+        ahead.limit_effort(self._seconds - self._spent if self._limits_tubes else None)
         margin, seconds = tube(*arguments, **keywords), ahead.seconds
         self._spent, self._expected = (
             self._spent + seconds,

@@ -39,10 +39,10 @@ class Correction:
         self._qp.reset()
         self.standoff, self.trust, self._change = LEAST_STANDOFF, FULL_TRUST, FULL_TRUST
 
-    def note(self, was_clear: bool) -> None:
-        standoff = self.standoff * (DECAY if was_clear else GROWTH)
+    def note(self, was_safe: bool) -> None:
+        standoff = self.standoff * (DECAY if was_safe else GROWTH)
         self.standoff = min(max(standoff, LEAST_STANDOFF), MOST_STANDOFF)
-        trust = self.trust * RECOVERY if was_clear else DISTRUST * self._change
+        trust = self.trust * RECOVERY if was_safe else DISTRUST * self._change
         self.trust = min(max(trust, LEAST_TRUST), FULL_TRUST)
 
     def nearest(self, ahead: Lookahead, law: Array, wanted: Array) -> Array | None:

@@ -68,7 +68,7 @@ class Escape:
         plan = self._gate.plan
         if not (plan and self._shield.is_leading_away(command.tolist(), ahead.choice)):
             return None
-        ahead.hurry(None)
+        ahead.limit_effort(None)
         ends = np.concatenate([tube.ends for tube in plan.tubes])
         until_rest = plan.start.hold or float(ends[np.isfinite(ends)].max(initial=0))
         waits = [until_rest, 0.0] if plan.time is None else [0.0]

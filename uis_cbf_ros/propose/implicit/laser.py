@@ -6,13 +6,13 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.implicit.choice import Numerics, computed_by
-from uis_cbf_ros.core.implicit.member import RolloutMember
-from uis_cbf_ros.core.implicit.recovery import clears_laser, path_of
+from uis_cbf_ros.core.implicit.member import ImplicitMember
+from uis_cbf_ros.core.implicit.recovery import leads_away_from_hits, path_of
 from uis_cbf_ros.core.implicit.shield import TO_THE_END, Evidence, ImplicitShield
 from uis_cbf_ros.core.laser.constraint import Motion
 from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, GAP
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.reach.laws import Backup, backup_of
+from uis_cbf_ros.core.reach.laws import BackupLaw, backup_of
 from uis_cbf_ros.core.reach.reachability import Trace
 from uis_cbf_ros.core.reach.tube import MOST_STEPS
 
@@ -24,7 +24,7 @@ SEEN = "what the laser shows"
 STILL = 0.005  # metres a second
 
 
-def motion_of(member: RolloutMember) -> Motion:
+def motion_of(member: ImplicitMember) -> Motion:
     problem, scan = member.frame.problem, member.frame.problem.scan
     assert scan is not None
     law = computed_by(backup_of(member.laws, 0, member.laws.anchors[0]), _numerics(member))
@@ -62,13 +62,13 @@ class LaserAdvice:
             path[:, pose] = np.c_[places.real, places.imag, path[:, pose[2]] + yaw]
         return path
 
-    def keeps_off(self, law: Backup, trace: Trace, command: Array, standoff: float) -> bool:
+    def has_standoff(self, law: BackupLaw, trace: Trace, command: Array, standoff: float) -> bool:
         """Of the last tube. A command needs no standoff from what it leads away from."""
         gap = self._standoff + standoff * self._unit
         if self._laser.contacts[:, GAP].min() >= min(gap, AMPLE_GAP) or trace.tube is None:
             return trace.tube is not None
-        path = path_of(self._reach, law, law.rest[: len(self._shield.state)], command, 0.0)
-        return clears_laser(self._laser, trace.tube, path, gap)
+        path = path_of(self._reach, law, law.setpoint[: len(self._shield.state)], command, 0.0)
+        return leads_away_from_hits(self._laser, trace.tube, path, gap)
 
     def contacts(self, trace: Trace) -> Array | None:
         """Of the last tube, as `rows.Request` takes them: with the gradients of their gaps."""
@@ -93,7 +93,7 @@ class LaserAdvice:
     def nearest_limit(self) -> str:
         return self._laser.explain()
 
-    def _quickest(self, member: RolloutMember) -> Numerics:
+    def _quickest(self, member: ImplicitMember) -> Numerics:
         """With tubes of boxes alone, if they are as tight on stops from high speeds."""
         domain, usual = member.frame.problem.domain, _numerics(member)
         law, boxed = (
@@ -101,19 +101,19 @@ class LaserAdvice:
             usual._replace(is_boxed=True),
         )
         for state in some_corners(domain / 2, 8) + domain.mean(1) / 2:
-            box = self._reach.boxes_around(state, self._reach.plant.errors, law.rest)
+            box = self._reach.boxes_around(state, self._reach.plant.errors, law.setpoint)
             box[self._pose] = 0.0
             extents = [self._extent(computed_by(law, each), box) for each in (boxed, usual)]
             if not extents[0] <= extents[1] + LOOSER:
                 return usual
         return boxed
 
-    def _extent(self, law: Backup, box: Array) -> float:
+    def _extent(self, law: BackupLaw, box: Array) -> float:
         tube = self._reach.compute(law, box, (), TO_THE_END).tube
         return np.ptp(tube.boxes[:, self._pose], axis=(0, 2)).sum() if tube else np.inf
 
 
-def _numerics(member: RolloutMember) -> Numerics:
+def _numerics(member: ImplicitMember) -> Numerics:
     """One terminal set, and a fixed step."""
     laws, scan = member.laws, member.frame.problem.scan
     assert scan is not None
@@ -125,16 +125,16 @@ def _numerics(member: RolloutMember) -> Numerics:
     return Numerics(step, step, 0, terminal_set=int(short[0]) if len(short) else -1)
 
 
-def _stiffness(member: RolloutMember) -> float:
+def _stiffness(member: ImplicitMember) -> float:
     """In 1/s: the fastest that a state damps itself at rest."""
     problem, n = member.frame.problem, member.frame.n
     extremes = some_corners(problem.disturbances, 64)
     points = np.hstack([np.tile(member.laws.anchors[0], (len(extremes), 1)), extremes])
-    slopes = problem.dynamics.jacobian(points).reshape(len(points), n, -1)
-    return float(abs(np.nan_to_num(slopes.diagonal(axis1=1, axis2=2), posinf=0.0)).max()) + 1e-9
+    jacobian = problem.dynamics.jacobian(points).reshape(len(points), n, -1)
+    return float(abs(np.nan_to_num(jacobian.diagonal(axis1=1, axis2=2), posinf=0.0)).max()) + 1e-9
 
 
-def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[float, float]:
+def _longest_stop(problem: Problem, law: BackupLaw, position: list[int]) -> tuple[float, float]:
     """Estimates of its way and its time, from the corners of all bounds."""
     n, h = len(problem.domain), 2 * law.step
     states, pushes = np.hsplit(
@@ -142,7 +142,7 @@ def _longest_stop(problem: Problem, law: Backup, position: list[int]) -> tuple[f
     )
     ways, seconds = np.zeros(len(states)), 0.0
     for _ in range(MOST_STEPS // 2):
-        commands = (law.rest[n:] + (states - law.rest[:n]) @ law.gain.T).clip(*law.limits.T)
+        commands = (law.setpoint[n:] + (states - law.setpoint[:n]) @ law.gain.T).clip(*law.limits.T)
         rates = np.nan_to_num(problem.rate(states, commands, pushes))
         speeds = np.hypot(*rates[:, position].T)
         if speeds.max() < STILL:

@@ -1,4 +1,4 @@
-"""One member's backup controller at this step: its rest point, and its latest tube."""
+"""One member's backup controller at this step: its setpoint, and its latest tube."""
 
 import math
 from typing import Any
@@ -11,30 +11,30 @@ from uis_cbf_ros.core.gate import Gate
 from uis_cbf_ros.core.implicit.choice import Choice
 from uis_cbf_ros.core.implicit.recovery import path_of
 from uis_cbf_ros.core.implicit.shield import Evidence, ImplicitShield
-from uis_cbf_ros.core.reach.laws import Backup, backup_of
+from uis_cbf_ros.core.reach.laws import BackupLaw, backup_of
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
 from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
 from uis_cbf_ros.propose.implicit.laser import SEEN, LaserAdvice
-from uis_cbf_ros.propose.implicit.rows import Guide, Request, fill_rows, new_rows, widened_margin
+from uis_cbf_ros.propose.implicit.rows import Guide, RowRequest, fill_rows, new_rows, widened_margin
 from uis_cbf_ros.propose.implicit.search import TubeSearch
-from uis_cbf_ros.propose.implicit.setpoints import ROOM, Aims, improve, nudged_aim
+from uis_cbf_ros.propose.implicit.setpoints import ROOM, Setpoints, improve, nudged_setpoint
 
 LEAD = 0.05  # in units: a tube sees the limits that are this much farther than the nearest one
 # A settling law's tube gives up near a limit at this share of the period, by the estimate of its
 # cost, but has at least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
-# A rest point is nudged only to save the law's own tube, as a far one makes a harsh plan. This
+# A setpoint is nudged only to save the law's own tube, as a far one makes a harsh plan. This
 # much of a nudge stays after a safe tube, and after one with no end.
 LINGERING, IN_VAIN = 0.98, 0.8
 
 
 class Lookahead:
-    """`aim` sets `choice` and `law` for the measured state. Each tube then sets `last`."""
+    """`choose_setpoint` sets `choice` and `law` for this step. Each tube then sets `last`."""
 
     choice: Choice
-    law: Backup
+    law: BackupLaw
     last: Evidence
-    has_better_aim = False  # the last tube was not safe, but promises a safe one
+    has_better_setpoint = False  # the last tube was not safe, but promises a safe one
 
     def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield, index: int) -> None:
         self._gate, self._shield, self.index = gate, shield, index
@@ -53,7 +53,7 @@ class Lookahead:
         self._names = [(names or [""] * 2 * frame.n) + sectors for names in self._names]
         self._halves, self._jitter = frame.inputs.half, 2 * frame.problem.sensor_error
         self._cells = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
-        self._stored, self._along, self._nudge = np.zeros((3, 1, laws.spans.shape[1]))
+        self._stored, self._coords, self._nudge = np.zeros((3, 1, laws.spans.shape[1]))
         self._following, self._effort = np.zeros((frame.n, frame.n)), FULL_EFFORT
         self._may_move, self._opening, self._guides = False, 0, list[Guide]()
         fixed, one = (self.tubes.seconds_for(k, int(laws.memory)) for k in (0, 1))
@@ -67,7 +67,7 @@ class Lookahead:
     def seconds(self) -> float:
         """The last tube's cost, by the estimate."""
         steps = len(self.last.traces[0].sweeps) if self.last.traces else 0
-        return self.tubes.seconds_for(steps, self.law.memory)
+        return self.tubes.seconds_for(steps, self.law.generator_limit)
 
     @property
     def has_end(self) -> bool:
@@ -78,8 +78,8 @@ class Lookahead:
         path = self._guides[0].sweeps.mean(2) if self._guides else None
         return self._laser.placed(path) if self._laser and path is not None else path
 
-    def hurry(self, seconds: float | None) -> None:
-        """Have the next tubes end early, and sooner at this cost. None is no hurry.
+    def limit_effort(self, seconds: float | None) -> None:
+        """Have the next tubes end within about so many seconds of work. None is no limit.
 
         A braking law's tube never gives up: it is as long as the speed is high, wherever that is.
         """
@@ -89,34 +89,34 @@ class Lookahead:
             self._effort = Effort(most // 3, MOST_STEPS if self.brakes else most, lead=LEAD)
 
     def reset(self) -> None:
-        self._nudge[:], self.has_better_aim = 0.0, False
+        self._nudge[:], self.has_better_setpoint = 0.0, False
 
-    def aim(self, choice: Choice | None = None) -> None:
-        """Toward a rest point nearby, nudged as the last tubes suggested; or keep to `choice`."""
-        laws, self._may_move = self.member.laws, choice is None and bool(self._along.size)
+    def choose_setpoint(self, choice: Choice | None = None) -> None:
+        """A setpoint nearby, nudged as the last tubes suggested; or keep to `choice`."""
+        laws, self._may_move = self.member.laws, choice is None and bool(self._coords.size)
         if choice is not None:
             self.choice, self.law = choice, choice.law(laws)
             return
-        rest, periods = np.empty(laws.anchors.shape[1]), self.tubes.plant.periods
-        places = self._nudge, self._stored, self._along, rest, self._following
-        cell = nudged_aim(laws, periods, self._shield.state, *places)
+        setpoint, periods = np.empty(laws.anchors.shape[1]), self.tubes.plant.periods
+        places = self._nudge, self._stored, self._coords, setpoint, self._following
+        cell = nudged_setpoint(laws, periods, self._shield.state, *places)
         numerics = self._laser.numerics if self._laser else None
-        self.choice = Choice(self.index, cell, self._along[0].copy(), robot_numerics=numerics)
-        self.law = Backup(rest, *self._cells[cell][1:])
+        self.choice = Choice(self.index, cell, self._coords[0].copy(), robot_numerics=numerics)
+        self.law = BackupLaw(setpoint, *self._cells[cell][1:])
 
     def sidestep(self, nudge: Array | float) -> None:
-        """Aim again, this far from the stored aim."""
+        """Choose a setpoint this far from the certificate's own."""
         self._nudge[:] = nudge
-        self.aim()
+        self.choose_setpoint()
 
     def search(self) -> float:
-        """h at the state, as `Certificate.value` finds it; the law keeps that aim."""
-        self.aim()
+        """h at the state, as `Certificate.value` finds it; the law keeps that setpoint."""
+        self.choose_setpoint()
         if not self._may_move:
-            return self.survey(0.0)
+            return self.check_backup(0.0)
         found = self.tubes.search(self.member.laws, self._shield.state[None])
-        self._along[:], self._nudge[:] = found.alongs, found.alongs - self._stored
-        self.aim(self.choice._replace(along=found.alongs[0]))
+        self._coords[:], self._nudge[:] = found.coords, found.coords - self._stored
+        self.choose_setpoint(self.choice._replace(coords=found.coords[0]))
         self._may_move = True
         return found.margins.item()
 
@@ -124,16 +124,16 @@ class Lookahead:
         """The law's own."""
         return self.law.command(self.tubes.offset(self.law, self._shield.state))
 
-    def survey(self, floor: float = -np.inf) -> float:
+    def check_backup(self, floor: float = -np.inf) -> float:
         """The margin of the law alone, with nothing in flight. The tube goes on down to `floor`."""
         margin = self.try_out(None, None, floor)
-        trace, self.has_better_aim = self.last.traces[0], False
+        trace, self.has_better_setpoint = self.last.traces[0], False
         if self._may_move and margin < 0:
-            laws, cell, moved = self.member.laws, self.choice.cell, self._along.copy()
+            laws, cell, moved = self.member.laws, self.choice.cell, self._coords.copy()
             if len(trace.sweeps) and trace.margin < ROOM:
-                aims = Aims(laws.directions[cell], laws.spans[cell], moved, np.zeros(1))
+                movable = Setpoints(laws.directions[cell], laws.spans[cell], moved, np.zeros(1))
                 tube = self.tubes.limits, trace.sweeps, trace.flows
-                self.has_better_aim = improve(*tube, aims, 0, self.tubes.shifts) >= 0
+                self.has_better_setpoint = improve(*tube, movable, 0, self.tubes.shifts) >= 0
             self._nudge[:] = moved - self._stored if trace.tube else IN_VAIN * self._nudge
         return margin
 
@@ -156,10 +156,10 @@ class Lookahead:
         margin = self._note(self._shield.last, True)
         return margin if is_accepted or margin < 0 else -1e-9
 
-    def keeps_off(self, command: Array, standoff: float) -> bool:
+    def has_standoff(self, command: Array, standoff: float) -> bool:
         """Whether the last tube has this margin, if the next measurement errs the other way."""
         trace = self.last.traces[0]
-        if self._laser and not self._laser.keeps_off(
+        if self._laser and not self._laser.has_standoff(
             self.law, self.last.traces[-1], command, standoff
         ):
             return False
@@ -190,7 +190,7 @@ class Lookahead:
             state = self._shield.state
             if self._laser and reach is self._frames[-1]:
                 state = self._laser.at_origin(state)
-            ask = Request(state, law, anchor, change, *steering, guide.contacts)
+            ask = RowRequest(state, law, anchor, change, *steering, guide.contacts)
             if not fill_rows(reach.plant, reach.limits, guide.sweeps, guide.flows, ask, rows):
                 return None
         tables = [rows.table for rows in self._rows]
@@ -216,18 +216,18 @@ class Lookahead:
 
     def warm_up(self) -> None:
         """Load the kernels that only some steps need."""
-        self.aim()
+        self.choose_setpoint()
         self.tubes.search(self.member.laws, self.tubes.problem.domain[None, :, 1] * 1.0)
         self.offer(command := self.command())
-        self.survey()
+        self.check_backup()
         self.keep()
-        self.keeps_off(command, np.inf)
+        self.has_standoff(command, np.inf)
         self.nearest_limit()
         path_of(self.tubes, self.law, self._shield.state, command, 0.0)
 
     def _note(self, found: Evidence, has_opening: bool) -> float:
         self.last = found if found.margin == found.margin else found._replace(margin=-1.0)
         self._opening = has_opening * math.ceil(self.tubes.plant.delay / self.law.step)
-        if self.last.margin >= 0 and self._along.size:
+        if self.last.margin >= 0 and self._coords.size:
             self._nudge *= LINGERING
         return self.last.margin

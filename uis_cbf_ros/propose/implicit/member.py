@@ -1,14 +1,14 @@
-"""The implicit safe set that users see. A search for rest points makes it larger."""
+"""The implicit safe set that users see. A search for setpoints makes it larger."""
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.propose.legacy.planner import Planner
 
 
-class SearchedMember(RolloutMember):
+class SearchedMember(ImplicitMember):
     """Each margin is still that of a trusted tube. h is 0 where only boosts hold a state."""
 
     def margins_at(self, states: Array, known: Array | None) -> Array:

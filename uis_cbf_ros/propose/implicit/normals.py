@@ -40,10 +40,12 @@ def margin_and_normal(limits: Limits, limit: int, box: Array, normal: Array) -> 
     grid, tape = limit - (len(limits.region_ends) - 1), limits.regions
     if grid < 0:
         margin, which = region_margin(limits, limit)
-        for entry in range(len(tape.slopes)):
-            if tape.slopes[entry, 0] == which:
-                slope = tape.slots[tape.slopes[entry, 2], 0] + tape.slots[tape.slopes[entry, 2], 1]
-                normal[tape.slopes[entry, 1]] = -slope / 2 / limits.margin_units[which]
+        for entry in range(len(tape.partials)):
+            if tape.partials[entry, 0] == which:
+                partial = (
+                    tape.slots[tape.partials[entry, 2], 0] + tape.slots[tape.partials[entry, 2], 1]
+                )
+                normal[tape.partials[entry, 1]] = -partial / 2 / limits.margin_units[which]
         return margin
     i, j, grids = limits.site.pose[0], limits.site.pose[1], limits.site.grids
     room, arm_x, arm_y = body_room(limits.site, grid, box)

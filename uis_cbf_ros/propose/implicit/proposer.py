@@ -35,7 +35,7 @@ BETTER = 0.02  # in units: another member takes over once its margin is greater 
 
 
 class ImplicitProposer:
-    """The backup controller heads for a rest point nearby, so both choices of `idle` follow it."""
+    """The backup controller heads for a setpoint nearby, so both choices of `idle` follow it."""
 
     _active: Lookahead
     _held: Choice | None  # the backup that an idle plant keeps to
@@ -70,13 +70,13 @@ class ImplicitProposer:
         self._boosted.observe()
         nominal, plan = None if wanted is None else np.array(wanted), self._gate.plan
         if wanted is None and self._held is None:
-            self._active = self._members[0]  # the one whose rest points follow the plant best
+            self._active = self._members[0]  # the one whose setpoints follow the plant best
             self._active.reset()
         self._turn, self._guide_age = self._turn + 1, self._guide_age + 1
         self._is_guaranteed = bool(plan and plan.assurance is Assurance.GUARANTEED)
         self._is_under_way = self._is_guaranteed or bool(plan and not self._flight.has_foreign)
         self._budget.begin_step(self._is_under_way, self._is_guaranteed)
-        self._active.aim(self._held if wanted is None else None)
+        self._active.choose_setpoint(self._held if wanted is None else None)
         self._sent, self._refusal = None, ""
         report = self._hold() if nominal is None else self._pass_through(nominal)
         status, margin, reason = report or self._correct(nominal)
@@ -99,7 +99,7 @@ class ImplicitProposer:
         self._guide_age, self._lacked_room, self._limit = STALE + 1, False, ""
 
     def _hold(self) -> Report | None:
-        """An idle plant should leave the last plan, whose rest point may be far, at once."""
+        """An idle plant should leave the last plan, whose setpoint may be far, at once."""
         is_accepted = self._is_guaranteed and self._offer(None)
         return (Status.FALLBACK, self._active.guide_margin, "") if is_accepted else None
 
@@ -114,7 +114,7 @@ class ImplicitProposer:
         self._correction.trust = FULL_TRUST
         # A command that has been free is not given up only for lack of time to correct it.
         is_last_chance = self._cut is None and not self._budget.allows_a_try
-        if not (is_last_chance or ahead.keeps_off(wanted, self._correction.standoff)):
+        if not (is_last_chance or ahead.has_standoff(wanted, self._correction.standoff)):
             self._gate.withdraw()
             return None
         self._follow(ahead, wanted)
@@ -131,7 +131,7 @@ class ImplicitProposer:
         """The last safe tube may stand in for the law's own, whose rows would be steadier."""
         is_recent = self._is_under_way and wanted is not None and self._guide_age <= STALE
         is_guided = is_recent and (bool(self._shield.laser) or not self._budget.affords(2))
-        margin, first = (self._active.guide_margin, None) if is_guided else self._survey()
+        margin, first = (self._active.guide_margin, None) if is_guided else self._check_backup()
         ahead, proposal = self._active, None
         law = ahead.command()
         if wanted is not None and (margin >= 0 or ahead.has_end):
@@ -209,7 +209,7 @@ class ImplicitProposer:
             return Status.FALLBACK, max(margin, 0.0), by_backup(self._limit)
         return None
 
-    def _survey(self) -> tuple[float, Choice | None]:
+    def _check_backup(self) -> tuple[float, Choice | None]:
         """The margin of the law's own tube, and at a first step the backup that proves h >= 0.
 
         If that tube is not safe, another member gets a turn.
@@ -220,27 +220,27 @@ class ImplicitProposer:
         if is_skipped := has_choice and is_waiting and self._turn % 2:
             margin = min(active.last.margin, UNFINISHED)
         else:
-            margin = self._budget.spend(active, active.survey)
+            margin = self._budget.spend(active, active.check_backup)
         if self._flight.is_empty:
             first = active.choice
             if margin < 0:
                 self._active, first = first_choice(self._members, self._shield.state)
-                margin = self._active.survey()
+                margin = self._active.check_backup()
         elif has_choice and margin < 0 and (is_skipped or self._budget.allows_a_try):
             other = self._next_member()
-            if (theirs := self._budget.spend(other, other.survey, margin)) > margin:
+            if (theirs := self._budget.spend(other, other.check_backup, margin)) > margin:
                 self._active, margin = other, theirs
         self._active.keep()
         self._lacked_room, self._guide_age = margin < 0, 0 if margin >= 0 else STALE + 1
         return margin, first
 
     def _next_member(self) -> Lookahead:
-        """The others take turns. One whose tube has shown a better aim gets a second."""
+        """The others take turns. One whose tube has shown a better setpoint gets a second."""
         others = [member for member in self._members if member is not self._active]
         last, is_second = divmod(self._next, 2)
-        self._next += 1 if is_second or others[last % len(others)].has_better_aim else 2
+        self._next += 1 if is_second or others[last % len(others)].has_better_setpoint else 2
         other = others[self._next // 2 % len(others)]
-        other.aim()
+        other.choose_setpoint()
         return other
 
     def _offer_in_turn(

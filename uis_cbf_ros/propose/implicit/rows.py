@@ -19,7 +19,7 @@ from uis_cbf_ros.propose.implicit.normals import margin_and_normal
 
 CHATTER = 0.1  # of an input's half-range: what sensor error may move a corrected command by
 GENTLEST = 0.3  # of the slope, however large the sensor error is
-NUDGE = 1e-3  # of an input's half-range, for a slope where the wanted command gives no chord
+NUDGE = 1e-3  # of an input's half-range, for a derivative where the wanted command gives no chord
 NEGLIGIBLE = 1e-5  # of the slope; a row gives way by this much, so that rounding blocks nothing
 UNUSED = 1e3
 
@@ -28,11 +28,11 @@ class Rows(NamedTuple):
     """Rows [gains, limit], for gains @ u <= limit in scaled inputs. Each limit has two."""
 
     table: Array  # (2 limits, m + 1)
-    # The rest is scratch space.
+    # The other fields are scratch space.
     scores: Array  # (2 limits,)
     effects: Array  # (m + 1, n): of each input's unit, and of the backup command, on the tube now
     moving: Array  # (m + 1, n): the part of them that the law undoes
-    lasting: Array  # (m + 1, n): and the part that moves the rest point
+    lasting: Array  # (m + 1, n): and the part that moves the setpoint
     normal: Array  # (n,): the gradient of a margin
     row: Array  # (m + 1,)
 
@@ -45,13 +45,13 @@ class Guide(NamedTuple):
     contacts: Array  # its margins from further limits, as in `Request`
 
 
-class Request(NamedTuple):
+class RowRequest(NamedTuple):
     state: Array
     backup: Array  # the law's command there
     anchor: Array  # that, scaled
     change: Array  # the wanted command less that
     halves: Array  # of the inputs' ranges
-    following: Array  # (n, n): how the rest point moves with the state
+    following: Array  # (n, n): how the setpoint moves with the state
     slope: float
     standoff: float
     contacts: Array  # (k, 3 + n), by step: the step, one of the further limits, its margin, normal
@@ -75,7 +75,7 @@ def widened_margin(limits: Limits, sweeps: Array, widths: Array, box: Array) -> 
 
 @compiled
 def fill_rows(
-    plant: Plant, limits: Limits, sweeps: Array, flows: Array, ask: Request, rows: Rows
+    plant: Plant, limits: Limits, sweeps: Array, flows: Array, ask: RowRequest, rows: Rows
 ) -> bool:
     """False if some limit is broken where nothing tells the way back."""
     n, informed, contact = len(ask.state), _first_effects(plant, ask, rows), 0
@@ -121,7 +121,7 @@ def fill_rows(
 
 
 @compiled_part
-def _first_effects(plant: Plant, ask: Request, rows: Rows) -> bool:
+def _first_effects(plant: Plant, ask: RowRequest, rows: Rows) -> bool:
     """Each input's chord from the backup command to the wanted one, as it need not be affine."""
     tape, n, m = plant.dynamics, len(ask.state), len(ask.backup)
     for j in range(m, -1, -1):
@@ -147,7 +147,7 @@ def _first_effects(plant: Plant, ask: Request, rows: Rows) -> bool:
 
 
 @compiled_part
-def _along_normal(plant: Plant, ask: Request, rows: Rows, limit: int, margin: float) -> bool:
+def _along_normal(plant: Plant, ask: RowRequest, rows: Rows, limit: int, margin: float) -> bool:
     """Offer the row of `rows.normal`. False if that is zero."""
     noise = 0.0
     for j in range(len(rows.row)):
@@ -161,7 +161,7 @@ def _along_normal(plant: Plant, ask: Request, rows: Rows, limit: int, margin: fl
 
 
 @compiled_part
-def _offer(ask: Request, rows: Rows, limit: int, margin: float, noise: float) -> None:
+def _offer(ask: RowRequest, rows: Rows, limit: int, margin: float, noise: float) -> None:
     """`rows.row` is the margin's rate for each input, then under the backup command.
 
     The standoff leaves room for the next measurement to err the other way.

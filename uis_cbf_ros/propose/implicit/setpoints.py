@@ -1,4 +1,4 @@
-"""Which rest point a law heads for. Any one within the spans is sound, as the tube decides.
+"""Which setpoint a law heads for. Any one within the spans is sound, as the tube decides.
 
 The stored `aims` give a first choice. If its tube has little room, the tube shows a better one.
 """
@@ -13,17 +13,17 @@ from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.core.constraints.limits import Limits, margin_of
 from uis_cbf_ros.core.reach.laws import Laws, nearest_cell
 
-ROOM = 0.04  # in units: a tube with this margin needs no better rest point
-PROBE = 1e-4  # of a direction, for the slope of a margin
+ROOM = 0.04  # in units: a tube with this margin needs no better setpoint
+PROBE = 1e-4  # of a direction, for the derivative of a margin
 LOOKS = 5  # at the shifted tube, in the search along one line
 
 
-class Aims(NamedTuple):
-    """Rest points of one cell, as anchor + along @ directions. `improve` moves them."""
+class Setpoints(NamedTuple):
+    """Setpoints of one cell, as anchor + coords @ directions. `improve` moves them."""
 
     directions: Array  # (k, n + m)
     spans: Array  # (k, 2)
-    alongs: Array  # (tubes, k)
+    coords: Array  # (tubes, k)
     hopes: Array  # (tubes,): the margins to expect at the moved ones
 
 
@@ -31,11 +31,11 @@ class Shifts(NamedTuple):
     """Scratch space."""
 
     effects: Array  # (n + 1, steps, n): on each step's box, of each direction and then of the line
-    line: Array  # (n,): the mix of directions along which the rest point is moved
+    line: Array  # (n,): the mix of directions along which the setpoint is moved
     box: Array  # (n, 2)
 
 
-NO_AIMS = Aims(np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((0, 0)), np.zeros(0))
+NO_AIMS = Setpoints(np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((0, 0)), np.zeros(0))
 
 
 def new_shifts(n: int, steps: int) -> Shifts:
@@ -43,29 +43,29 @@ def new_shifts(n: int, steps: int) -> Shifts:
 
 
 @compiled
-def nudged_aim(
+def nudged_setpoint(
     laws: Laws,
     periods: Array,
     state: Array,
     nudge: Array,
     stored: Array,
-    along: Array,
-    rest: Array,
+    coords: Array,
+    setpoint: Array,
     following: Array,
 ) -> int:
-    """The cell for one state. `following` becomes how the rest point moves with the state."""
+    """The cell for one state. `following` becomes how the setpoint moves with the state."""
     cell = nearest_cell(laws, periods, state, stored[0])
-    for i in range(len(rest)):
-        rest[i] = laws.anchors[cell, i]
+    for i in range(len(setpoint)):
+        setpoint[i] = laws.anchors[cell, i]
     for i in range(len(state)):
         for other in range(len(state)):
             following[i, other] = 0.0
-    for k in range(along.shape[1]):
+    for k in range(coords.shape[1]):
         low, high = laws.spans[cell, k, 0], laws.spans[cell, k, 1]
-        along[0, k] = min(max(stored[0, k] + nudge[0, k], low), high)
-        for i in range(len(rest)):
-            rest[i] += along[0, k] * laws.directions[cell, k, i]
-        follows = low < along[0, k] < high and low < stored[0, k] < high
+        coords[0, k] = min(max(stored[0, k] + nudge[0, k], low), high)
+        for i in range(len(setpoint)):
+            setpoint[i] += coords[0, k] * laws.directions[cell, k, i]
+        follows = low < coords[0, k] < high and low < stored[0, k] < high
         for i in range(len(state) if follows else 0):
             for other in range(len(state)):
                 following[i, other] += laws.aims[cell, k, i] * laws.directions[cell, k, other]
@@ -74,25 +74,25 @@ def nudged_aim(
 
 @compiled
 def improve(
-    limits: Limits, sweeps: Array, flows: Array, aims: Aims, tube: int, shifts: Shifts
+    limits: Limits, sweeps: Array, flows: Array, movable: Setpoints, tube: int, shifts: Shifts
 ) -> float:
-    """Move a tube's rest point uphill for its least margin. Returns the margin to expect.
+    """Move a tube's setpoint uphill for its least margin. Returns the margin to expect.
 
     Along that line the margin is about concave, so each look is where two tangents meet.
     """
-    along, effects, line = aims.alongs[tube], shifts.effects[-1], shifts.line
-    fill_effects(aims.directions, flows, len(sweeps), shifts.effects)
+    coords, effects, line = movable.coords[tube], shifts.effects[-1], shifts.line
+    fill_effects(movable.directions, flows, len(sweeps), shifts.effects)
     best, worst = _least(limits, sweeps, effects, 0.0, shifts.box)
     farthest, rise = math.inf, 0.0
-    for k in range(len(along)):
-        line[k] = _slope(limits, sweeps, shifts.effects[k], worst, 0.0, shifts.box)
-        leeway = aims.spans[k, int(line[k] > 0)] - along[k]
+    for k in range(len(coords)):
+        line[k] = _derivative(limits, sweeps, shifts.effects[k], worst, 0.0, shifts.box)
+        leeway = movable.spans[k, int(line[k] > 0)] - coords[k]
         line[k] *= abs(leeway) > PROBE and abs(line[k]) > PROBE
         if line[k] != 0:
             farthest, rise = min(farthest, leeway / line[k]), rise + line[k] ** 2
     if not (0 < farthest < math.inf and best < ROOM):
         return best
-    _mix_effects(line, len(along), len(sweeps), shifts.effects)
+    _mix_effects(line, len(coords), len(sweeps), shifts.effects)
     low, height, chosen, far, fall = 0.0, best, 0.0, ROOM, 0.0  # the falling tangent: far - fall t
     for _ in range(LOOKS):
         t = min((far - height + rise * low) / (rise + fall), farthest)
@@ -101,21 +101,21 @@ def improve(
             best, chosen = margin, t
         if not margin < far - fall * t - PROBE:
             break
-        slope = _slope(limits, sweeps, effects, worst, t, shifts.box)
-        if slope <= 0:
-            far, fall = margin - slope * t, -slope
+        derivative = _derivative(limits, sweeps, effects, worst, t, shifts.box)
+        if derivative <= 0:
+            far, fall = margin - derivative * t, -derivative
         elif t < farthest:
-            low, height, rise = t, margin, slope
+            low, height, rise = t, margin, derivative
         else:
             break
-    for k in range(len(along)):
-        along[k] = min(max(along[k] + chosen * line[k], aims.spans[k, 0]), aims.spans[k, 1])
+    for k in range(len(coords)):
+        coords[k] = min(max(coords[k] + chosen * line[k], movable.spans[k, 0]), movable.spans[k, 1])
     return best
 
 
 @compiled_part
 def fill_effects(directions: Array, flows: Array, steps: int, effects: Array) -> None:
-    """Moving the rest point by d is moving all of the tube by d, and its start back again."""
+    """Moving the setpoint by d is moving all of the tube by d, and its start back again."""
     n = flows.shape[1]
     for k in range(len(directions)):
         for i in range(n):
@@ -140,7 +140,9 @@ def _mix_effects(line: Array, count: int, steps: int, effects: Array) -> None:
 
 
 @compiled_part
-def _slope(limits: Limits, sweeps: Array, effects: Array, step: int, t: float, box: Array) -> float:
+def _derivative(
+    limits: Limits, sweeps: Array, effects: Array, step: int, t: float, box: Array
+) -> float:
     sweep, effect = sweeps[step : step + 1], effects[step : step + 1]
     here = _least(limits, sweep, effect, t, box)[0]
     return (_least(limits, sweep, effect, t + PROBE, box)[0] - here) / PROBE

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.implicit.choice import Choice
 from uis_cbf_ros.core.implicit.member import start_box
-from uis_cbf_ros.core.reach.laws import aim
+from uis_cbf_ros.core.reach.laws import nearest_setpoints
 from uis_cbf_ros.core.reach.tube import Effort
 from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 from uis_cbf_ros.propose.implicit.search import SLICES
@@ -20,25 +20,27 @@ def first_choice(members: Sequence[Lookahead], state: Array) -> tuple[Lookahead,
     """The member that holds the state, or else misses it least; and what `value` vouches for."""
     margins = []
     for each in members:
-        each.hurry(None)
+        each.limit_effort(None)
         margins.append(each.search())
         if margins[-1] >= 0:
             return each, each.choice
     nearest = members[margins.index(max(margins))]
     for each in members:
         if (box := each.member.start_around(state)) is not None:
-            (cell,), (along,) = aim(each.member.laws, box.mean(1)[None], each.tubes.plant.periods)
+            (cell,), (coords,) = nearest_setpoints(
+                each.member.laws, box.mean(1)[None], each.tubes.plant.periods
+            )
             start = start_box(each.tubes, each.member.laws, box)[1]
-            return nearest, each.choice._replace(cell=int(cell), along=along, start=start)
+            return nearest, each.choice._replace(cell=int(cell), coords=coords, start=start)
     return nearest, None
 
 
 def roomy_ones(members: Sequence[Lookahead]) -> list[Lookahead]:
     """Those whose laws settle the plant from this state with room to spare."""
     for each in members:
-        each.hurry(None)
-        each.aim()
-    return [each for each in members if not each.brakes and each.survey(ROOMY) > ROOMY]
+        each.limit_effort(None)
+        each.choose_setpoint()
+    return [each for each in members if not each.brakes and each.check_backup(ROOMY) > ROOMY]
 
 
 def offer_finely(tries: Sequence[Try], may_sidestep: bool) -> Try | None:

@@ -21,7 +21,7 @@ from uis_cbf_ros.core.piecewise.nearby_facets import (
     outward_rate,
 )
 from uis_cbf_ros.core.piecewise.rate_table import ERROR, RateTable, localize
-from uis_cbf_ros.propose.closed_form import Program, aim
+from uis_cbf_ros.propose.closed_form import Program, scale_target
 
 
 class Steering(NamedTuple):
@@ -69,7 +69,7 @@ def barrier_rows(
         return -1, False
     near, far, ahead, margins = models
     rows, target = program.rows, program.target
-    aim(program)
+    scale_target(program)
     localize(check.near, x, near)
     if not is_guaranteed:
         localize(check.far, x, far)

@@ -1,4 +1,4 @@
-"""A nominal command for when there is none: a regulator about a rest point near the state.
+"""A nominal command for when there is none: a regulator about an equilibrium near the state.
 
 It only proposes. Its commands are checked like any others.
 """
@@ -24,16 +24,16 @@ MARGINAL = 1 + 1e-6  # a mode that no input reaches may neither grow nor decay
 
 
 class Regulators(NamedTuple):
-    """One for each sampled rest point in the set. All is scaled."""
+    """One for each sampled equilibrium in the set. All is scaled."""
 
     points: Array  # (k, n + m): the state and the input
     gains: Array  # (k, m, n)
     costs: Array  # (k, n + 1, n + 1): of bringing x to rest there, as a quadratic form in [x, 1]
-    slides: Array  # (k, n + m, n): from x's offset to the cheapest rest point on the tangent
+    slides: Array  # (k, n + m, n): from x's offset to the cheapest equilibrium on the tangent
 
 
 class Hold:
-    """The rest point follows the state until the regulator can have its way. Then it stays."""
+    """The equilibrium follows the state until the regulator can have its way. Then it stays."""
 
     def __init__(self, members: tuple[PiecewiseMember, ...]) -> None:
         self._frame, self._regulators = members[0].frame, _regulators(members)
@@ -69,10 +69,10 @@ class Hold:
 def _regulators(members: tuple[PiecewiseMember, ...]) -> Regulators:
     frame, n = members[0].frame, members[0].frame.n
     points = _rest_points(members)
-    slopes = _slopes(frame, points)
-    gains, costs, is_stable = _quickest_regulators(frame, slopes)
-    points, slopes, gains, costs = (part[is_stable] for part in (points, slopes, gains, costs))
-    tangents = np.eye(n + frame.m) - np.linalg.pinv(slopes, 1e-7) @ slopes
+    jacobian = _jacobian(frame, points)
+    gains, costs, is_stable = _quickest_regulators(frame, jacobian)
+    points, jacobian, gains, costs = (part[is_stable] for part in (points, jacobian, gains, costs))
+    tangents = np.eye(n + frame.m) - np.linalg.pinv(jacobian, 1e-7) @ jacobian
     pulls = tangents[..., :n] @ costs
     slides = tangents @ np.linalg.pinv(pulls @ tangents[:, :n], 1e-9) @ pulls
     offsets = np.concatenate([np.broadcast_to(np.eye(n), costs.shape), -points[:, :n, None]], 2)
@@ -92,29 +92,29 @@ def _rest_points(members: tuple[PiecewiseMember, ...]) -> Array:
     for _ in range(settings.NEWTON_STEPS):
         points[:, n:] = points[:, n:].clip(-limit, limit)
         rates = np.nan_to_num(frame.rate(points[:, :n], points[:, n:])).clip(-1e100, 1e100)
-        step = np.linalg.pinv(_slopes(frame, points), 1e-9) @ rates[..., None]
+        step = np.linalg.pinv(_jacobian(frame, points), 1e-9) @ rates[..., None]
         points = (points - step[..., 0].clip(-0.5, 0.5)).clip(-1, 1)
     x, u = points[:, :n], points[:, n:]
-    rests = (abs(frame.rate(x, u)) <= 1e-5 * abs(_slopes(frame, points)).sum(2)).all(1)
+    rests = (abs(frame.rate(x, u)) <= 1e-5 * abs(_jacobian(frame, points)).sum(2)).all(1)
     admissible = inputs.contains(frame.inputs.real(u)) & (abs(u) < settings.RESERVE).all(1)
     return points[rests & admissible & (union_values(members, x) >= 0)]
 
 
-def _slopes(frame: Frame, points: Array) -> Array:
+def _jacobian(frame: Frame, points: Array) -> Array:
     """(k, n, n + m), with the disturbances at their middles."""
-    slopes = frame.dynamics.slopes(frame.variables(points[:, : frame.n], points[:, frame.n :]))
-    return np.nan_to_num(slopes[..., : frame.n + frame.m], posinf=0.0, neginf=0.0)
+    jacobian = frame.dynamics.jacobian(frame.variables(points[:, : frame.n], points[:, frame.n :]))
+    return np.nan_to_num(jacobian[..., : frame.n + frame.m], posinf=0.0, neginf=0.0)
 
 
-def _quickest_regulators(frame: Frame, slopes: Array) -> tuple[Array, Array, Array]:
+def _quickest_regulators(frame: Frame, jacobian: Array) -> tuple[Array, Array, Array]:
     """Gains and costs of the harshest LQR that suits the timing and the sensors, or else the
     mildest that is stable; and whether any is."""
-    count, n, m = len(slopes), frame.n, frame.m
+    count, n, m = len(jacobian), frame.n, frame.m
     gains, costs = np.zeros((count, m, n)), np.zeros((count, n, n))
     found, settled = np.zeros(count, bool), np.zeros(count, bool)
     if not count:
         return gains, costs, found
-    held = expm(np.hstack([slopes, np.zeros((count, m, n + m))]) * frame.problem.timing.age)
+    held = expm(np.hstack([jacobian, np.zeros((count, m, n + m))]) * frame.problem.timing.age)
     for effort in settings.EFFORTS:
         with suppress(np.linalg.LinAlgError):  # a mode that grows out of any input's reach
             gain, cost = _lqr(held[:, :n, :n], held[:, :n, n:], effort)

@@ -55,10 +55,10 @@ def quiet_horizon(frame: Frame) -> float:
     n, m, errors = frame.n, frame.m, sensor_errors(frame)
     horizon = settings.HORIZON * frame.problem.timing.age
     x = np.random.default_rng(0).uniform(-1, 1, (32, n))
-    slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(x)))
-    fastest = np.median(abs(np.nan_to_num(frame.rate(x))) + abs(slopes[..., n : n + m]).sum(2), 0)
+    jacobian = np.nan_to_num(frame.dynamics.jacobian(frame.variables(x)))
+    fastest = np.median(abs(np.nan_to_num(frame.rate(x))) + abs(jacobian[..., n : n + m]).sum(2), 0)
     while horizon * fastest.min(where=fastest > 0, initial=np.inf) < 1:
-        changes = horizon * _mean_flow(slopes[..., :n], horizon) @ slopes[..., : n + m]
+        changes = horizon * _mean_flow(jacobian[..., :n], horizon) @ jacobian[..., : n + m]
         moved = np.median(abs(changes[..., n:]).sum(2), 0)
         misjudged = np.median(abs(np.eye(n) + changes[..., :n]) @ errors, 0)
         if not ((moved > 0) & (moved < settings.NOISE_RATIO * misjudged)).any():

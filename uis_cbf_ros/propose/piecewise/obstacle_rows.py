@@ -16,7 +16,7 @@ def obstacle_rows(frame: Frame, x: Array, local: Array, slope: float) -> Array:
     rows = np.zeros((len(frame.forbidden), frame.m + 1))
     for row, region in zip(rows, frame.forbidden, strict=True):
         margins = region(x)
-        inward = region.slopes(x)[margins.argmin()]
+        inward = region.jacobian(x)[margins.argmin()]
         row[:-1] = inward @ local[:, GAINS:]
         row[-1] = -slope * margins.min() - inward @ local[:, DRIFT]
     return rows[np.isfinite(rows).all(1)]

@@ -26,7 +26,7 @@ BACKUP: list[float] = []  # stands for the backup command, which trusted code wo
 WHOLE, WORKING = range(2)  # the box that an answer is sought in
 
 
-class Workspace(NamedTuple):
+class SharedArrays(NamedTuple):
     """What the members of one filter share with it. No other filter touches this."""
 
     position: Array  # the measured state, scaled
@@ -35,15 +35,15 @@ class Workspace(NamedTuple):
     solvers: tuple[NearestCommand, ...]
 
     @staticmethod
-    def of(frame: Frame, position: Array, x: Array) -> "Workspace":
+    def of(frame: Frame, position: Array, x: Array) -> "SharedArrays":
         solvers = [NearestCommand(*frame.input_rows()) for _ in range(2 if frame.m > 1 else 0)]
-        return Workspace(position, x, tuple(solvers))
+        return SharedArrays(position, x, tuple(solvers))
 
 
 class MemberQP:
     """An answer is `wanted` itself, another command, BACKUP, or None."""
 
-    def __init__(self, member: PiecewiseMember, slope: float | None, space: Workspace) -> None:
+    def __init__(self, member: PiecewiseMember, slope: float | None, space: SharedArrays) -> None:
         check, steering, law = _far_sighted(member, slope)
         frame, (position, x, self._solvers) = member.frame, space
         self._halts = member.halts

@@ -11,7 +11,7 @@ from uis_cbf_ros.core.shield import Command
 from uis_cbf_ros.propose.options import Options
 from uis_cbf_ros.propose.piecewise.hold import Hold
 from uis_cbf_ros.propose.piecewise.naming import LimitNamer
-from uis_cbf_ros.propose.piecewise.proposal import BACKUP, MemberQP, Workspace
+from uis_cbf_ros.propose.piecewise.proposal import BACKUP, MemberQP, SharedArrays
 from uis_cbf_ros.propose.reasons import OUTSIDE, by_backup, held_back
 
 PASSED, CORRECTED = Status.PASSED, Status.CORRECTED  # an enum's members are slow to look up
@@ -24,7 +24,7 @@ class PiecewiseProposer:
         self, gate: Gate[int | None, Any], shield: PiecewiseShield, options: Options
     ) -> None:
         self._gate, self._shield, frame = gate, shield, shield.members[0].frame
-        self._space = Workspace.of(frame, shield.position, shield.x)
+        self._space = SharedArrays.of(frame, shield.position, shield.x)
         self._programs = [MemberQP(each, options.slope, self._space) for each in shield.members]
         self._saturate, self._namer = frame.problem.input_set.nearest, LimitNamer(shield)
         self._zeros = [0.0] * frame.m if options.idle == "hold" and can_halt(frame) else None

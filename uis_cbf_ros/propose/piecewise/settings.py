@@ -11,7 +11,7 @@ LEAST_RANGE = 0.05  # scaled; a state this near a mesh is led back by rows, not 
 
 # Holding still without a nominal command.
 REST_POINTS = 128  # sampled; between them the regulator slides along their tangent
-NEWTON_STEPS = 20  # toward a rest point; samples that need more are dropped
+NEWTON_STEPS = 20  # toward an equilibrium; samples that need more are dropped
 EFFORTS = (0.01, 0.05, 0.3, 2.0, 20.0, 300.0)  # LQR weights of the inputs; the first to suit wins
 GAIN_MARGIN = 1.5  # the held, late loop must be stable with this much more gain, so it cannot ring
 NOISE_SHARE = 0.2  # of an input's half range, the most that sensor error should move it

@@ -17,8 +17,8 @@ def clearance(frame: Frame, x: Array) -> Array:
 
 
 def depths(region: Scaled, x: Array) -> Array:
-    """Each margin over its slope: to first order, how deep x is on the region's side of it."""
-    lengths = np.nan_to_num(np.linalg.norm(region.slopes(x), axis=-1), nan=1.0, posinf=1e12)
+    """Each margin over its gradient: to first order, how deep x is on the region's side of it."""
+    lengths = np.nan_to_num(np.linalg.norm(region.jacobian(x), axis=-1), nan=1.0, posinf=1e12)
     return np.nan_to_num(region(x) / (lengths + 1e-300)).clip(-FAR, FAR)
 
 
@@ -61,5 +61,5 @@ def separating_planes(frame: Frame, anchor: Array, near: Array) -> tuple[Array, 
 def _shallowest(region: Scaled, x: Array) -> tuple[Array, Array]:
     """The least of the depths, and the unit direction in which it grows."""
     depth, rows = depths(region, x), np.arange(len(x))
-    slopes = np.nan_to_num(region.slopes(x)[rows, depth.argmin(1)]).clip(-1e100, 1e100)
-    return depth.min(1), slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    jacobian = np.nan_to_num(region.jacobian(x)[rows, depth.argmin(1)]).clip(-1e100, 1e100)
+    return depth.min(1), jacobian / (np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300)

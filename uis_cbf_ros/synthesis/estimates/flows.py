@@ -29,8 +29,8 @@ def worst_flows(frame: Frame, x: Array, outward: Array, low: Array, high: Array)
     middle = frame.variables(x, (low + high) / 2)
     if not frame.m + frame.d:
         return np.nan_to_num(frame.dynamics(middle))
-    slopes = frame.dynamics.slopes(middle)[..., frame.n :]
-    push = np.einsum("...i,...ik->...k", outward, slopes) > 0
+    jacobian = frame.dynamics.jacobian(middle)[..., frame.n :]
+    push = np.einsum("...i,...ik->...k", outward, jacobian) > 0
     u, w = np.where(push[..., : frame.m], high, low), np.where(push[..., frame.m :], 1.0, -1.0)
     return np.nan_to_num(frame.rate(x, u, w))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from uis_cbf_ros.core.constraints.limits import no_limits
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.member import Member
 from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.propose.implicit.search import TubeSearch
@@ -16,7 +16,7 @@ def longest_step(member: Member) -> float:
     """Seconds on a desktop's core, by the estimate. Meshes and polytopes take next to none."""
     if isinstance(member, ProductMember):
         return sum(longest_step(factor.members[0]) for factor in member.factors)
-    if not isinstance(member, RolloutMember):
+    if not isinstance(member, ImplicitMember):
         return 0.0
     frame, laws = member.frame, member.laws
     tubes = TubeSearch(frame.problem, laws.units)

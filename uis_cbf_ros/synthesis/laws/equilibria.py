@@ -64,8 +64,8 @@ def settle(frame: Frame, points: Array, free: Array | bool = False) -> tuple[Arr
         rates = np.nan_to_num(frame.dynamics(variables) / speeds).clip(-1e6, 1e6)
         if abs(rates).max() < 1e-12:
             break
-        slopes = frame.dynamics.slopes(variables)[..., : n + frame.m] / speeds[:, None]
-        inverses = np.linalg.pinv(np.nan_to_num(slopes).clip(-1e6, 1e6), 1e-8)
+        jacobian = frame.dynamics.jacobian(variables)[..., : n + frame.m] / speeds[:, None]
+        inverses = np.linalg.pinv(np.nan_to_num(jacobian).clip(-1e6, 1e6), 1e-8)
         steps = (inverses @ rates[..., None])[..., 0]
         points = (points - steps / np.maximum(1, 2 * abs(steps).max(1, keepdims=True))).clip(-1, 1)
     return points, abs(frame.rate(points[:, :n], points[:, n:]) / speeds).max(1) < 1e-7

@@ -45,19 +45,19 @@ class Regulator(NamedTuple):
 def design(frame: Frame, limits: Range | None, tuning: Tuning) -> Regulator | None:
     """None if the Riccati equation has no solution, or the equilibrium's input is out of range."""
     n, (x, u) = frame.n, np.split(tuning.rest, [frame.n])
-    slopes = frame.dynamics.slopes(frame.variables(x, u))
-    if not np.isfinite(slopes).all():
+    jacobian = frame.dynamics.jacobian(frame.variables(x, u))
+    if not np.isfinite(jacobian).all():
         return None
     ahead = motion_direction(frame, tuning.rest)
     if limits is None:
-        return Regulator(Law.without_inputs(n), x, _poles(slopes[:, :n], ahead))
+        return Regulator(Law.without_inputs(n), x, _poles(jacobian[:, :n], ahead))
     # Few distinct ranges let the members of a filter share their tables.
     limits = limits.shrunk(2 ** (round(4 * np.log2(tuning.share)) / 4), np.round(u * 16) / 16)
     level = np.linalg.solve(limits.spread, u - limits.centre)
-    plant, inputs = slopes[:, :n], slopes[:, n : n + frame.m] @ limits.spread
+    plant, inputs = jacobian[:, :n], jacobian[:, n : n + frame.m] @ limits.spread
     q, r = np.split(np.exp(tuning.log_weights), [n])
     # The small shift lets modes that no input reaches pass, if they do not grow.
-    shifted = plant - 1e-5 * abs(slopes).max() * np.eye(n)
+    shifted = plant - 1e-5 * abs(jacobian).max() * np.eye(n)
     across = np.eye(n) - np.outer(ahead, ahead)  # progress along a steady motion costs nothing
     try:
         costs = solve_continuous_are(shifted, inputs, (across * q) @ across.T, np.diag(r))

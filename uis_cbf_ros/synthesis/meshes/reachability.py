@@ -43,8 +43,8 @@ class Grid:
 
     def gradient(self, values: Array) -> Array:
         shaped = values.reshape(self.shape)
-        slopes = [np.gradient(shaped, self.cell, axis=axis) for axis in range(len(self.shape))]
-        return np.stack(slopes, -1).reshape(self.points.shape)
+        partials = [np.gradient(shaped, self.cell, axis=axis) for axis in range(len(self.shape))]
+        return np.stack(partials, -1).reshape(self.points.shape)
 
 
 def safety_values(
@@ -107,11 +107,11 @@ def uncontrolled_values(frame: Frame, grid: Grid, deadline: Deadline, angle: flo
     """
     no_choice = [[np.zeros(0)]]
     values = safety_values(frame, grid, no_choice, deadline, angle)
-    slopes = np.nan_to_num(frame.dynamics.slopes(frame.variables(grid.points))[..., : frame.n])
+    partials = np.nan_to_num(frame.dynamics.jacobian(frame.variables(grid.points))[..., : frame.n])
     rates = np.nan_to_num(frame.rate(grid.points))[..., None]
-    steps = np.linalg.pinv(slopes, 1e-3) @ rates
-    miss = abs(rates - slopes @ steps).max((1, 2))
-    resting = (abs(steps).max((1, 2)) <= grid.cell) & (miss <= 1e-3 * abs(slopes).max((1, 2)))
+    steps = np.linalg.pinv(partials, 1e-3) @ rates
+    miss = abs(rates - partials @ steps).max((1, 2))
+    resting = (abs(steps).max((1, 2)) <= grid.cell) & (miss <= 1e-3 * abs(partials).max((1, 2)))
     groups = ndimage.label(resting.reshape(grid.shape), np.ones((3,) * frame.n))[0]
     doomed = np.isin(groups, groups.ravel()[resting & (values <= 0)])
     if not (doomed.ravel() & (values > 0)).any():

@@ -58,7 +58,7 @@ def controller_law(frame: Frame, limits: Range, about: Array) -> Law:
         scaled = np.nan_to_num(controller(x)) - frame.inputs.centre / frame.inputs.half
         return (scaled - limits.centre) @ inverse.T
 
-    gain = (inverse @ np.nan_to_num(controller.slopes(about))).clip(-LARGEST_GAIN, LARGEST_GAIN)
+    gain = (inverse @ np.nan_to_num(controller.jacobian(about))).clip(-LARGEST_GAIN, LARGEST_GAIN)
     offset = demand(about) - gain @ about
     nodes = max(2, min(int(settings.TABLE_NODES ** (1 / frame.n)), 257))
     x = np.moveaxis(np.indices((nodes,) * frame.n), 0, -1) * (2 / (nodes - 1)) - 1

@@ -132,10 +132,10 @@ class Cutter:
         nudged = (points[:, None] + settings.DIFFERENCE_STEP * np.eye(n + 1, n, -1)).reshape(-1, n)
         rates = outflow(nudged, np.arange(len(nudged)), np.repeat(normals, n + 1, 0))
         rates = rates.reshape(-1, n + 1)
-        slopes = ((rates[:, 1:] - rates[:, :1]) / settings.DIFFERENCE_STEP).clip(-1e12, 1e12)
-        slopes = self._chords(outflow, normals, arms, rates[:, 0], slopes)
-        steps, depths = self._steps(normals, slopes), (arms * normals).sum(1)
-        tilted = normals + steps[:, None] * slopes
+        partials = ((rates[:, 1:] - rates[:, :1]) / settings.DIFFERENCE_STEP).clip(-1e12, 1e12)
+        partials = self._chords(outflow, normals, arms, rates[:, 0], partials)
+        steps, depths = self._steps(normals, partials), (arms * normals).sum(1)
+        tilted = normals + steps[:, None] * partials
         tilted = np.where(((arms * tilted).sum(1) > 0.1 * depths)[:, None], tilted, normals)
         reach, wanted = (arms * tilted).sum(1), self.margin * depths
         bites = np.minimum(
@@ -151,24 +151,24 @@ class Cutter:
         self._add(tilted[needed], offsets[needed])
 
     def _chords(
-        self, outflow: Outflow, normals: Array, arms: Array, rates: Array, slopes: Array
+        self, outflow: Outflow, normals: Array, arms: Array, rates: Array, partials: Array
     ) -> Array:
         """Near a crest of the rate, as of a heading's sine, a tangent would never turn the facet.
 
         Steepen it along the curved axes, until it does not overstate the rate at the anchor.
         """
         at_anchor = outflow(self.anchor[None], np.zeros(len(arms), int), normals)
-        excess = rates - (slopes * arms).sum(1) - at_anchor
-        excess *= excess > settings.CREST * abs(slopes * arms).sum(1)
+        excess = rates - (partials * arms).sum(1) - at_anchor
+        excess *= excess > settings.CREST * abs(partials * arms).sum(1)
         curved = self._frame.problem.dynamics.jacobian.columns
         bent = arms * [axis in curved for axis in range(self._frame.n)]
-        return slopes + bent * (excess / ((bent**2).sum(1) + settings.SHORTEST_CHORD**2))[:, None]
+        return partials + bent * (excess / ((bent**2).sum(1) + settings.SHORTEST_CHORD**2))[:, None]
 
-    def _steps(self, normals: Array, slopes: Array) -> Array:
+    def _steps(self, normals: Array, partials: Array) -> Array:
         """Each facet's Euler step turns it by the same angle, so fast modes cost few facets."""
         own = ((normals @ self._shape) * normals).sum(1)
-        along = ((normals @ self._shape) * slopes).sum(1) / own
-        across = np.sqrt(abs(((slopes @ self._shape) * slopes).sum(1) / own - along**2))
+        along = ((normals @ self._shape) * partials).sum(1) / own
+        across = np.sqrt(abs(((partials @ self._shape) * partials).sum(1) / own - along**2))
         return 1 / np.maximum(across / self._tilt - along, self._slowest)
 
     def _avoid(self, near: Array) -> bool:

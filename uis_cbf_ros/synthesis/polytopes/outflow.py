@@ -43,7 +43,7 @@ def true_outflow(frame: Frame, law: Law) -> Outflow:
 
 def linear_outflow(frame: Frame, law: Law, anchor: Array) -> Outflow:
     """For the plant linearised at the anchor, with prompt commands and no disturbance."""
-    plant = frame.dynamics.slopes(frame.variables(anchor, law(anchor)))[:, : frame.n]
+    plant = frame.dynamics.jacobian(frame.variables(anchor, law(anchor)))[:, : frame.n]
     gains, drift = input_gains(frame, anchor) @ law.spread, frame.rate(anchor, law.centre)
 
     def outflow(points: Array, point: Array, normals: Array) -> Array:

@@ -42,10 +42,10 @@ class Braking:
         demands = contract("ij,jk->ik", self._gain[:, braked], inverse)
         # The rate of decay is kept below 1 / age, so a past value is at most e times its bound.
         swing = (lengths(demands.magnitude) + 3 * lags) * self._steered * SPARE
-        if (slopes := self._slopes(radii, swing)) is None:
+        if (jacobian := self._jacobian(radii, swing)) is None:
             return None
-        pushes = slopes[:, len(braked) : len(braked) + len(swing)]
-        rates = contract("ij,jk->ik", slopes[:, np.flatnonzero(braked)], inverse)
+        pushes = jacobian[:, len(braked) : len(braked) + len(swing)]
+        rates = contract("ij,jk->ik", jacobian[:, np.flatnonzero(braked)], inverse)
         rates = rates + contract("ij,jk->ik", pushes, demands)
         prompt = -_growth(contract("ij,jk->ik", square, rates[braked]))
         disturbed = lengths(contract("ij,jk->ki", square, pushes[braked]).magnitude)
@@ -73,18 +73,18 @@ class Braking:
         bounded = self._evaluate(np.zeros(len(used)), np.zeros(len(self._gain)), False)
         return bounded and not self._tape.slots[self._tape.outputs].any()
 
-    def _slopes(self, radii: Array, swing: Array) -> Interval | None:
+    def _jacobian(self, radii: Array, swing: Array) -> Interval | None:
         """The Jacobian on a box about the equilibrium, unless the law may saturate there."""
         low, high = self._laws.limits.T
         unsaturated = (self._rest_input - swing >= low) & (self._rest_input + swing <= high)
         if not (unsaturated.all() and self._evaluate(radii, swing, True)):
             return None
-        slopes = np.zeros((2, len(radii), self._problem.dynamics.arity))
-        outputs, columns, slots = self._tape.slopes.T
-        slopes[:, outputs, columns] = self._tape.slots[slots].T
-        return Interval(*slopes)
+        jacobian = np.zeros((2, len(radii), self._problem.dynamics.arity))
+        outputs, columns, slots = self._tape.partials.T
+        jacobian[:, outputs, columns] = self._tape.slots[slots].T
+        return Interval(*jacobian)
 
-    def _evaluate(self, radii: Array, swing: Array, with_slopes: bool) -> bool:
+    def _evaluate(self, radii: Array, swing: Array, with_partials: bool) -> bool:
         """On the box about the equilibrium, with any coasting states and disturbances."""
         rest, spread = self._laws.anchors[self._cell], np.append(radii, swing)
         around = Interval.around(rest, spread)
@@ -93,7 +93,7 @@ class Braking:
         box[coasting] = problem.domain[coasting]
         tape.slots[: problem.dynamics.arity] = np.vstack([box, problem.disturbances])
         return evaluate(
-            tape.steps, len(tape.steps) if with_slopes else tape.value_steps, tape.slots
+            tape.steps, len(tape.steps) if with_partials else tape.value_steps, tape.slots
         )
 
 

@@ -1,11 +1,11 @@
-"""Proves a rollout member's terminal sets, its laws' range and the tubes from its start boxes."""
+"""Proves an implicit safe set's terminal sets, its input range and its start boxes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember, start_box
+from uis_cbf_ros.core.implicit.member import ImplicitMember, start_box
 from uis_cbf_ros.core.implicit.validation import MOST_STARTS
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.proof.budget import FULL_BUDGET, Budget
@@ -19,7 +19,7 @@ from uis_cbf_ros.core.reach.response import NO_RESPONSE
 
 @np.errstate(all="ignore")
 def prove_member(
-    member: RolloutMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
+    member: ImplicitMember, budget: Budget = FULL_BUDGET, share: tuple[int, int] = (0, 1)
 ) -> Outcome:
     problem, laws = member.frame.problem, member.laws
     try:
@@ -44,7 +44,7 @@ def prove_member(
 
 
 @np.errstate(all="ignore")
-def prove_initial(members: Sequence[RolloutMember]) -> Outcome:
+def prove_initial(members: Sequence[ImplicitMember]) -> Outcome:
     problem, starts = members[0].frame.problem, np.vstack([member.starts for member in members])
 
     def is_proven(box: Array) -> bool:

@@ -58,14 +58,14 @@ class BoundaryProof:
         self._count += len(cells.pieces)
         vertices = self._around(cells, is_probe)
         varying = concatenate([vertices, self._commands.bounds(vertices)]) if m else vertices
-        rates, slopes = self._rates(cells, varying)
+        rates, partials = self._rates(cells, varying)
         upper = rates.hi
         if cells.depth.max(initial=0) > PLAIN_DEPTH:
             upper = np.where(self._plain_rates(cells, varying).hi < 0, -1.0, upper)
         if frame.problem.leave_domain:
             box = vertices.hull(1)
             upper = np.where(((box.lo > 1) | (box.hi < -1)).any(0), -1.0, upper)
-        doubt = np.nan_to_num(slopes.hi - slopes.lo, nan=1.0, posinf=1.0)
+        doubt = np.nan_to_num(partials.hi - partials.lo, nan=1.0, posinf=1.0)
         weights = doubt / (doubt.max(0) + 1e-9) + 0.5 * self._curved
         weights[:n] += 0.2
         return upper, np.vstack([weights[:n], weights[n + m :]])
@@ -79,15 +79,15 @@ class BoundaryProof:
         """normal @ f and its slopes, given bounds on [x, u] at each vertex."""
         split = self._frame.n + self._frame.m
         box = concatenate([varying.hull(1), cells.noise])
-        centre, value, slopes = linearize_plant(self._frame, box)
+        centre, value, partials = linearize_plant(self._frame, box)
         normals = self._geometry.normals
         normals = Interval(normals.lo.take(cells.pieces, 1), normals.hi.take(cells.pieces, 1))
-        slopes = contract("in,ikn->kn", normals, slopes)
+        partials = contract("in,ikn->kn", normals, partials)
         steady = contract("in,in->n", normals, value)
         if self._frame.d:
-            steady = steady + contract("kn,kn->n", slopes[split:], cells.noise - centre[split:])
-        moving = contract("kn,kvn->vn", slopes[:split], varying - centre[:split, None])
-        return moving + steady, slopes
+            steady = steady + contract("kn,kn->n", partials[split:], cells.noise - centre[split:])
+        moving = contract("kn,kvn->vn", partials[:split], varying - centre[:split, None])
+        return moving + steady, partials
 
     def _plain_rates(self, cells: Cells, varying: Interval) -> Interval:
         """normal @ f without slopes, which overstate a feature narrower than the shape's error."""
@@ -112,8 +112,8 @@ class BoundaryProof:
     def _worst_noise(self, cells: Cells, x: Array) -> Interval:
         frame = self._frame
         variables = frame.variables(x.T, self._member.law(x.T), cells.noise.middle.T)
-        slopes = frame.dynamics.slopes(variables)[..., frame.n + frame.m :]
-        push = np.einsum("in,nik->kn", self._geometry.normals.middle[:, cells.pieces], slopes)
+        partials = frame.dynamics.jacobian(variables)[..., frame.n + frame.m :]
+        push = np.einsum("in,nik->kn", self._geometry.normals.middle[:, cells.pieces], partials)
         return Interval(np.where(push > 0, cells.noise.hi, cells.noise.lo))
 
     def _explain(self, points: Cells) -> Outcome:

@@ -87,10 +87,10 @@ def prove_covers(members: Sequence[PiecewiseMember], region: Scaled, label: str)
 
 def _misses(region: Scaled, boxes: Interval, parts: Interval) -> Array:
     """Whether some margin is negative wherever the part is in the box."""
-    centre, value, slopes = linearize(region, boxes)
-    middle = slopes.middle
+    centre, value, partials = linearize(region, boxes)
+    middle = partials.middle
     linear = contract("rin,nvi->rnv", middle, parts - centre.T[:, None]).hi.max(2)
-    bound = value + linear + contract("rin,in->rn", slopes - middle, boxes - centre)
+    bound = value + linear + contract("rin,in->rn", partials - middle, boxes - centre)
     return (bound.hi < 0).any(0)
 
 

@@ -59,23 +59,23 @@ class HeldCommands:
         frame, law = self._frame, self._law
         n, inputs = frame.n, slice(frame.n, frame.n + frame.m)
         box = with_inputs(frame, tube, law.working)
-        centre, value, slopes = linearize_plant(frame, box)
-        slopes = contract("ij,jkn->ikn", self._gains, slopes)
+        centre, value, partials = linearize_plant(frame, box)
+        partials = contract("ij,jkn->ikn", self._gains, partials)
         steady = contract("ij,jn->in", self._gains, value)
         if frame.d:
             noise = slice(inputs.stop, None)
-            steady = steady + contract("ikn,kn->in", slopes[:, noise], box[noise] - centre[noise])
-        drift = contract("ikn,kvn->ivn", slopes[:, :n], path - centre[:n, None]) + steady[:, None]
+            steady = steady + contract("ikn,kn->in", partials[:, noise], box[noise] - centre[noise])
+        drift = contract("ikn,kvn->ivn", partials[:, :n], path - centre[:n, None]) + steady[:, None]
 
         def pushed(commands: Interval) -> Interval:
-            return contract("ikn,kvn->ivn", slopes[:, inputs], commands - centre[inputs, None])
+            return contract("ikn,kvn->ivn", partials[:, inputs], commands - centre[inputs, None])
 
         # Older commands act for t <= delay and this one for at most period + delay - t. This
         # one is in the working box too, so the extremes are at t = delay.
         commands, timing = box[inputs, None], frame.problem.timing
         rows = rows - _within(timing.delay, drift + pushed(commands))
         if law.floors.size:
-            pushes = contract("ikn,kj->ijn", slopes[:, inputs], law.spread)
+            pushes = contract("ikn,kj->ijn", partials[:, inputs], law.spread)
             return self._solved(rows, drift + pushed(self._centre), pushes)
         for _ in range(TIGHTENINGS):
             measured = rows - _within(timing.period, drift + pushed(commands))

@@ -1,4 +1,4 @@
-"""Where a plant can rest: a point, and the directions in which it can be moved."""
+"""A plant's equilibria: one of them, and the directions in which others lie."""
 
 import itertools
 from functools import lru_cache
@@ -10,67 +10,69 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.response import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
-from uis_cbf_ros.synthesis.rollouts import settings
+from uis_cbf_ros.synthesis.implicit import settings
 
 NEWTON_STEPS = 20
 
 
-class RestPoint(NamedTuple):
+class Equilibria(NamedTuple):
     """All in scaled coordinates. The *free* states can be chosen; the others follow from them."""
 
     point: Array  # (n + m,)
     free: list[int]
     directions: Array  # (free, n + m), with the identity in the free states' columns
-    slopes: Array  # (n, n + m): the plant's Jacobian
+    jacobian: Array  # (n, n + m): the plant's Jacobian
 
 
-def rest_point(frame: Frame, point: Array, free: list[int] | None = None) -> RestPoint:
+def equilibria_through(frame: Frame, point: Array, free: list[int] | None = None) -> Equilibria:
     point = _snapped(frame, point)
-    slopes = _slopes(frame, point)
-    _, values, vectors = np.linalg.svd(slopes / _sizes(slopes))
+    jacobian = _jacobian(frame, point)
+    _, values, vectors = np.linalg.svd(jacobian / _sizes(jacobian))
     null = vectors[(values > settings.RANK_TOLERANCE).sum() :].T
     free = _free_states(frame, null) if free is None else free
     directions = (null @ np.linalg.pinv(null[free])).T.round(10) + 0.0
-    return RestPoint(point, free, directions.reshape(len(free), len(point)), slopes)
+    return Equilibria(point, free, directions.reshape(len(free), len(point)), jacobian)
 
 
-def bent_states(frame: Frame, rest: RestPoint) -> list[int]:
+def bent_states(frame: Frame, family: Equilibria) -> list[int]:
     """The free states along which the linearised plant changes, such as a drone's heading."""
-    curved = sorted(c for c in frame.problem.dynamics.jacobian.columns if c < len(rest.point))
-    rows = zip(rest.free, rest.directions, strict=True)
-    return [i for i, row in rows if row[curved].any() and _changes_along(frame, rest, row)]
+    curved = sorted(c for c in frame.problem.dynamics.jacobian.columns if c < len(family.point))
+    rows = zip(family.free, family.directions, strict=True)
+    return [i for i, row in rows if row[curved].any() and _changes_along(frame, family, row)]
 
 
-def _changes_along(frame: Frame, rest: RestPoint, direction: Array) -> bool:
+def _changes_along(frame: Frame, family: Equilibria, direction: Array) -> bool:
     """A servo's model depends on its position by form, yet is the same wherever it rests."""
-    points = rest.point + np.outer([-0.9, -0.37, 0.23, 0.71], direction)
-    tolerance = 1e-6 * _sizes(rest.slopes).clip(max=abs(rest.slopes).max())
-    return any((abs(_slopes(frame, point) - rest.slopes) > tolerance).any() for point in points)
-
-
-def postures(frame: Frame, rest: RestPoint) -> list[int]:
-    """The bent states in which some rests are harder to hold than others, such as a tilt."""
-    alike = frame.problem.periodic | frozen_states(frame.problem)
-    return [i for i in bent_states(frame, rest) if not alike[i]]
-
-
-def in_one_posture(frame: Frame, rest: RestPoint) -> RestPoint:
-    kept = ~np.isin(rest.free, postures(frame, rest))
-    return rest._replace(
-        free=np.array(rest.free, int)[kept].tolist(), directions=rest.directions[kept]
+    points = family.point + np.outer([-0.9, -0.37, 0.23, 0.71], direction)
+    tolerance = 1e-6 * _sizes(family.jacobian).clip(max=abs(family.jacobian).max())
+    return any(
+        (abs(_jacobian(frame, point) - family.jacobian) > tolerance).any() for point in points
     )
 
 
-def cells_of(frame: Frame, rest: RestPoint) -> tuple[list[RestPoint], Array]:
-    """Rest points on a grid over the bent states, and a cell's half-width in each free state."""
-    bent = bent_states(frame, rest)
+def postures(frame: Frame, family: Equilibria) -> list[int]:
+    """The bent states in which some equilibria are harder to hold than others, such as a tilt."""
+    alike = frame.problem.periodic | frozen_states(frame.problem)
+    return [i for i in bent_states(frame, family) if not alike[i]]
+
+
+def in_one_posture(frame: Frame, family: Equilibria) -> Equilibria:
+    kept = ~np.isin(family.free, postures(frame, family))
+    return family._replace(
+        free=np.array(family.free, int)[kept].tolist(), directions=family.directions[kept]
+    )
+
+
+def cells_of(frame: Frame, family: Equilibria) -> tuple[list[Equilibria], Array]:
+    """Equilibria on a grid over the bent states, and a cell's half-width in each free state."""
+    bent = bent_states(frame, family)
     if not bent:
-        return [rest], np.full(len(rest.free), 2.0)
+        return [family], np.full(len(family.free), 2.0)
     count = max(int(settings.MOST_CELLS ** (1 / len(bent)) + 1e-9), 1)
-    widths = np.where(np.isin(rest.free, bent), 1 / count, 2.0)
+    widths = np.where(np.isin(family.free, bent), 1 / count, 2.0)
     places = itertools.product((2 * np.arange(count) + 1) / count - 1, repeat=len(bent))
-    points = (_moved(frame, rest, bent, np.array(place)) for place in places)
-    return [rest_point(frame, p, rest.free) for p in points if p is not None], widths
+    points = (_moved(frame, family, bent, np.array(place)) for place in places)
+    return [equilibria_through(frame, p, family.free) for p in points if p is not None], widths
 
 
 @lru_cache(maxsize=4)
@@ -88,17 +90,19 @@ def units_of(frame: Frame) -> Array:
     return np.where(frozen_states(frame.problem) | (units < 1e-9), 1.0, units)
 
 
-def _moved(frame: Frame, rest: RestPoint, bent: list[int], place: Array) -> Array | None:
-    """The rest point with the bent states at `place`, by Newton's method, if it is in bounds."""
-    moves = (place - rest.point[bent]) @ rest.directions[np.isin(rest.free, bent)]
-    point, n = rest.point + moves, frame.n  # from the old point an input may be saturated
-    point[bent], others = place, np.setdiff1d(np.arange(len(point)), rest.free)
+def _moved(frame: Frame, family: Equilibria, bent: list[int], place: Array) -> Array | None:
+    """The equilibrium with the bent states at `place`, by Newton's method, if it is in bounds."""
+    moves = (place - family.point[bent]) @ family.directions[np.isin(family.free, bent)]
+    point, n = family.point + moves, frame.n  # from the old point an input may be saturated
+    point[bent], others = place, np.setdiff1d(np.arange(len(point)), family.free)
     for _ in range(NEWTON_STEPS):
-        slopes = _slopes(frame, point)
-        errors = np.nan_to_num(frame.rate(point[:n], point[n:]), nan=1e9) / _sizes(slopes)[:, 0]
+        jacobian = _jacobian(frame, point)
+        errors = np.nan_to_num(frame.rate(point[:n], point[n:]), nan=1e9) / _sizes(jacobian)[:, 0]
         if abs(errors).max() < 1e-11:
             return point if abs(point).max() < 1 else None
-        step = np.linalg.pinv((slopes / _sizes(slopes))[:, others], 1e-8) @ errors.clip(-1e9, 1e9)
+        step = np.linalg.pinv((jacobian / _sizes(jacobian))[:, others], 1e-8) @ errors.clip(
+            -1e9, 1e9
+        )
         point[others] -= step / max(1, 2 * abs(step).max())
     return None
 
@@ -121,11 +125,11 @@ def _snapped(frame: Frame, point: Array) -> Array:
     return np.where(abs(point - zero) < 1e-6, zero, point)
 
 
-def _slopes(frame: Frame, point: Array) -> Array:
-    slopes = frame.dynamics.slopes(frame.variables(point[: frame.n], point[frame.n :]))
-    return np.nan_to_num(slopes[:, : len(point)]).clip(-1e12, 1e12)
+def _jacobian(frame: Frame, point: Array) -> Array:
+    jacobian = frame.dynamics.jacobian(frame.variables(point[: frame.n], point[frame.n :]))
+    return np.nan_to_num(jacobian[:, : len(point)]).clip(-1e12, 1e12)
 
 
-def _sizes(slopes: Array) -> Array:
-    sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+def _sizes(jacobian: Array) -> Array:
+    sizes = np.linalg.norm(jacobian, axis=1, keepdims=True)
     return np.where(sizes > 1e-9 * sizes.max(), sizes, 1e30)

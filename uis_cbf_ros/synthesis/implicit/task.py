@@ -1,11 +1,11 @@
-"""One task of the search: tune a law, give every cell of rest points its own, and prove them."""
+"""One task of the search: tune a law, give every cell of equilibria its own, and prove them."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.implicit.validation import MOST_STARTS
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.proof.implicit.initial import uncovered_box
@@ -17,83 +17,83 @@ from uis_cbf_ros.propose.implicit.member import SearchedMember
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.attempt import Attempt
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
-from uis_cbf_ros.synthesis.rollouts.endings import with_ending
-from uis_cbf_ros.synthesis.rollouts.rest_points import (
-    RestPoint,
+from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.design import LawTuning, design
+from uis_cbf_ros.synthesis.implicit.equilibria import (
+    Equilibria,
     cells_of,
+    equilibria_through,
     horizon_of,
     in_one_posture,
     postures,
-    rest_point,
 )
-from uis_cbf_ros.synthesis.rollouts.tuning import Goal, Tuner
+from uis_cbf_ros.synthesis.implicit.terminal_sets import with_terminal_sets
+from uis_cbf_ros.synthesis.implicit.tuning import Goal, LawTuner
 
 _SHARED = ("limits", "coasting", "steps", "memory", "units", "horizon")  # by all cells
 
 
-def find_rollout(
+def find_implicit_set(
     frame: Frame,
     equilibrium: Array,
     goal: Goal,
-    known: list[Tuning],
+    known: list[LawTuning],
     keeps_posture: bool,
     seed: int,
     deadline: Deadline,
 ) -> Attempt:
     """A law that `keeps_posture` is the one for an idle plant. The others hold more states."""
-    rest, rng = rest_point(frame, equilibrium), np.random.default_rng(seed)
-    is_needed = goal.is_jolted or (keeps_posture and bool(postures(frame, rest)))
-    rest = rest if keeps_posture else in_one_posture(frame, rest)
-    widths = cells_of(frame, rest)[1]
+    family, rng = equilibria_through(frame, equilibrium), np.random.default_rng(seed)
+    is_needed = goal.has_unknown_input or (keeps_posture and bool(postures(frame, family)))
+    family = family if keeps_posture else in_one_posture(frame, family)
+    widths = cells_of(frame, family)[1]
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
-        tuner = Tuner(frame, rest, narrowed, goal, rng)
+        tuner = LawTuner(frame, family, narrowed, goal, rng)
         if tuning := tuner.improve(known, deadline):
             break
     else:
         reason = "no law could be shown to bring the plant to rest and keep it there"
-        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
-    laws = laws_of(frame, rest, tuning, narrowed)
+        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "implicit safe set")
+    laws = laws_of(frame, family, tuning, narrowed)
     assert laws is not None
     measured = np.vstack([equilibrium[: frame.n], goal.targets[:256]])
     if frame.problem.sensor_error.any() and not _bears_sensor_error(frame, laws, measured):
         reason = "no measurement would show that the plant is within its limits"
-        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "rollout")
+        return Attempt(None, Outcome(Verdict.UNDECIDED, reason), "implicit safe set")
     return _proven_attempt(frame, laws, tuning)._replace(is_needed=is_needed)
 
 
 def laws_of(
-    frame: Frame, rest: RestPoint, tuning: Tuning, tuned_widths: Array | None = None
+    frame: Frame, family: Equilibria, tuning: LawTuning, tuned_widths: Array | None = None
 ) -> Laws | None:
-    """The cell of `rest`, and every other one whose law has an ending."""
-    cells, widths = cells_of(frame, rest)
-    if not (tuned := _law(frame, rest, widths if tuned_widths is None else tuned_widths, tuning)):
+    """The cell of `family`, and every other one whose law has a terminal set."""
+    cells, widths = cells_of(frame, family)
+    if not (tuned := _law(frame, family, widths if tuned_widths is None else tuned_widths, tuning)):
         return None
     others = [] if tuning.brakes or not (widths < 2).any() else cells
     found = [_law(frame, cell, widths, tuning, tuned.steps) for cell in others]
     return _stacked([tuned, *filter(None, found)])
 
 
-def _proven_attempt(frame: Frame, laws: Laws, tuning: Tuning) -> Attempt:
+def _proven_attempt(frame: Frame, laws: Laws, tuning: LawTuning) -> Attempt:
     member = SearchedMember(frame, laws, np.zeros((0, frame.n, 2)), 1 / horizon_of(frame))
     member = replace(member, starts=_start_boxes(member))
     outcome = prove_member(member)
-    label = "rollout that brakes" if tuning.brakes else "rollout to a rest point nearby"
+    label = f"implicit, with a backup that {'brakes' if tuning.brakes else 'settles nearby'}"
     return Attempt(member if outcome else None, outcome, label, tuning)
 
 
 def _law(
-    frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning, steps: Array | None = None
+    frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning, steps: Array | None = None
 ) -> Laws | None:
     for narrowing in range(settings.NARROWINGS):
         narrowed = np.where(widths < 2, widths / 3**narrowing, widths)
-        if (designed := design(frame, rest, narrowed, tuning)) is None:
+        if (designed := design(frame, family, narrowed, tuning)) is None:
             return None
         if steps is not None:
             designed = designed._replace(laws=designed.laws._replace(steps=steps))
-        if laws := with_ending(frame, designed):
+        if laws := with_terminal_sets(frame, designed):
             return laws
     return None
 
@@ -114,7 +114,7 @@ def _bears_sensor_error(frame: Frame, laws: Laws, measured: Array) -> bool:
     )
 
 
-def _start_boxes(member: RolloutMember) -> Array:
+def _start_boxes(member: ImplicitMember) -> Array:
     problem, boxes = member.frame.problem, []
     reach = Reachability(problem, member.laws.units)
 

@@ -1,4 +1,4 @@
-"""Improves a law, by an evolution strategy, until its tubes are clear from the most states."""
+"""Improves a law, by an evolution strategy, until its tubes are safe from the most states."""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,15 +8,15 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.enclosure import MOST_GENERATORS
-from uis_cbf_ros.core.reach.laws import Laws, aim, rests_at
+from uis_cbf_ros.core.reach.laws import Laws, nearest_setpoints, setpoints_at
 from uis_cbf_ros.core.reach.tube import UNFINISHED
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
-from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.design import Tuning, design
-from uis_cbf_ros.synthesis.rollouts.endings import with_ending
-from uis_cbf_ros.synthesis.rollouts.jolts import after_a_jolt
-from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, bent_states, units_of
+from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.design import LawTuning, design
+from uis_cbf_ros.synthesis.implicit.equilibria import Equilibria, bent_states, units_of
+from uis_cbf_ros.synthesis.implicit.start_up import after_unknown_input
+from uis_cbf_ros.synthesis.implicit.terminal_sets import with_terminal_sets
 
 _RANGES = np.array([np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
 
@@ -24,11 +24,11 @@ _RANGES = np.array([np.log([0.05, 0.8]), np.log([16, 16 + MOST_GENERATORS])])
 class Goal(NamedTuple):
     targets: Array  # scaled states
     near_miss: float  # in units: a tube that breaks a limit by less earns some credit
-    is_jolted: bool = False  # whether the tubes begin with a delay of any input
+    has_unknown_input: bool = False  # whether the tubes begin with a delay of any input
 
 
-class Trial(NamedTuple):
-    tuning: Tuning
+class Scored(NamedTuple):
+    tuning: LawTuning
     credits: Array  # for each target
 
     @property
@@ -36,23 +36,25 @@ class Trial(NamedTuple):
         return float(self.credits.mean())
 
 
-class Tuner:
+class LawTuner:
     """It tunes the law of one cell, with the targets moved into that cell."""
 
     def __init__(
-        self, frame: Frame, rest: RestPoint, widths: Array, goal: Goal, rng: np.random.Generator
+        self, frame: Frame, family: Equilibria, widths: Array, goal: Goal, rng: np.random.Generator
     ) -> None:
-        self._frame, self._rest, self._widths, self._rng = frame, rest, widths, rng
-        targets, self._near_miss, self._is_jolted = goal
+        self._frame, self._rest, self._widths, self._rng = frame, family, widths, rng
+        targets, self._near_miss, self._has_unknown_input = goal
         self._tubes = TubeSearch(frame.problem, units_of(frame) * frame.states.half)
-        self._bent = np.isin(rest.free, bent_states(frame, rest))
-        moved = np.array(rest.free, int)[self._bent]
-        shifts = (rest.point[moved] - targets[:, moved]) @ rest.directions[self._bent, : frame.n]
+        self._bent = np.isin(family.free, bent_states(frame, family))
+        moved = np.array(family.free, int)[self._bent]
+        shifts = (family.point[moved] - targets[:, moved]) @ family.directions[
+            self._bent, : frame.n
+        ]
         self._targets = frame.states.real(np.array([(targets + shifts).clip(-1, 1), targets]))
-        self._depths = _depths(rest.slopes, frame.n)
+        self._depths = _depths(family.jacobian, frame.n)
         self.seconds = 0.0  # of work so far, by the estimate
 
-    def improve(self, known: list[Tuning], deadline: Deadline) -> Tuning | None:
+    def improve(self, known: list[LawTuning], deadline: Deadline) -> LawTuning | None:
         """A change that helps is made again, and one that does not is tried the other way."""
         if (best := self._first_trial(known, deadline)) is None:
             return None
@@ -79,7 +81,7 @@ class Tuner:
             may_reverse = False
         return best.tuning
 
-    def _first_trial(self, known: list[Tuning], deadline: Deadline) -> Trial | None:
+    def _first_trial(self, known: list[LawTuning], deadline: Deadline) -> Scored | None:
         """The best of the first tries on a few targets, then on as many as time allows."""
         targets, best, cost = self._targets, None, 0.0
         self._targets = targets[:, : settings.LEAST_TARGETS]
@@ -92,9 +94,9 @@ class Tuner:
         self._targets = targets[:, : max(int(affordable), settings.LEAST_TARGETS)]
         return best and self._better(None, best.tuning)
 
-    def _first_tries(self, known: list[Tuning]) -> list[Tuning]:
+    def _first_tries(self, known: list[LawTuning]) -> list[LawTuning]:
         """No feedback comes first and wins a tie, as it sends exact zeros to a plant at rest."""
-        frame, tries = self._frame, [Tuning(True, None)] if self._rest.free else []
+        frame, tries = self._frame, [LawTuning(True, None)] if self._rest.free else []
         for index in self._rng.permutation(len(known))[: settings.PARENTS]:
             tries += [_changed(known[index], self._change(size)) for size in (0.5, 1, 1.5)]
         count = settings.FIRST_TRIES // (2 if known else 1)
@@ -105,8 +107,8 @@ class Tuner:
             factors = (
                 settings.ODDNESS * self._rng.normal(size=frame.n + 1)[self._depths] * bool(known)
             )
-            tries += [Tuning(False, weights, self._rng.uniform(0.3, 1.1), log_factors=factors)]
-            tries += [Tuning(True, weights)] if self._rest.free and number % 2 else []
+            tries += [LawTuning(False, weights, self._rng.uniform(0.3, 1.1), log_factors=factors)]
+            tries += [LawTuning(True, weights)] if self._rest.free and number % 2 else []
         return tries
 
     def _change(self, spread: float) -> Array:
@@ -124,13 +126,13 @@ class Tuner:
             if (change := np.concatenate(parts)).any():
                 return change
 
-    def _better(self, best: Trial | None, tuning: Tuning) -> Trial | None:
+    def _better(self, best: Scored | None, tuning: LawTuning) -> Scored | None:
         """A law that falls behind on the first targets is dropped early."""
-        if self._is_jolted and tuning.brakes:
+        if self._has_unknown_input and tuning.brakes:
             return None
         self.seconds += settings.DESIGN_SECONDS
         designed = design(self._frame, self._rest, self._widths, tuning)
-        if designed is None or (laws := with_ending(self._frame, designed)) is None:
+        if designed is None or (laws := with_terminal_sets(self._frame, designed)) is None:
             return None
         if not tuning.brakes:  # a neighbouring cell would take over there
             laws.spans[0, self._bent] = -2.0, 2.0
@@ -138,16 +140,16 @@ class Tuner:
         for part in np.split(targets, [len(targets) // 8, len(targets) // 3]):
             credits = np.append(credits, self._credits(laws, part))
             gains = credits - best.credits[: len(credits)] if best else np.zeros(1)
-            if gains.sum() < -settings.DOUBT * np.linalg.norm(gains):
+            if gains.sum() < -settings.MOST_DEFICIT * np.linalg.norm(gains):
                 return None
         adds_feedback = best and best.tuning.log_weights is None and tuning.log_weights is not None
         needed = best.score * (settings.WORTH_FEEDBACK if adds_feedback else 1) if best else -1.0
-        return Trial(tuning, credits) if credits.mean() > needed else None
+        return Scored(tuning, credits) if credits.mean() > needed else None
 
     def _credits(self, laws: Laws, states: Array) -> Array:
         """A wider margin leaves the nominal command more room, and a near miss shows the way."""
         tubes = self._tubes
-        search = partial(after_a_jolt, tubes) if self._is_jolted else tubes.search
+        search = partial(after_unknown_input, tubes) if self._has_unknown_input else tubes.search
         found = search(laws, states, -self._near_miss)
         margins, (seconds, spent) = (
             found.margins,
@@ -157,17 +159,21 @@ class Tuner:
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
         near = 0.4 * (1 + margins / self._near_miss).clip(0) * (margins != UNFINISHED)
         credits = np.where(margins < 0, near, 0.8 + 0.2 * np.minimum(margins / 0.1, 1.0))
-        rests = rests_at(laws, 0, aim(laws, states, tubes.plant.periods)[1])[:, self._rest.free]
-        way = abs(rests - states[:, self._rest.free]) / laws.units[self._rest.free]
-        credits *= 1 - settings.FAR_REST * (way * ~laws.coasting.any()).clip(0, 2).max(1, initial=0)
-        credits *= 1 - settings.SECOND_AIM * (found.spent > found.steps)
+        setpoints = setpoints_at(laws, 0, nearest_setpoints(laws, states, tubes.plant.periods)[1])[
+            :, self._rest.free
+        ]
+        way = abs(setpoints - states[:, self._rest.free]) / laws.units[self._rest.free]
+        credits *= 1 - settings.FAR_SETPOINT * (way * ~laws.coasting.any()).clip(0, 2).max(
+            1, initial=0
+        )
+        credits *= 1 - settings.SECOND_SETPOINT * (found.spent > found.steps)
         return credits / np.maximum(cost, 1.0) * (1 - 0.02 * np.minimum(cost, 1))
 
 
-def _changed(tuning: Tuning, change: Array) -> Tuning:
-    now = np.log([tuning.stride, 16 + tuning.memory])
-    stride, memory = np.exp((now + change[:2]).clip(*_RANGES.T)).tolist()
-    tuning = tuning._replace(stride=stride, memory=round(memory) - 16)
+def _changed(tuning: LawTuning, change: Array) -> LawTuning:
+    now = np.log([tuning.stride, 16 + tuning.generator_limit])
+    stride, generator_limit = np.exp((now + change[:2]).clip(*_RANGES.T)).tolist()
+    tuning = tuning._replace(stride=stride, generator_limit=round(generator_limit) - 16)
     if tuning.log_weights is None:
         return tuning
     leads, factors = np.split(change[2 : -len(tuning.log_weights)], 2)
@@ -178,10 +184,10 @@ def _changed(tuning: Tuning, change: Array) -> Tuning:
     )
 
 
-def _depths(slopes: Array, n: int) -> Array:
+def _depths(jacobian: Array, n: int) -> Array:
     """For each state, how many integrators lie between an input and it; 0 if none reaches it."""
-    depths, reached = np.zeros(n, int), abs(slopes[:, n:]).sum(1) > 1e-9
+    depths, reached = np.zeros(n, int), abs(jacobian[:, n:]).sum(1) > 1e-9
     for depth in range(1, n + 1):
         depths[reached & (depths == 0)] = depth
-        reached = abs(slopes[:, :n]) @ (depths > 0) > 1e-9
+        reached = abs(jacobian[:, :n]) @ (depths > 0) > 1e-9
     return depths

@@ -1,25 +1,25 @@
-"""Grows the union by rollouts, each with a law tuned for states that the others miss."""
+"""Grows the union by implicit safe sets, each with a law tuned for states that the others miss."""
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.implicit.member import RolloutMember
+from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.laws import Laws
 from uis_cbf_ros.core.reach.tube import UNFINISHED
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
+from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.design import LawTuning
+from uis_cbf_ros.synthesis.implicit.start_up import failed_starts
+from uis_cbf_ros.synthesis.implicit.task import find_implicit_set
+from uis_cbf_ros.synthesis.implicit.tuning import Goal
 from uis_cbf_ros.synthesis.laws.equilibria import find_any_equilibria
-from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.design import Tuning
-from uis_cbf_ros.synthesis.rollouts.jolts import failed_starts
-from uis_cbf_ros.synthesis.rollouts.task import find_rollout
-from uis_cbf_ros.synthesis.rollouts.tuning import Goal
 from uis_cbf_ros.synthesis.search import Search
 
 
-def grow_rollouts(search: Search) -> None:
+def grow_implicit_sets(search: Search) -> None:
     search.least_gain = settings.LEAST_GAIN / 3
     equilibria = find_any_equilibria(search.frame, search.rng)
     _grow_volume(search, equilibria)
@@ -33,14 +33,16 @@ def _secure_the_start(search: Search, equilibrium: Array) -> None:
     deep = search.rng.permutation(deepest[: int(settings.DEEP * search.covered.sum())])
     states = search.frame.states.real(deep[: settings.STARTS])
     members = [
-        each.member.laws for each in search.useful() if isinstance(each.member, RolloutMember)
+        each.member.laws for each in search.useful() if isinstance(each.member, ImplicitMember)
     ]
     if any(laws.coasting.any() for laws in members):
         return
     failed = search.run(failed_starts, [(members, part) for part in np.array_split(states, 2)])
     if sum(failed) > settings.FAILED_STARTS:
         goal, seeds = Goal(deep, settings.NEAR_MISS, True), search.rng.integers(2**31, size=2)
-        search.run(find_rollout, [(equilibrium, goal, [], False, seed) for seed in seeds.tolist()])
+        search.run(
+            find_implicit_set, [(equilibrium, goal, [], False, seed) for seed in seeds.tolist()]
+        )
 
 
 def _grow_volume(search: Search, equilibria: Array) -> None:
@@ -54,7 +56,7 @@ def _grow_volume(search: Search, equilibria: Array) -> None:
             Goal(each, settings.NEARER_MISS if known else settings.NEAR_MISS) for each in shares
         ]
         calls = [(equilibrium, goals[k], known, not (known or k), seeds[k]) for k in range(2)]
-        found = search.run(find_rollout, calls if search.thorough else calls[:1])
+        found = search.run(find_implicit_set, calls if search.thorough else calls[:1])
         if not search.proven and number + 1 >= settings.FAILED_ROUNDS:
             return
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
@@ -70,8 +72,8 @@ def _grow_volume(search: Search, equilibria: Array) -> None:
             return
 
 
-def _tunings(search: Search) -> list[Tuning]:
-    return [each.recipe for each in search.proven if isinstance(each.recipe, Tuning)]
+def _tunings(search: Search) -> list[LawTuning]:
+    return [each.recipe for each in search.proven if isinstance(each.recipe, LawTuning)]
 
 
 def _margins(frame: Frame, laws: Laws, states: Array, deadline: Deadline) -> Array:

@@ -1,4 +1,4 @@
-"""Where to put a gate, so that all of a tube's paths pass it at about a chosen step."""
+"""Where to put a trigger, so that all of a tube's paths pass it at about a chosen step."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ class Course(NamedTuple):
     """A tube, as it is or as it is expected to be."""
 
     middles: Array  # (steps, n)
-    radii: Array  # (steps, n); infinite for a state that no gate may read
+    radii: Array  # (steps, n); infinite for a state that no trigger may read
     times: Array  # (steps + 1,)
 
 
@@ -32,8 +32,8 @@ def correlations(responses: Array) -> Array:
     return np.where(np.eye(shared.shape[1], dtype=bool), 1.0, shared)
 
 
-def place_gates(course: Course, steps: Array, correlation: Array, age: float) -> Placed:
-    """Each gate reads one state, or the mix of them in which the tube is thinnest for its speed."""
+def place_triggers(course: Course, steps: Array, correlation: Array, age: float) -> Placed:
+    """Each reads one state, or the mix of them in which the tube is thinnest for its speed."""
     middles, times, each = course.middles, course.times, np.arange(len(steps))
     radii = course.radii[steps - 1]
     speeds = (middles[steps] - middles[steps - 2]) / radii

@@ -14,7 +14,9 @@ from uis_cbf_ros.core.reach.reachability import plant_of
 MOST_GUESSES = 8
 
 
-class Motion(NamedTuple):
+class BoxFlow(NamedTuple):
+    """The plant as `sweep` reads it."""
+
     dynamics: Tape
     anything: Array  # (m + d, 2): all inputs and disturbances
     errors: Array
@@ -26,16 +28,16 @@ class Motion(NamedTuple):
     rates: Array
 
 
-def motion_of(problem: Problem) -> Motion:
+def box_flow_of(problem: Problem) -> BoxFlow:
     plant, box = plant_of(problem), np.zeros((len(problem.domain), 2))
     anything = np.vstack([problem.input_set.bounds, problem.disturbances])
-    return Motion(plant.dynamics, anything, *plant[2:], anything.copy(), box, box.copy())
+    return BoxFlow(plant.dynamics, anything, *plant[2:], anything.copy(), box, box.copy())
 
 
 @compiled_part
-def sweep(motion: Motion, inputs: Array, h: float) -> bool:
+def sweep(flow: BoxFlow, inputs: Array, h: float) -> bool:
     """Widen the box to all that it reaches within h, once a guess at the rates holds (Picard)."""
-    tape, box, rates, n = motion.dynamics, motion.box, motion.rates, len(motion.box)
+    tape, box, rates, n = flow.dynamics, flow.box, flow.rates, len(flow.box)
     for j in range(len(inputs)):
         tape.slots[n + j, 0], tape.slots[n + j, 1] = inputs[j, 0], inputs[j, 1]
     for i in range(n):

@@ -1,4 +1,4 @@
-"""Gives a law an end for its tubes: terminal sets if it brakes, or else room about its rest."""
+"""Where a law's tubes end: in ellipsoids if it brakes, or else in a box about its setpoint."""
 
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
@@ -12,24 +12,24 @@ from uis_cbf_ros.core.reach.laws import Laws, backup_of
 from uis_cbf_ros.core.reach.reachability import SIDES
 from uis_cbf_ros.core.reach.response import NO_RESPONSE
 from uis_cbf_ros.propose.implicit.search import TubeSearch
-from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.design import Design
+from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.design import Design
 
 
-def with_ending(frame: Frame, design: Design) -> Laws | None:
+def with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
     if design.laws.coasting.any():
-        return _with_terminal_sets(frame, design)
+        return _with_ellipsoids(frame, design)
     hull = _hull_at_rest(frame, design.laws)
     return None if hull is None else _inset(frame, design.laws, hull, design.regulated)
 
 
-def _with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
+def _with_ellipsoids(frame: Frame, design: Design) -> Laws | None:
     """The levels that can be proven, from large to small."""
     radii = np.array(settings.BRAKING_RADII)
-    unit, unit_drifts = _invariant_ellipsoid(frame, design)
+    unit, unit_rates = _invariant_ellipsoid(frame, design)
     laws = design.laws._replace(
         shapes=np.array([[_shape(frame, design, radius**2 * unit) for radius in radii]]),
-        drifts=(radii[:, None] * unit_drifts)[None],
+        drifts=(radii[:, None] * unit_rates)[None],
         hulls=np.zeros((1, len(radii), frame.n)),
     )
     proof = Braking(frame.problem, laws, 0)
@@ -49,17 +49,17 @@ def _with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
 
 
 def _hull_at_rest(frame: Frame, laws: Laws) -> Array | None:
-    """How far sensor error and disturbances can take the plant from its rest point, if bounded."""
+    """How far sensor error and disturbances can take the plant from its setpoint, if bounded."""
     tubes, backup = TubeSearch(frame.problem, laws.units), backup_of(laws, 0, laws.anchors[0])
     if tubes.response(backup) is NO_RESPONSE:
         return None
-    tubes.limits, rest = no_limits(laws.units), laws.anchors[0, : frame.n]
-    tube = tubes.from_measurement(backup, rest).tube
-    return None if tube is None else abs(tube.boxes[-1] - rest[:, None]).max(1)
+    tubes.limits, setpoint = no_limits(laws.units), laws.anchors[0, : frame.n]
+    tube = tubes.from_measurement(backup, setpoint).tube
+    return None if tube is None else abs(tube.boxes[-1] - setpoint[:, None]).max(1)
 
 
 def _invariant_ellipsoid(frame: Frame, design: Design) -> tuple[Array, Array]:
-    """A scaled shape that the linear loop keeps, within one unit, and the drifts that it needs."""
+    """A scaled shape that the linear loop keeps, within one unit, and its command rates."""
     laws, inner = design.laws, np.ix_(design.regulated, design.regulated)
     units, shape = laws.units / frame.states.half, np.zeros((frame.n, frame.n))
     if design.regulated.any():
@@ -70,10 +70,10 @@ def _invariant_ellipsoid(frame: Frame, design: Design) -> tuple[Array, Array]:
         shape[inner] = solve_continuous_lyapunov(loop, -np.diag(stirring))
         shape /= (shape.diagonal() / units**2).max()
     pull = laws.gains[0] * frame.states.half @ design.loop
-    drifts = np.sqrt(abs(np.einsum("ji,ik,jk->j", pull, shape, pull)))
+    command_rates = np.sqrt(abs(np.einsum("ji,ik,jk->j", pull, shape, pull)))
     echo = frame.problem.timing.age * abs(np.linalg.eigvals(design.loop)).max()
     steered = laws.gains[0].any(1)
-    return shape, np.where(steered, 1.2 * drifts / max(1 - 1.2 * echo, 0.2), 1e30)
+    return shape, np.where(steered, 1.2 * command_rates / max(1 - 1.2 * echo, 0.2), 1e30)
 
 
 def _shape(frame: Frame, design: Design, ellipsoid: Array) -> Array:
@@ -87,7 +87,7 @@ def _shape(frame: Frame, design: Design, ellipsoid: Array) -> Array:
 
 
 def _inset(frame: Frame, laws: Laws, hull: Array, regulated: Array) -> Laws | None:
-    """Narrow the spans, so that the hull about any rest point is clear of the walls."""
+    """Narrow the spans, so that the hull about any setpoint is within the bounds."""
     problem, spans = frame.problem, laws.spans.copy()
     inset = (settings.NOISE_ROOM * hull + settings.INSET * laws.units) * (
         regulated & ~problem.periodic

@@ -1,15 +1,15 @@
-"""The constants of the search for rollouts. None has any bearing on the proof."""
+"""The constants of the search for implicit safe sets. None has any bearing on the proof."""
 
-# Rest points
+# Equilibria
 RANK_TOLERANCE = 1e-7  # of the scaled Jacobian, below which a direction keeps the plant at rest
-MOST_CELLS = 32  # where rest points differ in more than position; each has a law and a proof
+MOST_CELLS = 32  # where equilibria differ in more than position; each has a law and a proof
 NARROWINGS = 4  # a cell whose proof fails keeps a third of its width, up to this many times
 SHORTEST_HORIZON = 10.0  # in periods plus delays; a unit of h is the way covered in the horizon
 
 # Terminal sets, by their radius in units. Large ones end a tube early, small ones fit near a wall.
 BRAKING_RADII = (0.8, 0.3, 0.1, 0.03, 0.008)
 NOISE_ROOM = 1.2  # on the hull that sensor error and disturbances give a plant at rest
-INSET = 0.04  # in units: how far from a wall the hull of a rest point stays
+INSET = 0.04  # in units: how far from a wall the hull of a setpoint stays
 
 # Tuning, by an evolution strategy on the tubes themselves
 FIRST_TRIES = 28  # laws from gentle to harsh
@@ -20,9 +20,9 @@ PATIENCE, WORTH_TRYING = 50, 1.002  # so many tries must raise the score by this
 # Seconds are by the estimate of a tube's cost, which is the same on every machine.
 TASK_SECONDS, TRY_SECONDS, DESIGN_SECONDS = 2.5, 0.04, 0.006
 WORTH_FEEDBACK = 1.05  # times the score of plain stopping, which sends exact zeros
-FAR_REST = 0.05  # of a state's credit for each unit to its rest point, where an idle plant goes
-SECOND_AIM = 0.02  # of a state's credit, if the stored aim would not do
-DOUBT = 1.0  # standard deviations by which a law may trail the best on the first targets
+FAR_SETPOINT = 0.05  # of a state's credit for each unit to its setpoint, where an idle plant goes
+SECOND_SETPOINT = 0.02  # of a state's credit, if the first setpoint would not do
+MOST_DEFICIT = 1.0  # standard deviations by which a law may trail the best on the first targets
 NEAR_MISS = 0.15  # in units: a tube that breaks a limit by less earns some credit
 NEARER_MISS = 0.03  # for later laws, which would otherwise be rewarded for copying the first
 TUBE_BUDGET = 0.15  # of the period; a law whose tubes take longer scores less

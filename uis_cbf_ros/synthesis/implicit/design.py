@@ -1,4 +1,4 @@
-"""From a tuning to the law of one rest point, by LQR. It has no terminal set yet."""
+"""From a tuning to the backup controller of one equilibrium, by LQR. It has no terminal set yet."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,16 +13,16 @@ from uis_cbf_ros.core.proof.implicit.prover import is_admissible
 from uis_cbf_ros.core.reach.laws import Laws
 from uis_cbf_ros.core.reach.response import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
-from uis_cbf_ros.synthesis.rollouts import settings
-from uis_cbf_ros.synthesis.rollouts.rest_points import RestPoint, horizon_of, units_of
+from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.equilibria import Equilibria, horizon_of, units_of
 
 
-class Tuning(NamedTuple):
+class LawTuning(NamedTuple):
     brakes: bool  # whether the free states coast; otherwise the law settles them too
     log_weights: Array | None  # of the states, then the inputs; None for no feedback at all
-    lead: Array | float = 1.0  # how far each state moves the rest point; 1 costs the law least
+    lead: Array | float = 1.0  # how far each state moves the setpoint; 1 costs the law least
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
-    memory: int = 128  # generators; a tube with more is tighter, and slower
+    generator_limit: int = 128  # a tube with more generators is tighter, and slower
     log_factors: Array | float = 0.0  # on each state's gains: LQR knows nothing of the limits
 
 
@@ -32,14 +32,14 @@ class Design(NamedTuple):
     regulated: Array  # (n,), marks
 
 
-def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Design | None:
+def design(frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning) -> Design | None:
     """None unless the law makes the regulated states decay."""
     n, problem = frame.n, frame.problem
-    coasting = np.isin(np.arange(n), rest.free) & tuning.brakes
+    coasting = np.isin(np.arange(n), family.free) & tuning.brakes
     if problem.scan and not coasting[list(problem.scan.pose)].all():
         return None
     regulated = ~coasting if tuning.brakes else ~frozen_states(problem)
-    plant, inputs = rest.slopes[:, :n], rest.slopes[:, n:]
+    plant, inputs = family.jacobian[:, :n], family.jacobian[:, n:]
     if (regulator := _regulator(plant, inputs, regulated, tuning.log_weights)) is None:
         return None
     gain, costs = regulator[0] * np.exp(tuning.log_factors), regulator[1]
@@ -51,20 +51,20 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
     slowest = (-poles.real).min(initial=1 / horizon_of(frame))
     states, units = frame.states.half, units_of(frame)
     halves = np.append(states, frame.inputs.half)
-    anchor = np.append(frame.states.real(rest.point[:n]), frame.inputs.real(rest.point[n:]))
+    anchor = np.append(frame.states.real(family.point[:n]), frame.inputs.real(family.point[n:]))
     anchor[abs(anchor) < 1e-12 * halves] = 0.0
-    free = [] if tuning.brakes else rest.free
-    directions = rest.directions[: len(free)]
+    free = [] if tuning.brakes else family.free
+    directions = family.directions[: len(free)]
     spans = np.column_stack([-widths, widths])[: len(free)]
-    spans = spans.clip(-1 - rest.point[free, None], 1 - rest.point[free, None])
-    crossing = (units / typical_speeds(frame))[rest.free].min(initial=np.inf)
+    spans = spans.clip(-1 - family.point[free, None], 1 - family.point[free, None])
+    crossing = (units / typical_speeds(frame))[family.free].min(initial=np.inf)
     step = tuning.stride / max(fastest, _stiffness(frame), 1e-9)
     longest = settings.LONGEST_STEP * crossing
     step = _in_periods(min(step, longest), problem)
     laws = Laws(
         anchors=anchor[None],
         directions=(directions * halves)[None],
-        aims=(_aim(directions[:, :n], free, costs, tuning.lead) / states)[None],
+        aims=(_setpoint_map(directions[:, :n], free, costs, tuning.lead) / states)[None],
         spans=spans[None],
         gains=(gain * frame.inputs.half[:, None] / states)[None],
         limits=_limits(frame),
@@ -72,22 +72,22 @@ def design(frame: Frame, rest: RestPoint, widths: Array, tuning: Tuning) -> Desi
         drifts=np.ones((1, 0, frame.m)),
         hulls=np.zeros((1, 0, n)),
         coasting=coasting.astype(np.int64),
-        slopes=_real_slopes(frame, anchor)[None],
+        slopes=_real_jacobian(frame, anchor)[None],
         metrics=(_metric(loop, gain, units, slowest) / np.outer(states, states))[None],
         # Under feedback, a long step would pass the end of saturation, which widens the tube.
         steps=np.array([step, step if gain.any() else min(longest, settings.STRETCH * step)]),
-        memory=np.array(0 if tuning.brakes else tuning.memory),
+        memory=np.array(0 if tuning.brakes else tuning.generator_limit),
         units=units * states,
     )
     return Design(Laws(*(np.array(part, order="C") for part in laws)), loop, regulated)
 
 
-def _real_slopes(frame: Frame, anchor: Array) -> Array:
+def _real_jacobian(frame: Frame, anchor: Array) -> Array:
     problem = frame.problem
     variables = np.append(anchor, problem.disturbances.mean(1))
-    slopes = np.nan_to_num(problem.dynamics.jacobian(variables)).reshape(frame.n, -1)
-    slopes[:, np.flatnonzero(frozen_states(problem))] = 0.0
-    return slopes.clip(-1e30, 1e30)
+    jacobian = np.nan_to_num(problem.dynamics.jacobian(variables)).reshape(frame.n, -1)
+    jacobian[:, np.flatnonzero(frozen_states(problem))] = 0.0
+    return jacobian.clip(-1e30, 1e30)
 
 
 def _in_periods(step: float, problem: Problem) -> float:
@@ -115,8 +115,8 @@ def _regulator(
     return (gain, costs) if abs(gain).max() < 1e4 else None
 
 
-def _aim(directions: Array, free: list[int], costs: Array, lead: Array | float) -> Array:
-    """The free states as they are, and `lead` of the way on to the cheapest rest point."""
+def _setpoint_map(directions: Array, free: list[int], costs: Array, lead: Array | float) -> Array:
+    """The free states as they are, and `lead` of the way on to the cheapest setpoint."""
     present = np.eye(len(costs))[free]
     movable = directions * (costs.diagonal()[free] > 0)[:, None]  # a frozen state is not
     cheapest = np.linalg.pinv(movable @ costs @ movable.T) @ movable @ costs
@@ -137,8 +137,10 @@ def _stiffness(frame: Frame) -> float:
     points = rng.uniform(-1, 1, (512, size))
     zero = np.append(frame.states.scaled(np.zeros(frame.n)), frame.inputs.scaled(np.zeros(frame.m)))
     points[::2, : len(zero)] = zero.clip(-1, 1)
-    slopes = np.nan_to_num(frame.dynamics.slopes(points)[..., : frame.n], posinf=0.0, neginf=0.0)
-    return float(np.quantile(abs(slopes.diagonal(axis1=1, axis2=2)).max(1), 0.98))
+    jacobian = np.nan_to_num(
+        frame.dynamics.jacobian(points)[..., : frame.n], posinf=0.0, neginf=0.0
+    )
+    return float(np.quantile(abs(jacobian.diagonal(axis1=1, axis2=2)).max(1), 0.98))
 
 
 @lru_cache(maxsize=4)

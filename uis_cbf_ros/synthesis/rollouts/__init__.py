@@ -1,1 +1,0 @@
-"""Finds rollout members: saturated regulators toward a rest point near the state."""
