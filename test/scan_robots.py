@@ -49,11 +49,12 @@ class Witness(SafetyFilter):
 
 
 def started(certificate, room, laser=ALL_ROUND, pose=(0, 0, 0), noise=0.0, seed=0):
-    """A robot that has stood for long enough to have its first scan."""
+    """A robot that has stood until no earlier command can be in flight."""
     safety = Witness(certificate)
     safety.reset()
     run = RoomRun(certificate.problem, safety, room, [*pose, 0, 0], laser, seed, noise)
-    hold(run, [0, 0], 0.2)
+    hold(run, [0, 0], 1.0)
+    del safety.promises[:]
     return run
 
 

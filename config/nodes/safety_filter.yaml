@@ -37,6 +37,8 @@
     # scan_pose: [0.1, 0.0, 0.0]
     # scan_mask: [2.9, -2.9]
     scan_timeout: 0.5
+    # When each beam left: unknown, forward, backward, forward_before or backward_before.
+    scan_sweep: unknown
 
     # Seconds between the stamps of coupled states. sensor_error must cover the motion in that time.
     max_skew: 0.0

@@ -35,6 +35,8 @@ def test_new_writes_a_map_and_a_scan_with_one_footprint(tmp_path):
         (["--scan", "--radius", "0.2", "--footprint", TRIANGLE], "one of --radius"),
         (["--scan", "--footprint", TRIANGLE + "\nleave_domain: true"], "three or more corners"),
         (["--radius", "0.2", "--map", ROOM, "--thinnest", "0.1"], "Add --scan"),
+        (["--radius", "0.2", "--scan", "--no-return", "none", "inf"], "Leave one out"),
+        (["--radius", "1", "--scan", "--mover-speed", "1", "--obstacle-speed", "1"], "Leave out"),
     ],
 )
 def test_new_names_a_mistake_and_writes_nothing(tmp_path, capsys, options, message):
@@ -43,11 +45,18 @@ def test_new_names_a_mistake_and_writes_nothing(tmp_path, capsys, options, messa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(("words", "stated"), [(["zero", "nan"], ("nan", "zero")), (["none"], ())])
+def test_new_writes_what_no_return_means_and_warns_of_it(tmp_path, capsys, words, stated):
+    assert new_base(tmp_path, "--radius", "0.2", "--scan", "--no-return", *words) == 0
+    assert Problem.load(tmp_path / "problem.yaml").scan.silent_readings == stated
+    assert ("cannot be told" in " ".join(capsys.readouterr().out.split())) == bool(stated)
+
+
 def test_info_states_the_claim_of_a_scan(scan_file, capsys):
     assert main(["info", str(scan_file)]) == 0
     text = " ".join(capsys.readouterr().out.split())
     assert "can always stop within space seen free" in text
-    assert "at least 0.05 m thick" in text
+    assert "at least 0.05 m thick" in text and "blind from the start" in text
     assert main(["info", "--json", str(scan_file)]) == 0
     assert json.loads(capsys.readouterr().out)["scan"]["pose"] == ["x", "y", "yaw"]
 

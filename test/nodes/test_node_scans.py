@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from base_messages import map_pose, odometry
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
@@ -88,6 +89,17 @@ def test_hostile_drivers_touch_nothing_in_random_rooms(rig, scan_file, scan_base
         assert 0 < gaps.min() < 0.25 and abs(states[:, 3]).max() > 0.2
 
 
+@pytest.mark.parametrize(("sweep", "is_held"), [("unknown", True), ("forward", False)])
+def test_a_sweep_of_unknown_timing_may_be_from_before_its_stamp(
+    rig, scan_file, scan_base, sweep, is_held
+):
+    """So it is half a second old on arrival, or else fresh."""
+    guard = NodeGuard(rig, scan_file, scan_pose=[0.0] * 3, scan_sweep=sweep, scan_timeout=0.45)
+    guard.spoil = lambda message: setattr(message, "time_increment", 0.25 / 360)
+    run = RoomRun(scan_base.problem, guard, WALL, np.array([-4.0, 0, 0, 0, 0]), ALL_ROUND, noise=0)
+    assert hold(run, [0.2, 0], 1.5)[0][:, 3].any() != is_held
+
+
 def test_bad_scans_stop_it_and_are_named_until_a_good_one_comes(rig, scan_file, scan_base):
     guard = NodeGuard(
         rig, scan_file, scan_pose=[0.0, 0.0, 0.0], scan_timeout=0.25, scan_mask=[3.1, -3.1]
@@ -118,7 +130,9 @@ def test_with_a_map_in_another_frame_both_keep_it_off(rig, scan_file, scan_base)
     """The odometry's origin is at (10, 20) on the map, turned left. The map ends 1 m behind it."""
     grid = Grid.of(np.zeros((40, 100)), (9.0, 19.0), 0.05)
     both = variant(scan_base, "map: {file: m.yaml, position: [x, y], radius: 0.22}\n", [grid])
-    text = both.problem.text.replace("x: [-10, 10]", "x: [9, 11]").replace("[-10, 10]", "[19, 24]")
+    text = both.problem.text.replace("[-10.0, 10.0]", "[9, 11]", 1).replace(
+        "[-10.0, 10.0]", "[19, 24]"
+    )
     member = both.members[0].in_frame(Frame(Problem.parse(text, maps=[grid])))
     Certificate([member]).save(file := rig.folder / "both.npz")
     poses = rig.node.create_publisher(PoseWithCovarianceStamped, "pose", 1)

@@ -93,7 +93,7 @@ def _new_base(add: Any) -> None:
     add("--thinnest", type=_positive, metavar="D", help="m, of an obstacle; default: 0.05")
     silent = "the readings that mean 'nothing within range'; default: inf"
     add("--no-return", nargs="+", choices=("inf", "nan", "zero", "above", "none"), help=silent)
-    clearance = "m around the robot that is free where it starts; default: 0.05"
+    clearance = "m around the robot that is free where it starts; default: 0.05 to 0.1, by its size"
     add("--start-clearance", type=_size, metavar="D", help=clearance)
     anything = "m/s; all in view may move so fast, walls too; default: 0"
     add("--obstacle-speed", type=_size, metavar="V", help=anything)

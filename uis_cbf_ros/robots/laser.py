@@ -1,5 +1,6 @@
 """A base's laser: its figures, and the `scan` section that states them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ class LaserFigures:
     thinnest: float = Scanning.thinnest
     obstacle_speed: float = 0.0
     mover_speed: float = 0.0
-    start_clearance: float = 0.05
+    start_clearance: float | None = None
     no_return: Sequence[str] = ("inf",)  # or "none"
 
     def __post_init__(self) -> None:
@@ -36,6 +37,8 @@ def scan_section(
     drift: tuple[float, float],
 ) -> dict[str, Any]:
     """Without a radius, the body is the problem's footprint."""
+    # With a blind rear it must outlast the drift, until the whole body is in space that was seen.
+    clearance = round(min(max((radius or math.inf) / 4.5, 0.05), 0.1), 2)
     return {
         "pose": ["x", "y", "yaw"],
         **({} if radius is None else {"radius": radius}),
@@ -44,7 +47,7 @@ def scan_section(
         "range_error": laser.range_error,
         "thinnest": laser.thinnest,
         "no_return": [word for word in NO_RETURN_WORDS if word in laser.no_return],
-        "start_clearance": laser.start_clearance,
+        "start_clearance": clearance if laser.start_clearance is None else laser.start_clearance,
         "obstacle_speed": laser.obstacle_speed,
         "mover_speed": laser.mover_speed,
     }

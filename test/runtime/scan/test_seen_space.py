@@ -122,7 +122,7 @@ def test_no_obstacle_is_within_the_edge(body, in_order):
     for laser, journey, pose in journeys(BODIES[body], range(6), in_order):
         if not np.isfinite(laser.margins(still(0, 0, 0))).all():
             continue
-        start, (x, y, radii, _) = complex(*laser.scanning.discs[0, :2]), laser.discs.T
+        start, (x, y, radii, _) = laser.scanning.centre, laser.discs.T
         true = journey.room.cast(pose.outward(start), pose.yaw + angles, 3.0)
         centres = (x + 1j * y - start) * np.exp(-1j * angles[true < 3, None])
         with np.errstate(invalid="ignore"):

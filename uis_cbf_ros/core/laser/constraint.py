@@ -64,7 +64,7 @@ class Laser:
         self._why_unseen = why_unseen
         self.scanning, self._motion, self._period, self._timeout = scanning, motion, period, timeout
         way = max(motion.way + motion.speed * USUAL_AGE, scanning.start_clearance) + SPARE_SIGHT
-        sight = scanning.radius + math.hypot(*scanning.discs[0, :2]) + min(way, LONGEST_SIGHT)
+        sight = scanning.radius + abs(scanning.centre) + min(way, LONGEST_SIGHT)
         way = max(scanning.obstacle_speed, scanning.mover_speed) * (motion.seconds + 2 * USUAL_AGE)
         self._memory = Memory(scanning, sight, sight + min(way, LONGEST_SIGHT))
         self.standoff = scanning.range_error / 5 + self._memory.odometer.noise
@@ -158,8 +158,10 @@ class Laser:
             self.margins(tube)
         direction = int(self.contacts[:, GAP].argmin())
         index, where = int(self.contacts[direction, DISC]), self.names[direction]
-        if not (self._is_inside and self.last and index < len(self.discs)):
+        if not (self._is_inside and self.last):
             return self.blindness or "unseen space"
+        if index >= len(self.discs) or self.contacts[direction, GAP] == AMPLE_GAP:
+            return "what the laser shows"
         x, y, _, speed = self.discs[index].tolist()
         place, hits = self.pose.outward(complex(x, y)), self.last.readings.hits
         near = 3 * self.scanning.range_error + 0.1 * math.hypot(x, y)

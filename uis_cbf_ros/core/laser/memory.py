@@ -46,7 +46,7 @@ class Memory:
         self._scanning, self._sight, self._mover_sight = scanning, sight, mover_sight
         self._reaches = np.zeros((SCRATCH + 1, MOST_BEAMS), np.int32)
         self._outline = np.zeros((edge.most_discs(mover_sight), 4))
-        self._centre, self.odometer = complex(*scanning.discs[0, :2]), Odometer(scanning)
+        self._centre, self.odometer = scanning.centre, Odometer(scanning)
         noise = self.odometer.noise + self.odometer.heading_noise * scanning.radius
         self._body, self._start = self._within(-noise), self._within(scanning.start_clearance)
         self._reaches[BODY, : edge.SECTORS] = self._body / UNIT

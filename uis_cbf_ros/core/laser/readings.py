@@ -113,7 +113,7 @@ def _carry_hits(
     new: Array,
     is_firm: Array,
 ) -> None:
-    """A well-seen hit is `firm` on a doubted beam, and lasts. On another it soon expires."""
+    """A well-seen hit is firm on a doubted beam, and lasts. On another it is not, and expires."""
     for k, beam in enumerate(beams):
         if 0 < clear[beam] < sure_range:
             new[beam, 0], new[beam, 1] = hits[k].real, hits[k].imag
@@ -127,7 +127,7 @@ def _carry_hits(
             if is_firm[beam] or time - old[k, LAST] < PATIENCE:
                 clear[beam] = distance
                 for column in range(4):
-                    new[beam, column] = old[k, column]
+                    new[beam, column] = old[k, column if is_firm[beam] or column < FIRST else LAST]
         elif beam >= 0 and not is_silent[beam] and abs(clear[beam] - distance) < tolerance:
             new[beam, FIRST] = min(new[beam, FIRST], old[k, FIRST])
 

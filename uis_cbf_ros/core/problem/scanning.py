@@ -60,6 +60,12 @@ class Scanning:
         """How far the discs may reach beyond the body."""
         return self.footprint.overhang if self.footprint else 0.0
 
+    @property
+    def centre(self) -> complex:
+        """A place well inside the body, in its middle if that is."""
+        middle, (x, y, radius) = complex(*self.discs[:, :2].mean(0)), self.discs[0]
+        return middle if self.depth(np.array(middle)) > 0.7 * radius else complex(x, y)
+
     def depth(self, places: Array) -> Array:
         """How far each x + iy is inside the body; negative outside."""
         if self.footprint:

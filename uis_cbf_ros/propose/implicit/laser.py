@@ -45,7 +45,8 @@ class LaserAdvice:
         self._is_only_frame = len(shield.frames[index]) == 1
         self._pose, self._parts = list(self._laser.scanning.pose), self._laser.scanning.discs
         self._unit = float(shield.members[index].laws.units[self._pose[0]])
-        self._standoff, self.names = self._laser.standoff, [SEEN] * len(self._laser.names)
+        self._standoff = self._laser.standoff + self._laser.scanning.range_error
+        self.names = [SEEN] * len(self._laser.names)
         self.numerics = self._quickest(shield.members[index])
 
     def at_origin(self, state: Array) -> Array:
