@@ -150,3 +150,11 @@ def test_a_region_of_low_speed_is_kept_and_named():
         trip.drive([2, 0], 0.01)
         fastest = max(fastest, trip.drives.speeds[0] * (trip.place.real >= 1))
     assert 0.35 < fastest < 0.5 and "unsafe region" in trip.results[-1].reason
+
+
+@pytest.mark.parametrize("name", ["long", "tiny"])
+def test_odd_commands_at_a_wall_get_admissible_answers(name):
+    trip, odd = at_wall(name), [0, 5e-324, -1e-300, 1e-9, 0.05, -0.1, 1e300, math.nan]
+    trip.drive(lambda: trip.random.choice(odd, 2), 20)
+    assert min(trip.gaps) > 0 and (abs(trip.commands) <= trip.figures.tops).all()
+    assert all(result.reason for result in trip.results if str(result.status) != "passed")

@@ -44,7 +44,7 @@ class DriveProposer:
         self._share, self._calm, self._cause = 1.0, math.inf, ""
         self._expected: Command = self._zero
         self._refused: Trial | None = None
-        self._is_crawling = False
+        self._is_crawling, self._spare = False, 0.0
 
     @property
     def stopping_path(self) -> Array | None:
@@ -209,7 +209,7 @@ class DriveProposer:
         return next(axis for axis, u in enumerate(command) if u)
 
     def _size(self, command: Command) -> float:
-        return max(abs(u) / top for u, top in zip(command, self._tops, strict=True))
+        return max(1e-300, *(abs(u) / top for u, top in zip(command, self._tops, strict=True)))
 
     def _name(self, trial: Trial | None) -> str:
         if trial is None:
