@@ -20,6 +20,7 @@ from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.demo.laser import scan_message
 from uis_cbf_ros.nodes.demo.processes import node_command
+from uis_cbf_ros.nodes.filter.scans import sweep_times
 from uis_cbf_ros.simulation.room_runs import RoomRun, hostile_driver
 from uis_cbf_ros.simulation.rooms import random_room
 
@@ -89,15 +90,19 @@ def test_hostile_drivers_touch_nothing_in_random_rooms(rig, scan_file, scan_base
         assert 0 < gaps.min() < 0.25 and abs(states[:, 3]).max() > 0.2
 
 
-@pytest.mark.parametrize(("sweep", "is_held"), [("unknown", True), ("forward", False)])
-def test_a_sweep_of_unknown_timing_may_be_from_before_its_stamp(
-    rig, scan_file, scan_base, sweep, is_held
-):
-    """So it is half a second old on arrival, or else fresh."""
-    guard = NodeGuard(rig, scan_file, scan_pose=[0.0] * 3, scan_sweep=sweep, scan_timeout=0.45)
+def test_a_sweep_of_unknown_timing_may_be_on_either_side_of_its_stamp():
+    assert sweep_times(10, 1, "unknown") == (9, 11)
+    assert sweep_times(10, 1, "backward") == (10, 11)
+    assert sweep_times(10, 1, "forward_before") == (9, 10)
+
+
+@pytest.mark.parametrize("sweep", ["unknown", "backward_before"])
+def test_a_slow_scanner_does_not_go_stale(rig, scan_file, scan_base, sweep):
+    guard = NodeGuard(rig, scan_file, scan_pose=[0.0] * 3, scan_sweep=sweep)
     guard.spoil = lambda message: setattr(message, "time_increment", 0.25 / 360)
     run = RoomRun(scan_base.problem, guard, WALL, np.array([-4.0, 0, 0, 0, 0]), ALL_ROUND, noise=0)
-    assert hold(run, [0.2, 0], 1.5)[0][:, 3].any() != is_held
+    hold(run, [0, 0], 1)
+    assert all(result.u[0] == 0.2 for result in hold(run, [0.2, 0], 1)[2])
 
 
 def test_bad_scans_stop_it_and_are_named_until_a_good_one_comes(rig, scan_file, scan_base):

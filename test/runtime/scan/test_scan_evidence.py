@@ -62,6 +62,7 @@ def test_a_blind_sector_is_found_out_by_what_was_seen_before(scan_base, turn):
     run = started(scan_base, WALL, replace(ALL_ROUND, blind=(2.3, 4)), (0.5, 0, 0))
     hold(run, [0, 0], 0.6)
     hold(run, [0, turn], math.pi / turn)
+    run.laser = replace(run.laser, beams=363)  # some drivers vary their count
     _, gaps, results = hold(run, [-0.5, 0], 4)
     assert gaps.min() > 0
     assert "no return even from obstacles" in results[-1].reason

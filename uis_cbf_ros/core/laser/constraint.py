@@ -26,6 +26,7 @@ USUAL_AGE = 0.25  # seconds; on an older scan, a fast robot slows down for the r
 SPARE_SIGHT, LONGEST_SIGHT = 0.15, 50.0  # metres
 SURPRISE = 1.25  # times the possible motion
 SILENCE = 2  # periods without odometry, after which a jump could pass for motion
+_NO_CONTACTS = np.full((len(gaps.NAMES), 4), AMPLE_GAP)
 
 
 class Motion(NamedTuple):
@@ -75,7 +76,7 @@ class Laser:
         """Start afresh, with `start_clearance`."""
         self.beams, self.pose, self.clock = Beams(self.scanning), Pose(0.0, 0.0, 0.0), 0.0
         self._epoch: float | None = None  # the caller's time when the clock was zero
-        self._is_located, self._finding = False, ""
+        self._is_located, self._finding, self._grace = False, "", 0.0
         self.forget("")
         self._memory.grants_start, self._jumped_at = True, -math.inf
 
@@ -106,7 +107,9 @@ class Laser:
         except UnusableScanError as error:
             self._complaint = f"the last one is of no use, as {error}"
             return str(error)
-        self._complaint = ""
+        # Out of order, `time` is a sweep before the stamp, and the timeout runs from the stamp.
+        duration = abs(getattr(scan, "time_increment", 0.0)) * len(sweep.ranges)
+        self._complaint, self._grace = "", 0.0 if in_order else min(self._timeout, duration)
         return ""
 
     def locate(self, pose: Sequence[float], time: float | None) -> Alarm | None:
@@ -121,7 +124,7 @@ class Laser:
         memory.odometer.advance(self.pose, self.clock)
         self._jumped_at = min(self._jumped_at, self.clock)
         self._is_located, self.blindness = True, ""
-        if not abs(age) <= self._timeout:
+        if not abs(age) <= self._timeout + self._grace:
             stale = f"the scan is stale, over {self._timeout:g} s old"
             lack = stale if self.last else "there is no scan"
             self.blindness = f"{lack}: {self._complaint}" if self._complaint else lack
@@ -132,7 +135,9 @@ class Laser:
 
     def margins(self, tube: Tube) -> Array:
         boxes = tube.boxes.take(self._columns, 1)
-        seconds = float(tube.ends.max(initial=0.0, where=tube.ends != math.inf))
+        seconds = 0.0
+        if self.scanning.has_movers:
+            seconds = float(tube.ends.max(initial=0.0, where=tube.ends != math.inf))
         self.contacts = self._contacts(boxes, self.discs, seconds)
         if not (self._is_inside and math.isfinite(boxes.sum() + seconds) and len(boxes)):
             return np.full(len(self.names), -math.inf)
@@ -190,11 +195,11 @@ class Laser:
         return seen
 
     def _take_in(self, sweep: Sweep, pose: Pose, time: float) -> None:
-        mileage, was_blind = self._memory.odometer.before(pose, time), self.beams.blind
+        mileage = self._memory.odometer.before(pose, time)
         if self.last and self._only_repeats(sweep, self.last):
             sweep, mileage = self.last.sweep, self.last.mileage
         readings = self.beams.read(sweep, time)
-        if len(was_blind) == len(self.beams.blind) and (self.beams.blind & ~was_blind).any():
+        if self.beams.has_found_blind:
             self._memory.distrust_silence()
             self._finding = "some beams give no return where there are obstacles, so they are blind"
         self._memory.add(sweep, readings, time, mileage)
@@ -241,7 +246,7 @@ class Laser:
         return placed
 
     def _contacts(self, boxes: Array, discs: Array, seconds: float) -> Array:
-        contacts, hulls = np.full((len(self.names), 4), AMPLE_GAP), np.empty((len(boxes) + 1, 7))
+        contacts, hulls = _NO_CONTACTS.copy(), np.empty((len(boxes) + 1, 7))
         gaps.find_contacts(self._parts, boxes, discs, seconds, hulls, contacts)
         return contacts
 

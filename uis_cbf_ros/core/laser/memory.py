@@ -7,23 +7,11 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.laser import edge
+from uis_cbf_ros.core.laser import view as wedges
 from uis_cbf_ros.core.laser.odometer import Mileage, Odometer
 from uis_cbf_ros.core.laser.readings import PATIENCE, Readings
 from uis_cbf_ros.core.laser.scans import MOST_BEAMS, Pose, Sweep
-from uis_cbf_ros.core.laser.view import (
-    COUNT,
-    DX,
-    DY,
-    ERROR,
-    FAR,
-    SLOT,
-    TWIST,
-    UNIT,
-    X,
-    Y,
-    fill_view,
-    find_free,
-)
+from uis_cbf_ros.core.laser.view import COUNT, DX, DY, ERROR, FAR, SLOT, TWIST, UNIT, X, Y
 from uis_cbf_ros.core.problem.scanning import Scanning
 
 TIME, EXPIRY, TRAVEL = range(TWIST + 1, TWIST + 4)  # a view's further figures
@@ -182,7 +170,7 @@ class Memory:
     def _fill(self, slot: int, sweep: Sweep, readings: Readings, skips_hidden: bool) -> None:
         figures = self._scanning.range_error, self._scanning.thinnest, skips_hidden
         spacing = abs(sweep.increment), sweep.slip, sweep.seam
-        fill_view(self._reaches[slot], *readings[:3], *spacing, *figures)
+        wedges.fill_view(self._reaches[slot], *readings[:3], *spacing, *figures)
 
     def _survey(self, views: Array, pose: Pose, caps: Array, start: Array) -> tuple[Array, Array]:
         centre, heading, free = pose.outward(self._centre), cmath.rect(1, pose.yaw), start.copy()
@@ -191,7 +179,7 @@ class Memory:
 
     def _first_free(self, views: Array, places: Array, radii: Array) -> Array:
         found = np.empty(len(places), np.int64)
-        find_free(views, self._reaches, places, radii, found)
+        wedges.find_free(views, self._reaches, places, radii, found)
         return found
 
     def _mark(self, sweep: Sweep, hits: Array, views: Array, time: float) -> Array:

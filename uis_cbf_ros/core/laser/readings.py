@@ -40,7 +40,8 @@ class Beams:
     """Remembers what each beam has shown, to tell open space from a scanner that fails."""
 
     def __init__(self, scanning: Scanning) -> None:
-        self._scanning, self.blind, self._returned = scanning, np.zeros(0, bool), np.zeros(0)
+        self._scanning, self.has_found_blind = scanning, False  # in the last scan
+        self.blind, self._returned = np.zeros(1, bool), np.full(1, -math.inf)
         self.forget_hits()
 
     def forget_hits(self) -> None:
@@ -49,7 +50,8 @@ class Beams:
     def read(self, sweep: Sweep, time: float) -> Readings:
         scanning, ranges, count = self._scanning, sweep.ranges, len(sweep.ranges)
         if count != len(self.blind):
-            self.blind, self._returned = np.zeros(count, bool), np.full(count, -math.inf)
+            like = np.arange(count) * len(self.blind) // count  # some drivers vary their count
+            self.blind, self._returned = self.blind[like], self._returned[like]
         is_return, is_open = _returns(sweep), ~sweep.masked
         is_close, is_silent = ranges == -math.inf, (ranges == sweep.farthest) & (ranges < math.inf)
         if scanning.sees_below_range_min:
@@ -91,11 +93,13 @@ class Beams:
         ranges = min(SURE_RANGE, 0.8 * sweep.farthest), 3 * self._scanning.range_error + 0.02
         now = clear, is_silent, is_doubted, beams, hits
         _carry_hits(sweep.fan, time, *ranges, *now, old, self._hits, is_firm)
+        self.has_found_blind = False
         if is_firm.any():
             span = min(math.ceil((SILHOUETTE + sweep.twist) / abs(sweep.increment)), len(clear))
             is_firm &= minimum_filter1d(is_silent, 2 * span + 1, mode="wrap")
             runs = np.cumsum(np.isfinite(clear) & ~is_doubted)
-            self.blind = self.blind | (is_doubted & np.isin(runs, runs[is_firm]))
+            found = is_doubted & np.isin(runs, runs[is_firm]) & ~self.blind
+            self.blind, self.has_found_blind = self.blind | found, bool(found.any())
 
 
 @compiled
@@ -136,7 +140,7 @@ def _carry_hits(
 def _beam_at(fan: Fan, place: complex) -> tuple[int, float]:
     """About which beam points at a place, or -1 for none, and how far away that is."""
     offset, lap = place - fan.origin, math.tau / abs(fan.increment)
-    for _ in range(2):
+    for _ in range(2 if fan.shift else 1):
         at = (bearing(offset) - fan.first) / fan.increment + 0.5
         at -= lap * np.floor(at / lap)
         offset = place - fan.origin - fan.shift * (min(at / fan.size, 1.0) - 0.5)

@@ -136,20 +136,21 @@ def read_sweep(
         masked |= (first - start + increment * np.arange(count)) % math.tau <= width
     first += math.remainder(poses[0].yaw, math.tau) + math.remainder(mount.yaw, math.tau)
     all_round = abs(increment) * (count - 1 + WIDEST_SEAM) >= math.tau
-    still = Sweep(ranges, masked, nearest, farthest, all_round, poses[-1], 0j, 0j, first, increment)
-    return _in_motion(still, poses, mount, in_order)
+    aim = poses[0].outward(mount.place), 0j, first, increment
+    still = Sweep(ranges, masked, nearest, farthest, all_round, poses[-1], *aim)
+    return _in_motion(still, poses, mount, in_order) if len(poses) > 1 else still
 
 
 def _in_motion(still: Sweep, poses: Sequence[Pose], mount: Pose, in_order: bool) -> Sweep:
     places = [pose.outward(mount.place) for pose in poses]
     turns = [0.0, *accumulate(a.turn_to(b) for a, b in pairwise(poses))]
-    spans, gaps = max(len(poses) - 1, 1), len(still.ranges) - 1
+    spans, gaps = len(poses) - 1, len(still.ranges) - 1
     origin, moved, heading = (places[0] + places[-1]) / 2, places[-1] - places[0], turns[-1] / 2
     shift, turn = (moved, turns[-1]) if in_order else (0j, 0.0)
     smear = max(abs(at - origin - shift * (k / spans - 0.5)) for k, at in enumerate(places))
     twist = max(abs(at - heading - turn * (k / spans - 0.5)) for k, at in enumerate(turns))
-    step = max((abs(b - a) for a, b in pairwise(places)), default=0.0)
-    spin = max((abs(b - a - turn / spans) for a, b in pairwise(turns)), default=0.0)
+    step = max(abs(b - a) for a, b in pairwise(places))
+    spin = max(abs(b - a - turn / spans) for a, b in pairwise(turns))
     first, increment = still.first + heading - turn / 2, still.increment + turn / gaps
     if not increment / still.increment > 0.1:
         raise UnusableScanError("the robot turned about as far as its beams did")

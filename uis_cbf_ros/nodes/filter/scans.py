@@ -60,6 +60,14 @@ def check_sources(problem: Problem, odometry: OdometrySource | None) -> None:
         )
 
 
+def sweep_times(stamp: float, duration: float, kind: str) -> tuple[float, float]:
+    """The earliest and the latest that a beam can have left. Some drivers stamp after the sweep."""
+    if kind not in _SWEEPS:
+        return stamp - duration, stamp + duration
+    start = stamp + _SWEEPS[kind][0] * duration
+    return start, start + duration
+
+
 class ScanReader:
     """A scan waits until the odometry has reached the time of its last beam."""
 
@@ -109,10 +117,7 @@ class ScanReader:
         sweep = message.time_increment * (count - 1)
         if not abs(sweep) < self._settings.timeout:
             raise UnusableScanError(f"by its time_increment, a sweep takes {sweep:.3g} s")
-        if self._settings.sweep not in _SWEEPS:  # some drivers stamp after the sweep
-            return stamp - abs(sweep), stamp + abs(sweep)
-        start = stamp + _SWEEPS[self._settings.sweep][0] * abs(sweep)
-        return start, start + abs(sweep)
+        return sweep_times(stamp, abs(sweep), self._settings.sweep)
 
     def _take_in(self, message: Any, start: float, end: float) -> str:
         frame, robot, history = (
