@@ -10,7 +10,8 @@ from setuptools import find_packages, setup
 PACKAGE = "uis_cbf_ros"
 NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
 ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
-TEST_TOOLS = ["pytest", "hypothesis", "mpmath", "mujoco", *ARM]
+MUJOCO = "mujoco>=3.17"
+TEST_TOOLS = ["pytest", "hypothesis", "mpmath", MUJOCO, *ARM]
 
 
 def shared_files(*trees: str) -> list[tuple[str, list[str]]]:
@@ -71,9 +72,11 @@ setup(
             "ros-jazzy-nav-msgs==5.3.6",
             "ros-jazzy-sensor-msgs==5.3.6",
             "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-trajectory-msgs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
         "arm": ARM,
+        "mujoco": [MUJOCO],
         "dask": ["dask[distributed]"],
         "test": TEST_TOOLS,  # colcon picks its test runner by this extra
         "dev": [*TEST_TOOLS, "pytest-xdist", "ruff", "mypy", "types-PyYAML"],

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -83,3 +84,15 @@ def scan_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def scan_base(scan_file):
     return Certificate.load(scan_file)
+
+
+@pytest.fixture(scope="session")
+def desk_arm_files(tmp_path_factory):
+    """For each kind of command. Next to each are the files of `uis-cbf new arm --collisions`."""
+    from uis_cbf_ros.cli.demo_arm import arm_certificate
+    from uis_cbf_ros.simulation.mujoco_arm import new_arm_options
+
+    return {
+        kind: _made_once(tmp_path_factory, kind, partial(arm_certificate, new_arm_options(kind)))
+        for kind in ("position", "velocity")
+    }

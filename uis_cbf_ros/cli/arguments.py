@@ -171,11 +171,18 @@ def _simulate(commands: Any) -> None:
 
 
 def _demo(commands: Any) -> None:
-    add = _command(commands, "demo", "run plant, hostile commander and filter as ROS 2 nodes")
-    add(
-        "system", nargs="?", default="pendulum", metavar="SYSTEM", help="pendulum, cartpole or base"
+    add = _command(
+        commands, "demo", "run a plant under hostile commands, without and with the filter"
     )
-    add("--simulator", choices=("builtin", "gazebo"), default="builtin", help="default: builtin")
+    add(
+        "system",
+        nargs="?",
+        default="pendulum",
+        metavar="SYSTEM",
+        help="pendulum, cartpole, base or arm",
+    )
+    simulators = "default: mujoco for arm without --certificate, else builtin"
+    add("--simulator", choices=("builtin", "gazebo", "mujoco"), help=simulators)
     add("--certificate", type=_path, metavar="FILE", help="use this one instead of synthesizing")
     _add_picture(add, "SYSTEM_demo.png")
     add("--scan", action="store_true", help="for base: the filter gets a laser, and no map")

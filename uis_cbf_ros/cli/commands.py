@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from uis_cbf_ros.cli.terminal import say
-from uis_cbf_ros.core.errors import NoProofError
+from uis_cbf_ros.core.errors import InputError, NoProofError
 
 
 def synthesize(options: Namespace) -> int:
@@ -99,9 +99,18 @@ def demo(options: Namespace) -> int:
 
     stem = f"{Path(options.system).stem}_demo"
     picture = picture_name(options.output, stem, options.certificate or options.system, problem)
+    is_bundled_arm = options.system == "arm" and not options.certificate
+    if (simulator := options.simulator or ("mujoco" if is_bundled_arm else "builtin")) == "mujoco":
+        if not is_bundled_arm or options.window or options.scan:
+            raise InputError(
+                "MuJoCo runs only `uis-cbf demo arm`, without --certificate, --window or --scan."
+            )
+        from uis_cbf_ros.cli.demo_arm import demo_arm
+
+        return demo_arm(picture, options.duration)
     return run_demo(
         options.system,
-        options.simulator,
+        simulator,
         options.certificate,
         picture,
         options.window,

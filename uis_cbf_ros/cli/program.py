@@ -13,7 +13,13 @@ from uis_cbf_ros.nodes.common.compiling import exit_if_stopped_while_compiling
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
 
 _INTERRUPTED = "interrupted before it had finished."
-_EXTRAS = {"torch": "relu", "dask": "dask", "distributed": "dask", "rclpy": "ros"}
+_EXTRAS = {
+    "mujoco": "mujoco",
+    "torch": "relu",
+    "dask": "dask",
+    "distributed": "dask",
+    "rclpy": "ros",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
