@@ -10,15 +10,23 @@
     # state_sources: [hinge/position, hinge/velocity]
 
     # The frame of the problem's map. If the odometry has another, the topic pose is read too.
+    # For an arm, its root link.
     frame: map
 
     # Angles to wrap into their own range, by the names of the problem file.
     # wrap_states: [theta]
 
-    # The message of both command topics: array (Float64MultiArray), scalar (Float64), twist or
-    # twist_stamped. A twist needs the field of each input; its other fields go out as zero.
+    # The message of command: array (Float64MultiArray), scalar (Float64), twist, twist_stamped
+    # or, for an arm, joint_state or joint_trajectory. A twist needs the field of each input; its
+    # other fields go out as zero.
     command_type: array
     # command_fields: [linear.x, angular.z]
+
+    # The message of nominal_command, where it is another.
+    # nominal_type: joint_state
+
+    # How far a joint may be from a trajectory of many points, before the rest is dropped.
+    path_tolerance: 0.1
 
     # Without a usable nominal command: hold comes to rest nearby, backup follows the backup law.
     idle: hold
@@ -44,7 +52,7 @@
     max_skew: 0.0
 
     # One number for each input; also sent at shutdown. By default, zero for a twist, and
-    # otherwise the admissible input nearest zero.
+    # otherwise the admissible input nearest zero. An arm has none: it ramps to rest.
     # stop_command: [0.0]
 
     # In 1/s. A lower slope brakes earlier and more gently; 0 leaves the choice to the filter.

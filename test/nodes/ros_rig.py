@@ -90,20 +90,23 @@ class FilterRig:
 
     def __init__(self, rig, best_effort=False, **parameters):
         self.rig, node = rig, rig.node
-        scalar = parameters.get("command_type") == "scalar"
-        self._command_type = Float64 if scalar else Float64MultiArray
         quality = qos_profile_sensor_data if best_effort else 1000
         self._states = node.create_publisher(Float64MultiArray, "state", quality)
         self._joints = node.create_publisher(JointState, "joint_states", quality)
-        self._nominals = node.create_publisher(self._command_type, "nominal_command", quality)
         self._clock = node.create_publisher(Clock, "/clock", 10)
-        self.commands = rig.listen(
-            self._command_type, "command", read=lambda m: np.atleast_1d(m.data).tolist()
-        )
+        self._open_commands(quality, parameters)
         self.barriers = rig.listen(Float64, "safety_filter/barrier", read=lambda m: m.data)
         self.reports = rig.listen(DiagnosticArray, "/diagnostics", read=_report)
         patient = {"state_timeout": NEVER, "command_timeout": NEVER}
         self.process = rig.start("safety_filter", **patient | parameters)
+
+    def _open_commands(self, quality, parameters):
+        scalar = parameters.get("command_type") == "scalar"
+        self._command_type = kind = Float64 if scalar else Float64MultiArray
+        self._nominals = self.rig.node.create_publisher(kind, "nominal_command", quality)
+        self.commands = self.rig.listen(
+            kind, "command", read=lambda m: np.atleast_1d(m.data).tolist()
+        )
 
     def send(self, state, nominal=None):
         if nominal is not None:

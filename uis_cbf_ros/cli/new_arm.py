@@ -52,7 +52,8 @@ def new_arm(options: Namespace) -> None:
             urdf, ranges, errors, fixed, options.srdf, options.scene, _warn
         )
     timing = Timing(options.period, options.delay)
-    write_arm(options.output, joints, timing, arm, collisions and collisions.bodies)
+    geometry = (collisions.bodies, collisions.root) if collisions else ()
+    write_arm(options.output, joints, timing, arm, *geometry)
     for sentence in unused_figures(joints, arm):
         _warn(sentence)
     if joints != picked:

@@ -10,7 +10,7 @@ _REQUEST_INTERVAL = 0.05
 def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros import Certificate
     from uis_cbf_ros.nodes.common.clock import read_clock
-    from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+    from uis_cbf_ros.nodes.common.command_topic import read_command_topics
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.nodes.common.state_reader import StateReader
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
@@ -21,7 +21,7 @@ def _command(lifetime: Lifetime) -> None:
     parameters = Parameters(node)
     certificate = staged(Certificate.load(parameters.path("certificate", "the certificate file")))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
-    commands = CommandTopic.from_parameters(parameters, certificate.problem.input_names)
+    _, commands = read_command_topics(parameters, certificate.problem, states)
     parameters.finish()
     commander = HostileCommander(certificate)
     # A plant in lockstep repeats its state until it has an answer.

@@ -37,7 +37,10 @@ _COMMENTS = {
     "bodies": "The links and the scene as convex hulls, for these joints in this order.",
 }
 _PARAMETER_COMMENTS = {
-    "command_type": "A Float64MultiArray with one number for each of those joints, in that order.",
+    "command_type": "A Float64MultiArray with one number for each of those joints, in that order.\n"
+    "joint_state and joint_trajectory go by name, and pass a gripper's command through.\n"
+    "If nominal_command has another type than command, add nominal_type.",
+    "frame": "The root link, in whose frame RViz is shown the cover and the scene.",
     "keep_direction": "With true, all joints slow down together, so that the tool keeps its path.",
     "command_timeout": "Seconds without a nominal command until the arm is brought to rest.",
 }
@@ -98,6 +101,7 @@ def write_arm(
     timing: Timing,
     options: ArmOptions,
     bodies: Bodies | None = None,
+    root_link: str = "",
 ) -> None:
     joints = completed(joints, options)
     sections = _plant(joints, options) | {
@@ -105,7 +109,8 @@ def write_arm(
     }
     problem = files.document(sections | ({"bodies": BODIES} if bodies else {}), _COMMENTS)
     files.check_problem(problem, bodies)
-    own = files.document(_parameters(joints, timing, options), _PARAMETER_COMMENTS)
+    frame = {"frame": root_link} if root_link else {}
+    own = files.document(_parameters(joints, timing, options) | frame, _PARAMETER_COMMENTS)
     texts = {files.PROBLEM: problem, files.PARAMETERS: files.parameter_file(own, timing)}
     geometry = {BODIES: packed(folder / BODIES, body_arrays(bodies))} if bodies else {}
     files.write_new(folder, {**texts, **geometry})

@@ -28,6 +28,7 @@ Pair = tuple[int, int]
 
 class Collisions(NamedTuple):
     bodies: Bodies
+    root: str  # the link in whose frame they are
     excesses: dict[str, float]  # how much each body's cover adds, in metres
     left_out: dict[str, list[tuple[str, str]]]  # pairs of links, by the reason
     swept: list[str]  # the unfiltered joints that count over their whole range
@@ -76,7 +77,7 @@ def read_collisions(
     swept = [link.joint for link in links if link.joint in moving - {*ranges, *fixed}]
     excesses = {body.name: body.cover.excess for body in tree.bodies}
     boxes = (poses[:, :, None] + rests)[:, : len(ranges)]
-    return Collisions(bodies, excesses, left_out, swept, *_free_share(bodies, boxes))
+    return Collisions(bodies, links[0].name, excesses, left_out, swept, *_free_share(bodies, boxes))
 
 
 def _disabled(srdf: Document, known: set[str], warn: Warn) -> set[frozenset[str]]:

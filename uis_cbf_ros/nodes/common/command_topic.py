@@ -1,19 +1,25 @@
 """How a command travels: one class for each kind of message, behind `CommandTopic`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Twist, TwistStamped
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.inputs import InputSet
+from uis_cbf_ros.core.problem.problem import Problem
+from uis_cbf_ros.nodes.common import joint_commands
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.parameters import Parameters
+from uis_cbf_ros.nodes.common.state_topic import StateTopic
 
 _TWIST_FIELDS = [f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz"]
 
@@ -21,18 +27,8 @@ _TWIST_FIELDS = [f"{part}.{axis}" for part in ("linear", "angular") for axis in 
 class CommandTopic(ABC):
     message_type: ClassVar[type]
 
-    @staticmethod
-    def from_parameters(parameters: Parameters, input_names: Sequence[str]) -> "CommandTopic":
-        name = parameters.choice("command_type", "the message of both command topics", list(TYPES))
-        meaning = "for a twist, the field of each input"
-        fields = parameters.names("command_fields", meaning, among=_TWIST_FIELDS)
-        return TYPES[name](input_names, fields)
-
-    def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:
-        if fields:
-            raise InputError(
-                "the parameter command_fields needs command_type twist or twist_stamped"
-            )
+    def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:  # noqa: B027
+        """`fields` are those of a twist."""
 
     def inbox(self, node: Any, name: str, depth: int = 1) -> Inbox:
         return Inbox(node, self.message_type, name, depth)
@@ -72,7 +68,6 @@ class ScalarCommands(CommandTopic):
     message_type = Float64
 
     def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:
-        super().__init__(input_names, fields)
         if len(input_names) != 1:
             raise InputError(
                 f"command_type scalar carries one input, but the certificate has "
@@ -133,9 +128,123 @@ class StampedTwistCommands(TwistCommands):
         return message
 
 
+class Joints(NamedTuple):
+    names: list[str]  # for each input
+    field: str  # "position" or "velocity"
+    period: float
+
+
+class JointCommands(CommandTopic):
+    """An arm's commands, matched by the names that `state_sources` gives its joints."""
+
+    def __init__(self, joints: Joints) -> None:
+        self.joints = joints
+
+    def stamp(self, message: Any) -> float | None:
+        return stamp_of(message)
+
+    def read(self, message: Any) -> Array:
+        """The last point, as far as it has our joints."""
+        try:
+            command = self.parse(message)
+        except joint_commands.UnusableCommandError:
+            return np.zeros(0)
+        values = dict(zip(command.names, command.values[-1], strict=True))
+        return np.array([values[name] for name in self.joints.names if name in values])
+
+    def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
+        return self.with_others(command, {}, time)
+
+    def with_others(
+        self, command: Iterable[float], others: Mapping[str, float], time: float
+    ) -> Any:
+        values = [float(value) for value in (*command, *others.values())]
+        return self._message([*self.joints.names, *others], values, time)
+
+    @abstractmethod
+    def names(self, message: Any) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def parse(self, message: Any) -> joint_commands.JointCommand: ...
+
+    @abstractmethod
+    def _message(self, names: list[str], values: list[float], time: float) -> Any: ...
+
+
+class JointStateCommands(JointCommands):
+    message_type = JointState
+
+    def names(self, message: Any) -> tuple[str, ...]:
+        return tuple(message.name)
+
+    def parse(self, message: Any) -> joint_commands.JointCommand:
+        return joint_commands.from_joint_state(message, self.joints.field)
+
+    def _message(self, names: list[str], values: list[float], time: float) -> Any:
+        message = JointState(name=names, **{self.joints.field: values})
+        message.header.stamp = to_stamp(time)
+        return message
+
+
+class TrajectoryCommands(JointCommands):
+    message_type = JointTrajectory
+
+    def names(self, message: Any) -> tuple[str, ...]:
+        return tuple(message.joint_names)
+
+    def parse(self, message: Any) -> joint_commands.JointCommand:
+        return joint_commands.from_trajectory(message, self.joints.field)
+
+    def _message(self, names: list[str], values: list[float], time: float) -> Any:
+        """Without a stamp it starts at once. With one, a controller would refuse it when late."""
+        span = to_stamp(self.joints.period)
+        point = JointTrajectoryPoint(time_from_start=Duration(sec=span.sec, nanosec=span.nanosec))
+        setattr(point, "positions" if self.joints.field == "position" else "velocities", values)
+        return JointTrajectory(joint_names=names, points=[point])
+
+
 TYPES: dict[str, type[CommandTopic]] = {
     "array": ArrayCommands,
     "scalar": ScalarCommands,
     "twist": TwistCommands,
     "twist_stamped": StampedTwistCommands,
+    "joint_state": JointStateCommands,
+    "joint_trajectory": TrajectoryCommands,
 }
+
+
+def read_command_topics(
+    parameters: Parameters, problem: Problem, states: StateTopic
+) -> tuple[CommandTopic, CommandTopic]:
+    """Those of `command` and of `nominal_command`."""
+    sent = parameters.choice("command_type", "the message of the command topics", list(TYPES))
+    meaning = "the message of nominal_command, where it is not command_type"
+    nominal = parameters.choice("nominal_type", meaning, ["", *TYPES]) or sent
+    meaning = "for a twist, the field of each input"
+    fields = parameters.names("command_fields", meaning, among=_TWIST_FIELDS)
+    if fields and not any(issubclass(TYPES[name], TwistCommands) for name in (sent, nominal)):
+        raise InputError("the parameter command_fields needs command_type twist or twist_stamped")
+
+    def topic(name: str) -> CommandTopic:
+        if issubclass(kind := TYPES[name], JointCommands):
+            return kind(_joints(name, problem, states))
+        return kind(problem.input_names, fields)
+
+    return topic(sent), topic(nominal)
+
+
+def _joints(type_name: str, problem: Problem, states: StateTopic) -> Joints:
+    if not problem.joint_positions:
+        raise InputError(
+            f"{type_name} commands are for an arm that `uis-cbf new arm` wrote, and"
+            f" {problem.name} is none; use array, or write the problem anew"
+        )
+    sources = {index: field for each in states.sources for index, field in each.fields.items()}
+    sources_of_joints = [sources[index] for index in problem.joint_positions]
+    if not all(source.endswith("/position") for source in sources_of_joints):
+        raise InputError(
+            f"{type_name} commands are matched by name, so the parameter state_sources must"
+            " give JOINT/position for the position of each joint"
+        )
+    names = [source.removesuffix("/position") for source in sources_of_joints]
+    return Joints(names, "position" if problem.servos else "velocity", problem.timing.period)

@@ -23,6 +23,7 @@ class Fault(enum.Enum):
     UNUSABLE_SCAN = enum.auto()
     SMALL_POSE_JUMP = enum.auto()
     NOMINAL = enum.auto()
+    OTHER_JOINTS = enum.auto()
     TIME_JUMP = enum.auto()
     POSE_RENEWED = enum.auto()
     NO_CLOCK = enum.auto()

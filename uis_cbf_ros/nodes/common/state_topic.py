@@ -39,7 +39,8 @@ class StateTopic:
     def from_parameters(cls, parameters: Parameters, state_names: Sequence[str]) -> "StateTopic":
         meaning = "JOINT/position, JOINT/velocity or odom/FIELD for each state; unset for `state`"
         sources = parameters.names("state_sources", meaning)
-        return cls(state_names, sources, parameters.text("frame", "the map's frame", DEFAULT_FRAME))
+        frame = parameters.text("frame", "the map's frame, or an arm's root link", DEFAULT_FRAME)
+        return cls(state_names, sources, frame)
 
     def publisher(self, node: Any) -> Callable[[Array, Any], None]:
         """A function that sends a state, with a stamp, as a robot would."""

@@ -14,7 +14,7 @@ from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import to_stamp
-from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+from uis_cbf_ros.nodes.common.command_topic import CommandTopic, read_command_topics
 from uis_cbf_ros.nodes.common.inbox import Inbox
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
@@ -74,15 +74,18 @@ class PlantLoop:
             _check_record(self._record, certificate_file, stored.problem, self._problem)
         if not (self._lockstep or self._pace):
             raise InputError("without lockstep, the parameter real_time_factor must be positive")
-        self._commands = commands or CommandTopic.from_parameters(
-            parameters, self._problem.input_names
+        kinds = (
+            [commands] * 2 if commands else read_command_topics(parameters, self._problem, states)
         )
         parameters.show("initial_state", self.initial_state.tolist())
         parameters.finish()
         self._lifetime, self._publish_state = lifetime, states.publisher(node)
         self._clock_publisher = node.create_publisher(Clock, "/clock", 1)
         topics = ["command", "nominal_command"] if self._record else ["command"]
-        self._inboxes = [self._commands.inbox(node, topic, depth=4) for topic in topics]
+        self._kinds = {
+            k.inbox(node, topic, depth=4): k for k, topic in zip(kinds, topics, strict=False)
+        }
+        self._inboxes = list(self._kinds)
         self._state, self._time = self.initial_state, 0.0
         self._random = np.random.default_rng(0)
         self._measured = self._measure()
@@ -95,6 +98,8 @@ class PlantLoop:
         if answers is None:
             return
         held, due = np.zeros(len(answers[0])), deque([(timing.delay, answers[0])])
+        if self._problem.servos:
+            held = self._state[self._problem.joint_positions]
         rows: list[tuple[float, Array, Array, Array]] = []
         began = time.monotonic()
         while answers is not None:
@@ -209,7 +214,7 @@ class PlantLoop:
 
     def _take(self, inbox: Inbox) -> list[Array]:
         size = len(self._problem.input_names)
-        commands = map(self._commands.read, inbox.take())
+        commands = map(self._kinds[inbox].read, inbox.take())
         return [each for each in commands if len(each) == size and np.isfinite(each).all()]
 
 

@@ -9,7 +9,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.product import ProductMember
-from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+from uis_cbf_ros.nodes.common.command_topic import CommandTopic, read_command_topics
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
 from uis_cbf_ros.nodes.filter.scans import ScanSettings, check_sources
@@ -21,11 +21,13 @@ class FilterSettings:
     certificate: Certificate
     states: StateTopic
     commands: CommandTopic
+    nominals: CommandTopic
+    path_tolerance: float
     wrapped: dict[int, float]  # the middle of the range, for each state to wrap
     command_timeout: float
     state_timeout: float
     max_skew: float
-    stop_command: Array
+    stop_command: Array | None  # an arm needs none
     slope: float | None
     idle: str
     keep_direction: bool
@@ -44,7 +46,8 @@ class FilterSettings:
     def remarks(self) -> list[str]:
         """On settings that have no effect with this certificate."""
         problem, remarks = self.certificate.problem, []
-        if self.states.frame != DEFAULT_FRAME and not (problem.map and self.states.odometry):
+        has_frame = problem.bodies or (problem.map and self.states.odometry)
+        if self.states.frame != DEFAULT_FRAME and not has_frame:
             remarks.append("the parameter frame has no effect without a map and a source on odom")
         is_product = isinstance(self.certificate.members[0], ProductMember)
         if self.keep_direction and not (is_product or problem.joint_positions):
@@ -55,6 +58,8 @@ class FilterSettings:
             )
         if not problem.scan and (self.scans.pose or self.scans.mask):
             remarks.append("no scan is read, as the problem has no section scan")
+        if problem.joint_positions and self.stop_command is not None:
+            remarks.append("the parameter stop_command has no effect, as an arm brakes on a ramp")
         return remarks
 
 
@@ -67,11 +72,15 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         )
     states = StateTopic.from_parameters(parameters, problem.state_names)
     check_sources(problem, states.odometry)
-    commands = CommandTopic.from_parameters(parameters, problem.input_names)
+    commands, nominals = read_command_topics(parameters, problem, states)
     return FilterSettings(
         certificate=certificate,
         states=states,
         commands=commands,
+        nominals=nominals,
+        path_tolerance=parameters.positive(
+            "path_tolerance", "how far a joint may be from a trajectory of many points", 0.1
+        ),
         wrapped=_wrapped_states(parameters, problem),
         command_timeout=parameters.positive(
             "command_timeout", "seconds until a nominal command is stale", 0.5
@@ -105,13 +114,17 @@ def _wrapped_states(parameters: Parameters, problem: Problem) -> dict[int, float
     """The filter itself wraps periodic states, by their own period."""
     names = problem.state_names
     wrapped = parameters.names("wrap_states", "angles to wrap into their own range", among=names)
+    if wrapped and problem.servos:
+        raise InputError("an arm that takes positions must not wrap them; remove wrap_states")
     indices = [index for index in map(names.index, wrapped) if not problem.periodic[index]]
     return {index: float(problem.domain[index].mean()) for index in indices}
 
 
-def _stop_command(parameters: Parameters, problem: Problem, commands: CommandTopic) -> Array:
+def _stop_command(parameters: Parameters, problem: Problem, commands: CommandTopic) -> Array | None:
     meaning = "sent when states stop and at shutdown"
     given = parameters.numbers("stop_command", meaning, problem.input_names)
+    if problem.joint_positions:
+        return None if given is None else np.array(given)
     default = commands.stop_command(problem.input_set)
     if given is None or given == default.tolist():
         parameters.show("stop_command", default.tolist())

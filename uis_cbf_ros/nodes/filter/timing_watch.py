@@ -5,7 +5,7 @@ from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.state_reader import Measurement
 
 # Seconds. A simulator may publish /clock less often than its states.
-_CLOCK_LAG = 0.2
+CLOCK_LAG = 0.2
 _CLOCK_ADVICE = "; check use_sim_time and that the clocks agree"
 
 
@@ -38,12 +38,12 @@ class TimingWatch:
             if step_time > self._delay + ROUNDING:
                 self._report(Fault.SLOW_STEP, f"a step of {_ms(step_time)} {self._too_late}")
         if measurement.stamp is not None and sent.ros > 0:
-            most_ahead = _CLOCK_LAG if sent.simulated else self._period
+            most_ahead = CLOCK_LAG if sent.simulated else self._period
             self._check_age(sent.ros - measurement.stamp, measurement.skew, most_ahead)
 
     def check_silence(self, now: Instant) -> None:
         """Report a gap while it lasts, not only once a state ends it."""
-        longest = self._period + now.simulated * _CLOCK_LAG
+        longest = self._period + now.simulated * CLOCK_LAG
         if self._last and now.plant_time_since(self._last.arrived) > longest:
             self._report(Fault.OVERDUE, f"the wait for the next state {self._too_long}")
 

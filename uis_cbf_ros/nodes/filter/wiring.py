@@ -38,17 +38,20 @@ def wiring_faults(
     poses = states.localisation.inboxes[:1] if states.localisation else []
     for inbox in (nominals, *states.inboxes.values(), *poses, *scans):
         publishers = node.get_publishers_info_by_topic(inbox.topic)
-        yield from _other_types(inbox.topic, inbox.message_type, "publisher", publishers)
+        remedy = "nominal_type or command_type" if inbox is nominals else ""
+        yield from _other_types(inbox.topic, inbox.message_type, "publisher", publishers, remedy)
     subscribers = node.get_subscriptions_info_by_topic(output)
-    yield from _other_types(output, commands.msg_type, "subscriber", subscribers)
+    yield from _other_types(output, commands.msg_type, "subscriber", subscribers, "command_type")
 
 
-def _other_types(topic: str, ours: type, role: str, peers: list[Any]) -> Iterator[str]:
+def _other_types(
+    topic: str, ours: type, role: str, peers: list[Any], parameter: str
+) -> Iterator[str]:
     remedies = {_name(kind.message_type): name for name, kind in TYPES.items()}
     for theirs in sorted({peer.topic_type for peer in peers} - {_name(ours)}):
         text = f"{topic} has a {role} of the type {theirs}, but the filter's is {_name(ours)}"
-        is_command = theirs in remedies and _name(ours) in remedies
-        yield text + (f"; command_type {remedies[theirs]} has that type" if is_command else "")
+        has_remedy = parameter and theirs in remedies
+        yield text + (f"; {parameter} {remedies[theirs]} has that type" if has_remedy else "")
 
 
 def _name(message_type: type) -> str:
