@@ -79,13 +79,13 @@ class Footprint:
         moved = ((x + cos * a - sin * b, y + sin * a + cos * b) for a, b in self.vertices)
         return Footprint(tuple(moved))
 
-    def meets_squares(self, centres: Array, side: float) -> bool:
-        """Whether it overlaps any of these upright squares."""
-        starts, along = self.edges
-        offsets = centres[:, None] - (starts + along / 2)
-        beside = abs(_cross(along, offsets)) >= side / 2 * abs(along).sum(1)
-        beyond = (abs(offsets) >= (side + abs(along)) / 2).any(-1)
-        return bool((~beside & ~beyond).any() or (self.depth(centres) > 0).any())
+    def meets_squares(self, turns: Array, centres: Array, side: float) -> Array:
+        """Whether it overlaps each upright square, once turned. Both arrays are complex."""
+        starts, along = (np.outer(turns, each @ [1, 1j]) for each in self.edges)
+        gaps, x, y = centres[:, None] - starts - along / 2, abs(along.real), abs(along.imag)
+        crosses = (abs(gaps.real) < (side + x) / 2) & (abs(gaps.imag) < (side + y) / 2)
+        crosses &= abs((along.conj() * gaps).imag) < side / 2 * (x + y)
+        return crosses.any(1) | (self.depth((centres / turns).view(float).reshape(-1, 2)) > 0)
 
     def is_simple(self) -> bool:
         """Whether it has an area, and no two edges meet unless they are neighbours."""

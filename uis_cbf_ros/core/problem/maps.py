@@ -79,14 +79,21 @@ class Grid:
             near = far
         return np.minimum(best * self.resolution, limit).reshape(xy.shape[:-1])[()]
 
-    def meets(self, polygon: Footprint) -> bool:
-        """Whether a polygon, in the map's frame, overlaps a blocked cell."""
-        cells = (np.array(polygon.vertices) - self.origin) / self.resolution
-        if not ((cells >= 0) & (cells <= self.shape)).all():
-            return True
-        low, high = cells.min(0).astype(int), np.ceil(cells.max(0)).astype(int)
-        blocked = np.argwhere(self._window(low[0], high[0], low[1], high[1])) + low + 0.5
-        return polygon.meets_squares(self.origin + self.resolution * blocked, self.resolution)
+    def meets(self, body: Footprint, poses: Array) -> Array:
+        """(N, 3) -> (N,): whether a polygon at each pose (x, y, yaw) overlaps a blocked cell."""
+        places, turns = (poses[:, :2] - self.origin) / self.resolution, np.exp(1j * poses[:, 2])
+        arms = np.outer(turns, np.array(body.vertices) @ [1, 1j]) / self.resolution
+        corners = places[:, None] + np.stack([arms.real, arms.imag], -1)
+        met = ~((corners >= 0) & (corners <= self.shape)).all((1, 2))
+        reach, within = int(body.radius / self.resolution) + 1, np.flatnonzero(~met)
+        window = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+        for part in np.array_split(within, 1 + 16 * len(within) * len(window) // _BATCH):
+            cells = (places[part, None].astype(int) + window).clip(0, np.array(self.shape) - 1)
+            x, y = cells[..., 0], cells[..., 1]
+            row, cell = np.nonzero(self.packed[x, y >> 3] & 128 >> (y & 7))
+            centres = (cells[row, cell] + 0.5 - places[part[row]]) @ [1, 1j] * self.resolution
+            met[part[row[body.meets_squares(turns[part[row]], centres, self.resolution)]]] = True
+        return met
 
     def _nearest_in(self, cells: Array, offsets: Array) -> Array:
         """The distance from each point to the blocked cells of the columns at these offsets."""
@@ -164,8 +171,6 @@ class Map:
         near = self.clearance(poses[..., :2], self.radius) < self.radius
         if self.footprint is None:
             return near
-        touches = np.array(near)
-        for index in map(tuple, np.argwhere(near & np.isfinite(poses).all(-1))):
-            polygon = self.footprint.placed(*poses[index])
-            touches[index] = any(grid.meets(polygon) for grid in self.grids)
+        touches, close = np.array(near), near & np.isfinite(poses).all(-1)
+        touches[close] = np.any([g.meets(self.footprint, poses[close]) for g in self.grids], 0)
         return touches[()]
