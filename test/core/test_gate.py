@@ -138,6 +138,20 @@ def test_no_proposer_breaks_a_limit(monkeypatch, name):
     assert faults == [] and guaranteed_steps > 100
 
 
+@pytest.mark.parametrize("name", ["mesh", "braking"])
+def test_a_proposer_that_raises_leaves_the_plant_to_its_backup(monkeypatch, name):
+    def propose(self, wanted):
+        if self.gate.offer(wanted, self.backup(0)) and self.random.random() < 0.7:
+            return Status.PASSED, 1.0, ""
+        raise IndexError
+
+    monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
+    monkeypatch.setattr(Adversary, "propose", propose)
+    with pytest.warns(RuntimeWarning, match="the backup controller acts"):
+        faults, guaranteed_steps = outcome(name)
+    assert faults == [] and guaranteed_steps > 100
+
+
 def trip_of(name):
     """A base with real faults is pushed at the walls, for long enough to allow a recovery."""
     figures, random = ROBOTS[name], np.random.default_rng(0)
@@ -185,5 +199,5 @@ def test_these_runs_do_break_limits_once_the_proof_is_skipped(monkeypatch, name)
     monkeypatch.setattr(safety_filter, "proposer_for", Adversary)
     for shield in PiecewiseShield, ImplicitShield:
         monkeypatch.setattr(shield, "prove", anything_goes(shield.prove))
-    monkeypatch.setattr(ImplicitShield, "_has_strayed", lambda *_: None)
+    monkeypatch.setattr(ImplicitShield, "_check_on_course", lambda *_: None)
     assert any("a limit broke" in fault for fault in outcome(name)[0])

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hand_made import one_implicit_set
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
+from uis_cbf_ros.core.implicit.in_flight import InFlight
 
 RELEASED = Path(__file__).parents[1] / "released"
 JOINT = """
@@ -75,3 +77,34 @@ def test_a_mesh_has_the_same_monitor(strength, is_named):
         claims.append(safety.guaranteed)
     assert claims[4:7] == [True, False, True] and claims[-1] != is_named
     assert ("'v' was" in safety.broken_assumption) == is_named
+
+
+def test_the_way_back_from_a_wild_sample_does_not_hide_weak_brakes(arm):
+    alarms, claims, _ = joint_run(
+        arm, 1.5, sensed=lambda x, step: x + [3.4 * (step == 60), 0, 0, 0]
+    )
+    assert all(alarms[40:]) and not any(claims[40:])
+
+
+def test_a_move_from_a_wild_sample_does_not_show_that_the_delay_has_passed():
+    flight = InFlight(Problem.parse(JOINT))
+    for step, position in enumerate([0, 0.1, 0.1 - 0.0105]):
+        state = np.array([position, 0.0])
+        has_jumped = flight.observe(state, 0.001 * step) is not None
+        assert has_jumped == (step == 1)
+        if has_jumped:
+            flight.reset()
+        flight.record(state, 0.001 * step, np.zeros(1))
+    assert flight.has_foreign
+
+
+def test_a_plant_that_returns_to_its_domain_too_late_to_stop_has_no_guarantee():
+    safety = SafetyFilter(one_implicit_set(JOINT + "constraints: [q <= 2]\nleave_domain: true"))
+    state, claims = np.array([-1.0, 1.5]), []
+    while state[0] < 2:
+        wanted = 4 * (state[1] < 2.2) if state[0] < 1.6 else -4
+        u = safety.step(state, [wanted], 0.01 * len(claims)).u[0]
+        assert not safety.broken_assumption
+        claims.append(safety.guaranteed)
+        state = state + [0.01 * state[1] + 5e-5 * u, 0.01 * u]
+    assert claims[0] and state[1] < 1.9 and not any(claims[30:])

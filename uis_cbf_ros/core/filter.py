@@ -1,6 +1,7 @@
 """A whole plant's step: a gate for each independent group, and untrusted proposers before them."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
@@ -34,7 +35,7 @@ class Proposer(Protocol):
     """Advice for one gate. Whatever it does, no constraint breaks."""
 
     def propose(self, wanted: Command | None) -> Report:
-        """Offer commands to the gate, which has just observed the state."""
+        """Call the gate's `offer`, `withdraw` and `recover`. It has just observed the state."""
 
     def reset(self, is_restart: bool) -> None:
         """The gate starts afresh. After a mere restart, the plant is the same as before."""
@@ -71,6 +72,8 @@ class Filter:
             shield = shield_for(union, laser)
             gate: Gate[Any, Any] = Gate(union[0].frame.problem, shield)
             proposer = proposer_for(gate, shield)
+            shield.reset()  # the proposer may have made steps, to load its kernels
+            gate.restart()
             self.lanes.append(Lane(gate, proposer, _picker(states), _picker(inputs), label))
         order = [index for _, _, inputs, _ in groups for index in inputs]
         self._in_order, self._value = _picker(np.argsort(order).tolist()), -1.0
@@ -93,9 +96,8 @@ class Filter:
     def brake(self) -> Command | None:
         """An arm's next command toward rest, which needs no state. None before the first state."""
         gate = self.lanes[0].gate
-        return (
-            gate.release() if isinstance(gate.shield, ArmShield) and gate.shield.has_state else None
-        )
+        can_brake = isinstance(gate.shield, ArmShield) and gate.shield.has_state
+        return gate.release() if can_brake else None
 
     def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:
         """`state` and `time` are finite. The status is the groups' worst, and h their least."""
@@ -103,7 +105,7 @@ class Filter:
         status, least, reason = PASSED, math.inf, ""
         for gate, proposer, states, inputs, label in self.lanes:
             if gate.observe(states(state), time):
-                own, value, why = proposer.propose(wanted and inputs(wanted))
+                own, value, why = _advice(gate, proposer, wanted and inputs(wanted))
             else:
                 own, value, why = Status.FALLBACK, self._value, gate.broken_assumption
             commands += gate.release()
@@ -113,6 +115,17 @@ class Filter:
                 status, reason = own, f"{why} ({label})" if why and label else why
         self._value = least
         return Result(np.array(self._in_order(commands)), status, least, reason)
+
+
+def _advice(gate: Gate[Any, Any], proposer: Proposer, wanted: Command | None) -> Report:
+    """A proposer that fails must not keep the backup controller's command from going out."""
+    try:
+        return proposer.propose(wanted)
+    except Exception as error:
+        gate.withdraw()
+        reason = f"the search for a safe command failed ({error!r}), so the backup controller acts"
+        warnings.warn(reason, RuntimeWarning, stacklevel=1)
+        return Status.FALLBACK, 0.0, reason
 
 
 def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:

@@ -14,7 +14,7 @@ a plan nothing is guaranteed, and `recover` lets through only what leads away fr
 from collections.abc import Sequence
 from typing import Generic
 
-from uis_cbf_ros.core.monitor import Alarm, Sampling
+from uis_cbf_ros.core.monitor import Sampling
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.shield import Assurance, BackupT, Command, PlanT, Shield
 
@@ -34,7 +34,8 @@ class Gate(Generic[BackupT, PlanT]):
         self.shield.restart()
         self._sampling.restart()
         self._plan: PlanT | None = None
-        self._accepted: tuple[Command, PlanT | None, bool] | None = None  # and is it the backup's?
+        # This step's command, the plan after it, and whether the command is the backup's own.
+        self._accepted: tuple[Command, PlanT | None, bool] | None = None
         self._seconds_on_backup, self.broken_assumption = 0.0, ""
 
     @property
@@ -48,16 +49,16 @@ class Gate(Generic[BackupT, PlanT]):
 
     @property
     def may_recover(self) -> bool:
+        """Whether there is no assurance to lose, or the plant may be trapped."""
         return self._assurance is Assurance.NONE or self._seconds_on_backup > TRAPPED
 
     def observe(self, state: Command, time: float | None) -> bool:
         """Begin a step. False if this sample is skipped: nothing may then be offered."""
-        alarm: Alarm | None = self._sampling.check_time(time)
-        if alarm:
+        if late := self._sampling.check_time(time):
             self.shield.restart()
             self._plan = None
-        alarm = self.shield.observe(state, time, self._plan) or alarm
-        alarm, last_good_state = self._sampling.judge(state, alarm)
+        found = self.shield.observe(state, time, self._plan)
+        alarm, last_good_state = self._sampling.judge(state, late or found)
         self._accepted, self.broken_assumption = None, alarm.message if alarm else ""
         if last_good_state:
             self._accepted = self.shield.command_at(last_good_state, self._plan), None, True
@@ -95,7 +96,7 @@ class Gate(Generic[BackupT, PlanT]):
         command, self._plan, is_backup = self._accepted or (*self.shield.follow(self._plan), True)
         if is_backup and not self._inputs.admits(command):  # by rounding
             command = self._inputs.nearest(command)
-        self._seconds_on_backup = is_backup * (self._seconds_on_backup + self._sampling.gap)
+        self._seconds_on_backup = self._seconds_on_backup + self._sampling.gap if is_backup else 0.0
         self._accepted = None
         self.shield.record(command)
         return command

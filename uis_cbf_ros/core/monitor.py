@@ -12,23 +12,27 @@ CALM_STEPS = 3  # timed and without a jump, before a jump may count as one wild 
 
 
 class Alarm(NamedTuple):
-    """A step with a `message` is not guaranteed. Without one, a plan ends that promised nothing."""
+    """A step with a `message` is not guaranteed."""
 
     message: str
     voids_plan: bool = True
     is_jump: bool = False  # whether one wrong measurement would explain it
+    lasts: bool = False  # whether the message stands until a reset
+
+
+VOID = Alarm("")  # ends a plan although no assumption broke
 
 
 def jump_in(state_name: str) -> Alarm:
-    cause = (
-        "could not have followed from the last one by the model, the timing and the stated errors"
-    )
-    return Alarm(f"the state '{state_name}' {cause}", is_jump=True)
+    message = f"the state '{state_name}' could not have followed from the last one"
+    return Alarm(f"{message} by the model, the timing and the stated errors", is_jump=True)
 
 
 def joined(alarm: Alarm | None, finding: Alarm | None) -> Alarm | None:
     """This step's alarm, if any, with the words of a lasting finding."""
-    return alarm._replace(message=finding.message) if alarm and finding else alarm or finding
+    if finding is None:
+        return alarm
+    return (alarm or finding)._replace(message=finding.message, lasts=True)
 
 
 class Sampling:
@@ -74,9 +78,8 @@ class Sampling:
             self._skipped = state
             return alarm._replace(message=f"{alarm.message}, so this sample is skipped"), last
         self._last = state
-        if skipped and 2 * self._distance(state, last) < self._distance(state, skipped):
-            return Alarm(""), None
-        return alarm, None
+        is_back = skipped and 2 * self._distance(state, last) < self._distance(state, skipped)
+        return VOID if is_back and not alarm.lasts else alarm, None
 
     def _distance(self, one: list[float], other: list[float]) -> float:
         return max(abs(a - b) / width for a, b, width in zip(one, other, self._widths, strict=True))

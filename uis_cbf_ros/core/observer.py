@@ -26,13 +26,10 @@ class Observer:
     def __init__(self, problem: Problem) -> None:
         self._names, self._flow = problem.state_names, box_flow_of(problem)
         self._is_needed, self._age = bool(problem.sensor_error.any()), problem.timing.age
-        self._box, self._anything = (
-            np.zeros((len(problem.domain), 2)),
-            problem.input_set.bounds.tolist(),
-        )
-        self._errors = SURPRISE * problem.sensor_error + LEAST_SURPRISE * np.ptp(
-            problem.domain, axis=1
-        )
+        self._box = np.zeros((len(problem.domain), 2))
+        self._anything = problem.input_set.bounds.tolist()
+        widths = np.ptp(problem.domain, axis=1)
+        self._errors = SURPRISE * problem.sensor_error + LEAST_SURPRISE * widths
         self.reset()
         if self._is_needed:
             self._advance(self._box[:, 0].tolist(), math.nan)  # loads the kernel
@@ -44,12 +41,8 @@ class Observer:
     def restart(self) -> None:
         self._last: tuple[list[float], float] | None = None
         # The commands of two spans of a period plus a delay hold all that may be in effect.
-        self._earlier, self._recent, self._opened, self._misses = (
-            self._anything,
-            self._anything,
-            -math.inf,
-            0,
-        )
+        self._earlier = self._recent = self._anything
+        self._opened, self._misses = -math.inf, 0
 
     def observe(self, state: list[float], time: float | None) -> Alarm | None:
         if time is None or not self._is_needed or self.finding:
@@ -117,10 +110,8 @@ def _move(flow: BoxFlow, box: Array, h: float) -> bool:
     if not sweep(flow, flow.inputs, h):
         return False
     for i in range(len(box)):
-        flow.dynamics.slots[i, 0], flow.dynamics.slots[i, 1] = (
-            flow.box[i, 0],
-            flow.box[i, 1],
-        )
+        flow.dynamics.slots[i, 0] = flow.box[i, 0]
+        flow.dynamics.slots[i, 1] = flow.box[i, 1]
     for i in range(len(box)):
         for side in range(2):
             rate = face_rate(flow.dynamics, flow.box, i, side, box[i, side], h)

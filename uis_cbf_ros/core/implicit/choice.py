@@ -13,6 +13,7 @@ from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
 from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
 
 MOST_SLICES = 64
+TO_THE_END = Effort(floor=-math.inf)  # however far the tube breaks a limit
 
 
 class Numerics(NamedTuple):
@@ -36,7 +37,12 @@ class Choice(NamedTuple):
     boosts: Boosts = NO_BOOSTS
     start: Array | None = None  # (n, 2): a box that the tube starts from, besides the measured one
     is_prompt: bool = False  # whether to leave out what acted before the filter's first command
-    resume_after: float | None = None  # to start from the plan's tube; see `shield.py`
+    resume_after: float | None = None  # to start from the old plan; without a clock, its likely age
+
+    @property
+    def parts(self) -> list[int]:
+        """The slices' indices. The outer ones come first, as they are the likeliest to fail."""
+        return sorted(range(self.slices), key=lambda k: -abs(2 * k + 1 - self.slices))
 
     def law(self, laws: Laws) -> BackupLaw:
         """Raises ValueError or IndexError for numbers that name no law of the member."""
@@ -59,7 +65,8 @@ class Choice(NamedTuple):
         if not 1 <= int(self.slices) <= MOST_SLICES:
             raise ValueError("no count of slices")
         effort = Effort(next(steps), next(steps), next(steps), float(floor), float(lead))
-        return self._replace(effort=effort, slices=int(self.slices))
+        member, cell = int(self.member), int(self.cell)
+        return self._replace(member=member, cell=cell, effort=effort, slices=int(self.slices))
 
 
 def computed_by(law: BackupLaw, numerics: Numerics | None) -> BackupLaw:

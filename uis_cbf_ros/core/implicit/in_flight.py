@@ -39,7 +39,7 @@ class InFlight:
         sizes = [(MOST_ENTRIES, m, 2), (MOST_ENTRIES, n), (MOST_ENTRIES, n, 2), MOST_ENTRIES]
         self._log = Log(*(np.zeros(each) for each in [*sizes, (n, 2)]))
         self.slack = LEAST_SURPRISE * np.ptp(problem.domain, axis=1)
-        self.known = np.zeros((m, 2))
+        self.known, self._has_jumped = np.zeros((m, 2)), False
         self.reset()
 
     def reset(self) -> None:
@@ -58,6 +58,7 @@ class InFlight:
 
     def observe(self, state: Array, time: float | None) -> int | None:
         """Drop what has expired. Gives the index of a state that cannot have got where it is."""
+        self._has_jumped = False
         if self.is_empty:
             return None
         expired, unexpected = _observe(
@@ -72,10 +73,13 @@ class InFlight:
         )
         self._count -= expired
         self.has_foreign = self.has_foreign and not expired
-        return None if unexpected < 0 else unexpected
+        self._has_jumped = unexpected >= 0
+        return unexpected if self._has_jumped else None
 
     def record(self, state: Array, time: float | None, command: Array) -> None:
         self._count = _record(self._flow, self._log, self._count, state, _known(time), command)
+        if self._has_jumped:  # the sample may be wild, so no move from it shows that time passed
+            self._log.moves[self._count - 1] = -math.inf, math.inf
 
 
 def _known(time: float | None) -> float:
@@ -97,10 +101,8 @@ def _observe(
     unexpected, expired = -1, 0
     for i in range(len(state)):
         moved = _moved(flow, i, log.states[count - 1, i], state[i])
-        low, high = (
-            SURPRISE * log.expected[i, 0] - slack[i],
-            SURPRISE * log.expected[i, 1] + slack[i],
-        )
+        low = SURPRISE * log.expected[i, 0] - slack[i]
+        high = SURPRISE * log.expected[i, 1] + slack[i]
         if moved < low or moved > high:
             unexpected = i
     for entry in range(1, count):

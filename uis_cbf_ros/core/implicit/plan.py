@@ -7,11 +7,11 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.reach.laws import BackupLaw
-from uis_cbf_ros.core.shield import Assurance
+from uis_cbf_ros.core.shield import Assurance, Command
 
 
 class TubeStart(NamedTuple):
-    """All that a tube starts from."""
+    """All that a tube starts from. T is the period and D the delay."""
 
     box: Array  # (n, 2)
     others: list[Array]  # what may act besides the law: until D, until T + D, and for `hold` more
@@ -31,6 +31,12 @@ class ImplicitPlan(NamedTuple):
     sent: Array | None = None  # (m, 2): holds the commands of all later steps
     seen: tuple[Any, Any] | None = None  # the tube that a laser checked, and its pose then
 
+    def at(self, state: Array) -> "ImplicitPlan":
+        """Without the boosts that this measurement ends."""
+        if not len(self.law.boosts.pushes):
+            return self
+        return self._replace(law=self.law._replace(boosts=self.law.boosts.after(state)))
+
     def bounds_after(self, seconds: float) -> Array:
         """A box of all states from so long after the start on."""
         if any(tube.ends[-1] < np.inf for tube in self.tubes):  # it has left the domain
@@ -39,10 +45,7 @@ class ImplicitPlan(NamedTuple):
         return np.column_stack([boxes[..., 0].min(0), boxes[..., 1].max(0)])
 
     def narrowed(self, box: Array, seconds: float, is_periodic: Array) -> Array | None:
-        """The part of a measurement's box that the plant can be in from then on, if any.
-
-        Without this, a plant at rest can seem past a limit once its sensor's error changes sign.
-        """
+        """The part of a measurement's box that the plant can be in from then on, if any."""
         bounds = np.where(is_periodic[:, None], box, self.bounds_after(seconds))
         low, high = np.maximum(box[:, 0], bounds[:, 0]), np.minimum(box[:, 1], bounds[:, 1])
         return np.column_stack([low, high]) if (low <= high).all() else None
@@ -56,6 +59,10 @@ class ImplicitPlan(NamedTuple):
         earlier = [*self.start.others, None, None, None][:3]
         later = hull(earlier[2], command)
         return TubeStart(self.start.box, [hull(each, later) for each in earlier], seconds)
+
+
+def box_of(command: Command) -> Array:
+    return np.array([command, command]).T
 
 
 def hull(box: Array | None, other: Array) -> Array:

@@ -43,7 +43,7 @@ def leads_away(
             if isinstance(constraint, Laser):
                 start[list(constraint.scanning.pose)] = 0.0
             path = path_of(reach, law, start, np.array(command), seconds)
-            braking = path_of(reach, law, start, law.command(reach.offset(law, start)), seconds)
+            braking = path_of(reach, law, start, reach.command(law, start), seconds)
             if isinstance(constraint, Laser):
                 if not leads_away_from_hits(constraint, tube, path):
                     return False

@@ -78,10 +78,8 @@ def read_triggers(
                     error += abs(normal[i]) * (math.inf if periods[i] else errors[i] + rounding)
                     middle += normal[i] * now.centre[i]
             low, high = support(now, normal)
-            triggers.readings[b, 0], triggers.readings[b, 1] = (
-                middle + low - error,
-                middle + high + error,
-            )
+            triggers.readings[b, 0] = middle + low - error
+            triggers.readings[b, 1] = middle + high + error
 
 
 @compiled_part

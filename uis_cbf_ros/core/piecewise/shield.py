@@ -13,7 +13,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.legacy.halts import can_halt
-from uis_cbf_ros.core.monitor import Alarm, joined, jump_in
+from uis_cbf_ros.core.monitor import VOID, Alarm, joined, jump_in
 from uis_cbf_ros.core.observer import Observer
 from uis_cbf_ros.core.piecewise import command_check, start_up
 from uis_cbf_ros.core.piecewise.backup import FlatLaw, backup_command, flatten
@@ -32,7 +32,7 @@ GUARANTEED = Assurance.GUARANTEED
 class MemberPlan(NamedTuple):
     assurance: Assurance
     member: int
-    start: Command | None = None  # while the guarantee rests on a start's limits, a command within
+    start: Command | None = None  # a safe command, while a start near the boundary limits them
 
 
 class MemberCheck:
@@ -42,11 +42,9 @@ class MemberCheck:
         frame, (check, law) = member.frame, prepared(member)
         command, self._backup = np.zeros(frame.m), np.zeros(frame.m)
         u, local, table = np.zeros((frame.m, 2)), empty_model(frame), start_up.start_table(frame)
-        self._put, self._halts, self._axes = (
-            writer(command),
-            member.halts,
-            check.input_axes.tolist(),
-        )
+        self._put = writer(command)
+        self._halts = member.halts
+        self._axes = check.input_axes.tolist()
         self._write_backup = [
             bound(backup_command, law, each, self._backup) for each in (x, position)
         ]
@@ -76,7 +74,7 @@ class MemberCheck:
         return self._is_working()
 
     def begin_start(self) -> bool:
-        """Set the limits of a start from here. Without an aftermath it gains nothing over entry."""
+        """Limit the first commands, so that the guarantee can begin here; see `start_up.py`."""
         self._count = self._begin() if self._has_aftermath else -1
         return self._count >= 0
 
@@ -105,9 +103,8 @@ class PiecewiseShield:
         self.position, self.x = np.zeros((2, frame.n))  # scaled; and that, clipped to the cube
         self.checks = [MemberCheck(member, self.position, self.x) for member in members]
         self._measure, self._send = writer(state), writer(self._sent)
-        self._locate = bound(
-            locate, union_of(self.members), state, self.position, self.x, rest=(0,)
-        )
+        union = union_of(self.members)
+        self._locate = bound(locate, union, state, self.position, self.x, rest=(0,))
         self._advance = bound(advance, empty_history(frame), self.x, self._sent, rest=(False, 0.0))
         self._is_noisy = bool(frame.problem.sensor_error.any())
         self._zeros = [0.0] * frame.m if can_halt(frame) else None
@@ -127,18 +124,16 @@ class PiecewiseShield:
 
     def observe(self, state: Command, time: float | None, plan: MemberPlan | None) -> Alarm | None:
         self._measure(*state)
-        self.best, self.value, self.own, in_domain = self._locate(
-            plan.member if plan else NO_MEMBER
-        )
+        member = plan.member if plan else NO_MEMBER
+        self.best, self.value, self.own, in_domain = self._locate(member)
         suspect, is_jump = self._advance(self._was_in_domain, math.nan if time is None else time)
         alarm, self._was_in_domain = None, in_domain
         if is_jump:
             alarm = jump_in(self._problem.state_names[suspect])
         elif plan and not (in_domain and (self.own >= 0 or self._may_hold(plan.member))):
-            is_broken = plan.assurance is GUARANTEED and (
-                in_domain or not self._problem.leave_domain
-            )
-            alarm = jump_in(self._problem.state_names[suspect]) if is_broken else Alarm("")
+            may_be_out = self._problem.leave_domain and not in_domain
+            is_broken = plan.assurance is GUARANTEED and not may_be_out
+            alarm = jump_in(self._problem.state_names[suspect]) if is_broken else VOID
         if alarm or plan is None:
             plan = self._plan_without_guarantee(in_domain)
         may_gain = plan and (plan.member != self.best or plan.assurance is not GUARANTEED)

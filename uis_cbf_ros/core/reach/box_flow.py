@@ -54,17 +54,13 @@ def sweep(flow: BoxFlow, inputs: Array, h: float) -> bool:
             low, high = tape.slots[tape.outputs[i], 0], tape.slots[tape.outputs[i], 1]
             if not (rates[i, 0] < low and high < rates[i, 1]):
                 extra = 0.2 * (max(high, 0.0) - min(low, 0.0)) + 1e-50
-                rates[i, 0], rates[i, 1] = (
-                    min(rates[i, 0], low - extra),
-                    max(rates[i, 1], high + extra),
-                )
+                rates[i, 0] = min(rates[i, 0], low - extra)
+                rates[i, 1] = max(rates[i, 1], high + extra)
                 holds = False
         if holds:
             for i in range(n):
-                rates[i, 0], rates[i, 1] = (
-                    tape.slots[tape.outputs[i], 0],
-                    tape.slots[tape.outputs[i], 1],
-                )
+                rates[i, 0] = tape.slots[tape.outputs[i], 0]
+                rates[i, 1] = tape.slots[tape.outputs[i], 1]
                 box[i, 0], box[i, 1] = swept(box[i, 0], box[i, 1], rates[i, 0], rates[i, 1], h)
             return True
     return False

@@ -128,10 +128,8 @@ def bound_command_rates(
             push = 0.0
             for i in range(n):
                 push += model.pulls[0, j, i] * jacobian[i, n + k]
-            noise, echo = (
-                noise + abs(jacobian[n + j, n + k]) * inputs[k, 2],
-                echo + abs(push) * inputs[k, 2],
-            )
+            noise += abs(jacobian[n + j, n + k]) * inputs[k, 2]
+            echo += abs(push) * inputs[k, 2]
         model.noise[n + j] = noise
         low, high = last + model.deviations[1, j, 0], last + model.deviations[1, j, 1]
         low, high = swept(

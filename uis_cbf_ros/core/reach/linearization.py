@@ -170,10 +170,8 @@ def _saturate(
         early, late = _lag(guess, guess.ranges, j, age, h)
         roundoff = SUMMATION * (abs(low) + abs(high))
         low, high = demands[j, 0] + low + early - roundoff, demands[j, 0] + high + late + roundoff
-        first, last = (
-            min(max(low, limits[j, 0]), limits[j, 1]),
-            min(max(high, limits[j, 0]), limits[j, 1]),
-        )
+        first = min(max(low, limits[j, 0]), limits[j, 1])
+        last = min(max(high, limits[j, 0]), limits[j, 1])
         chord = (last - first) / (high - low) if last > first else 0.0
         guess.own[j, 0], guess.own[j, 1] = first, last
         if newest[j, 0] <= newest[j, 1]:

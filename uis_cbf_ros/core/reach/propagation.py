@@ -116,12 +116,8 @@ def move_ellipsoid(
     now: Enclosure, model: LinearModel, law: BackupLaw, h: float, flow: Array, scratch: Scratch
 ) -> None:
     """`flow` and `scratch.product` are as `fill_flow` left them."""
-    n, closed_loop, product, images = (
-        len(now.centre),
-        model.closed_loop,
-        scratch.product,
-        model.images,
-    )
+    n, closed_loop = len(now.centre), model.closed_loop
+    product, images = scratch.product, model.images
     # x' - v is e, plus the integral of A x'. images[1] then bounds A times its weighted mean.
     apply_loop(model, model.ranges, 0, images[0])
     for i in range(len(model.noise)):

@@ -58,11 +58,9 @@ class Reachability:
     """It holds scratch space, so it serves one thread."""
 
     def __init__(self, problem: Problem, units: Array) -> None:
-        self.problem, self.plant, self.limits = (
-            problem,
-            plant_of(problem),
-            limits_of(problem, units),
-        )
+        self.problem = problem
+        self.plant = plant_of(problem)
+        self.limits = limits_of(problem, units)
         self.work = new_workspace(len(units), len(problem.input_names), len(problem.disturbances))
         self.rounding, self._wraps = rounding_of(problem), bool(problem.periodic.any())
         self.constraints: list[Constraint] = [LimitConstraint(problem, self.limits)]
@@ -74,6 +72,9 @@ class Reachability:
         (cell,), (coords,) = nearest_setpoints(laws, state[None], self.plant.periods)
         coords = (coords + nudge).clip(*laws.spans[cell].T)
         return backup_of(laws, cell, setpoints_at(laws, cell, coords))
+
+    def command(self, law: BackupLaw, state: Array) -> Array:
+        return law.command(self.offset(law, state))
 
     def offset(self, law: BackupLaw, state: Array) -> Array:
         setpoint = law.setpoint[: len(state)]
@@ -120,10 +121,8 @@ class Reachability:
         pause_below: float = -np.inf,
     ) -> Array:
         """As `enclose` gives them, for the law alone: of the first so many boxes, at least one."""
-        self.work.others[:3], results = (
-            self.work.others[3],
-            np.zeros((min(len(setpoints), BATCH), 4)),
-        )
+        self.work.others[:3] = self.work.others[3]
+        results = np.zeros((min(len(setpoints), BATCH), 4))
         tube = self.plant, self.limits, law, self.response(law), self.work, effort, PLAIN_OPENING
         return results[: enclose(*tube, setpoints[:BATCH], boxes[:BATCH], results, pause_below)]
 
@@ -132,10 +131,8 @@ class Reachability:
         cells, coords = nearest_setpoints(laws, np.ascontiguousarray(states), self.plant.periods)
         margins = np.empty(len(states))
         for cell in np.unique(cells).tolist():
-            law, rows = (
-                backup_of(laws, cell, laws.anchors[cell].copy()),
-                np.flatnonzero(cells == cell),
-            )
+            law = backup_of(laws, cell, laws.anchors[cell].copy())
+            rows = np.flatnonzero(cells == cell)
             for batch in np.array_split(rows, -(-len(rows) // BATCH)):
                 setpoints = setpoints_at(laws, cell, coords[batch])
                 boxes = self.boxes_around(states[batch], self.rounding, setpoints)

@@ -92,11 +92,9 @@ class _Loop:
 
     def __init__(self, jacobian: Array, gain: Array, scale: Array, frozen: Array) -> None:
         n, m = len(jacobian), len(gain)
-        plant, self.inputs, self.pushes = (
-            jacobian[:, :n] * scale,
-            jacobian[:, n : n + m],
-            jacobian[:, n:],
-        )
+        plant = jacobian[:, :n] * scale
+        self.inputs = jacobian[:, n : n + m]
+        self.pushes = jacobian[:, n:]
         self.gain, self.matrix = gain, plant + self.inputs @ gain
         self.size = abs(plant) + abs(self.inputs) @ abs(gain)
         self.outputs = np.vstack([np.eye(n), gain, gain @ self.matrix])

@@ -18,10 +18,8 @@ def chain_commands(model: LinearModel, own: Array, earlier: Array, newest: Array
         model.switches[0, j] = model.switches[1, j] = 0.0
         if newest[j, 0] <= newest[j, 1]:
             first, between = (own[j, 0] + own[j, 1]) / 2, (earlier[j, 0] + earlier[j, 1]) / 2
-            last, size = (
-                (newest[j, 0] + newest[j, 1]) / 2,
-                abs(model.inputs[j, 1]) + model.inputs[j, 2],
-            )
+            last = (newest[j, 0] + newest[j, 1]) / 2
+            size = abs(model.inputs[j, 1]) + model.inputs[j, 2]
             width = max(
                 own[j, 1] - own[j, 0], earlier[j, 1] - earlier[j, 0], newest[j, 1] - newest[j, 0]
             )
@@ -29,10 +27,8 @@ def chain_commands(model: LinearModel, own: Array, earlier: Array, newest: Array
                 abs(between - first) + abs(last - between) + width
                 < 2 * LONGEST_CHAIN * model.inputs[j, 2]
             ):
-                model.switches[0, j], model.switches[1, j] = (
-                    (between - first) / 2,
-                    (last - between) / 2,
-                )
+                model.switches[0, j] = (between - first) / 2
+                model.switches[1, j] = (last - between) / 2
                 model.means[j, 0] = (first + last) / 2 - model.inputs[j, 1]
                 model.means[j, 1] = width / 2 + SUMMATION * size
     return newest[0, 0] <= newest[0, 1]
@@ -54,15 +50,11 @@ def narrow_ranges(gain: Array, model: LinearModel) -> None:
         for j in range(len(model.inputs)):
             push = jacobian[i, n + j]
             middle += push * (model.inputs[j, 1] + model.means[j, 0] - model.point[n + j])
-            radius, size = (
-                radius + abs(push) * model.means[j, 1],
-                size + abs(push) * model.inputs[j, 2],
-            )
+            radius += abs(push) * model.means[j, 1]
+            size += abs(push) * model.inputs[j, 2]
             if j < len(gain):
-                first, second = (
-                    first + push * model.switches[0, j],
-                    second + push * model.switches[1, j],
-                )
+                first += push * model.switches[0, j]
+                second += push * model.switches[1, j]
         radius += abs(first) + abs(second) + 4 * SUMMATION * (radius + size)
         model.ranges[i, 0] = max(model.ranges[i, 0], middle - radius)
         model.ranges[i, 1] = min(model.ranges[i, 1], middle + radius)

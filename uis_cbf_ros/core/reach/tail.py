@@ -122,10 +122,8 @@ def _fill_domain(
         ranges[i, 0], ranges[i, 1] = low, high
         if i < len(law.setpoint):
             roundoff = SUMMATION * (abs(law.setpoint[i]) + high - low) + TINY
-            domain[i, 0], domain[i, 1] = (
-                law.setpoint[i] + low - roundoff,
-                law.setpoint[i] + high + roundoff,
-            )
+            domain[i, 0] = law.setpoint[i] + low - roundoff
+            domain[i, 1] = law.setpoint[i] + high + roundoff
         if i < len(now.box) and response.frozen[i]:
             domain[i, 0], domain[i, 1] = now.box[i, 0], now.box[i, 1]
     for k in range(len(plant.disturbances)):

@@ -340,10 +340,8 @@ def _gather_command_rates(record: Record, last: int, age: float, guess: Guess) -
         row = last
         while row > 0 and record.ends[row] >= start:
             seconds = record.ends[row] - max(record.ends[row - 1], start) + roundoff
-            low, high = (
-                min(low, record.command_rates[row, j, 0]),
-                max(high, record.command_rates[row, j, 1]),
-            )
+            low = min(low, record.command_rates[row, j, 0])
+            high = max(high, record.command_rates[row, j, 1])
             fall += seconds * min(record.command_rates[row, j, 0], 0.0)
             rise += seconds * max(record.command_rates[row, j, 1], 0.0)
             row -= 1

@@ -28,10 +28,8 @@ class StepBudget:
         """The margin of one of its tubes."""
         ahead.limit_effort(self._seconds - self._spent if self._limits_tubes else None)
         margin, seconds = tube(*arguments, **keywords), ahead.seconds
-        self._spent, self._expected = (
-            self._spent + seconds,
-            max(seconds, FORGETTING * self._expected),
-        )
+        self._spent += seconds
+        self._expected = max(seconds, FORGETTING * self._expected)
         return margin
 
     def affords(self, tubes: int) -> bool:

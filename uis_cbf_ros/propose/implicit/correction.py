@@ -27,10 +27,8 @@ class Correction:
         problem, self._inputs = frame.problem, frame.inputs
         self._slope = min(slope or np.inf, 1 / (HORIZON * problem.timing.age))
         self._qp = NearestCommand(*frame.input_rows())
-        self._saturate, self._rounds = (
-            problem.input_set.nearest,
-            1 if problem.is_affine else CHORDS,
-        )
+        self._saturate = problem.input_set.nearest
+        self._rounds = 1 if problem.is_affine else CHORDS
         self._program = Program.of(frame, 0, False)
         self._only_slows = problem.scan is not None  # a swerve would surprise the driver
         self.reset()

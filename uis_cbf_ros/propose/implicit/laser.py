@@ -5,10 +5,11 @@ import cmath
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, some_corners
-from uis_cbf_ros.core.implicit.choice import Numerics, computed_by
+from uis_cbf_ros.core.implicit.choice import TO_THE_END, Numerics, computed_by
 from uis_cbf_ros.core.implicit.member import ImplicitMember
 from uis_cbf_ros.core.implicit.recovery import leads_away_from_hits, path_of
-from uis_cbf_ros.core.implicit.shield import TO_THE_END, Evidence, ImplicitShield
+from uis_cbf_ros.core.implicit.shield import ImplicitShield
+from uis_cbf_ros.core.implicit.tubes import Evidence
 from uis_cbf_ros.core.laser.constraint import Motion
 from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, GAP
 from uis_cbf_ros.core.problem.problem import Problem
@@ -41,8 +42,8 @@ class LaserAdvice:
 
     def __init__(self, shield: ImplicitShield, index: int) -> None:
         assert shield.laser is not None
-        self._shield, self._laser, self._reach = shield, shield.laser, shield.frames[index][-1]
-        self._is_only_frame = len(shield.frames[index]) == 1
+        self._shield, self._laser, frames = shield, shield.laser, shield.tubes[index].frames
+        self._reach, self._is_only_frame = frames[-1], len(frames) == 1
         self._pose, self._parts = list(self._laser.scanning.pose), self._laser.scanning.discs
         self._unit = float(shield.members[index].laws.units[self._pose[0]])
         self._standoff = self._laser.standoff + self._laser.scanning.range_error
@@ -97,10 +98,8 @@ class LaserAdvice:
     def _quickest(self, member: ImplicitMember) -> Numerics:
         """With tubes of boxes alone, if they are as tight on stops from high speeds."""
         domain, usual = member.frame.problem.domain, _numerics(member)
-        law, boxed = (
-            backup_of(member.laws, 0, member.laws.anchors[0]),
-            usual._replace(is_boxed=True),
-        )
+        law = backup_of(member.laws, 0, member.laws.anchors[0])
+        boxed = usual._replace(is_boxed=True)
         for state in some_corners(domain / 2, 8) + domain.mean(1) / 2:
             box = self._reach.boxes_around(state, self._reach.plant.errors, law.setpoint)
             box[self._pose] = 0.0

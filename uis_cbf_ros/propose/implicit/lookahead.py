@@ -10,7 +10,8 @@ from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.gate import Gate
 from uis_cbf_ros.core.implicit.choice import Choice
 from uis_cbf_ros.core.implicit.recovery import path_of
-from uis_cbf_ros.core.implicit.shield import Evidence, ImplicitShield
+from uis_cbf_ros.core.implicit.shield import NO_EVIDENCE, ImplicitShield
+from uis_cbf_ros.core.implicit.tubes import Evidence
 from uis_cbf_ros.core.reach.laws import BackupLaw, backup_of
 from uis_cbf_ros.core.reach.reachability import FULL_EFFORT
 from uis_cbf_ros.core.reach.tube import MOST_STEPS, Effort
@@ -38,7 +39,7 @@ class Lookahead:
 
     def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield, index: int) -> None:
         self._gate, self._shield, self.index = gate, shield, index
-        self.member, self._frames = shield.members[index], shield.frames[index]
+        self.member, self._frames = shield.members[index], shield.tubes[index].frames
         frame, laws = self.member.frame, self.member.laws
         self.tubes, self.brakes = TubeSearch(frame.problem, laws.units), bool(laws.hulls.size)
         self._laser = LaserAdvice(shield, index) if shield.laser else None
@@ -53,6 +54,8 @@ class Lookahead:
         self._names = [(names or [""] * 2 * frame.n) + sectors for names in self._names]
         self._halves, self._jitter = frame.inputs.half, 2 * frame.problem.sensor_error
         self._cells = [backup_of(laws, *each) for each in enumerate(laws.anchors)]
+        for law in self._cells:  # takes milliseconds, so it must not wait for a step
+            self._frames[0].response(law)
         self._stored, self._coords, self._nudge = np.zeros((3, 1, laws.spans.shape[1]))
         self._following, self._effort = np.zeros((frame.n, frame.n)), FULL_EFFORT
         self._may_move, self._opening, self._guides = False, 0, list[Guide]()
@@ -122,7 +125,7 @@ class Lookahead:
 
     def command(self) -> Array:
         """The law's own."""
-        return self.law.command(self.tubes.offset(self.law, self._shield.state))
+        return self.tubes.command(self.law, self._shield.state)
 
     def check_backup(self, floor: float = -np.inf) -> float:
         """The margin of the law alone, with nothing in flight. The tube goes on down to `floor`."""
@@ -139,19 +142,17 @@ class Lookahead:
 
     def try_out(self, command: Array | None, in_flight: Array | None, floor: float = 0.0) -> float:
         """The margin that an offer would have."""
-        shield, choice = (
-            self._shield,
-            self.choice._replace(effort=self._effort._replace(floor=floor)),
-        )
+        shield, tubes = self._shield, self._shield.tubes[self.index]
+        choice = self.choice._replace(effort=self._effort._replace(floor=floor))
         start = shield.start(self.law, None if command is None else command.tolist(), in_flight)
-        traces = shield.traces(choice, self.law, start)
-        margin = shield.margin(self.index, traces) if self._laser else traces[0].margin
+        traces = tubes.compute(choice, self.law, start)
+        margin = tubes.margin(traces) if self._laser else traces[0].margin
         return self._note(Evidence(traces, margin), bool(start.others))
 
     def offer(self, command: Array | None, **changes: Any) -> float:
         """The margin, which is >= 0 if the gate has accepted the command. None is the law's own."""
         choice = self.choice._replace(**{"effort": self._effort, **changes})
-        self._shield.last = Evidence([], -np.inf)
+        self._shield.last = NO_EVIDENCE
         is_accepted = self._gate.offer(None if command is None else command.tolist(), choice)
         margin = self._note(self._shield.last, True)
         return margin if is_accepted or margin < 0 else -1e-9

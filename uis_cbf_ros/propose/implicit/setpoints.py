@@ -35,9 +35,6 @@ class Shifts(NamedTuple):
     box: Array  # (n, 2)
 
 
-NO_AIMS = Setpoints(np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((0, 0)), np.zeros(0))
-
-
 def new_shifts(n: int, steps: int) -> Shifts:
     return Shifts(np.zeros((n + 1, steps, n)), np.zeros(n), np.zeros((n, 2)))
 

@@ -93,10 +93,8 @@ class Sensitivities:
     def boosts_for(self, choice: Boosting) -> Boosts:
         change = np.append(choice.coords - self._choice.coords, choice.pushes - self._choice.pushes)
         middles = self._course.middles + np.tensordot(change, self._effects, 1)
-        triggers, used = (
-            self._triggers(self._course._replace(middles=middles)),
-            choice.pushes.any(1),
-        )
+        triggers = self._triggers(self._course._replace(middles=middles))
+        used = choice.pushes.any(1)
         parts = choice.pushes * self._halves, triggers.normals, triggers.thresholds
         # Another layout would have Numba compile the tube anew.
         return Boosts(*(np.ascontiguousarray(part[used]) for part in parts))

@@ -151,10 +151,8 @@ class LawTuner:
         tubes = self._tubes
         search = partial(after_unknown_input, tubes) if self._has_unknown_input else tubes.search
         found = search(laws, states, -self._near_miss)
-        margins, (seconds, spent) = (
-            found.margins,
-            tubes.seconds_for(np.array([found.steps, found.spent]), int(laws.memory)),
-        )
+        margins = found.margins
+        seconds, spent = tubes.seconds_for(np.array([found.steps, found.spent]), int(laws.memory))
         self.seconds += float((spent - tubes.seconds_for(0)).sum())
         cost = seconds / (settings.TUBE_BUDGET * self._frame.problem.timing.period)
         near = 0.4 * (1 + margins / self._near_miss).clip(0) * (margins != UNFINISHED)
