@@ -13,7 +13,7 @@ from uis_cbf_ros.cli.arguments import parser
 from uis_cbf_ros.cli.new_arm import new_arm
 from uis_cbf_ros.cli.terminal import say
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.pictures.runs import draw_runs
+from uis_cbf_ros.pictures.arms import draw_arm_runs
 from uis_cbf_ros.robots.files import PROBLEM
 from uis_cbf_ros.simulation.mujoco_arm import MujocoArm, Outcome, new_arm_options
 
@@ -27,13 +27,17 @@ def demo_arm(picture: Path, seconds: float | None) -> int:
         with tempfile.TemporaryDirectory(prefix="uis_cbf_demo_") as folder:
             certificate = arm_certificate(new_arm_options(commands), Path(folder))
         arm = MujocoArm(commands)
-        nominals = arm.hostile_commands(seconds or _SECONDS, seed=1)
+        nominals = arm.hostile_commands(seconds or _SECONDS, seed=0)
         unfiltered, (filtered, share) = arm.run(nominals), run_filtered(arm, certificate, nominals)
+        steps = f"{share * len(nominals):.0f} of {len(nominals)}"
         say(f"Hostile {commands} commands, judged by MuJoCo's contacts:")
         say(f"  Without the filter: {_fate(unfiltered)}.")
-        say(f"  With the filter:    {_fate(filtered)}; {share:.1%} of the steps were guaranteed.")
+        say(f"  With the filter:    {_fate(filtered)}; {steps} steps were guaranteed.")
         is_safe &= not (filtered.contacts or filtered.passed_a_limit)
-    draw_runs(certificate, unfiltered.run, filtered.run, picture)
+    assert certificate.problem.bodies
+    draw_arm_runs(
+        certificate.problem, certificate.problem.bodies, unfiltered.run, filtered.run, picture
+    )
     say(f"Picture: {picture}")
     return 0 if is_safe else 1
 
@@ -64,6 +68,7 @@ def _fate(outcome: Outcome) -> str:
     if not outcome.contacts:
         return f"no contact{limit}"
     (pair, time), *others = outcome.contacts.items()
-    return f"{pair} touched after {time:.3g} s" + f", and then {len(others)} more pairs" * bool(
-        others
+    return (
+        f"{pair} touched after {time:.3g} s"
+        + f"; {len(outcome.contacts)} pairs did in all" * bool(others)
     )
