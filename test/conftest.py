@@ -22,7 +22,7 @@ def pytest_sessionstart(session):
     """Compile the kernels of both kinds, side by side, or each of pytest's workers would."""
     if getattr(session.config.option, "numprocesses", None):
         script = "import sys, uis_cbf_ros as u; u.SafetyFilter(u.Certificate.load(sys.argv[1]))"
-        files = (Path(__file__).parent / "barrier" / name for name in KERNEL_USERS)
+        files = (Path(__file__).parent / "released" / name for name in KERNEL_USERS)
         for process in [subprocess.Popen([sys.executable, "-c", script, file]) for file in files]:
             process.wait()
 
@@ -57,7 +57,7 @@ def cartpole_file(tmp_path_factory):
 @pytest.fixture(scope="session")
 def polytopes_file():
     """The cart-pole's certificate as release 0.1.0 wrote it: polytopes, with overrides."""
-    return Path(__file__).parent / "barrier" / "cartpole_polytopes.npz"
+    return Path(__file__).parent / "released" / "cartpole_polytopes.npz"
 
 
 @pytest.fixture(scope="session")

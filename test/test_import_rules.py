@@ -92,7 +92,7 @@ def test_a_running_filter_has_loaded_nothing_heavy():
         "SafetyFilter(c := Certificate.load(sys.argv[1])).step(c.problem.domain.mean(1), None)\n"
         "print(*sys.modules)"
     )
-    stored = Path(__file__).parent / "barrier" / "format1.npz"
+    stored = Path(__file__).parent / "released" / "format1.npz"
     modules = subprocess.check_output([sys.executable, "-c", script, stored], text=True).split()
     assert "uis_cbf_ros.propose.qp" in modules
     assert not (HEAVY | ROS | {"uis_cbf_ros.synthesis"}) & set(modules)

@@ -10,7 +10,7 @@ from uis_cbf_ros import Certificate, Problem
 from uis_cbf_ros.cli import main
 from uis_cbf_ros.core.problem.frame import Frame
 
-STORED = Path(__file__).parents[1] / "barrier" / "format1.npz"
+STORED = Path(__file__).parents[1] / "released" / "format1.npz"
 TIMING = "timing: {period: 0.005, delay: 0.002}"
 
 

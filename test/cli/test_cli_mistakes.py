@@ -7,7 +7,7 @@ import pytest
 
 from uis_cbf_ros.cli import main
 
-STORED = Path(__file__).parents[1] / "barrier" / "format1.npz"
+STORED = Path(__file__).parents[1] / "released" / "format1.npz"
 PROBLEM = """\
 states:
   x: [-1, 1]

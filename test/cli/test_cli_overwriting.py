@@ -12,7 +12,7 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.pictures.canvas import is_own_picture, picture
 from uis_cbf_ros.synthesis.command import synthesize_to_file
 
-STORED = Path(__file__).parents[1] / "barrier" / "format1.npz"
+STORED = Path(__file__).parents[1] / "released" / "format1.npz"
 MAP = "{image: %s, resolution: 1, origin: [-20, -15, 0], occupied_thresh: 0.65, free_thresh: 0.25}"
 SOURCES = ("robot.yaml", "lab.yaml", "lab.png", "masks/keep_out.yaml", "masks/keep_out.pgm")
 

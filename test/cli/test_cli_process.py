@@ -11,7 +11,7 @@ import pytest
 
 from uis_cbf_ros import Certificate
 
-STORED = Path(__file__).parents[1] / "barrier" / "format1.npz"
+STORED = Path(__file__).parents[1] / "released" / "format1.npz"
 PROGRAM = [sys.executable, "-m", "uis_cbf_ros"]
 
 

@@ -24,11 +24,11 @@ from uis_cbf_ros.propose.implicit.lookahead import Lookahead
 TESTS = Path(__file__).parents[1]
 MAPS = TESTS.parent / "config" / "maps"
 STORED = {
-    "mesh": "barrier/format1.npz",
-    "polytopes": "barrier/cartpole_polytopes.npz",
-    "halting polytopes": "barrier/format2.npz",
-    "settling": "barrier/format3_settling.npz",
-    "braking": "barrier/format3_braking.npz",
+    "mesh": "released/format1.npz",
+    "polytopes": "released/cartpole_polytopes.npz",
+    "halting polytopes": "released/format2.npz",
+    "settling": "released/format3_settling.npz",
+    "braking": "released/format3_braking.npz",
     "map": "released/map.npz",
     "product": "released/lifter.npz",
     "noisy product": "released/product.npz",

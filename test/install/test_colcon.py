@@ -51,7 +51,9 @@ def test_a_linked_build_finds_its_examples_and_runs_its_tests(environment, sourc
     load = "from uis_cbf_ros import Problem; print(Problem.load('cartpole').name)"
     assert run_sourced(environment, environment.python, "-c", load) == "cartpole\n"
     assert "synthesize" in run_sourced(environment, "uis-cbf", "--help")
-    colcon(environment, "test", "--paths", source, "--pytest-args", "test/model/test_graph.py")
+    colcon(
+        environment, "test", "--paths", source, "--pytest-args", "test/core/problem/test_graph.py"
+    )
     summary = colcon(environment, "test-result")
     assert "0 errors, 0 failures" in summary
     assert "Summary: 0 tests" not in summary

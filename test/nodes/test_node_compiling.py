@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from ros_rig import open_rig
 
-IMPLICIT = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
+IMPLICIT = Path(__file__).parents[1] / "released" / "format3_settling.npz"
 
 # Like LLVM, but for ever: native code in which Python runs no signal handler.
 ENDLESS_COMPILATION = """

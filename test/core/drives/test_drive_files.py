@@ -20,7 +20,7 @@ from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.reading.writer import with_text
 
-STORED = Path(__file__).parents[1] / "barrier" / "format4_base.npz"
+STORED = Path(__file__).parents[2] / "released" / "format4_base.npz"
 BASE = """
 states: {x: [-2, 2], y: [-2, 2], yaw: [-pi, pi], v: [-1, 1], w: [-2, 2]}
 periodic: [yaw]

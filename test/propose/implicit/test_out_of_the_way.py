@@ -121,7 +121,7 @@ timing: {period: 0.02, delay: 0.01}
         ("released/lifter.npz", [0.7, 0, 0, 0, 0], [0, 0.4, 0], 4, "constraint 'x - y <= 1'"),
         ("released/lifter.npz", [1.3, -2, 0, 0, 0], [0.4, 0, 0], 1, "lift <= 1.5"),
         ("released/lifter.npz", [0.7, 0, 2.5, -3.14, 0], [0, 1, 0], 1.5, "v <= 1"),
-        ("barrier/format3_braking.npz", [1, 0, 0, 0, 0], [0, 0], 0.2, None),
+        ("released/format3_braking.npz", [1, 0, 0, 0, 0], [0, 0], 0.2, None),
     ],
 )
 def test_the_reason_names_the_limit_that_changes_a_command(file, start, command, seconds, limit):

@@ -18,8 +18,8 @@ from uis_cbf_ros.core.reach.laws import Laws, backup_of
 from uis_cbf_ros.core.reach.terminal import has_arrived
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 
-RELEASED = Path(__file__).parents[1] / "released"
-SETTLING = Path(__file__).parents[1] / "barrier" / "format3_settling.npz"
+RELEASED = Path(__file__).parents[2] / "released"
+SETTLING = Path(__file__).parents[2] / "released" / "format3_settling.npz"
 
 
 def test_a_stored_product_keeps_the_constraint_of_its_implicit_set():

@@ -12,7 +12,7 @@ from uis_cbf_ros import Certificate, InputError
 from uis_cbf_ros.cli import main
 from uis_cbf_ros.reading.archive import checksum
 
-STORED = Path(__file__).with_name("format1.npz")
+STORED = Path(__file__).parent / "released" / "format1.npz"
 WITH_OVERRIDES = STORED.with_name("format2.npz")
 
 _NUMBERS = [0, 1, -1, 0.5, 1e-300, 1e-29, 1e-12, 99, 1e5, 1e300, np.inf, np.nan]

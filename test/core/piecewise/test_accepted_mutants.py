@@ -123,7 +123,7 @@ def mutant_of(members, random):
     "make",
     [
         lambda: synthesize(Problem.parse(SLIDER), jobs=1),
-        lambda: Certificate.load(Path(__file__).parents[2] / "barrier" / "format2.npz"),
+        lambda: Certificate.load(Path(__file__).parents[2] / "released" / "format2.npz"),
     ],
     ids=["one state", "a mesh and a polytope"],
 )

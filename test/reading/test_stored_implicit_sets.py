@@ -8,7 +8,7 @@ from forgery import mutant, use
 
 from uis_cbf_ros import Certificate, SafetyFilter, verify
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parents[1] / "released"
 SETTLING, BRAKING = FOLDER / "format3_settling.npz", FOLDER / "format3_braking.npz"
 
 

@@ -13,7 +13,7 @@ from uis_cbf_ros.core.implicit.plan import ImplicitPlan
 from uis_cbf_ros.core.implicit.shield import ImplicitShield
 from uis_cbf_ros.core.reach.laws import nearest_setpoints
 
-TESTS = Path(__file__).parents[1]
+TESTS = Path(__file__).parents[2]
 TICKS = 10  # in a period
 INTEGRATION = 1e-5
 
@@ -80,7 +80,7 @@ def runs(file, has_clock):
 
 @pytest.mark.parametrize("has_clock", [True, False])
 @pytest.mark.parametrize(
-    "file", ["released/product.npz", "released/map.npz", "barrier/format3_settling.npz"]
+    "file", ["released/product.npz", "released/map.npz", "released/format3_settling.npz"]
 )
 def test_resumed_plans_hold_the_true_path(file, has_clock):
     worst, counts = runs(file, has_clock)
