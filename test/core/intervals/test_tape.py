@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from uis_cbf_ros import Problem
-from uis_cbf_ros.core.intervals.affine_forms import ERROR, SLOPES, VALUE, fill_forms
+from uis_cbf_ros.core.intervals.affine_forms import ERROR, PARTIALS, VALUE, fill_forms
 from uis_cbf_ros.core.intervals.tape import tape_of
 
 FUNCTIONS = ("sin", "cos", "tan", "atan", "tanh", "exp", "log", "sqrt", "atan2")
@@ -51,7 +51,9 @@ def test_the_range_and_the_form_hold_every_value(expression):
                 exact = eval(expression, NAMES | {"a": a, "b": b})
                 offsets = a - box[0].mean(), b - box[1].mean()
                 assert low <= exact <= high
-                assert abs(exact - form[VALUE] - mpmath.fdot(form[SLOPES:], offsets)) <= form[ERROR]
+                assert (
+                    abs(exact - form[VALUE] - mpmath.fdot(form[PARTIALS:], offsets)) <= form[ERROR]
+                )
 
 
 @pytest.mark.parametrize("expression", SMOOTH)

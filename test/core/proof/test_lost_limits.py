@@ -56,7 +56,7 @@ def test_only_the_owners_of_a_graph_make_functions_of_node_numbers():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Function"
     }
-    assert makers == {"graph.py", "scope.py"}
+    assert makers == {"assumptions.py", "graph.py", "scope.py"}
 
 
 def wheel(reach):
