@@ -25,11 +25,7 @@ class DrivenJoints:
         self._figures = np.zeros((len(table), 4))
         self._flight = axis.Flight(self._figures, self._period)
         table[:, ramp.TOP : ramp.TOP + 2] = self._inputs * SIDES
-        table[:, ramp.ACCELERATION] = [drive.acceleration for drive in problem.drives]
-
-    @property
-    def delay(self) -> float:
-        return max(self._figures[:, axis.DELAY].tolist())
+        self._take_figures()
 
     def begin(self, state: Command, is_unbroken: bool) -> bool:
         """Start afresh. Unless the last command was sent just now, go on from the arm's speed."""
@@ -71,4 +67,5 @@ class DrivenJoints:
             figures[:, axis.LAG],
             1 + figures[:, axis.GAIN_ERROR],
         )
+        self.delay = float(figures[:, axis.DELAY].max())
         table[:, ramp.HOLD] = self._period + figures[:, axis.DELAY]

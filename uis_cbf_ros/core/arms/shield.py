@@ -42,6 +42,7 @@ class ArmShield:
         self._problem, self._period = problem, problem.timing.period
         self._errors = problem.sensor_error[member.positions]
         self._turns = (problem.periodic * np.ptp(problem.domain, axis=1))[member.positions]
+        self._states = member.positions
         self._inputs = problem.input_set.bounds * SIDES
         self._has_turns = bool(self._turns.any())
         self._steepest, self._anywhere = (
@@ -62,7 +63,8 @@ class ArmShield:
         self._is_observed = self._is_planned = self.is_first = False
 
     def observe(self, state: Command, time: float | None, plan: ArmPlan | None) -> Alarm | None:
-        before, self.positions = self.positions, self._problem.wrap(state)[self.member.positions]
+        wrapped = self._problem.wrap(state).tolist() if self._has_turns else state
+        before, self.positions = self.positions, np.array([wrapped[i] for i in self._states])
         seconds = None if time is None or self._time is None else time - self._time
         self._time, self._is_observed, self.has_state, self.is_first = time, True, True, False
         gap = self._period if seconds is None or self._age is None else min(seconds, self._period)
@@ -77,7 +79,7 @@ class ArmShield:
         alarm = self.joints.observe(state, seconds, self._age) or (Alarm("") if was_blind else None)
         plan = None if alarm and alarm.voids_plan else plan
         if (stray := self._locate(plan)) >= 0:
-            alarm, plan = jump_in(self._problem.state_names[self.member.positions[stray]]), None
+            alarm, plan = jump_in(self._problem.state_names[self._states[stray]]), None
             self._locate(None)
         ramp.brake(self.table, plan.seconds if plan else self._steepest, self.braking)
         if (finding := self.joints.monitor.finding) and not (alarm and alarm.is_jump):
@@ -148,15 +150,18 @@ class ArmShield:
 
     def record(self, command: Command) -> None:
         sent = np.array(command)
-        self.table[:, ramp.LAST] = self._table_for(sent)[:, ramp.LAST]
+        if self.may_start_at(sent):
+            self.table[:, ramp.LAST] = sent
         ramp.record(self.table, sent)
         self.joints.record(command)
         self._is_observed = self.is_first = False
 
     def may_start_at(self, command: Array) -> bool:
         """A servo's earlier target is unknown at first. It may be any near to where it stands."""
-        room = self._errors + self.table[:, ramp.TRACKING]
-        return self.is_first and bool((abs(command - self.positions) <= room).all())
+        if not self.is_first:
+            return False
+        room = self._errors + self.table[:, ramp.TRACKING] + ramp.ROUNDING
+        return bool((abs(command - self.positions) <= room).all())
 
     def _table_for(self, command: Array) -> Array:
         if not self.may_start_at(command):
@@ -166,7 +171,8 @@ class ArmShield:
         return table
 
     def _seconds(self, backup: Backup) -> Array:
-        return np.resize(np.array(backup.seconds, float), len(self.table))
+        seconds = np.array(backup.seconds, float)
+        return seconds if seconds.shape == self._steepest.shape else self._steepest
 
     def _locate(self, plan: ArmPlan | None) -> int:
         box, self._is_planned = self._anywhere, False

@@ -21,7 +21,7 @@ from uis_cbf_ros.propose.options import Options
 
 # The arm stops so far short, in each joint. From there it has room to back away by proof.
 STANDOFF, LEAST_STANDOFF = 1.5, 0.0005  # times the sensor's error; radians or metres
-HALVINGS_PER_SECOND = 40_000  # of the period: those of one step take about a quarter of it
+EFFORT_PER_SECOND, LEAST_EFFORT = 40_000, 150  # runs of GJK, which take about a fifth of a period
 LEAST_SHARE, BISECTIONS = 1 / 32, 3
 NO_PROOF = np.zeros((0, 4))
 TOO_SUDDEN = "the nominal command is past a joint's speed or acceleration"
@@ -51,21 +51,23 @@ class ArmProposer:
         self._limits, count = ends - self._standoff[:, None], len(positions)
         names = shield.member.limits.names
         self._limit_names = [names[2 * state + side] for state in positions for side in (0, 1)]
+        pairs = shield.member.clearance.names if shield.member.clearance else ()
+        self._too_near, self._slid_along = [f"{pair} are too near" for pair in pairs], ""
         self._takes_positions = bool(problem.servos)
         self._planes = problem.bodies and Planes(problem.bodies, count)
         self._sliding = Sliding(shield.table, self._limits, self._standoff)
-        self._budget = max(int(HALVINGS_PER_SECOND * problem.timing.period), 100)
+        self._budget = max(int(EFFORT_PER_SECOND * problem.timing.period), LEAST_EFFORT)
         self._goals, self._out = np.full((2, count), np.nan), np.zeros((4, count))
-        self._halvings, self._reason, self._is_proven = 0, "", False
+        self._effort, self._reason, self._is_proven = 0, "", False
 
     def reset(self, is_restart: bool) -> None:
-        self._goals[:] = np.nan
+        self._goals[:], self._slid_along = np.nan, ""
         self._sliding.reset()
         if self._planes:
             self._planes.reset()
 
     def propose(self, wanted: Command | None) -> Report:
-        self._halvings, self._reason, self._is_proven = self._budget, "", False
+        self._effort, self._reason, self._is_proven = self._budget, "", False
         if wanted is None:
             self._goals[:] = np.nan
             self._renew()
@@ -76,14 +78,19 @@ class ArmProposer:
             if self._offer(self._standoff / 100):
                 return self._report(Status.PASSED)
         speeds = self._speeds_for(goal)
-        self._steer(speeds, 1.0, goal)
-        if self._offer(self._standoff):
-            return self._report(Status.CORRECTED, goal)
+        near = self._near(speeds) if self._slid_along else None
+        # The first bit of a harmful command is often safe, so trying that in a slide would chatter.
+        if not (near and self._sliding.is_too_fast(near, speeds)):
+            self._slid_along = ""
+            self._steer(speeds, 1.0, goal)
+            if self._offer(self._standoff):
+                return self._report(Status.CORRECTED, goal)
+        self._reason = self._slid_along or self._reason
         if not self._renew():
+            self._slid_along = ""
             return self._recover(speeds, goal)
-        return self._report(
-            Status.CORRECTED if self._correct(speeds, goal) else Status.FALLBACK, goal
-        )
+        is_found = self._correct(near or self._near(speeds), speeds, goal)
+        return self._report(Status.CORRECTED if is_found else Status.FALLBACK, goal)
 
     def _speeds_for(self, goal: Array) -> Array:
         if not self._takes_positions:
@@ -105,13 +112,13 @@ class ArmProposer:
         """The command that was steered last."""
         command, seconds, proof = self._out[0], self._out[1], NO_PROOF
         shield, planes = self._shield, self._planes
-        if planes and shield.member.clearance:
+        if planes:
             if (box := shield.reach(command, seconds)) is None:
                 return False
-            proof = planes.prove(box[: len(pad)] + pad[:, None] * SIDES, self._halvings // 2)
-            self._halvings -= planes.halvings
+            proof = planes.prove(box[: len(pad)] + pad[:, None] * SIDES, 2 * self._effort // 3)
+            self._effort -= planes.spent
             if planes.blocking >= 0:
-                self._reason = f"{shield.member.clearance.names[planes.blocking]} are too near"
+                self._reason = self._too_near[planes.blocking]
                 return False
         if self._gate.offer(command.tolist(), Backup(seconds, proof, pad)):
             self._is_proven = True
@@ -128,9 +135,10 @@ class ArmProposer:
             return self._offer(self._standoff / 100) or not self._gate.may_recover
         return True
 
-    def _correct(self, speeds: Array, goal: Array) -> bool:
-        near, reason = self._near(speeds), self._reason
+    def _correct(self, near: Near | None, speeds: Array, goal: Array) -> bool:
+        reason = self._reason
         if near and not self._together:
+            reason = self._slid_along = self._too_near[near.pairs[near.rooms.argmin()]]
             speeds = self._sliding.slide(near, speeds)
         is_leaving = near is not None and self._sliding.is_leaving(near, speeds)
         found = self._bisect(speeds, goal, is_leaving)
@@ -156,6 +164,8 @@ class ArmProposer:
             return False
         command = self._out.copy()
         for _ in range(BISECTIONS):
+            if self._effort < self._budget / 4:
+                break
             if holds(share := (good + bad) / 2):
                 good, command = share, self._out.copy()
             else:
@@ -191,6 +201,6 @@ class ArmProposer:
         if not (self._is_proven or self._gate.plan):
             return Status.OUTSIDE, -1.0, self._reason
         sent = self._out[0] if status is Status.CORRECTED else self._shield.braking
-        if status is Status.PASSED or goal is not None and (sent == goal).all():
+        if status is Status.PASSED or goal is not None and sent.tolist() == goal.tolist():
             return Status.PASSED, self._shield.margin, ""
         return status, self._shield.margin, self._reason or TOO_SUDDEN

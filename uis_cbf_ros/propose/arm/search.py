@@ -35,13 +35,15 @@ from uis_cbf_ros.core.bodies.planes import (
     split,
 )
 from uis_cbf_ros.core.compiled import compiled, large_part
-from uis_cbf_ros.core.problem.bodies import FRAME, SLIDES, VARIABLE, Bodies
+from uis_cbf_ros.core.problem.bodies import FRAME, PARENT, SLIDES, VARIABLE, Bodies
 from uis_cbf_ros.propose.arm.gjk import NEAREST, separate
 
 ROWS, CONTACTS = 2**15, 512
-HALVINGS = 200  # of one proof, where no period bounds them
+EFFORT = 1000  # runs of GJK after which a proof halves no more, where no period bounds that
+SLIM = 0.01  # of the way that a box moves a hull; a smaller gap would take too many halvings
 COARSE, FINE = 0.01, 1e-6  # GJK's relative tolerances
 _PAIR, _GAP, _POINT, _NORMAL, _GRADIENT = 0, 1, 2, 5, 8  # the columns of a contact
+SLOPE, SWEEP, VELOCITY = range(3)  # the rows of `rates`
 
 
 class Contacts(NamedTuple):
@@ -52,6 +54,7 @@ class Contacts(NamedTuple):
     points: Array  # (k, 3): on the second body, in the root's frame
     normals: Array  # (k, 3): from the first body to the second
     gradients: Array  # (k, joints): of the gaps
+    jacobians: Array  # (k, 3, joints): of the points, as seen from the first body
 
 
 class _Room(NamedTuple):
@@ -60,7 +63,7 @@ class _Room(NamedTuple):
     contacts: Array
     normals: Array  # each pair's last, in its first body's frame
     simplex: Array
-    rates: Array  # (2, variables): a gap's gradient, and what halving each would gain
+    rates: Array  # for each variable: a gap's gradient, the hull's way, and its velocity
     corner: Array
 
 
@@ -71,18 +74,18 @@ class Planes:
         self.model, self._joints = model_of(bodies), joints
         self._box = np.vstack([np.zeros((joints, 2)), bodies.ranges])
         size, pairs = self._box.size, len(bodies.pairs)
-        shapes = (STACK, BOX + size), (ROWS + pairs, 4), (CONTACTS, _GRADIENT + size // 2)
-        more = (pairs, 3), (NEAREST + 1, 3), (2, size // 2), size
+        shapes = (STACK, BOX + size), (ROWS + pairs, 4), (CONTACTS, _GRADIENT + 2 * size)
+        more = (pairs, 3), (NEAREST + 1, 3), (5, size // 2), size
         self._room = _Room(*zeros(*shapes, *more))
         self.reset()
 
     def reset(self) -> None:
         self._room.normals[:] = 0.0, 0.0, 1.0
-        self.blocking, self.halvings = -1, 0
+        self.blocking, self.spent = -1, 0
 
-    def prove(self, box: Array, halvings: int = HALVINGS) -> Array:
+    def prove(self, box: Array, effort: int = EFFORT) -> Array:
         """A proof for this box of positions, good until the next call. It ends where it fails."""
-        rows, _, self.blocking, self.halvings = self._search(box, 0.0, halvings)
+        rows, _, self.blocking, self.spent = self._search(box, 0.0, effort)
         return self._room.proof[:rows]
 
     def survey(self, box: Array, within: float = 0.0) -> tuple[Contacts, Array]:
@@ -90,8 +93,9 @@ class Planes:
         rows, count, _, _ = self._search(box, within, -1)
         found = self._room.contacts[:count].copy()
         places = found[:, _POINT:_NORMAL], found[:, _NORMAL:_GRADIENT]
-        gradients = found[:, _GRADIENT : _GRADIENT + self._joints]
-        contacts = Contacts(found[:, _PAIR].astype(int), found[:, _GAP], *places, gradients)
+        rates = found[:, _GRADIENT:].reshape(count, 4, len(self._box))[:, :, : self._joints]
+        pairs = found[:, _PAIR].astype(int)
+        contacts = Contacts(pairs, found[:, _GAP], *places, rates[:, 0], rates[:, 1:])
         return contacts, self._room.proof[:rows]
 
     def frames(self, positions: Array) -> Array:
@@ -99,24 +103,24 @@ class Planes:
         self._search(np.outer(positions, [1, 1]), -np.inf, -1)
         return self.model.poses.copy()
 
-    def _search(self, box: Array, within: float, halvings: int) -> tuple[int, int, int, int]:
+    def _search(self, box: Array, within: float, effort: int) -> tuple[int, int, int, int]:
         self._box[: self._joints] = box
-        return _search(self.model, self._box.ravel(), within, halvings, self._room)
+        return _search(self.model, self._box.ravel(), within, effort, self._room)
 
 
 @compiled
 def _search(
-    model: Model, box: Array, within: float, halvings: int, room: _Room
+    model: Model, box: Array, within: float, effort: int, room: _Room
 ) -> tuple[int, int, int, int]:
-    """Rows written, contacts found, the pair that failed or -1, and halvings. Below 0, a survey."""
+    """Rows written, contacts found, the pair that failed or -1, and the effort. Below 0, a survey."""
     stack, nodes, poses = room.stack, model.nodes, model.poses
-    row, found, halved, placed = 0, 0, 0, -1.0
+    row, found, spent, placed, slim = 0, 0, 0, -1.0, 0.0
     for pair in range(len(model.pairs)):
         begin(model, pair, box, stack)
         top, normal = 0, point(room.normals, pair)
         while top >= 0:
             if top >= len(stack) or row >= len(room.proof):
-                return row, found, pair, halved
+                return row, found, pair, spent
             if stack[top, BOX_NUMBER] != placed:
                 placed = stack[top, BOX_NUMBER]
                 place(model, stack[top, BOX:])
@@ -124,10 +128,10 @@ def _search(
             if not plane_gap(model, pair, a, b, normal, within) > within:
                 opens_a = nodes[a, END_CHILD] > nodes[a, FIRST_CHILD]
                 opens_b = nodes[b, END_CHILD] > nodes[b, FIRST_CHILD]
-                is_contact = halvings < 0 and not (opens_a or opens_b)
+                is_contact = effort < 0 and not (opens_a or opens_b)
                 n = out_of_frame(poses, nodes[a, FRAME], normal, 0.0)
                 gap, n = _best_plane(model, a, b, n, is_contact, room.simplex)
-                normal = into_frame(poses, nodes[a, FRAME], n)
+                normal, spent = into_frame(poses, nodes[a, FRAME], n), spent + 1
                 for i in range(3 if top == 0 else 0):
                     room.normals[pair, i] = normal[i]
                 if gap > within and plane_gap(model, pair, a, b, normal, within) > within:
@@ -141,15 +145,17 @@ def _search(
                     found = _note(room, found, pair, gap, n)
                 else:
                     step, placed = _rates(model, pair, a, b, n, room), -1.0
-                    if gap <= 0 or halved >= halvings or _touches(model, a, b, n, top, room):
-                        return row, found, pair, halved
-                    halved += 1
+                    if stack[top, BOX_NUMBER] == 0:
+                        slim = SLIM * room.rates[SWEEP, int(step)]
+                    if gap <= slim or spent >= effort or _worst_gap(model, a, b, n, top, room) <= slim:
+                        return row, found, pair, spent + 1
+                    spent += 1
             for i in range(3):
                 room.proof[row, i] = normal[i]
             room.proof[row, 3] = step
             top = top - 1 if step == PLANE else split(model, stack, top, step, row)
             row += 1
-    return row, found, -1, halved
+    return row, found, -1, spent
 
 
 @large_part
@@ -176,7 +182,8 @@ def _rates(model: Model, pair: int, a: int, b: int, n: Vector, room: _Room) -> f
     poses, rates = model.poses, room.rates
     centre = out_of_frame(poses, model.nodes[b, FRAME], point(model.balls, b), 1.0)
     for variable in range(rates.shape[1]):
-        rates[0, variable] = rates[1, variable] = 0.0
+        for i in range(len(rates)):
+            rates[i, variable] = 0.0
     worst, above = 0, model.nodes[a, FRAME]
     for k in model.paths[pair]:
         if k == 0:
@@ -187,21 +194,24 @@ def _rates(model: Model, pair: int, a: int, b: int, n: Vector, room: _Room) -> f
             motion = cross(axis, plus(point(room.simplex, NEAREST), -1.0, origin))
             lever = length(cross(axis, plus(centre, -1.0, origin))) + model.balls[b, 3]
             lever *= length(cross(axis, n)) + 0.1
-        rates[0, variable] += model.gears[k] * dot(n, motion) * (-1.0 if k == above else 1.0)
-        rates[1, variable] += model.swings[k] * lever
-        above = model.tree[k, 0] if k == above else above
-        worst = variable if rates[1, variable] > rates[1, worst] else worst
+        gear = -model.gears[k] if k == above else model.gears[k]
+        rates[SLOPE, variable] += gear * dot(n, motion)
+        for i in range(3):
+            rates[VELOCITY + i, variable] += gear * motion[i]
+        rates[SWEEP, variable] += model.swings[k] * lever
+        above = model.tree[k, PARENT] if k == above else above
+        worst = variable if rates[SWEEP, variable] > rates[SWEEP, worst] else worst
     return float(worst)
 
 
 @large_part
-def _touches(model: Model, a: int, b: int, n: Vector, top: int, room: _Room) -> bool:
-    """Whether the hulls touch in the box's worst corner, so that no halving can help."""
+def _worst_gap(model: Model, a: int, b: int, n: Vector, top: int, room: _Room) -> float:
+    """In the corner of the box that the gradient points away from. No halving can show more."""
     for variable in range(room.rates.shape[1]):
-        end = room.stack[top, BOX + 2 * variable + (room.rates[0, variable] < 0)]
+        end = room.stack[top, BOX + 2 * variable + (room.rates[SLOPE, variable] < 0)]
         room.corner[2 * variable] = room.corner[2 * variable + 1] = end
     place(model, room.corner)
-    return separate(model, a, b, n, 0.0, 0.5, room.simplex)[0] <= 0
+    return separate(model, a, b, n, 0.0, 0.3, room.simplex)[0]
 
 
 @large_part
@@ -213,6 +223,9 @@ def _note(room: _Room, found: int, pair: int, gap: float, n: Vector) -> int:
     table[row, _PAIR], table[row, _GAP] = pair, gap
     for i in range(3):
         table[row, _POINT + i], table[row, _NORMAL + i] = room.simplex[NEAREST, i], n[i]
-    for variable in range(room.rates.shape[1]):
-        table[row, _GRADIENT + variable] = room.rates[0, variable]
+    count = room.rates.shape[1]
+    for variable in range(count):
+        for i in range(4):
+            rate = room.rates[VELOCITY + i - 1 if i else SLOPE, variable]
+            table[row, _GRADIENT + i * count + variable] = rate
     return min(found + 1, len(table))

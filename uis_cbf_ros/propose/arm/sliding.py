@@ -11,13 +11,17 @@ from uis_cbf_ros.propose.arm.search import Planes
 from uis_cbf_ros.propose.qp import NearestCommand
 
 FLAT = 1e-6  # metres for each radian: a gradient that is zero but for GJK's tolerance
+DAMPING = 0.003  # the weight of the joints' own speeds, beside the nearest point's
+MOST_ROWS = 12
 TANGENT = 0.01  # the cosine within which a motion runs along an obstacle
 
 
 class Near(NamedTuple):
+    pairs: Array
     gradients: Array  # (k, joints): of the gaps
     rooms: Array  # the gaps, less what the errors of a joint at rest take
     standoffs: Array  # what the standoff takes
+    jacobians: Array  # (k, 3, joints): of the nearest points
 
 
 class Sliding:
@@ -26,6 +30,7 @@ class Sliding:
     def __init__(self, table: Array, limits: Array, standoff: Array) -> None:
         self._table, self._limits, self._standoff = table, limits, standoff
         self._qp = NearestCommand(np.zeros((0, len(table))), np.zeros(0))
+        self._box = np.tile(SIDES, (len(table), 1))
 
     def reset(self) -> None:
         self._qp.reset()
@@ -42,9 +47,14 @@ class Sliding:
             swing += np.minimum(abs(speeds), abs(table[:, ramp.SPEED]) + step) * self._horizons()
         contacts = planes.survey(middle[:, None] + swing[:, None] * SIDES)[0]
         sizes = abs(contacts.gradients)
-        moves = sizes.max(1) > FLAT
-        rooms = (contacts.gaps - sizes @ errors)[moves]
-        return Near(contacts.gradients[moves], rooms, sizes[moves] @ self._standoff)
+        rooms = contacts.gaps - sizes @ errors
+        parts = contacts.pairs, contacts.gradients, rooms, sizes @ self._standoff, contacts.jacobians
+        moves = np.flatnonzero(sizes.max(1) > FLAT)
+        kept = moves[np.argsort(rooms[moves] / (sizes[moves] @ swing))[:MOST_ROWS]]
+        return Near(*(part[kept] for part in parts))
+
+    def is_too_fast(self, near: Near, speeds: Array) -> bool:
+        return bool(self._spare(near, speeds).min() < 0)
 
     def is_leaving(self, near: Near, speeds: Array) -> bool:
         """Whether some hulls are within twice the standoff, and none of those come nearer."""
@@ -58,25 +68,34 @@ class Sliding:
         return np.where((gradients * speeds >= -FLAT).all(0), speeds, 0.0)
 
     def slide(self, near: Near, speeds: Array) -> Array:
-        """The nearest speeds with which no gap closes faster than it can be braked."""
+        """The speeds with which no gap closes faster than it can be braked.
+
+        They change the velocity of the point that is most in the way as little as they can.
+        """
         table, horizons = self._table, self._horizons()
-        tops = table[:, ramp.TOP : ramp.TOP + 2]
-        bounds = ((self._limits - table[:, ramp.START : ramp.START + 2]) / horizons[:, None]).clip(
-            0
-        )
-        scale = tops.max()
-        box = np.minimum(bounds, tops) * SIDES / scale
-        closing = (near.rooms - 2 * near.standoffs).clip(0) / (2 * horizons.max())
-        target = (speeds / scale).clip(*box.T).tolist()
-        answer = self._qp.solve(target, box, -near.gradients.T, closing / scale)
-        if answer is None:
-            return 0 * speeds
-        speeds = scale * np.array(answer) * (np.abs(answer) > 1e-4)
+        rooms = (self._limits - table[:, ramp.START : ramp.START + 2]).clip(0)
+        bounds = np.minimum(rooms / horizons[:, None], table[:, ramp.TOP : ramp.TOP + 2])
+        speeds = speeds.clip(-bounds[:, 0], bounds[:, 1])
+        if (spare := self._spare(near, speeds)).min() < 0:
+            jacobian = near.jacobians[spare.argmin()]
+            weights, axes = np.linalg.eigh(jacobian.T @ jacobian)
+            # The change is basis @ z, and the QP finds the least z.
+            basis = 2 * np.linalg.norm(speeds) * (axes / np.sqrt(weights / weights[-1] + DAMPING)) @ axes.T
+            gains = np.vstack([-near.gradients @ basis, -basis, basis]).T
+            limits = np.concatenate([spare, bounds[:, 0] + speeds, bounds[:, 1] - speeds])
+            if (least := self._qp.solve([0.0] * len(speeds), self._box, gains, limits)) is None:
+                return 0 * speeds
+            speeds = speeds + basis @ least
         # Any joint may stop first, so the ways of those that close a gap must fit into it alone.
         rates = near.gradients * speeds
         taken = (-rates).clip(0) @ horizons + 1e-12
         shares = ((near.rooms - near.standoffs / 2).clip(0) / taken).clip(0, 1)
         return speeds * np.where(rates < -FLAT * abs(speeds), shares[:, None], 1.0).min(0)
+
+    def _spare(self, near: Near, speeds: Array) -> Array:
+        """How much faster each gap could close."""
+        rooms = (near.rooms - 2 * near.standoffs).clip(0)
+        return rooms / (2 * self._horizons().max()) + near.gradients @ speeds
 
     def _horizons(self) -> Array:
         """Each joint's way to rest, divided by its speed."""
