@@ -5,6 +5,7 @@ import pytest
 import trimesh
 from scipy.optimize import nnls
 
+from uis_cbf_ros.robots import cover
 from uis_cbf_ros.robots.cover import cover_cylinder, cover_mesh
 
 
@@ -31,13 +32,19 @@ def test_the_inside_is_covered_too_however_the_triangles_face(most):
     random = np.random.default_rng(most)
     triangles = (mesh := lumpy_ball(random)).triangles.copy()
     triangles[::3] = triangles[::3, ::-1]
-    cover, surface = (
+    found, surface = (
         cover_mesh(triangles, most),
         trimesh.sample.sample_surface(mesh, 150, seed=0)[0],
     )
     points = np.vstack([mesh.vertices[::4], surface, surface * random.random((150, 1))])
-    assert len(cover.hulls) == most
-    assert distances(cover.hulls, points).max() < 1e-9
+    assert len(found.hulls) == most
+    assert distances(found.hulls, points).max() < 1e-9
+
+
+def test_a_fine_mesh_is_snapped_to_a_grid_and_still_covered(monkeypatch):
+    monkeypatch.setattr(cover, "FINEST", 1000)
+    mesh = lumpy_ball(np.random.default_rng(0))
+    assert distances(cover_mesh(mesh.triangles, 4).hulls, mesh.vertices[::2]).max() < 1e-9
 
 
 def test_a_fork_keeps_its_gap():

@@ -5,11 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import real_arms
 from hard_driver import drive
 from real_bases import ROBOTS, Site, Trip
 from text_judge import Judge
 
 from uis_cbf_ros import Certificate, SafetyFilter, safety_filter
+from uis_cbf_ros.core.arms import ramp
+from uis_cbf_ros.core.arms.shield import ArmShield
+from uis_cbf_ros.core.arms.shield import Backup as ArmBackup
+from uis_cbf_ros.core.bodies.clearance import Clearance
 from uis_cbf_ros.core.drives.shield import Backup, DriveShield
 from uis_cbf_ros.core.implicit.choice import Choice, Numerics
 from uis_cbf_ros.core.implicit.shield import ImplicitShield
@@ -69,6 +74,8 @@ class Adversary:
         def usually(value):
             return self.pick(ODD) if self.random.random() < oddness else value
 
+        if isinstance(self.shield, ArmShield):
+            return self.arm_backup(usually)
         if isinstance(self.shield, DriveShield):
             return Backup(usually(0.0), self.pick([False, True]))
         index = int(self.random.integers(len(self.shield.members)))
@@ -89,6 +96,13 @@ class Adversary:
             is_prompt=self.pick([False, True]),
             resume_after=usually(self.pick([None, None, 0.0, 0.5])),
         )
+
+    def arm_backup(self, usually):
+        """Good planes, ones that hold only where the arm stands, or nonsense; and any ramp."""
+        here, seconds = np.outer(self.shield.positions, [1, 1]), np.full(4, 0.25)
+        box = self.shield.reach(np.array(self.wanted), seconds)
+        proof = self.shield.member.find_proof(here if box is None else self.pick([here, box[:4]]))
+        return ArmBackup(seconds * usually(1), proof + usually(0), usually(0.0))
 
 
 class Promising(SafetyFilter):
@@ -175,6 +189,37 @@ def test_that_base_does_hit_a_wall_once_anything_leads_away(monkeypatch):
     monkeypatch.setattr(DriveShield, "leads_away", lambda *_: True)
     monkeypatch.setattr(Adversary, "command", lambda self, wanted: wanted)
     assert min(trip_of("long").gaps) < 0
+
+
+class ArmAdversary(Adversary):
+    """A leap would be refused for that alone, so it moves within the acceleration."""
+
+    def propose(self, wanted):
+        table = self.shield.table
+        step = table[:, ramp.ACCELERATION] * table[:, ramp.GAP]
+        speeds = table[:, ramp.SPEED] + step * np.sign(np.subtract(wanted, table[:, ramp.LAST]))
+        speeds = speeds.clip(-real_arms.SPEED, real_arms.SPEED)
+        self.wanted = list(map(ramp.command_of, table, speeds))
+        return super().propose(self.wanted)
+
+
+def arm_outcome(commands):
+    """Whether an arm that is pushed at its table for long breaks a limit, and what else it did."""
+    certificate = Certificate.load(TESTS / "barrier" / f"format4_arm_{commands}.npz")
+    problem, random = certificate.problem, np.random.default_rng(0)
+    judge, start = real_arms.judge_of("reacher", certificate), np.array([0, 0.7, 1.2, 0.6])
+    nominal = real_arms.moving(problem, lambda t: np.array([np.cos(t), 1.5, -1, np.sin(2 * t)]))
+    record = real_arms.run(problem, SafetyFilter(certificate), start, nominal, 6, random)
+    return judge.breaks(record.q, random), record, judge.gaps(record.q[-1], random).min()
+
+
+@pytest.mark.parametrize("commands", real_arms.COMMANDS)
+def test_no_proposer_drives_an_arm_into_its_table(monkeypatch, commands):
+    monkeypatch.setattr(safety_filter, "proposer_for", ArmAdversary)
+    breaks, record, last_gap = arm_outcome(commands)
+    assert not breaks and record.guaranteed[10:].all() and last_gap < 0.03
+    monkeypatch.setattr(Clearance, "gaps", lambda *_: np.ones(1))
+    assert arm_outcome(commands)[0]
 
 
 @pytest.mark.parametrize("name", ["settling", "braking", "map"])

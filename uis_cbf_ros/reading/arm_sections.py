@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from uis_cbf_ros.reading.reader import Reader
 
 PREFIX = "bodies_"
-_ARRAYS = [field.name for field in fields(Bodies)[1:]]
+_ARRAYS = [field.name for field in fields(Bodies)]
 _FIGURES = [field.name for field in fields(Servo)[1:]]
 
 
@@ -65,14 +65,15 @@ def read_bodies(reader: "Reader", source: Path | Bodies | None) -> Bodies | None
 def body_arrays(bodies: Bodies | None) -> dict[str, Array]:
     if bodies is None:
         return {}
-    return {PREFIX + name: np.asarray(getattr(bodies, name)) for name in ("names", *_ARRAYS)}
+    return {PREFIX + name: np.asarray(getattr(bodies, name)) for name in _ARRAYS}
 
 
 def stored_bodies(arrays: Mapping[str, Array]) -> Bodies:
     """Raises KeyError for an array that is missing. `Problem` checks the rest."""
-    names = arrays[f"{PREFIX}names"]
-    if names.dtype.str[:2] != "<U" or names.ndim != 1 or not names.itemsize:
-        raise KeyError(f"{PREFIX}names")
-    texts = (row.tobytes().decode("utf-32-le", "replace").rstrip("\0") for row in names[:, None])
-    labels = tuple(shorten(printable(text), 200) for text in texts)
-    return Bodies(labels, *(arrays[PREFIX + name] for name in _ARRAYS))
+    given: dict[str, Any] = {name: arrays[PREFIX + name] for name in _ARRAYS}
+    for name in "names", "joints":
+        if given[name].dtype.str[:2] != "<U" or given[name].ndim != 1 or not given[name].itemsize:
+            raise KeyError(PREFIX + name)
+        texts = (row.tobytes().decode("utf-32-le", "replace") for row in given[name][:, None])
+        given[name] = tuple(shorten(printable(text.rstrip("\0")), 200) for text in texts)
+    return Bodies(**given)

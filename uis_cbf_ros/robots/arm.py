@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +104,8 @@ def write_arm(
     root_link: str = "",
 ) -> None:
     joints = completed(joints, options)
+    if bodies:
+        bodies = replace(bodies, joints=tuple(f"q_{label}" for label in _labels(joints)))
     sections = _plant(joints, options) | {
         "timing": {"period": timing.period, "delay": timing.delay}
     }

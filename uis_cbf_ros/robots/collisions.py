@@ -57,8 +57,9 @@ def read_collisions(
             raise InputError(f"{scene}: {quote(name)} names a link too. Rename the obstacle.")
         tree.bodies.append(Body(name, 0, cover))
     names = [body.name for body in tree.bodies]
-    known = {*names, *(link.name for link in links)}
-    needless = _disabled(Document(srdf, urdf.packages, "SRDF"), known, warn) if srdf else None
+    needless = (
+        _disabled(Document(srdf, urdf.packages, "SRDF"), links, names[own:], warn) if srdf else None
+    )
     reasons = _reasons(tree.bodies, own, links, needless)
     poses = _poses([*ranges.values(), *tree.ranges])
     rests = np.outer([*errors, *[0] * len(tree.ranges)], [-1, 1])
@@ -80,14 +81,17 @@ def read_collisions(
     return Collisions(bodies, links[0].name, excesses, left_out, swept, *_free_share(bodies, boxes))
 
 
-def _disabled(srdf: Document, known: set[str], warn: Warn) -> set[frozenset[str]]:
+def _disabled(
+    srdf: Document, links: Sequence[Link], obstacles: Sequence[str], warn: Warn
+) -> set[frozenset[str]]:
+    known = {*obstacles, *(link.name for link in links)}
     pairs: dict[str, set[frozenset[str]]] = {}
     for tag in "disable_collisions", "enable_collisions":
         found = srdf.robot.findall(tag)
         pairs[tag] = {frozenset(each.get(key, "") for key in ("link1", "link2")) for each in found}
     disabled = pairs["disable_collisions"]
     for each in srdf.robot.findall("disable_default_collisions"):
-        disabled |= {frozenset((each.get("link", ""), other)) for other in known}
+        disabled |= {frozenset((each.get("link", ""), link.name)) for link in links}
     if strangers := sorted(set().union(*disabled) - known):
         listed = shorten(", ".join(map(quote, strangers)), 200)
         warn(f"{srdf.source}: the URDF has no {listed}. {suggest(strangers[0], sorted(known))}")

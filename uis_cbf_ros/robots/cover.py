@@ -15,6 +15,7 @@ from uis_cbf_ros.reading.triangles import clipped
 
 TOLERANCE = 0.002  # metres; a hull that adds no more than this is not cut again
 PADDING = 0.0005  # the most that a hull gains by dropping vertices
+FINEST = 100_000  # triangles; a mesh with more is first snapped to a grid
 SIDES = 32  # of the prism around a cylinder, which adds 0.5 % to its radius
 _SAMPLES, _PROBES, _THIN = 30_000, 300, 1e-6
 _CUTS = 0.15, 0.3, 0.5, 0.7, 0.85
@@ -34,6 +35,7 @@ class _Piece(NamedTuple):
 
 
 def cover_mesh(triangles: Array, most: int) -> Cover:
+    triangles, moved = _coarser(triangles) if len(triangles) > FINEST else (triangles, 0.0)
     solid = _Solid(triangles)
     ends = np.stack([triangles.min((0, 1)) - 1, triangles.max((0, 1)) + 1], 1)
     pieces = [solid.piece(triangles, ends)]
@@ -42,9 +44,9 @@ def cover_mesh(triangles: Array, most: int) -> Cover:
         if pieces[-1].excess * pieces[-1].may_be_cut <= TOLERANCE:
             break
         pieces += solid.halves(pieces.pop())
-    hulls = [padded_hull(piece.points) for piece in pieces]
+    hulls = [padded_hull(piece.points, moved) for piece in pieces]
     excess = max(piece.excess + hull[0, 3] for piece, hull in zip(pieces, hulls, strict=True))
-    return Cover(hulls, excess)
+    return Cover(hulls, excess + moved)
 
 
 def cover_box(sides: Array) -> Cover:
@@ -80,6 +82,22 @@ def padded_hull(points: Array, radius: float = 0.0) -> Array:
         kept = np.vstack([kept, left[farthest[distances[farthest] > max(allowed, padding / 2)]]])
         left = left[distances > 0]
     return _balls(points, radius + _THIN)
+
+
+def _coarser(triangles: Array) -> tuple[Array, float]:
+    """Fewer triangles, with their corners on a grid, and how far that has moved any point."""
+    low, size = triangles.min((0, 1)), np.ptp(triangles, axis=(0, 1)).max()
+    area = sum(_areas(some).sum() for some in np.array_split(triangles, 32))
+    cell, counts = max(np.sqrt(3 * area / FINEST), size / 2**19, _THIN), (2**20,) * 3
+    cells = (np.rint((triangles[:, k] - low) / cell).astype(np.int64).T for k in range(3))
+    keys = np.sort(np.column_stack([np.ravel_multi_index(tuple(c), counts) for c in cells]))
+    nodes = np.stack(np.unravel_index(np.unique(keys, axis=0), counts), -1)
+    return low + cell * nodes, cell * 3**0.5 / 2
+
+
+def _areas(triangles: Array) -> Array:
+    edges = triangles[:, 1:] - triangles[:, :1]
+    return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
 
 
 class _Solid:
@@ -139,8 +157,7 @@ class _Solid:
         return True
 
     def _sample(self, triangles: Array, count: int) -> tuple[Array, Array]:
-        edges = triangles[:, 1:] - triangles[:, :1]
-        areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) + 1e-30
+        areas = _areas(triangles) + 1e-30
         owners = self._random.choice(len(areas), count, p=areas / areas.sum())
         weights = self._random.dirichlet([1, 1, 1], count)
         return np.einsum("nk,nki->ni", weights, triangles[owners]), owners

@@ -14,7 +14,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem import bodies as limits
 from uis_cbf_ros.core.problem.bodies import Bodies
-from uis_cbf_ros.reading.messages import printable, quote
+from uis_cbf_ros.reading.messages import printable, quote, shorten
 from uis_cbf_ros.robots import shapes
 from uis_cbf_ros.robots.cover import Cover, padded_hull
 from uis_cbf_ros.robots.joint import COMMANDED
@@ -67,7 +67,7 @@ class Tree:
         placements = np.array(self._placements)[:, :3]
         placements[:, :, :3] = Rotation.from_matrix(placements[:, :, :3]).as_matrix()
         bodies = Bodies(
-            names=tuple(printable(body.name) for body in self.bodies),
+            names=tuple(shorten(printable(body.name), 200) for body in self.bodies),
             tree=np.array(self._tree, np.int64),
             placements=placements,
             gears=np.array(self._gears, float),

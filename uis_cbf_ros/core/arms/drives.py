@@ -22,6 +22,7 @@ class DrivenJoints:
         self._table, self._period = table, problem.timing.period
         self._speeds = [drive.speed for drive in problem.drives]
         self._inputs = problem.input_set.bounds
+        self._wildest = 3 * abs(self._inputs).max(1)[:, None]
         self._figures = np.zeros((len(table), 4))
         self._flight = axis.Flight(self._figures, self._period)
         table[:, ramp.TOP : ramp.TOP + 2] = self._inputs * SIDES
@@ -50,7 +51,8 @@ class DrivenJoints:
             self._take_figures()
         if age <= self.delay + self._period or seconds is None or (alarm and alarm.voids_plan):
             speeds = np.array(state)[self._speeds, None] + self._errors[:, None] * SIDES
-            self._flight.allow(np.zeros_like(speeds), speeds)
+            # A wild sample must not halt the arm for long, so it counts only up to a point.
+            self._flight.allow(0 * self._inputs, speeds.clip(-self._wildest, self._wildest))
         np.multiply(self._flight.commands, SIDES, table[:, ramp.FLYING : ramp.FLYING + 2])
         np.multiply(self._flight.speeds, SIDES, table[:, ramp.FASTEST : ramp.FASTEST + 2])
         return alarm

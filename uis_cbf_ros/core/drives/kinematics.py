@@ -15,9 +15,20 @@ AMPLE_GAP = 0.25  # metres: a margin of 1, for a base
 PATH = np.arange(9) / 8  # the shares of a path's time at which it is looked at
 
 
-class Kinematics(Protocol):
-    steps: int  # of a `Reach`, as `tube` wants them
+class Travel(Protocol):
+    """What the monitor needs."""
+
     noise: Array  # (axes,): how far one measurement can be off, in each axis's travel
+
+    def moved(self, before: Command, after: Command, seconds: float) -> tuple[Command, Command]:
+        """Each axis's travel between two measurements, and its error besides their `noise`.
+
+        The noise counts only twice in a sum of such travels. NaN is a move that no travel makes.
+        """
+
+
+class Kinematics(Travel, Protocol):
+    steps: int  # of a `Reach`, as `tube` wants them
 
     def tube(self, start: Array | None, reach: Reach) -> Tube:
         """From any state of the box `start`, or for None in the robot's own frame."""
@@ -28,38 +39,14 @@ class Kinematics(Protocol):
     def path(self, state: Command, command: Command, seconds: float) -> Array:
         """(len(PATH), n): the states of a robot that follows the command exactly."""
 
-    def moved(self, before: Command, after: Command, seconds: float) -> tuple[Command, Command]:
-        """Each axis's travel between two measurements, and its error besides their `noise`.
-
-        The noise counts only twice in a sum of such travels. NaN is a move that no travel makes.
-        """
-
 
 class Joints:
     """Each axis moves a position of its own."""
 
-    steps = 1
-
     def __init__(self, problem: Problem) -> None:
         self._positions = [drive.position or 0 for drive in problem.drives]
-        self._speeds = [drive.speed for drive in problem.drives]
         self._turns = np.where(problem.periodic, np.ptp(problem.domain, axis=1), math.inf).tolist()
         self.noise = problem.sensor_error[self._positions]
-
-    def tube(self, start: Array | None, reach: Reach) -> Tube:
-        box = np.zeros((len(self._turns), 2)) if start is None else start.copy()
-        box[self._positions] += reach.ways[-1]
-        box[self._speeds] = reach.speeds
-        return Tube(box[None], np.array([math.inf]))
-
-    def stays_put(self, command: Command, reach: Reach) -> bool:
-        return False
-
-    def path(self, state: Command, command: Command, seconds: float) -> Array:
-        states = np.tile(state, (len(PATH), 1))
-        states[:, self._positions] += np.outer(seconds * PATH, command)
-        states[:, self._speeds] = np.outer(PATH > 0, command)
-        return states
 
     def moved(self, before: Command, after: Command, seconds: float) -> tuple[Command, Command]:
         travel = [short_way(before[i], after[i], self._turns[i]) for i in self._positions]

@@ -14,7 +14,7 @@ from uis_cbf_ros.core.constraints.maps import MapConstraint
 from uis_cbf_ros.core.constraints.protocol import Constraint
 from uis_cbf_ros.core.drives.axis import Flight
 from uis_cbf_ros.core.drives.base import DifferentialBase
-from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, Joints, Kinematics
+from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, Kinematics
 from uis_cbf_ros.core.drives.monitor import figures_of
 from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
@@ -59,8 +59,8 @@ class DriveMember:
         return np.outer([-1.0, 1.0], np.ones(self.frame.n))
 
     def fault(self) -> str | None:
-        if not self.frame.problem.drives:
-            return "the problem states no drives"
+        if not self.frame.problem.base:
+            return "the problem states no drives of a base"
         return None if 0 < self.slope < math.inf else "its slope is not a positive number"
 
     def in_frame(self, frame: Frame) -> "DriveMember":
@@ -75,7 +75,9 @@ class DriveMember:
 
 
 def kinematics_of(problem: Problem) -> Kinematics:
-    return DifferentialBase(problem, problem.base) if problem.base else Joints(problem)
+    if problem.base is None:
+        raise ValueError("only a base has such kinematics; an arm is an ArmMember")
+    return DifferentialBase(problem, problem.base)
 
 
 def constraints_of(problem: Problem) -> list[Constraint]:

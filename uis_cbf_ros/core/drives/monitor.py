@@ -6,7 +6,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.drives import conformance as log
 from uis_cbf_ros.core.drives.axis import ACCELERATION, DELAY, GAIN_ERROR, LAG
-from uis_cbf_ros.core.drives.kinematics import Kinematics
+from uis_cbf_ros.core.drives.kinematics import Travel
 from uis_cbf_ros.core.monitor import Alarm, jump_in
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.shield import Command
@@ -35,7 +35,7 @@ def figures_of(problem: Problem) -> Array:
 class DriveMonitor:
     """`seen` has the figures that the measurements allow: as stated, until there is a `finding`."""
 
-    def __init__(self, problem: Problem, kinematics: Kinematics) -> None:
+    def __init__(self, problem: Problem, kinematics: Travel) -> None:
         self._kinematics, self._period = kinematics, problem.timing.period
         self._speeds = [drive.speed for drive in problem.drives]
         self._names = [problem.state_names[speed] for speed in self._speeds]

@@ -127,6 +127,10 @@ def _of_arm(problem: "Problem") -> Iterator[tuple[Any, str]]:
         )
     if bodies := problem.bodies:
         yield not (fault := bodies.fault(m)), f"the bodies cannot be used, as {fault}"
+        yield (
+            bodies.joints == tuple(problem.state_names[index] for index in positions),
+            f"the bodies were made for inputs that move {', '.join(bodies.joints)}, in this order",
+        )
         turns = np.append(problem.periodic * np.ptp(problem.domain, axis=1), 0) / math.tau
         wraps = turns[[*positions, *[-1] * len(bodies.ranges)]][bodies.tree[1:, VARIABLE]]
         wraps *= bodies.gears[1:]

@@ -30,6 +30,7 @@ class Bodies:
     hulls: Array  # (hulls + 1,) integers: where the vertices of each begin
     vertices: Array  # (vertices, 4): x, y, z and a radius. A hull is that of these balls
     pairs: Array  # (pairs, 2) integers: the bodies that must not touch
+    joints: tuple[str, ...] = ()  # the states that the first variables stand for
 
     def fault(self, joints: int) -> str | None:
         """What is wrong with the arrays, if anything. The kernels do not check their indices."""

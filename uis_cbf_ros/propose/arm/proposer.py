@@ -23,6 +23,7 @@ from uis_cbf_ros.propose.options import Options
 STANDOFF, LEAST_STANDOFF = 1.5, 0.0005  # times the sensor's error; radians or metres
 EFFORT_PER_SECOND, LEAST_EFFORT = 40_000, 150  # runs of GJK, which take about a fifth of a period
 LEAST_SHARE, BISECTIONS = 1 / 32, 3
+CLEAR = 0.005  # metres; in a recovery, hulls that stay farther apart need no exact plane
 NO_PROOF = np.zeros((0, 4))
 TOO_SUDDEN = "the nominal command is past a joint's speed or acceleration"
 
@@ -180,22 +181,21 @@ class ArmProposer:
         return near if len(near.rooms) else None
 
     def _recover(self, speeds: Array, goal: Array) -> Report:
-        shield, reason = self._shield, self._reason
+        reason = f"{self._reason}, so only a command that leads away passes"
         near = None if self._together else self._near(0 * speeds)
-        for wanted in [speeds, self._sliding.opening(near, speeds)] if near else [speeds]:
-            for share in 1.0, 0.25:
-                self._steer(wanted, share, goal)
-                command, seconds, proof = self._out[0], self._out[1], NO_PROOF
-                if self._planes and (box := shield.reach(command, seconds)) is not None:
-                    swing = abs(box[: len(goal)] - shield.positions[:, None]).max(1)[:, None]
-                    proof = self._planes.survey(shield.positions[:, None] + swing * SIDES, 0.005)[1]
-                if self._gate.recover(command.tolist(), Backup(seconds, proof)):
-                    return (
-                        Status.OUTSIDE,
-                        -1.0,
-                        f"{reason}, so only a command that leads away passes",
-                    )
-        return Status.OUTSIDE, -1.0, f"{reason}, so only a command that leads away passes"
+        tries = [(speeds, 1.0, False), (speeds, 0.25, False)]
+        tries += [(speeds, 0.5, True)] if self._planes else []
+        tries += [(self._sliding.opening(near, speeds), 0.5, False)] if near else []
+        for wanted, share, whole in tries if speeds.any() else ():
+            self._steer(wanted, share, goal)
+            command, seconds, proof = self._out[0], self._out[1], NO_PROOF
+            if self._planes and (box := self._shield.reach(command, seconds)) is not None:
+                here = self._shield.positions[:, None]
+                swing = abs(box[: len(goal)] - here).max(1)[:, None]
+                proof = self._planes.survey(here + swing * SIDES, CLEAR, whole)[1]
+            if self._gate.recover(command.tolist(), Backup(seconds, proof)):
+                break
+        return Status.OUTSIDE, -1.0, reason
 
     def _report(self, status: Status, goal: Array | None = None) -> Report:
         if not (self._is_proven or self._gate.plan):

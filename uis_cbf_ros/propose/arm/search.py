@@ -41,6 +41,8 @@ from uis_cbf_ros.propose.arm.gjk import NEAREST, separate
 ROWS, CONTACTS = 2**15, 512
 EFFORT = 1000  # runs of GJK after which a proof halves no more, where no period bounds that
 SLIM = 0.01  # of the way that a box moves a hull; a smaller gap would take too many halvings
+SURVEY, WHOLE = -1, -2  # in place of an effort
+SHALLOW = 0.012  # metres of overlap; a hand within a bin overlaps the bin's whole hull by more
 COARSE, FINE = 0.01, 1e-6  # GJK's relative tolerances
 _PAIR, _GAP, _POINT, _NORMAL, _GRADIENT = 0, 1, 2, 5, 8  # the columns of a contact
 SLOPE, SWEEP, VELOCITY = range(3)  # the rows of `rates`
@@ -88,9 +90,15 @@ class Planes:
         rows, _, self.blocking, self.spent = self._search(box, 0.0, effort)
         return self._room.proof[:rows]
 
-    def survey(self, box: Array, within: float = 0.0) -> tuple[Contacts, Array]:
-        """The hulls that may come so near in the box, and a proof with each one's best plane."""
-        rows, count, _, _ = self._search(box, within, -1)
+    def survey(
+        self, box: Array, within: float = 0.0, whole: bool = False
+    ) -> tuple[Contacts, Array]:
+        """The hulls that may come so near in the box, and a proof with each one's best plane.
+
+        With `whole`, two bodies count as one hull each if those overlap little. The depths of many
+        small hulls rise and fall as nested links come apart.
+        """
+        rows, count, _, _ = self._search(box, within, WHOLE if whole else SURVEY)
         found = self._room.contacts[:count].copy()
         places = found[:, _POINT:_NORMAL], found[:, _NORMAL:_GRADIENT]
         rates = found[:, _GRADIENT:].reshape(count, 4, len(self._box))[:, :, : self._joints]
@@ -100,7 +108,7 @@ class Planes:
 
     def frames(self, positions: Array) -> Array:
         """(frames, 3, 4). A joint that is not filtered is in the middle of its range."""
-        self._search(np.outer(positions, [1, 1]), -np.inf, -1)
+        self._search(np.outer(positions, [1, 1]), -np.inf, SURVEY)
         return self.model.poses.copy()
 
     def _search(self, box: Array, within: float, effort: int) -> tuple[int, int, int, int]:
@@ -112,7 +120,7 @@ class Planes:
 def _search(
     model: Model, box: Array, within: float, effort: int, room: _Room
 ) -> tuple[int, int, int, int]:
-    """Rows written, contacts found, the pair that failed or -1, and the effort. Below 0, a survey."""
+    """Rows, contacts, the pair that failed or -1, and the effort spent."""
     stack, nodes, poses = room.stack, model.nodes, model.poses
     row, found, spent, placed, slim = 0, 0, 0, -1.0, 0.0
     for pair in range(len(model.pairs)):
@@ -129,8 +137,13 @@ def _search(
                 opens_a = nodes[a, END_CHILD] > nodes[a, FIRST_CHILD]
                 opens_b = nodes[b, END_CHILD] > nodes[b, FIRST_CHILD]
                 is_contact = effort < 0 and not (opens_a or opens_b)
+                is_whole = (
+                    effort == WHOLE and a == model.pairs[pair, 0] and b == model.pairs[pair, 1]
+                )
                 n = out_of_frame(poses, nodes[a, FRAME], normal, 0.0)
-                gap, n = _best_plane(model, a, b, n, is_contact, room.simplex)
+                gap, n = _best_plane(model, a, b, n, is_contact or is_whole, room.simplex)
+                if is_whole and gap > -SHALLOW:
+                    is_contact, opens_a, opens_b = True, False, False
                 normal, spent = into_frame(poses, nodes[a, FRAME], n), spent + 1
                 for i in range(3 if top == 0 else 0):
                     room.normals[pair, i] = normal[i]
@@ -147,7 +160,11 @@ def _search(
                     step, placed = _rates(model, pair, a, b, n, room), -1.0
                     if stack[top, BOX_NUMBER] == 0:
                         slim = SLIM * room.rates[SWEEP, int(step)]
-                    if gap <= slim or spent >= effort or _worst_gap(model, a, b, n, top, room) <= slim:
+                    if (
+                        gap <= slim
+                        or spent >= effort
+                        or _worst_gap(model, a, b, n, top, room) <= slim
+                    ):
                         return row, found, pair, spent + 1
                     spent += 1
             for i in range(3):

@@ -48,7 +48,13 @@ class Sliding:
         contacts = planes.survey(middle[:, None] + swing[:, None] * SIDES)[0]
         sizes = abs(contacts.gradients)
         rooms = contacts.gaps - sizes @ errors
-        parts = contacts.pairs, contacts.gradients, rooms, sizes @ self._standoff, contacts.jacobians
+        parts = (
+            contacts.pairs,
+            contacts.gradients,
+            rooms,
+            sizes @ self._standoff,
+            contacts.jacobians,
+        )
         moves = np.flatnonzero(sizes.max(1) > FLAT)
         kept = moves[np.argsort(rooms[moves] / (sizes[moves] @ swing))[:MOST_ROWS]]
         return Near(*(part[kept] for part in parts))
@@ -80,7 +86,12 @@ class Sliding:
             jacobian = near.jacobians[spare.argmin()]
             weights, axes = np.linalg.eigh(jacobian.T @ jacobian)
             # The change is basis @ z, and the QP finds the least z.
-            basis = 2 * np.linalg.norm(speeds) * (axes / np.sqrt(weights / weights[-1] + DAMPING)) @ axes.T
+            basis = (
+                2
+                * np.linalg.norm(speeds)
+                * (axes / np.sqrt(weights / weights[-1] + DAMPING))
+                @ axes.T
+            )
             gains = np.vstack([-near.gradients @ basis, -basis, basis]).T
             limits = np.concatenate([spare, bounds[:, 0] + speeds, bounds[:, 1] - speeds])
             if (least := self._qp.solve([0.0] * len(speeds), self._box, gains, limits)) is None:
