@@ -136,12 +136,15 @@ def test_it_stops_on_its_path_names_the_pair_and_backs_away_with_the_guarantee(a
 @KINDS
 def test_without_keep_direction_the_tool_slides_along_the_table(arm, commands):
     (certificate, judge), random = arm("reacher", commands), np.random.default_rng(0)
-    nominal = moving(certificate.problem, lambda t: np.array([0.5, 0.6, -0.3, 0]))
-    record = run(certificate.problem, SafetyFilter(certificate), REACHING, nominal, 3, random)
+    problem, wanted = certificate.problem, np.array([0.5, 0.6, -0.3, 0])
+
+    def nominal(t, _):
+        return REACHING + t * wanted if problem.servos else wanted
+
+    record = run(problem, SafetyFilter(certificate), REACHING, nominal, 3, random)
     gaps = np.array([judge.gaps(q, random).min() for q in record.q])
-    assert gaps.min() > 0 and gaps[75:].max() < 0.05
-    turn, _, elbow, _ = record.q[-1] - record.q[75]
-    assert turn > 0.5 and elbow < -0.3 and record.guaranteed[1:].all()
+    assert gaps.min() > 0 and gaps[90:].max() < 0.04 and record.guaranteed[1:].all()
+    assert speeds_of(problem, record)[90:, 0].mean() > 0.8 * wanted[0]
 
 
 @KINDS

@@ -16,7 +16,6 @@ from uis_cbf_ros import (
     verify,
 )
 from uis_cbf_ros.cli import main
-from uis_cbf_ros.core.drives.member import DriveMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.reading.writer import with_text
 
@@ -75,19 +74,23 @@ def test_the_dynamics_cannot_differ_from_the_drives():
 
 
 def slide():
-    """The shield takes any axes. Synthesis would give these to the arm's, which ramps."""
-    return Certificate([DriveMember(Frame(Problem.parse(SLIDE)))])
+    return synthesize(Problem.parse(SLIDE))
 
 
-def test_the_set_ends_where_the_slowest_drive_just_stops():
-    certificate, way = slide(), (1 - 0.1**2) / 4 + 0.1 * 0.05
+def test_the_set_ends_where_the_slowest_drive_just_stops_on_its_ramp():
+    certificate = slide()
+    (drive,), timing = certificate.problem.drives, certificate.problem.timing
+    top = 1 + drive.gain_error
+    way = top * (timing.age + drive.lag) + top**2 / (2 * drive.acceleration)
     assert certificate.value([0.999 - way, 1]) > 0 > certificate.value([1.001 - way, 1])
 
 
 def test_a_joint_stops_at_its_limit():
     safety, q = SafetyFilter(slide()), 0.5
+    speed = 0.0
     for step in range(200):
-        q += 0.01 * 1.1 * safety.step([q, 0.5], [1], 0.01 * step).u[0]
+        speed = 1.1 * safety.step([q, speed], [1], 0.01 * step).u[0]
+        q += 0.01 * speed
     assert 0.98 < q < 1
 
 

@@ -11,7 +11,7 @@ from uis_cbf_ros.propose.arm.search import Planes
 from uis_cbf_ros.propose.qp import NearestCommand
 
 FLAT = 1e-6  # metres for each radian: a gradient that is zero but for GJK's tolerance
-DAMPING = 0.003  # the weight of the joints' own speeds, beside the nearest point's
+DAMPING = 0.02  # the weight of the joints' own speeds, beside the nearest point's
 MOST_ROWS = 12
 TANGENT = 0.01  # the cosine within which a motion runs along an obstacle
 
@@ -76,15 +76,15 @@ class Sliding:
     def slide(self, near: Near, speeds: Array) -> Array:
         """The speeds with which no gap closes faster than it can be braked.
 
-        They change the velocity of the point that is most in the way as little as they can.
+        They change the velocity of the points that are in the way as little as they can.
         """
         table, horizons = self._table, self._horizons()
         rooms = (self._limits - table[:, ramp.START : ramp.START + 2]).clip(0)
         bounds = np.minimum(rooms / horizons[:, None], table[:, ramp.TOP : ramp.TOP + 2])
         speeds = speeds.clip(-bounds[:, 0], bounds[:, 1])
         if (spare := self._spare(near, speeds)).min() < 0:
-            jacobian = near.jacobians[spare.argmin()]
-            weights, axes = np.linalg.eigh(jacobian.T @ jacobian)
+            metric = np.einsum("k,kai,kaj->ij", (-spare).clip(0), near.jacobians, near.jacobians)
+            weights, axes = np.linalg.eigh(metric)
             # The change is basis @ z, and the QP finds the least z.
             basis = (
                 2
