@@ -19,6 +19,7 @@ from real_arms import (
 
 from uis_cbf_ros import SafetyFilter
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # as a failing proposer gives
 KINDS = pytest.mark.parametrize("commands", COMMANDS)
 DIRECTIONS = pytest.mark.parametrize("keep_direction", [False, True])
 UPRIGHT, REACHING = np.array([0, 0.1, 0.3, 0.2]), np.array([0, 0.7, 1.2, 0.6])
