@@ -11,7 +11,7 @@ from uis_cbf_ros import Certificate, InputError, verify
 from uis_cbf_ros.cli import main
 from uis_cbf_ros.reading.archive import read_arrays, write_arrays
 
-FOLDER = Path(__file__).parents[1] / "barrier"
+FOLDER = Path(__file__).parents[1] / "released"
 STORED = FOLDER / "format4_arm_position.npz"
 
 

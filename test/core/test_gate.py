@@ -205,7 +205,7 @@ class ArmAdversary(Adversary):
 
 def arm_outcome(commands):
     """Whether an arm that is pushed at its table for long breaks a limit, and what else it did."""
-    certificate = Certificate.load(TESTS / "barrier" / f"format4_arm_{commands}.npz")
+    certificate = Certificate.load(TESTS / "released" / f"format4_arm_{commands}.npz")
     problem, random = certificate.problem, np.random.default_rng(0)
     judge, start = real_arms.judge_of("reacher", certificate), np.array([0, 0.7, 1.2, 0.6])
     nominal = real_arms.moving(problem, lambda t: np.array([np.cos(t), 1.5, -1, np.sin(2 * t)]))
