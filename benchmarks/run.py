@@ -13,6 +13,7 @@ PARTS = {
     "cbfpy": "cbfpy_benchmark.py",
     "safety": "safety_benchmark.py",
     "scan": "scan_benchmark.py",
+    "base": "base_benchmark.py",
     "arm": "arm_benchmark.py",
     "scaling": "scaling_benchmark.py",
     "node": "node_benchmark.py",

@@ -1,124 +1,91 @@
-"""Hostile drivers in random rooms, through the filter and through stop zones; and a step's time."""
+"""A base with a laser, behind this filter and behind nav2's rule: hostile drivers, and errands."""
 
-import math
-import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from certificates import certificate_for, parser_for, written
-from scan_stop_zone import StopZone
-from tables import microseconds, percent, print_header, print_row
+from bases import ALL_ROUND, GOOD, RADIUS, WEAK, hostile_run
+from certificates import parser_for
+from errands import ERRANDS, Errand, run_errand
+from numpy.typing import ArrayLike
+from peer_nav2 import Approach
+from tables import print_header, print_row
+from threadpoolctl import threadpool_limits
 
 from uis_cbf_ros import Certificate, Problem, SafetyFilter
-from uis_cbf_ros.core.problem.settings import Timing
-from uis_cbf_ros.core.result import Result
-from uis_cbf_ros.robots import base
-from uis_cbf_ros.simulation.room_runs import Guard, RoomRun, hostile_driver
-from uis_cbf_ros.simulation.rooms import Laser, Room, random_room
+from uis_cbf_ros.core.result import Result, Status
+from uis_cbf_ros.simulation.room_runs import Guard
 
-RUNS, SECONDS, TIMED_RUNS, DOORWAYS = 1000, 4.0, 20, 20
-MARGINS = (0.1, 0.15, 0.2, 0.3)
-ROBOT = base.Base(0.5, 2.0, 1.0, 3.0, radius=0.22, **base.ODOMETRY_ERRORS)
-ALL_ROUND = Laser(360, math.tau, failures=0.01)
+RUNS, REPEATS = 100, 3
+OURS, NONE = "this filter", "no guard"
 
 
-class Watched(SafetyFilter):
-    """Notes the processor's time for each scan with its step, and whether the guarantee lapsed."""
+class Unguarded:
+    def see(self, *_: object) -> str:
+        return ""
 
-    def __init__(self, certificate: Certificate) -> None:
-        super().__init__(certificate)
-        self.times: list[tuple[float, float, bool]] = []
-        self._intake, self.lapses, self._has_lapsed = 0.0, 0, False
-
-    def restarted(self) -> "Watched":
-        self.reset()
-        self._has_lapsed = False
-        return self
-
-    def see(self, *arguments: Any, **named: Any) -> str:
-        began = time.thread_time()
-        reason = super().see(*arguments, **named)
-        self._intake = time.thread_time() - began
-        return reason
-
-    def step(self, *arguments: Any, **named: Any) -> Result:
-        held, began = self.guaranteed, time.thread_time()
-        result = super().step(*arguments, **named)
-        if self._intake:
-            self.times.append((self._intake, time.thread_time() - began, result.status == "passed"))
-        if held and not (self.guaranteed or self._has_lapsed):
-            self.lapses, self._has_lapsed = self.lapses + 1, True
-        self._intake = 0.0
-        return result
+    def step(self, state: ArrayLike, nominal: ArrayLike | None, time: float) -> Result:
+        return Result(np.array(nominal, float), Status.PASSED, 0.0)
 
 
-def hostile_run(problem: Problem, guard: Guard, laser: Laser, seed: int) -> tuple[float, float]:
-    """The least gap, and the way driven before any contact."""
-    assert problem.scan is not None
-    room = random_room(
-        np.random.default_rng(seed), problem.scan.radius + 0.2, problem.scan.thinnest
-    )
-    run = RoomRun(problem, guard, room, np.zeros(5), laser, seed)
-    states, gaps, _ = run.drive(hostile_driver(problem, room, seed), SECONDS)
-    is_whole = np.minimum.accumulate(gaps) > 0
-    return gaps.min(), abs(states[is_whole, 3]).sum() * problem.timing.period
+def guards(certificate: Certificate) -> dict[str, Callable[[], Guard]]:
+    safety = SafetyFilter(certificate)
+
+    def restarted() -> Guard:
+        safety.reset()
+        return safety
+
+    return {
+        NONE: Unguarded,
+        OURS: restarted,
+        "nav2's default": partial(Approach, RADIUS),
+        "nav2, cautious": partial(Approach, RADIUS, time_before_collision=2.5, min_points=1),
+    }
 
 
-def passes_doorway(problem: Problem, guard: Guard, laser: Laser, seed: int) -> bool:
-    """One that is 0.2 m wider than the robot on each side, straight on at the top speed."""
-    side, heading = (ROBOT.radius or 0) + 0.2, np.random.default_rng(seed).uniform(-3, 3)
-    boxes = [[[-4, 4], [-4, 4]], [[1, 1.2], [side, 4]], [[1, 1.2], [-4, -side]]]
-    room = Room(Room.of_boxes(boxes).walls * np.exp(1j * heading))
-    run = RoomRun(problem, guard, room, np.array([0, 0, heading, 0, 0]), laser, seed)
-    states = run.drive(lambda state, time: [ROBOT.max_speed, 0], 5.0)[0]
-    return math.hypot(*states[-1, :2]) > 1.6
+def hostile_cells(problem: Problem, guard: Callable[[], Guard], runs: int) -> list[object]:
+    """The way counts up to the first contact."""
+    least, ways = np.zeros(runs), np.zeros(runs)
+    for seed in range(runs):
+        states, gaps = hostile_run(problem, guard(), ALL_ROUND, seed)
+        speeds = states[np.minimum.accumulate(gaps) > 0, 3]
+        least[seed], ways[seed] = max(gaps.min(), 0), abs(speeds).sum() * problem.timing.period
+    shown = (f"{100 * gap:.1f} cm" for gap in (least.min(), np.median(least)))
+    return [(least == 0).sum(), *shown, f"{ways.mean():.2f} m"]
 
 
-def compare(certificate: Certificate, runs: int) -> None:
-    problem, safety = certificate.problem, Watched(certificate)
-    guards: dict[str, Callable[[], Guard]] = {"this filter": safety.restarted}
-    guards |= {f"stop zone of {m:g} m": partial(StopZone, ROBOT.radius or 0, m) for m in MARGINS}
-    print_header("Guard", f"Contacts in {runs} runs", "Least gap", "Mean way", "Doorways passed")
-    for name, guard in guards.items():
-        gaps, ways = np.transpose(
-            [hostile_run(problem, guard(), ALL_ROUND, s) for s in range(runs)]
-        )
-        doorways = sum(
-            passes_doorway(problem, guard(), ALL_ROUND, seed) for seed in range(DOORWAYS)
-        )
-        cells = f"{max(gaps.min(), 0):.3f} m", f"{ways.mean():.2f} m", f"{doorways} of {DOORWAYS}"
-        print_row(name, (gaps <= 0).sum(), *cells)
-    print(f"\nThe filter withdrew `guaranteed` in {safety.lapses} runs.")
-
-
-def time_steps(certificate: Certificate) -> None:
-    print_header(
-        "1,080 beams and one step", "Commands changed", "Median", "p99", "The intake alone"
-    )
-    for name, drive in ("through doorways", passes_doorway), ("hostile drivers", hostile_run):
-        safety = Watched(certificate)
-        for seed in range(TIMED_RUNS):
-            drive(certificate.problem, safety.restarted(), Laser(1080, mount=(0.1, 0, 0)), seed)
-        intakes, steps, passed = np.transpose(safety.times)
-        times = [*np.quantile(intakes + steps, [0.5, 0.99]), np.median(intakes)]
-        print_row(name, percent(1 - passed.mean(), 0), *map(microseconds, times))
+def errand_cell(problem: Problem, guard: Callable[[], Guard], errand: Errand, repeats: int) -> str:
+    times, gaps = np.transpose([run_errand(problem, guard(), errand, s) for s in range(repeats)])
+    for fate, met in ("contact", gaps <= 0), ("stuck", np.isinf(times)):
+        if met.any():
+            return fate if met.all() else f"{fate} in {met.sum()} of {repeats}"
+    return f"{times.mean():.1f} s, {100 * gaps.min():.0f} cm"
 
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--runs", type=int, default=RUNS)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        base.write_base(Path(folder), ROBOT, Timing(0.05, 0.05), [], laser=base.Laser())
-        text = Path(folder, "problem.yaml").read_text(encoding="utf-8")
-    certificate = certificate_for(options.folder, written(options.folder, "new_scan_base", text))
-    time_steps(certificate)
-    compare(certificate, options.runs)
+    parser.add_argument("--runs", type=int, default=RUNS, help="hostile ones, for each guard")
+    parser.add_argument("--repeats", type=int, default=REPEATS, help="of each errand")
+    options, robots, has_touched = parser.parse_args(), [], False
+    for robot in GOOD, WEAK:
+        certificate = Certificate.load(robot.certificate_file(options.folder, scan=True))
+        robots.append((robot.name, certificate.problem, guards(certificate)))
+    contacts = f"Contacts in {options.runs} runs"
+    print_header("Brakes", "Guard", contacts, "Least gap", "Median least gap", "Mean way")
+    for brakes, problem, makers in robots:
+        for name, guard in makers.items():
+            print_row(brakes, name, *(cells := hostile_cells(problem, guard, options.runs)))
+            has_touched |= name == OURS and cells[0] > 0
+    for brakes, problem, makers in robots:
+        print_header(f"With {brakes} brakes", *makers)
+        for name, errand in ERRANDS.items():
+            row = {k: errand_cell(problem, g, errand, options.repeats) for k, g in makers.items()}
+            print_row(name, *row.values())
+            has_touched |= "contact" in row[OURS] + row[NONE]
+    if has_touched:
+        raise SystemExit("the filter allowed a contact, or an errand is not harmless")
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()
