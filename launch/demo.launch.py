@@ -3,6 +3,7 @@
 import atexit
 import shutil
 import tempfile
+from pathlib import Path
 
 from launch.actions import LogInfo, SetEnvironmentVariable
 
@@ -15,7 +16,7 @@ from uis_cbf_ros.nodes.common.launching import (
     number,
     rviz_window,
 )
-from uis_cbf_ros.nodes.demo.gazebo_launch import message_parameters
+from uis_cbf_ros.nodes.demo.gazebo_launch import demo_problem, message_parameters
 from uis_cbf_ros.nodes.demo.processes import loopback_variables
 
 # Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
@@ -49,7 +50,8 @@ def _actions(
     if rviz == "true":
         run.append(rviz_window())
     if not certificate:
-        run = [node("synthesis", {"problem": system, "certificate": path}, then=run)]
+        problem = demo_problem(system, Path(path).parent)
+        run = [node("synthesis", {"problem": problem, "certificate": path}, then=run)]
     # Hostile commands must never reach a real robot that listens on `command`.
     apart = [SetEnvironmentVariable(*pair) for pair in loopback_variables(domain).items()]
     return [*apart, LogInfo(msg=f"The demo runs on loopback, in ROS_DOMAIN_ID {domain}"), *run]

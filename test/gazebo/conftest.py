@@ -14,7 +14,9 @@ import pytest
 from gazebo_probes import MARK, Descendants, Screen
 from gazebo_session import Session
 
+from uis_cbf_ros import Problem, synthesize
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.nodes.demo.base import write_problem
 from uis_cbf_ros.nodes.demo.processes import private_domain
 from uis_cbf_ros.simulation.gazebo.installations import find_gazebo
 
@@ -61,6 +63,18 @@ def screen(tmp_path, monkeypatch):
 @pytest.fixture
 def certificate_file(system, request):
     return request.getfixturevalue(f"{system}_file")
+
+
+@pytest.fixture
+def new_base_file(tmp_path):
+    """Makes the certificate of the demo's base, with the options of `write_problem`."""
+
+    def make(**options):
+        problem = Problem.load(write_problem(tmp_path, **options))
+        synthesize(problem, jobs=1).save(file := tmp_path / "new_base.npz")
+        return file
+
+    return make
 
 
 @pytest.fixture

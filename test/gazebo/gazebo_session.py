@@ -20,7 +20,8 @@ class Session:
         return self._start(node_command(name, parameters, remappings))
 
     def demo(self, system, certificate, *options):
-        words = ["demo", system, "--simulator", "gazebo", "--certificate", certificate, *options]
+        words = ["demo", system, "--simulator", "gazebo", *options]
+        words += ["--certificate", certificate] if certificate else []
         return self._start([sys.executable, "-m", "uis_cbf_ros", *words])
 
     def output(self, process):

@@ -6,8 +6,6 @@ import signal
 import pytest
 from gazebo_probes import eventually
 
-from uis_cbf_ros import Problem, synthesize
-
 pytestmark = pytest.mark.usefixtures("gazebo")
 
 
@@ -22,22 +20,14 @@ def test_the_demo_gives_its_verdict_and_a_picture(cartpole_file, session, descen
     assert descendants.alive() == {}
 
 
-def test_the_base_is_judged_by_its_poses_and_drawn_on_its_map(
-    harmonic, base_file, session, tmp_path
-):
+@pytest.mark.parametrize("options", [[], ["--scan"]], ids=["map", "scan"])
+def test_the_base_is_judged_by_its_poses_and_drawn_on_its_map(harmonic, session, tmp_path, options):
     picture = tmp_path / "demo.svg"
-    demo = session.demo("base", base_file, "-o", picture, "--duration", "5")
-    session.expect_exit(demo, 0)
-    assert re.search("touched a wall .* without it, and kept .* with it", session.output(demo))
-    assert "<!-- overruled -->" in picture.read_text("utf-8")
-
-
-def test_a_base_with_a_laser_and_no_map_touches_no_wall(harmonic, session, tmp_path):
-    synthesize(Problem.load("scan_base"), jobs=1).save(file := tmp_path / "scan.npz")
-    demo = session.demo("base", file, "--scan", "-o", tmp_path / "demo.png", "--duration", "8")
+    demo = session.demo("base", None, *options, "-o", picture, "--duration", "5")
     session.expect_exit(demo, 0)
     kept = re.search("touched a wall .* without it, and kept (.*) cm", session.output(demo))
-    assert kept and float(kept[1]) < 25
+    assert kept and float(kept[1]) < 15
+    assert "<!-- overruled -->" in picture.read_text("utf-8")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -1,12 +1,19 @@
 """Bad input to the Gazebo world gets one line with the cause."""
 
 import math
+import re
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
+import yaml
 
+from uis_cbf_ros.cli import main
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.nodes.demo.base import FIGURES, write_problem
 from uis_cbf_ros.reading.problem import Problem
+from uis_cbf_ros.simulation.gazebo.base import covers_faults
 from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics
 from uis_cbf_ros.simulation.gazebo.world import GazeboWorld
 
@@ -68,3 +75,21 @@ def test_a_problem_of_another_size_is_refused():
 )
 def test_other_dynamics_than_the_model_has_are_noticed(system, name, same):
     assert has_model_dynamics(system, Problem.load(name)) == same
+
+
+@pytest.mark.parametrize("changes", [{}, {"lag": 0.1}, {"gain_error": 0.02}])
+def test_figures_that_do_not_cover_the_faults_of_the_base_are_noticed(tmp_path, changes):
+    problem = Problem.load(write_problem(tmp_path, figures=replace(FIGURES, **changes)))
+    assert covers_faults(problem) == (not changes)
+
+
+@pytest.mark.parametrize("scan", [False, True])
+def test_the_demo_runs_what_the_documented_command_writes(tmp_path, monkeypatch, scan):
+    monkeypatch.chdir(Path(__file__).parents[2])
+    text = Path("docs/gazebo.md").read_text("utf-8").replace("\\\n", "")
+    words = re.search("uis-cbf (new base .*) (--map .*) -o", text)
+    where = ["--scan"] if scan else words[2].split()
+    assert main([*words[1].split(), *where, "-o", str(tmp_path / "documented")]) == 0
+    written = tmp_path / "documented" / "problem.yaml", write_problem(tmp_path / "demo", scan)
+    documented, demo = (yaml.safe_load(path.read_text("utf-8")) for path in written)
+    assert documented == demo

@@ -11,11 +11,20 @@ from uis_cbf_ros.nodes.demo.trial import run_demo
 
 
 @pytest.mark.parametrize(
-    "system", ["pendulum", pytest.param("cartpole", marks=pytest.mark.slow), "base"]
+    ("system", "file", "scan"),
+    [
+        ("pendulum", "pendulum_file", False),
+        pytest.param("cartpole", "cartpole_file", False, marks=pytest.mark.slow),
+        pytest.param("base", "base_file", False, marks=pytest.mark.slow),
+        pytest.param("base", None, False, marks=pytest.mark.slow),
+        ("base", None, True),
+    ],
 )
-def test_the_plant_escapes_without_the_filter_and_not_with_it(system, request, tmp_path, capsys):
-    certificate, picture = request.getfixturevalue(f"{system}_file"), tmp_path / "demo.png"
-    assert run_demo(system, "builtin", certificate, picture, False, 8.0) == 0
+def test_the_plant_escapes_without_the_filter_and_not_with_it(
+    system, file, scan, request, tmp_path, capsys
+):
+    certificate, picture = file and request.getfixturevalue(file), tmp_path / "demo.png"
+    assert run_demo(system, "builtin", certificate, picture, False, 8.0, scan) == 0
     verdict = capsys.readouterr().out.splitlines()
     assert verdict[0].startswith("Without the filter: a constraint was broken")
     assert verdict[1].endswith("every constraint held for 8 s.")

@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 
 from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, TWIST_FIELDS, state_sources
+from uis_cbf_ros.simulation.gazebo.base import DEAD_TIME, FaultyDrives, covers_faults
 from uis_cbf_ros.simulation.gazebo.models import check_shape, has_model_dynamics, has_model_map
 from uis_cbf_ros.simulation.gazebo.room import walls
 from uis_cbf_ros.simulation.gazebo.world import AbandonedError, GazeboWorld
@@ -25,8 +26,11 @@ def _simulate(lifetime: Lifetime) -> None:
     system = parameters.text("system", "the Gazebo model: pendulum, cartpole or base", problem.name)
     window = parameters.flag("window", "show Gazebo's window", False)
     check_shape(system, problem)
-    for part, fits in ("dynamics are", has_model_dynamics), ("walls are", has_model_map):
-        if not fits(system, problem):
+    # A problem with equations cannot state the faults, so its base has none.
+    has_faults = system == BASE and problem.base is not None
+    moves_alike = covers_faults(problem) if has_faults else has_model_dynamics(system, problem)
+    for part, fits in ("dynamics are", moves_alike), ("walls are", has_model_map(system, problem)):
+        if not fits:
             lifetime.node.get_logger().warning(
                 f"the certificate's {part} not those of Gazebo's {system}, "
                 "so its guarantee may not hold here"
@@ -38,7 +42,10 @@ def _simulate(lifetime: Lifetime) -> None:
         suppress(AbandonedError),
         closing(GazeboWorld(system, loop.initial_state, window, lambda: lifetime.running)) as world,
     ):
-        loop.run(world)
+        if has_faults:
+            loop.run(FaultyDrives(world), DEAD_TIME)
+        else:
+            loop.run(world)
 
 
 def main() -> int:

@@ -1,9 +1,17 @@
-"""On which messages the nodes of a demo speak. Importing it needs no ROS."""
+"""A demo's problem, and on which messages its nodes speak. Importing it needs no ROS."""
 
+from pathlib import Path
+
+from uis_cbf_ros.nodes.demo.base import write_problem
 from uis_cbf_ros.simulation.gazebo.models import model_of
 
 BASE = "base"
 TWIST_FIELDS = ["linear.x", "angular.z"]
+
+
+def demo_problem(system: str, folder: Path, scan: bool = False) -> str:
+    """A bundled example's name, or for the base a file that is written into `folder`."""
+    return str(write_problem(folder, scan)) if system == BASE else system
 
 
 def state_sources(system: str) -> list[str]:

@@ -23,6 +23,7 @@ from uis_cbf_ros.nodes.demo.laser import LaserTopic
 from uis_cbf_ros.reading.source_files import refuse_to_replace_source
 from uis_cbf_ros.simulation.hostile import start_state
 from uis_cbf_ros.simulation.rooms import Room
+from uis_cbf_ros.simulation.sensor import Sensor
 from uis_cbf_ros.simulation.staging import staged
 
 # Wall-clock seconds.
@@ -31,6 +32,7 @@ _PATIENCE = 2.0
 _REQUEST_INTERVAL = 0.05
 
 _SHARE_OF_ERROR = 1 - 1e-6  # so that rounding does not take a measurement past its bound
+_BASE_SHARE = 0.9  # the rest is for a body that trembles, as Gazebo's does by up to 1 mm/s
 
 
 class World(Protocol):
@@ -45,6 +47,7 @@ class PlantLoop:
     then takes effect after the certificate's whole delay. Otherwise a command acts as it arrives.
     The first is late too, and until it acts the input is the admissible one nearest zero.
     What is published is off by the whole sensor error; the record and the verdict are not.
+    With `base` it is nearly so, the speeds lag too, and a pose that no map corrects drifts.
     If the problem has `scan`, scans of `room` go out too; by default, that of `staged`.
 
     It declares the node's last parameters, among them those of `commands` if that is not given.
@@ -88,16 +91,22 @@ class PlantLoop:
         self._inboxes = list(self._kinds)
         self._state, self._time = self.initial_state, 0.0
         self._random = np.random.default_rng(0)
+        drifts = bool(stored.problem.unbounded)
+        self._sensor = Sensor(self._problem, 0, _BASE_SHARE, drifts) if self._problem.base else None
         self._measured = self._measure()
         self._next_requests, self._broken = 0.0, False
 
-    def run(self, world: World) -> None:
-        """Drive a world that is in `initial_state`, until `duration` is over or a signal comes."""
+    def run(self, world: World, dead_time: float = 0.0) -> None:
+        """Drive a world that is in `initial_state`, until `duration` is over or a signal comes.
+
+        No command acts sooner than `dead_time` after it arrives, whatever the certificate says.
+        """
         timing = self._problem.timing
+        delay = max(timing.delay, dead_time)
         answers = self._greet()
         if answers is None:
             return
-        held, due = np.zeros(len(answers[0])), deque([(timing.delay, answers[0])])
+        held, due = np.zeros(len(answers[0])), deque([(delay, answers[0])])
         if self._problem.servos:
             held = self._state[self._problem.joint_positions]
         rows: list[tuple[float, Array, Array, Array]] = []
@@ -119,10 +128,10 @@ class PlantLoop:
             self._measured = self._measure()
             began = self._keep_pace(began)
             if self._lockstep:
-                answers = self._exchange()
-                latency = timing.delay
+                answers, latency = self._exchange(), delay
             else:
                 answers, latency = self._listen(answers, began)
+                latency += dead_time
             if answers is not None:
                 due.append((self._time + latency, answers[0]))
         if not self._broken:
@@ -131,6 +140,8 @@ class PlantLoop:
             _save(self._record, rows)
 
     def _measure(self) -> Array:
+        if self._sensor:
+            return self._sensor.measure(self._state)
         signs = self._random.choice([-1.0, 1.0], len(self._state))
         return self._state + _SHARE_OF_ERROR * signs * self._problem.sensor_error
 

@@ -15,7 +15,7 @@ from uis_cbf_ros import Certificate
 from uis_cbf_ros.core import certificate as data
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.lifetime import require_ros
-from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, message_parameters
+from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, demo_problem, message_parameters
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
 from uis_cbf_ros.simulation.gazebo import room
 from uis_cbf_ros.simulation.gazebo.models import check_shape
@@ -50,9 +50,7 @@ def run_demo(
     _check_request(system, simulator, picture, window, duration)
     with tempfile.TemporaryDirectory(prefix="uis_cbf_demo_") as name:
         folder = Path(name)
-        path = certificate or _synthesize(
-            "scan_base" if scan else system, folder / "certificate.npz"
-        )
+        path = certificate or _synthesize(demo_problem(system, folder, scan), folder)
         stored = Certificate.load(path)
         if scan and not stored.problem.scan:
             raise InputError(f"{stored.problem.name} has no section scan; leave out --scan")
@@ -157,10 +155,10 @@ def _check_request(
         prepare(system)
 
 
-def _synthesize(system: str, path: Path) -> Path:
+def _synthesize(problem: str, folder: Path) -> Path:
     from uis_cbf_ros.synthesis.command import synthesize_to_file
 
-    synthesize_to_file(system, path)
+    synthesize_to_file(problem, path := folder / "certificate.npz")
     return path
 
 
