@@ -141,8 +141,9 @@ class SafetyFilter:
         """The command to send for this state. `nominal` is None when there is none.
 
         `time` is when the state was measured, in seconds on any steady clock. With it, the filter
-        also watches the period. `odometry` is the robot's (x, y, yaw) in the frame of the poses
-        given to `see`, if the state is in another, such as a map's.
+        also watches the period. Without it, the steps for `new arm`'s arms must come exactly one
+        period apart. `odometry` is the robot's (x, y, yaw) in the frame of the poses given to
+        `see`, if the state is in another, such as a map's.
         """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
         time, scaling = None if time is None else _read_time(time), ""

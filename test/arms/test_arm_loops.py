@@ -219,6 +219,16 @@ def test_every_stop_is_a_ramp_and_then_a_hold(arm, commands, trouble):
     assert record.guaranteed[-1]
 
 
+def test_restarts_between_quick_states_do_not_hurry_the_targets(arm):
+    safety, gap = SafetyFilter(arm("reacher", "position")[0]), PERIOD / 5
+    targets = [UPRIGHT]
+    for step in range(300):
+        if step > 20:
+            safety.reset(keep_scans=True)
+        targets.append(safety.step(targets[-1], UPRIGHT + [2, 0, 0, 0], step * gap).u)
+    assert 0.1 * SPEED < abs(np.diff(targets[2:], axis=0)).max() / gap <= 1.001 * SPEED
+
+
 def test_restarts_do_not_let_a_sagging_arm_sink(arm):
     certificate = arm("reacher", "position")[0]
     safety, target = SafetyFilter(certificate), UPRIGHT

@@ -67,7 +67,8 @@ class ArmShield:
         before, self.positions = self.positions, np.array([wrapped[i] for i in self._states])
         seconds = None if time is None or self._time is None else time - self._time
         self._time, self._is_observed, self.has_state, self.is_first = time, True, True, False
-        gap = self._period if seconds is None or self._age is None else min(seconds, self._period)
+        is_known = seconds is not None and (seconds > 0 or self._age is not None)
+        gap = min(seconds or 0.0, self._period) if is_known else self._period
         was_blind = self._age is None and plan is not None
         if self._age is None:
             self._age = 0.0
