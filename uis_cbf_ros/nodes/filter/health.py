@@ -29,7 +29,7 @@ class Health:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._counts = Counter[Fault | str]()
         self._faults: dict[Fault, tuple[str, float]] = {}
-        self._warned: dict[Fault, float] = {}
+        self._warned: dict[tuple[Fault, bool], float] = {}
         self._status, self._reason, self._barrier = "waiting", "no state has come yet", math.nan
         self._step_time = self._longest_step = self._next_publication = 0.0
         self.has_stepped = self._guaranteed = False
@@ -76,8 +76,9 @@ class Health:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
         for fault, text in shown.items():
-            if now - self._warned.get(fault, -math.inf) >= _WARNING_INTERVAL:
-                self._warned[fault] = now
+            kind = fault, "until a reset" in text  # a passing alarm must not mute a lasting one
+            if now - self._warned.get(kind, -math.inf) >= _WARNING_INTERVAL:
+                self._warned[kind] = now
                 self._node.get_logger().warning(_headline({fault: text}))
 
     def _summary(self, faults: dict[Fault, str]) -> DiagnosticStatus:
