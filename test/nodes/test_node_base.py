@@ -95,9 +95,10 @@ def test_a_simulated_base_keeps_its_guarantee_on_noisy_odometry(rig, corridor_fi
         Odometry, "odom", lambda m: measured.update({stamp_of(m): m.pose.pose.position.x}), 1000
     )
     record = rig.folder / "run.npz"
+    plant = rig.start("plant", duration=15, real_time_factor=0, record=record, **common)
+    rig.until(lambda: measured)  # or the run may be over before this subscriber is found
     safety = rig.start("safety_filter", use_sim_time=True, **common, **PATIENT)
     rig.start("commander", use_sim_time=True, **common)
-    plant = rig.start("plant", duration=15, real_time_factor=0, record=record, **common)
     assert rig.exit_status(plant) == 0
     assert "every constraint held for 15 s" in rig.output(plant)
     assert "the guarantee does not hold" not in rig.output(safety)

@@ -54,7 +54,8 @@ class Interval:
 
 
 @pytest.mark.parametrize("radius", [0.1, 0.5])
-def test_only_the_better_kind_is_kept_even_if_its_search_is_cut_short(member, radius):
+def test_only_the_better_kind_is_kept_even_if_its_search_is_cut_short(monkeypatch, member, radius):
+    monkeypatch.setattr("uis_cbf_ros.synthesis.search.prove_initial", lambda members: PROVEN)
     search, rival = Search(member.frame, None, Deadline(9), 0), Interval(member.frame, radius)
     search.offer(Attempt(member, PROVEN))
     with pytest.raises(KeyboardInterrupt), search.other_kind(1000) as other:

@@ -52,9 +52,11 @@ def test_a_unicycle_that_cannot_reverse_can_turn_away_from_a_wall():
     safety, problem = SafetyFilter(certificate), certificate.problem
     state, statuses = follow(safety, problem, np.array([-1.5, 1.85, 0.06]), [1, 0], 200)
     assert "corrected" in statuses and 1.9 < state[1] < 2
-    for command, steps in ([0, 2], 40), ([0, -2], 80):
-        state, statuses = follow(safety, problem, state, command, steps)
-        assert statuses == {"passed"}
+    # A turn toward the wall starts slowly, as forward commands may still be in flight.
+    state, statuses = follow(safety, problem, state, [0, 2], 40)
+    assert state[2] > 1.2 and statuses <= {"passed", "corrected"}
+    state, statuses = follow(safety, problem, state, [0, -2], 80)
+    assert statuses == {"passed"}
     assert follow(safety, problem, state, [1, 0], 20)[0][1] < 1.6
 
 

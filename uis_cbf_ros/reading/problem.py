@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,6 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem import problem as data
 from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.maps import Grid
-from uis_cbf_ros.propose.arm.search import Planes
 from uis_cbf_ros.reading.arm_sections import read_bodies
 from uis_cbf_ros.reading.body import read_footprint
 from uis_cbf_ros.reading.checks import check_defined
@@ -25,6 +24,9 @@ from uis_cbf_ros.reading.messages import mistake, suggest
 from uis_cbf_ros.reading.reader import Reader
 from uis_cbf_ros.reading.scan_section import read_scan
 from uis_cbf_ros.reading.settings import read_settings, read_timing
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.propose.arm.search import Planes
 
 
 class Problem(data.Problem):
@@ -120,7 +122,9 @@ class Problem(data.Problem):
         return broken[()]
 
     @cached_property
-    def _planes(self) -> Planes:
+    def _planes(self) -> "Planes":
+        from uis_cbf_ros.propose.arm.search import Planes  # here, as it loads Numba
+
         assert self.bodies
         return Planes(self.bodies, len(self.input_names))
 

@@ -78,7 +78,7 @@ map: {file: f, position: [v, p], radius: 2.5}
         assert (part.sensor_error == whole.sensor_error[states]).all()
         assert part.timing == whole.timing and part.is_affine == (group != TURN)
         # A field that problems gain must be given a meaning in `subproblem` and `_links` too.
-        assert len(fields(part)) == 19
+        assert len(fields(part)) == 23
         admissible = part.input_set.contains(u[:, inputs])
         verdicts.append([~part.violates(own), part.initial[0].contains(own), admissible])
     expected = [~whole.violates(x), whole.initial[0].contains(x), whole.input_set.contains(u)]

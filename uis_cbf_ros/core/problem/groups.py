@@ -67,7 +67,7 @@ def _links(problem: Problem) -> Iterator[set[int]]:
         yield from (set(region.margins.rows([k]).columns) for k in range(len(region.margins)))
     if problem.map:
         yield set(problem.map.states)
-    if problem.scan:  # one filter takes the scans
+    if problem.scan or problem.drives or problem.servos or problem.bodies:  # each has one filter
         yield set(range(n + m))
 
 
