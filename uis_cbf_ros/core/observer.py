@@ -57,7 +57,7 @@ class Observer:
             self.finding = Alarm(
                 f"the state '{self._names[missed]}' was {state[missed]:.3g}, where the model and "
                 f"the commands sent allow only {low:.3g} to {high:.3g}; correct the model, "
-                "its timing or its sensor error",
+                "its timing or its sensor error. Nothing is guaranteed until a reset",
                 voids_plan=False,
             )
         return self.finding
