@@ -33,6 +33,7 @@ class Escape:
     def reset(self) -> None:
         self._turn, self._signs, self._is_under_way = 0, list[float](), False
         self._refused = 0.0  # seconds, by the period
+        self._gentlest = 0.0  # the share of the last crawl: ever gentler ones only put off leaving
 
     def attempt(
         self, ahead: Lookahead, wanted: Array, proposal: Array | None
@@ -40,7 +41,7 @@ class Escape:
         """The command that the gate has accepted, if any."""
         law, was_under_way, self._is_under_way = ahead.command(), self._is_under_way, False
         if (signs := np.sign(wanted - law).tolist()) != self._signs:
-            self._turn, self._signs, self._refused = 0, signs, 0.0
+            self._turn, self._signs, self._refused, self._gentlest = 0, signs, 0.0, 0.0
         commands = [] if proposal is None else [proposal]
         if ahead.brakes and (
             was_under_way or is_at_rest(ahead.tubes, ahead.law, self._shield.state)
@@ -72,8 +73,10 @@ class Escape:
         ends = np.concatenate([tube.ends for tube in plan.tubes])
         until_rest = plan.start.hold or float(ends[np.isfinite(ends)].max(initial=0))
         waits = [until_rest, 0.0] if plan.time is None else [0.0]
-        for share, wait in [(1.0, None), *itertools.product(SHARES, waits)]:
+        shares = [share for share in SHARES if share >= self._gentlest]
+        for share, wait in [(1.0, None), *itertools.product(shares, waits)]:
             gentler = command if share == 1 else law + share * (command - law)
             if ahead.offer(gentler, resume_after=wait) >= 0:
+                self._gentlest = share if share < 1 else 0.0
                 return gentler, Status.CORRECTED
         return None
