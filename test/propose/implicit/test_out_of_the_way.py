@@ -75,6 +75,18 @@ def test_a_joint_that_starts_too_near_its_limit_can_only_leave_it(arm, gap, has_
     assert robot.go([-0.5, 0], 1.5)[0] < 2.2 and robot.filter.guaranteed
 
 
+def test_a_base_that_backs_away_from_a_wall_soon_gets_its_whole_command():
+    certificate = one_implicit_set(
+        "states: {x: [0, 4], v: [-0.6, 1.1]}\ninputs: {u: [-0.5, 1]}\n"
+        "dynamics: {x: v, v: (u - v)/0.3}\ntiming: {period: 0.05, delay: 0.08}"
+    )
+    for periods in range(160, 165):
+        robot = Robot(certificate, [0.5, 0], has_clock=False)
+        assert robot.go([1], 0.05 * periods)[0] > 3.95
+        robot.go([-0.3], 0.3)
+        assert robot.result.status == "passed"
+
+
 def test_a_base_with_weak_brakes_and_a_long_delay_keeps_its_speed_in_the_open(base):
     text = base.problem.text.replace("-1, 1)", "-0.45, 0.45)").replace("delay: 0.05", "delay: 0.17")
     robot = Robot(one_implicit_set(text[: text.index("# The robot touches")]), [-3.5, 0, 0, 0, 0])

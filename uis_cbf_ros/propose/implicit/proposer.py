@@ -26,6 +26,7 @@ from uis_cbf_ros.propose.reasons import OUTSIDE, backing_off, by_backup, held_ba
 
 SIMILAR = 0.1  # of an input's half-range
 RETRY = 5  # steps from one tube to the next, for a command that keeps being cut
+OPENING = 1.2  # a margin that grows by this factor in a step: the plant is getting away
 STANDSTILL = 0.02  # of the way from the backup command to the wanted one
 
 
@@ -34,6 +35,7 @@ class ImplicitProposer:
 
     _held: Choice | None  # the backup that an idle plant keeps to
     _cut: tuple[Array, Array] | None  # the last wanted command, and what went out
+    _margins: tuple[float, float]  # of the last two steps
     _limit: str  # the one that last held a command back
 
     def __init__(self, gate: Gate[Choice, Any], shield: ImplicitShield, options: Options) -> None:
@@ -57,7 +59,7 @@ class ImplicitProposer:
         if self._flight.is_empty:
             for part in backups, self._correction, self._escape:
                 part.reset()
-            self._held, self._cut, self._limit = None, None, ""
+            self._held, self._cut, self._limit, self._margins = None, None, "", (0.0, 0.0)
         if self._shield.laser and (blindness := self._shield.laser.blindness):
             return Status.FALLBACK, UNFINISHED, blindness
         self._start_up.boosted.observe()
@@ -83,7 +85,7 @@ class ImplicitProposer:
         backups, self._refused_by = self._backups, ""
         backups.active.choose_setpoint()
         status, margin, reason = self._pass_through(wanted) or self._correct(wanted)
-        self._held = self._cut = None
+        self._held, self._cut, self._margins = None, None, (self._margins[1], margin)
         if not (status is Status.PASSED and margin >= self._correction.standoff):
             sent = backups.active.command() if backups.accepted is None else backups.accepted
             self._cut = wanted, sent
@@ -110,6 +112,8 @@ class ImplicitProposer:
         """A command that was just cut by much would only cost a tube, but gets one now and then."""
         if self._cut is None or not self._backups.budget.affords(3):
             return self._cut is not None
+        if self._margins[1] > OPENING * self._margins[0] > 0:
+            return False
         change, cut = (abs(wanted - each) / self._halves for each in self._cut)
         return bool(self._backups.steps % RETRY and change.max() < SIMILAR < cut.max())
 
