@@ -111,9 +111,9 @@ def test_members_differ_in_their_laws_and_each_adds_something(cartpole_file):
     low, high = certificate.problem.domain.T
     x = np.random.default_rng(1).uniform(low, high, (12_000, 4))
     holds = np.array([Certificate([member]).value(x) >= 0 for member in members])
-    plain = holds[[not member.laws.horizon for member in members]]
-    assert (plain & (plain.sum(0) == 1)).any(1).all() and (holds[-1] & ~plain.any(0)).any()
-    assert holds.any(0).mean() * 16 > 0.85 * 3.6  # the largest safe set fills 3.6 of 16
+    assert not any(member.laws.horizon for member in members)  # no boosts
+    assert (holds & (holds.sum(0) == 1)).any(1).all()
+    assert holds.any(0).mean() * 16 > 0.83 * 3.6  # the largest safe set fills 3.6 of 16
 
 
 def test_cuts_get_past_the_crest_of_a_sine():

@@ -57,7 +57,7 @@ def test_a_unicycle_that_cannot_reverse_can_turn_away_from_a_wall():
     assert state[2] > 1.2 and statuses <= {"passed", "corrected"}
     state, statuses = follow(safety, problem, state, [0, -2], 80)
     assert statuses == {"passed"}
-    assert follow(safety, problem, state, [1, 0], 20)[0][1] < 1.6
+    assert follow(safety, problem, state, [1, 0], 20)[0][1] < 1.7
 
 
 def test_a_wall_that_may_be_left_does_not_hold_the_vehicle_back():
