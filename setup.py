@@ -11,7 +11,9 @@ PACKAGE = "uis_cbf_ros"
 NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
 ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
 MUJOCO = "mujoco>=3.17"
-TEST_TOOLS = ["pytest", "hypothesis", "mpmath", MUJOCO, *ARM]
+BAGS = "rosbags>=0.10.11"
+GYMNASIUM = "gymnasium>=1.1"
+TEST_TOOLS = ["pytest", "hypothesis", "mpmath", MUJOCO, BAGS, GYMNASIUM, *ARM]
 
 
 def shared_files(*trees: str) -> list[tuple[str, list[str]]]:
@@ -72,10 +74,13 @@ setup(
             "ros-jazzy-nav-msgs==5.3.6",
             "ros-jazzy-sensor-msgs==5.3.6",
             "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
             "ros-jazzy-trajectory-msgs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
         "arm": ARM,
+        "bags": [BAGS],
+        "gymnasium": [GYMNASIUM],
         "mujoco": [MUJOCO],
         "dask": ["dask[distributed]"],
         "test": TEST_TOOLS,  # colcon picks its test runner by this extra

@@ -16,9 +16,10 @@ LAYERS = {  # each may import those that it lists
     "reading": {"core", "propose"},
     "reports": {"core", "propose", "reading"},
     "robots": {"core", "propose", "reading"},
+    "fitting": {"core", "propose", "reading", "robots"},
     "synthesis": {"core", "propose", "reading", "reports"},
     "simulation": {"core", "reading", "reports", "safety_filter"},
-    "pictures": {"core", "reading", "reports", "simulation"},
+    "pictures": {"core", "reading", "reports", "simulation", "fitting"},
 }
 LAYERS["nodes"] = {*LAYERS, *uis_cbf_ros.__all__}
 LAYERS["cli"] = {*LAYERS, *uis_cbf_ros.__all__}

@@ -19,6 +19,7 @@ _EXTRAS = {
     "dask": "dask",
     "distributed": "dask",
     "rclpy": "ros",
+    "rosbags": "bags",
 }
 
 
