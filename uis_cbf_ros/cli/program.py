@@ -3,11 +3,11 @@
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from uis_cbf_ros.cli.arguments import parser
 from uis_cbf_ros.cli.commands import COMMANDS
-from uis_cbf_ros.cli.terminal import complain, reporting
+from uis_cbf_ros.cli.terminal import complain, progress, reporting
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.compiling import exit_if_stopped_while_compiling
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
@@ -21,6 +21,15 @@ _EXTRAS = {
     "rclpy": "ros",
     "rosbags": "bags",
 }
+# Synthesis logs its own steps, and a demo's nodes write to the terminal themselves.
+_ACTIVITIES = {
+    "new": "preparing the robot's files",
+    "verify": "proving",
+    "info": "measuring the safe set",
+    "plot": "drawing the safe set",
+    "simulate": "simulating",
+    "replay": "replaying the recording",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,8 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             options = parser().parse_args(argv)
         except SystemExit as stop:
             return int(stop.code or 0)
+        activity = _ACTIVITIES.get(options.command)
         try:
-            with _stopping_on_signals(options.command):
+            with (
+                _stopping_on_signals(options.command),
+                progress(activity) if activity else nullcontext(),
+            ):
                 return COMMANDS[options.command](options)
         except UisError as error:
             return _fail(error)
