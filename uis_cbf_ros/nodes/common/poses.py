@@ -51,6 +51,24 @@ class Rotation(NamedTuple):
     def inverse(self) -> "Rotation":
         return Rotation(-self.x, -self.y, -self.z, self.w)
 
+    def compose(self, local: "Rotation") -> "Rotation":
+        (x, y, z, w), (a, b, c, d) = self, local
+        return Rotation(
+            w * a + x * d + y * c - z * b,
+            w * b + y * d + z * a - x * c,
+            w * c + z * d + x * b - y * a,
+            w * d - x * a - y * b - z * c,
+        )
+
+    def toward(self, other: "Rotation", share: float) -> "Rotation":
+        """At a steady rate, the short way round (slerp)."""
+        *axis, w = self.inverse().compose(other)
+        if not (sine := math.hypot(*axis)):
+            return self
+        half_angle = share * math.copysign(math.atan2(sine, abs(w)), w)
+        x, y, z = (part * math.sin(half_angle) / sine for part in axis)
+        return self.compose(Rotation(x, y, z, math.cos(half_angle)))
+
     def turn(self, vector: Sequence[float]) -> Vector:
         """v + w t + q x t, where t = 2 q x v."""
         (x, y, z, w), (a, b, c) = self, vector
