@@ -1,35 +1,45 @@
 # Each target installs what it needs, at pinned versions, into an environment in this folder.
 
-PYTHON ?= python3
+# pyenv offers only the version in .python-version, unless it is told another.
+python = PYENV_VERSION=$(1) python$(1)
 
 ifdef ROS_DISTRO
-# A sourced ROS 2 supplies rclpy, which needs the system's Python packages and NumPy 1.
-PINS := requirements/oldest.txt
+# A sourced ROS 2 supplies rclpy, which needs the system's Python and its packages.
+PYTHON ?= PYENV_VERSION=system python3
 VENV ?= .venv-$(ROS_DISTRO)
 VENV_OPTIONS := --system-site-packages
+ROS := --editable .
 else
-PINS := requirements/pinned.txt
+NEWEST := $(call python,$(shell cat .python-version))
+PYTHON ?= $(if $(shell $(NEWEST) --version 2>/dev/null),$(NEWEST),PYENV_VERSION=system python3)
 VENV ?= .venv
-ROS_EXTRA := [ros]
+ROS := --editable '.[ros]'
 endif
+
+# Up to Python 3.12, ROS 2's messages were built for NumPy 1.
+PINS := requirements/$(shell $(PYTHON) -c \
+	'import sys; print("oldest" if sys.version_info < (3, 13) else "pinned")').txt
 
 # More than two cores need, as the nodes' tests mostly wait.
 WORKERS ?= 3
 WHICH ?= not slow
+TOOLS ?= all
+TESTS ?= test
 OLDEST := .venv-oldest
+KILTED := .venv-kilted-wheels
 PEERS := .venv-benchmark
 RUN := $(VENV)/bin/python
 INSTALL := $(RUN) -m pip install --quiet --constraint $(PINS)
 
-.PHONY: demo test test-slow test-gazebo test-install test-oldest lint benchmark clean
+.PHONY: demo test test-slow test-gazebo test-install test-oldest test-kilted lint benchmark clean
 
 demo: $(VENV)/.base
 	mkdir -p out
 	$(RUN) -m uis_cbf_ros demo pendulum --output out/pendulum_demo.png
 
-test: $(VENV)/.all
+test: $(VENV)/.$(TOOLS)
 	$(RUN) -m compileall -q uis_cbf_ros
-	$(RUN) -m pytest --ignore test/gazebo --numprocesses $(WORKERS) --dist loadfile -m '$(WHICH)'
+	$(RUN) -m pytest $(TESTS) --ignore test/gazebo --numprocesses $(WORKERS) --dist loadfile -m '$(WHICH)'
 
 test-slow:
 	$(MAKE) test WHICH=slow
@@ -41,7 +51,11 @@ test-install: $(VENV)/.dev
 	$(RUN) -m pytest test/install
 
 test-oldest:
-	$(MAKE) test VENV=$(OLDEST) PINS=requirements/oldest.txt WHICH=
+	$(MAKE) test VENV=$(OLDEST) PYTHON='$(call python,3.10)' WHICH=
+
+test-kilted:
+	$(MAKE) test VENV=$(KILTED) PYTHON='$(call python,3.12)' TOOLS=dev TESTS=test/nodes \
+		ROS='--editable . --requirement requirements/kilted.txt'
 
 lint: $(VENV)/.all
 	$(RUN) -m ruff check .
@@ -54,11 +68,11 @@ benchmark:
 	$(PEERS)/bin/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) $(OLDEST) $(PEERS) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) $(KILTED) $(PEERS) build dist *.egg-info
 
 $(VENV)/.base: setup.py $(PINS)
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
-	$(INSTALL) --use-pep517 --editable '.$(ROS_EXTRA)'
+	$(INSTALL) --use-pep517 $(ROS)
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.base

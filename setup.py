@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 PACKAGE = "uis_cbf_ros"
+MANIFEST = ElementTree.parse("package.xml")
 NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
 ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
 MUJOCO = "mujoco>=3.17"
@@ -40,12 +41,13 @@ def programs_for_ros2_run() -> list[tuple[str, list[str]]]:
 
 setup(
     name=PACKAGE,
-    version=ElementTree.parse("package.xml").findtext("version"),
-    description="Proven piecewise-affine safety filters for ROS 2",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
     maintainer="Uiscbfros maintainers",
     maintainer_email="maintainers@users.noreply.uiscbfros.example",
     license="Apache-2.0",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -53,6 +55,7 @@ setup(
         *shared_files("config", "launch", "gazebo"),
         *programs_for_ros2_run(),
     ],
+    # A node runs on the Python of its ROS 2: 3.10 on Humble, 3.12 on Jazzy, 3.14 on Lyrical.
     python_requires=">=3.10",
     install_requires=[
         # Each floor is the version in requirements/oldest.txt, on which the tests run.
@@ -65,6 +68,7 @@ setup(
         "pyyaml>=6.0.1",
         "matplotlib>=3.6.3",
         "threadpoolctl>=3.1.0",
+        "packaging",
         "typing_extensions; python_version < '3.11'",  # highspy needs it there, but does not say so
     ],
     extras_require={

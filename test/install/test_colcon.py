@@ -1,5 +1,6 @@
-"""colcon builds and tests the package on the Python, NumPy and SciPy of ROS 2 Jazzy."""
+"""colcon builds and tests the package on the Python, NumPy and SciPy of ROS 2 Jazzy and Lyrical."""
 
+import shlex
 import shutil
 
 import pytest
@@ -13,13 +14,14 @@ COLCON = [
     "colcon-test-result",
     "setuptools<80",
 ]
-NEEDS = ["numpy", "scipy", "osqp", "highspy", "numba", "pyyaml", "matplotlib", "threadpoolctl"]
+FROM_ROSDEP = ["numpy", "scipy", "pyyaml", "matplotlib", "pytest"]
+FROM_PIP = ["osqp", "highspy", "numba", "threadpoolctl"]
+JAZZY, LYRICAL = ("3.12", "oldest.txt"), ("3.14", "pinned.txt")
 
 
-@pytest.fixture
-def environment(source):
-    made = Environment(source.parents[1], "3.12", "oldest.txt")
-    made.install(*COLCON, *NEEDS, "pytest")
+def after_rosdep(source, python, pins):
+    made = Environment(source.parents[1], python, pins)
+    made.install(*COLCON, *FROM_ROSDEP)
     return made
 
 
@@ -27,11 +29,14 @@ def colcon(environment, *words):
     return environment.run(environment.python, "-m", "colcon", *words)
 
 
-def run_sourced(environment, *command):
-    return environment.run("bash", "-c", 'source install/setup.bash && "$@"', "-", *command)
+def run_sourced(environment, *command, status=0):
+    script = 'source install/setup.bash && "$@"'
+    return environment.run("bash", "-c", script, "-", *command, status=status)
 
 
-def test_a_build_has_all_that_ros_looks_for_and_runs_without_its_source(environment, source):
+@pytest.mark.parametrize("release", [JAZZY, LYRICAL], ids=["jazzy", "lyrical"])
+def test_a_build_runs_without_its_source_after_the_command_that_a_node_prints(source, release):
+    environment = after_rosdep(source, *release)
     colcon(environment, "build", "--paths", source)
     shutil.rmtree(source)
     prefix = environment.folder / "install" / "uis_cbf_ros"
@@ -41,12 +46,21 @@ def test_a_build_has_all_that_ros_looks_for_and_runs_without_its_source(environm
     assert {"safety_filter", "synthesis"} <= {path.name for path in programs.iterdir()}
     for name in ("synthesis", "safety_filter", "demo"):
         assert (prefix / "share/uis_cbf_ros/launch" / f"{name}.launch.py").exists()
+
+    numpy = [environment.python, "-c", "import numpy; print(numpy.__version__)"]
+    built_for = environment.run(*numpy)
+    complaint = run_sourced(environment, programs / "safety_filter", status=2)
+    environment.run(*shlex.split(complaint.partition("Run: ")[2]))
+    assert environment.run(*numpy) == built_for
+    assert "rclpy" in run_sourced(environment, programs / "safety_filter", status=2)
     run_sourced(environment, "uis-cbf", "synthesize", "pendulum", "-o", "pendulum.npz")
     run_sourced(environment, "uis-cbf", "verify", "pendulum.npz")
     run_sourced(environment, "uis-cbf", "simulate", "pendulum.npz")
 
 
-def test_a_linked_build_finds_its_examples_and_runs_its_tests(environment, source):
+def test_a_linked_build_finds_its_examples_and_runs_its_tests(source):
+    environment = after_rosdep(source, *JAZZY)
+    environment.install(*FROM_PIP)
     colcon(environment, "build", "--symlink-install", "--paths", source)
     load = "from uis_cbf_ros import Problem; print(Problem.load('cartpole').name)"
     assert run_sourced(environment, environment.python, "-c", load) == "cartpole\n"

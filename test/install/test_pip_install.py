@@ -28,7 +28,7 @@ def check_program(environment):
 
 
 def test_a_wheel_works_on_python_3_10(source, tmp_path):
-    environment = Environment(tmp_path, "3.10", "pinned.txt")
+    environment = Environment(tmp_path, "3.10", "oldest.txt")
     environment.install("build")
     # By way of a source archive, so that a file missing from MANIFEST.in shows.
     environment.run(environment.python, "-m", "build", "--outdir", "dist", source)
@@ -37,8 +37,8 @@ def test_a_wheel_works_on_python_3_10(source, tmp_path):
     check_program(environment)
 
 
-def test_a_git_url_works_on_python_3_11(source, tmp_path):
-    environment = Environment(tmp_path, "3.11", "pinned.txt")
+def test_a_git_url_works_on_python_3_14(source, tmp_path):
+    environment = Environment(tmp_path, "3.14", "pinned.txt")
     environment.install(f"git+{source.as_uri()}")
     shutil.rmtree(source)
     check_program(environment)

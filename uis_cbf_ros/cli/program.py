@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from uis_cbf_ros.cli.arguments import parser
 from uis_cbf_ros.cli.commands import COMMANDS
 from uis_cbf_ros.cli.terminal import complain, progress, reporting
-from uis_cbf_ros.core.errors import InputError, UisError
+from uis_cbf_ros.core.errors import UisError
 from uis_cbf_ros.nodes.common.compiling import exit_if_stopped_while_compiling
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
 
@@ -49,7 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except UisError as error:
             return _fail(error)
         except ModuleNotFoundError as error:
-            return _fail(_not_installed(error))
+            from uis_cbf_ros.nodes.common.dependencies import not_installed
+
+            return _fail(not_installed(error))
         except KeyboardInterrupt:
             return _fail(UisError(_INTERRUPTED))
         except MemoryError:
@@ -59,16 +61,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _fail(error: UisError) -> int:
     complain(f"uis-cbf: {error}")
     return error.exit_status
-
-
-def _not_installed(error: ModuleNotFoundError) -> InputError:
-    package = (error.name or "").partition(".")[0]
-    if package in _EXTRAS:
-        extra = _EXTRAS[package]
-        remedy = f"Install the extra '{extra}': in the source folder, pip install '.[{extra}]'"
-    else:
-        remedy = "Install uis_cbf_ros with its dependencies: in the source folder, pip install ."
-    return InputError(f"this needs {error.name}, which is not installed. {remedy}")
 
 
 @contextmanager
