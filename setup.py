@@ -14,7 +14,7 @@ ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
 MUJOCO = "mujoco>=3.17"
 BAGS = "rosbags>=0.10.11"
 GYMNASIUM = "gymnasium>=1.1"
-TEST_TOOLS = ["pytest", "hypothesis", "mpmath", MUJOCO, BAGS, GYMNASIUM, *ARM]
+TEST_TOOLS = ["pytest", "hypothesis", "mpmath", "imageio", MUJOCO, BAGS, GYMNASIUM, *ARM]
 
 
 def shared_files(*trees: str) -> list[tuple[str, list[str]]]:

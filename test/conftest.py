@@ -14,6 +14,7 @@ from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 
 KERNEL_USERS = "format3_settling.npz", "format1.npz"
 
+os.environ["UIS_CBF_NO_PROGRESS"] = "1"  # a busy machine must not add lines to standard error
 # A shell's background job ignores Ctrl-C, and so would every process that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
