@@ -98,6 +98,13 @@ class DriveShield:
         self.speeds.reset()
         self.sent, self._has_seen = self._zero, False
 
+    def allow_for_drift(self, position: float, heading: float) -> None:
+        """From the next state on, the pose's error is this much more than is stated."""
+        errors = self.problem.sensor_error.copy()
+        if self.problem.base:
+            errors[list(self.problem.base.pose)] += position, position, heading
+        self._errors = np.outer(errors, [-1, 1])
+
     def observe(self, state: Command, time: float | None, plan: DrivePlan | None) -> Alarm | None:
         self.state, self._start = state, np.array(state)[:, None] + self._errors
         self._trials, self._leads = {}, {}
