@@ -12,9 +12,11 @@ from uis_cbf_ros.nodes.common.launching import (
     argument,
     describe,
     end_of_launch,
+    is_on,
     node,
     number,
     rviz_window,
+    switch,
 )
 from uis_cbf_ros.nodes.demo.gazebo_launch import demo_problem, message_parameters
 from uis_cbf_ros.nodes.demo.processes import loopback_variables
@@ -40,14 +42,14 @@ def _actions(
     if simulator == "builtin":
         run = [node("plant", plant | messages, then=[end_of_launch()])]
     else:
-        plant |= {"system": system, "window": window == "true"}
+        plant |= {"system": system, "window": is_on(window)}
         run = [node("gazebo_plant", plant, then=[end_of_launch()])]
 
-    if filtered == "true":
+    if is_on(filtered):
         run += [node("commander", common), node("safety_filter", common | _LOCKSTEP_TIMEOUTS)]
     else:
         run.append(node("commander", common, remappings=[("nominal_command", "command")]))
-    if rviz == "true":
+    if is_on(rviz):
         run.append(rviz_window())
     if not certificate:
         problem = demo_problem(system, Path(path).parent)
@@ -69,9 +71,9 @@ def generate_launch_description() -> LaunchDescription:
         argument("system", "pendulum", "pendulum, cartpole or base."),
         argument("simulator", "builtin", "What moves the plant.", ["builtin", "gazebo"]),
         argument("certificate", "", "If empty, one is synthesized first."),
-        argument("filtered", "true", "Put the filter between the commander and the plant."),
+        switch("filtered", "true", "Put the filter between the commander and the plant."),
         argument("duration", "30", "Seconds to run; 0 for ever."),
-        argument("window", "false", "Show Gazebo's window."),
-        argument("rviz", "false", "Show the safe set and the state in RViz."),
+        switch("window", "false", "Show Gazebo's window."),
+        switch("rviz", "false", "Show the safe set and the state in RViz."),
         argument("domain", "59", "The ROS_DOMAIN_ID of the demo's nodes."),
     )

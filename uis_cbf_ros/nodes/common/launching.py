@@ -13,7 +13,7 @@ from uis_cbf_ros.nodes.common.arguments import rule_words
 from uis_cbf_ros.reading.examples import data_directory
 from uis_cbf_ros.reading.messages import suggest
 
-_SWITCH = ["true", "false"]
+_SWITCH = ["true", "false", "True", "False"]  # nav2 spells them with capitals
 
 
 def describe(make_actions: Any, *arguments: DeclareLaunchArgument) -> LaunchDescription:
@@ -37,10 +37,18 @@ def _refuse_other_arguments(make_actions: Any, words: Sequence[str], known: list
 
 
 def argument(
-    name: str, default: str | None, meaning: str, choices: list[str] | None = None
+    name: str, default: str, meaning: str, choices: list[str] | None = None
 ) -> DeclareLaunchArgument:
-    choices = _SWITCH if default in _SWITCH else choices
     return DeclareLaunchArgument(name, default_value=default, description=meaning, choices=choices)
+
+
+def switch(name: str, default: str, meaning: str) -> DeclareLaunchArgument:
+    """An argument for `is_on`. With an empty default, it may be left to a parameter file."""
+    return argument(name, default, meaning, _SWITCH if default else ["", *_SWITCH])
+
+
+def is_on(text: str) -> bool | None:
+    return text.lower() == "true" if text else None
 
 
 def node(
@@ -49,6 +57,7 @@ def node(
     file: str | None = None,
     remappings: Sequence[tuple[str, str]] = (),
     then: Sequence[Any] = (),
+    namespace: str = "",
 ) -> Node:
     """One of our nodes. Its failure fails the launch; its success starts the actions `then`.
 
@@ -70,6 +79,7 @@ def node(
     return Node(
         package="uis_cbf_ros",
         executable=name,
+        namespace=_absolute(namespace),
         parameters=files,
         ros_arguments=rule_words(given),
         remappings=list(remappings),
@@ -93,5 +103,16 @@ def node_file(name: str) -> str:
     return str(data_directory("config") / "nodes" / name)
 
 
-def rviz_window() -> Node:
-    return Node(package="rviz2", executable="rviz2", arguments=["-d", node_file("safe_set.rviz")])
+def rviz_window(namespace: str = "", remappings: Sequence[tuple[str, str]] = ()) -> Node:
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=_absolute(namespace),
+        arguments=["-d", node_file("safe_set.rviz")],
+        remappings=list(remappings),
+    )
+
+
+def _absolute(namespace: str) -> str | None:
+    """A file that includes ours may have pushed the same namespace, as nav2's bringup does."""
+    return "/" + namespace.strip("/") if namespace else None
