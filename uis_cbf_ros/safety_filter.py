@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
+from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.filter import Filter
 from uis_cbf_ros.core.implicit.member import ImplicitMember
@@ -98,6 +99,18 @@ class SafetyFilter:
             self._direction.probe.reset(keep_scans)
         if self._laser and not keep_scans:
             self._laser.reset()
+
+    def allow_for_drift(self, position: float, heading: float) -> None:
+        """From the next step on, a base's pose may be off by this much beyond its `sensor_error`.
+
+        That is for the odometry's drift since a localiser's last pose, in metres and radians.
+        """
+        shield = self._filter.lanes[0].gate.shield
+        if not isinstance(shield, DriveShield):
+            raise InputError(f"the problem '{self._problem.name}' has no 'base' section.")
+        if not (0 <= position < math.inf and 0 <= heading < math.inf):
+            raise InputError(f"a drift is two numbers of 0 or more, not {position} and {heading}.")
+        shield.allow_for_drift(position, heading)
 
     def brake(self) -> Array | None:
         """An arm's command for a period in which no state has come: the next of its ramp to rest.

@@ -109,7 +109,7 @@ def rviz_window(namespace: str = "", remappings: Sequence[tuple[str, str]] = ())
         executable="rviz2",
         namespace=_absolute(namespace),
         arguments=["-d", node_file("safe_set.rviz")],
-        remappings=list(remappings),
+        remappings=[*remappings, ("/safety_filter/safe_set", "safety_filter/safe_set")],
     )
 
 
