@@ -19,6 +19,8 @@ from tables import percent, print_header, print_row
 from uis_cbf_ros import Certificate, SafetyFilter
 from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.command_topic import TYPES, CommandTopic
+from uis_cbf_ros.nodes.common.host import message_class
+from uis_cbf_ros.nodes.common.ros_host import RosHost
 from uis_cbf_ros.nodes.common.sources.source import Source
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
 from uis_cbf_ros.nodes.demo.processes import node_command, private_domain, running
@@ -65,9 +67,11 @@ class Probe:
         commands: CommandTopic,
         traffic: list[tuple[Any, Any]],
     ) -> None:
-        self._states = node.create_publisher(source.message_type, f"{namespace}/{source.topic}", 10)
+        self._states = node.create_publisher(
+            message_class(source.message_type), f"{namespace}/{source.topic}", 10
+        )
         self._nominals = commands.publisher(node, f"{namespace}/nominal_command")
-        self._answers = commands.inbox(node, f"{namespace}/command", depth=1000)
+        self._answers = RosHost(node).subscribe(commands.message_type, f"{namespace}/command", 1000)
         self._traffic = itertools.cycle(traffic)
 
     def connect(self) -> None:

@@ -87,6 +87,13 @@ def test_no_import(breaks):
     assert [f"{'/'.join(s)}: {'.'.join(t)}" for s, t in IMPORTS if breaks(s, t)] == []
 
 
+def test_the_loop_of_the_filter_node_loads_no_ros():
+    script = "import sys, uis_cbf_ros.nodes.filter.loop; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "uis_cbf_ros.nodes.filter.scans" in modules
+    assert not [name for name in modules if name in ROS or name.endswith("_msgs")]
+
+
 def test_a_running_filter_has_loaded_nothing_heavy():
     script = (
         "import sys; from uis_cbf_ros import Certificate, SafetyFilter\n"

@@ -110,7 +110,7 @@ def test_a_signal_while_ros_is_still_loading_ends_the_node_cleanly(rig, pendulum
 
 def test_the_node_loads_no_solver_or_plotting_that_it_does_not_need(rig):
     heavy = "{'torch', 'highspy', 'matplotlib'} & set(sys.modules)"
-    check = f"import sys, uis_cbf_ros.nodes.filter.loop; print(sorted({heavy}))"
+    check = f"import sys, uis_cbf_ros.nodes.filter.node; print(sorted({heavy}))"
     process = rig.run([sys.executable, "-c", check])
     assert rig.exit_status(process) == 0
     assert rig.output(process) == "[]\n"

@@ -12,6 +12,8 @@ from sensor_msgs.msg import JointState
 from uis_cbf_ros import Problem
 from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.faults import Fault
+from uis_cbf_ros.nodes.common.host import message_class
+from uis_cbf_ros.nodes.common.ros_host import RosHost
 from uis_cbf_ros.nodes.common.state_reader import StateReader
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
 
@@ -46,12 +48,12 @@ class Reader:
     def __init__(self, rig, problem, sources):
         self.rig, self.faults, self._publishers = rig, {}, {}
         self.topic = StateTopic(problem.state_names, sources)
-        self.states = StateReader(rig.node, self.topic, problem, self.faults.__setitem__)
+        self.states = StateReader(RosHost(rig.node), self.topic, problem, self.faults.__setitem__)
 
     def send(self, message):
         kind, poses = type(message), self.states.localisation
         inboxes = [*self.states.inboxes.values(), *(poses.inboxes if poses else [])]
-        inbox = next(each for each in inboxes if each.message_type is kind)
+        inbox = next(each for each in inboxes if message_class(each.message_type) is kind)
         if kind not in self._publishers:
             self._publishers[kind] = self.rig.node.create_publisher(kind, inbox.topic, 10)
             self.rig.until(self._publishers[kind].get_subscription_count)

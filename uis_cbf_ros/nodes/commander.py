@@ -9,7 +9,6 @@ _REQUEST_INTERVAL = 0.05
 
 def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros import Certificate
-    from uis_cbf_ros.nodes.common.clock import read_clock
     from uis_cbf_ros.nodes.common.command_topic import read_command_topics
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.nodes.common.state_reader import StateReader
@@ -17,27 +16,25 @@ def _command(lifetime: Lifetime) -> None:
     from uis_cbf_ros.simulation.hostile import HostileCommander
     from uis_cbf_ros.simulation.staging import staged
 
-    node = lifetime.node
-    parameters = Parameters(node)
+    host = lifetime.host
+    parameters = Parameters(host)
     certificate = staged(Certificate.load(parameters.path("certificate", "the certificate file")))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
     _, commands = read_command_topics(parameters, certificate.problem, states)
     parameters.finish()
     commander = HostileCommander(certificate)
     # A plant in lockstep repeats its state until it has an answer.
-    reader = StateReader(node, states, certificate.problem, lambda *_: None, takes_repeats=True)
-    publisher = commands.publisher(node, "nominal_command")
-    first, *others = reader.inboxes.values()
-    began = served = read_clock(node)
+    reader = StateReader(host, states, certificate.problem, lambda *_: None, takes_repeats=True)
+    publisher = commands.publisher(host.node, "nominal_command")
+    began = served = host.now()
     while lifetime.running:
-        first.wait(_REQUEST_INTERVAL, *others)
+        host.wait(_REQUEST_INTERVAL)
         now = reader.take()
         if newest := reader.newest(now):
             elapsed = now.ros if now.simulated else now.since(began)
             publisher.publish(commands.message(commander.command(newest.state, elapsed), now.ros))
         if now.steady - served.steady >= _REQUEST_INTERVAL:
-            if reader.localisation:
-                reader.localisation.look_for_latched_pose()
+            reader.do_chores(now)
             lifetime.serve_requests()
             served = now
 

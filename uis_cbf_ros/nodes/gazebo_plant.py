@@ -20,7 +20,7 @@ def _simulate(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
     from uis_cbf_ros.simulation.staging import staged
 
-    parameters = Parameters(lifetime.node)
+    parameters = Parameters(lifetime.host)
     certificate = Certificate.load(path := parameters.path("certificate", "the certificate file"))
     problem = staged(certificate).problem
     system = parameters.text("system", "the Gazebo model: pendulum, cartpole or base", problem.name)

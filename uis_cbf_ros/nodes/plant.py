@@ -30,7 +30,7 @@ def _simulate(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.common.state_topic import StateTopic
     from uis_cbf_ros.nodes.demo.plant_loop import PlantLoop
 
-    parameters = Parameters(lifetime.node)
+    parameters = Parameters(lifetime.host)
     certificate = Certificate.load(path := parameters.path("certificate", "the certificate file"))
     states = StateTopic.from_parameters(parameters, certificate.problem.state_names)
     loop = PlantLoop(lifetime, certificate, path, states)

@@ -6,11 +6,11 @@ from uis_cbf_ros.nodes.common.lifetime import Lifetime, run_node
 
 
 def _filter(lifetime: Lifetime) -> None:
-    from uis_cbf_ros.nodes.filter.loop import FilterLoop
+    from uis_cbf_ros.nodes.filter.node import FilterNode
 
-    loop = FilterLoop(lifetime)
+    node = FilterNode(lifetime)
     lifetime.must_clean_up = True  # once it has sent a command, it owes the stop command
-    loop.run()
+    node.run()
 
 
 def main() -> int:

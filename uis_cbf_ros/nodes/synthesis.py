@@ -37,7 +37,7 @@ def _synthesize(lifetime: Lifetime) -> None:
     from uis_cbf_ros.nodes.common.parameters import Parameters
     from uis_cbf_ros.synthesis.command import synthesize_to_file
 
-    parameters = Parameters(lifetime.node)
+    parameters = Parameters(lifetime.host)
     problem = parameters.text("problem", "a problem file, or a bundled example's name")
     output = parameters.path("certificate", "the file to write")
     method = parameters.choice("method", "empty for the problem's own", ["", "auto", "paper"])

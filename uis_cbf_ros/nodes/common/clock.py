@@ -1,12 +1,6 @@
 """A node's time, which may be simulated and then may pause, jump back or never start."""
 
-import time
 from typing import Any, NamedTuple
-
-from builtin_interfaces.msg import Time
-from rosgraph_msgs.msg import Clock
-
-from uis_cbf_ros.nodes.common.inbox import take_waiting
 
 # Seconds. A stamp of today's date, as a float, is good to a quarter of this.
 ROUNDING = 1e-6
@@ -42,17 +36,7 @@ def stamp_of(message: Any) -> float | None:
 
 
 def to_stamp(seconds: float) -> Any:
+    from builtin_interfaces.msg import Time  # a replay has no ROS, and builds no message
+
     whole, nanoseconds = divmod(round(seconds * 1e9), 10**9)
     return Time(sec=whole, nanosec=nanoseconds)
-
-
-def read_clock(node: Any) -> Instant:
-    clock = node.get_clock()
-    if not clock.ros_time_is_active:
-        return Instant(time.monotonic(), time.time(), simulated=False)
-    # rclpy leaves /clock to the executor, which our loops seldom run.
-    for subscription in node.subscriptions:
-        if subscription.msg_type is Clock:
-            for message in take_waiting(subscription):
-                subscription.callback(message)
-    return Instant(time.monotonic(), clock.now().nanoseconds * 1e-9, simulated=True)

@@ -5,11 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Twist, TwistStamped
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64, Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
@@ -17,7 +12,7 @@ from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common import joint_commands
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.host import Host, Inbox, message_class
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
 
@@ -25,17 +20,20 @@ _TWIST_FIELDS = [f"{part}.{axis}" for part in ("linear", "angular") for axis in 
 
 
 class CommandTopic(ABC):
-    message_type: ClassVar[type]
+    message_type: ClassVar[str]
 
     def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:  # noqa: B027
         """`fields` are those of a twist."""
 
-    def inbox(self, node: Any, name: str, depth: int = 1) -> Inbox:
-        return Inbox(node, self.message_type, name, depth)
+    def inbox(self, host: Host, name: str, depth: int = 1) -> Inbox:
+        return host.subscribe(self.message_type, name, depth)
 
     def publisher(self, node: Any, name: str) -> Any:
         # Reliable, so that either kind of subscriber matches.
-        return node.create_publisher(self.message_type, name, 10)
+        return node.create_publisher(message_class(self.message_type), name, 10)
+
+    def _new(self, **fields: Any) -> Any:
+        return message_class(self.message_type)(**fields)
 
     def stop_command(self, inputs: InputSet) -> Array:
         return inputs.saturate(np.zeros(len(inputs.bounds)))
@@ -52,20 +50,20 @@ class CommandTopic(ABC):
 
 
 class ArrayCommands(CommandTopic):
-    message_type = Float64MultiArray
+    message_type = "std_msgs/msg/Float64MultiArray"
 
     def read(self, message: Any) -> Array:
         return np.array(message.data, float)
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
         # rclpy corrupts an integer in a float field without a word.
-        return Float64MultiArray(data=[float(value) for value in command])
+        return self._new(data=[float(value) for value in command])
 
 
 class ScalarCommands(CommandTopic):
     """One number, as `ros_gz_bridge` takes for a joint."""
 
-    message_type = Float64
+    message_type = "std_msgs/msg/Float64"
 
     def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:
         if len(input_names) != 1:
@@ -79,13 +77,13 @@ class ScalarCommands(CommandTopic):
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
         (value,) = command
-        return Float64(data=float(value))
+        return self._new(data=float(value))
 
 
 class TwistCommands(CommandTopic):
     """Fields that are no input are not read, and go out as zero."""
 
-    message_type = Twist
+    message_type = "geometry_msgs/msg/Twist"
 
     def __init__(self, input_names: Sequence[str], fields: Sequence[str] = ()) -> None:
         if not len(set(fields)) == len(fields) == len(input_names):
@@ -104,7 +102,7 @@ class TwistCommands(CommandTopic):
         return np.array([getattr(getattr(message, part), axis) for part, axis in self._fields])
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
-        return self._fill(Twist(), command)
+        return self._fill(self._new(), command)
 
     def _fill(self, twist: Any, command: Iterable[float]) -> Any:
         for (part, axis), value in zip(self._fields, command, strict=True):
@@ -113,7 +111,7 @@ class TwistCommands(CommandTopic):
 
 
 class StampedTwistCommands(TwistCommands):
-    message_type = TwistStamped
+    message_type = "geometry_msgs/msg/TwistStamped"
 
     def stamp(self, message: Any) -> float | None:
         return stamp_of(message)
@@ -122,7 +120,7 @@ class StampedTwistCommands(TwistCommands):
         return super().read(message.twist)
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
-        message = TwistStamped()
+        message = self._new()
         message.header.stamp, message.header.frame_id = to_stamp(time), frame
         self._fill(message.twist, command)
         return message
@@ -172,7 +170,7 @@ class JointCommands(CommandTopic):
 
 
 class JointStateCommands(JointCommands):
-    message_type = JointState
+    message_type = "sensor_msgs/msg/JointState"
 
     def names(self, message: Any) -> tuple[str, ...]:
         return tuple(message.name)
@@ -181,13 +179,13 @@ class JointStateCommands(JointCommands):
         return joint_commands.from_joint_state(message, self.joints.field)
 
     def _message(self, names: list[str], values: list[float], time: float) -> Any:
-        message = JointState(name=names, **{self.joints.field: values})
+        message = self._new(name=names, **{self.joints.field: values})
         message.header.stamp = to_stamp(time)
         return message
 
 
 class TrajectoryCommands(JointCommands):
-    message_type = JointTrajectory
+    message_type = "trajectory_msgs/msg/JointTrajectory"
 
     def names(self, message: Any) -> tuple[str, ...]:
         return tuple(message.joint_names)
@@ -198,9 +196,10 @@ class TrajectoryCommands(JointCommands):
     def _message(self, names: list[str], values: list[float], time: float) -> Any:
         """Without a stamp it starts at once. With one, a controller would refuse it when late."""
         span = to_stamp(self.joints.period)
-        point = JointTrajectoryPoint(time_from_start=Duration(sec=span.sec, nanosec=span.nanosec))
+        point = message_class("trajectory_msgs/msg/JointTrajectoryPoint")()
+        point.time_from_start.sec, point.time_from_start.nanosec = span.sec, span.nanosec
         setattr(point, "positions" if self.joints.field == "position" else "velocities", values)
-        return JointTrajectory(joint_names=names, points=[point])
+        return self._new(joint_names=names, points=[point])
 
 
 TYPES: dict[str, type[CommandTopic]] = {

@@ -4,60 +4,58 @@ The executor hands over the oldest message first, and builds a new wait set for 
 loop wants the newest, at once. The calls here are those of rclpy's own `wait_for_message`.
 """
 
-from collections import deque
 from typing import Any
 
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-_MOST_TOPICS = 8  # in one wait
+from uis_cbf_ros.nodes.common.host import message_class
 
 
-class Inbox:
-    """The latest `depth` messages of a topic, from reliable and best-effort publishers alike.
+class _NeverExecuted(ReentrantCallbackGroup):
+    """Serving a request runs the executor, which must leave our messages where they are."""
 
-    With `latched`, it hears only publishers that latch, and also what they sent before.
-    """
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class RosInbox:
+    """See `Host.subscribe`."""
 
     def __init__(
-        self, node: Any, message_type: type, topic: str, depth: int, latched: bool = False
+        self, node: Any, message_type: str, topic: str, depth: int, latched: bool, raw: bool
     ) -> None:
-        # Serving a request runs the executor, which may take a message before we do.
-        self._taken: deque[Any] = deque(maxlen=depth)
         quality = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         if latched:
             quality = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._subscription = node.create_subscription(
-            message_type, topic, lambda message: self._taken.append(message), quality
+            message_class(message_type),
+            topic,
+            lambda _: None,
+            quality,
+            callback_group=_NeverExecuted(),
+            raw=raw,
         )
-        self._wait_set = rclpy_implementation.WaitSet(
-            _MOST_TOPICS, 0, 0, 0, 0, 0, node.context.handle
-        )
+        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
         self.topic: str = self._subscription.topic_name
-        self.message_type = message_type
+        self.message_type, self.handle = message_type, self._subscription.handle
 
-    def wait(self, seconds: float, *others: "Inbox") -> None:
-        """Block until a message is waiting, here or in one of the `others`, or for `seconds`."""
-        inboxes = self, *others
-        if not any(inbox._taken for inbox in inboxes):
-            self._wait_set.clear_entities()
-            for inbox in inboxes:
-                self._wait_set.add_subscription(inbox._subscription.handle)
-            self._wait_set.wait(max(0, int(seconds * 1e9)))
+    def wait(self, seconds: float) -> None:
+        """Block until a message is waiting, or for `seconds`."""
+        self._wait_set.clear_entities()
+        self._wait_set.add_subscription(self.handle)
+        self._wait_set.wait(max(0, int(seconds * 1e9)))
 
     def take(self) -> list[Any]:
-        """The waiting messages, oldest first."""
-        self._taken.extend(take_waiting(self._subscription))
-        messages = list(self._taken)
-        self._taken.clear()
-        return messages
+        return take_waiting(self._subscription)
 
 
 def take_waiting(subscription: Any) -> list[Any]:
     """At most one queue's worth, so that a flood cannot hold the caller here."""
     messages = []
     for _ in range(subscription.qos_profile.depth):
-        taken = subscription.handle.take_message(subscription.msg_type, False)
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             break
         messages.append(taken[0])

@@ -47,7 +47,7 @@ def from_joint_state(message: Any, field: str) -> JointCommand:
 
 def from_trajectory(message: Any, field: str) -> JointCommand:
     names, points = message.joint_names, message.points
-    if not points:
+    if len(points) == 0:
         raise UnusableCommandError("has no points")
     times = [each.time_from_start.sec + 1e-9 * each.time_from_start.nanosec for each in points]
     if (np.diff(times) <= 0).any():

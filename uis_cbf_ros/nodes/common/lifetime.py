@@ -4,17 +4,21 @@ import importlib.util
 import signal
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.arguments import parameter_rules
 from uis_cbf_ros.nodes.common.compiling import STOP_SIGNALS, exit_if_stopped_while_compiling
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.nodes.common.ros_host import RosHost
 
 
 class Lifetime:
     """A node and whether it should go on. The node can still publish after a stop signal."""
 
     node: Any
+    host: "RosHost"
 
     def __init__(self) -> None:
         self.running = True
@@ -36,6 +40,8 @@ class Lifetime:
         from rclpy.signals import SignalHandlerOptions
         from rclpy.utilities import remove_ros_args
 
+        from uis_cbf_ros.nodes.common.ros_host import RosHost
+
         try:
             # rclpy's own handlers would end the context before a last command could go out.
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -47,6 +53,7 @@ class Lifetime:
             raise InputError(
                 f"ROS 2 did not start; check what follows --ros-args: {cause}"
             ) from None
+        self.host = RosHost(self.node)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
         if stray := remove_ros_args(sys.argv)[1:]:

@@ -1,25 +1,20 @@
 """Reading a node's parameters, with one clear line for a wrong one."""
 
 import math
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor
-
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.nodes.common.arguments import check_arguments
+from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.reading.messages import printable
-
-_ROS_OWN = ("start_type_description_service",)
 
 
 class Parameters:
     """Each method declares one read-only parameter and returns its checked value."""
 
-    def __init__(self, node: Any) -> None:
-        self._node = node
+    def __init__(self, host: Host) -> None:
+        self._host, self._declare = host, host.declare_parameter
         self._stand_ins: dict[str, object] = {}
 
     def text(self, name: str, meaning: str, default: str | None = None) -> str:
@@ -84,26 +79,17 @@ class Parameters:
 
     def finish(self) -> None:
         """After the node's last parameter: refuse or name stray ones, and log those in force."""
-        node = self._node
-        declared = node.get_parameters_by_prefix("")
-        warnings = check_arguments(sys.argv[1:], node.get_fully_qualified_name(), declared)
+        declared, warnings = self._host.check_parameters()
         shown = (
-            f"{name}={_shown(self._stand_ins.get(name, each.value))}"
-            for name, each in declared.items()
-            if name not in _ROS_OWN
+            f"{name}={_shown(self._stand_ins.get(name, value))}" for name, value in declared.items()
         )
-        node.get_logger().info(printable(f"Settings: {', '.join(shown)}"))
+        self._host.log.info(printable(f"Settings: {', '.join(shown)}"))
         for warning in warnings:
-            node.get_logger().warning(warning)
+            self._host.log.warning(warning)
 
     def show(self, name: str, value: object) -> None:
         """Have the log give the value that stands in for an unset parameter."""
         self._stand_ins[name] = value
-
-    def _declare(self, name: str, meaning: str, default: object) -> Any:
-        # With a fixed type, rclpy would answer `1` for `1.0` with a traceback.
-        descriptor = ParameterDescriptor(description=meaning, read_only=True, dynamic_typing=True)
-        return self._node.declare_parameter(name, default, descriptor).value
 
 
 def _shown(value: Any) -> str:

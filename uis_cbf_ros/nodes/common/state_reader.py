@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant, read_clock
+from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant
 from uis_cbf_ros.nodes.common.faults import Fault, Report
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.host import Host, Inbox
 from uis_cbf_ros.nodes.common.sources.localisation import Localisation
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
@@ -40,20 +40,20 @@ class StateReader:
 
     def __init__(
         self,
-        node: Any,
+        host: Host,
         topic: StateTopic,
         problem: Problem,
         report: Report,
         takes_repeats: bool = False,
     ) -> None:
-        self._node, self._names, self._report = node, problem.state_names, report
+        self._host, self._names, self._report = host, problem.state_names, report
         self._delay, self._takes_repeats = problem.timing.delay, takes_repeats
-        self.inboxes: dict[Source, Inbox] = {source: source.inbox(node) for source in topic.sources}
+        self.inboxes: dict[Source, Inbox] = {source: source.inbox(host) for source in topic.sources}
         self.topics = " and ".join(inbox.topic for inbox in self.inboxes.values())
         self.localisation: Localisation | None = None
         if problem.map and topic.odometry:
             errors = _pose_errors(topic.odometry, problem)
-            self.localisation = Localisation(node, topic.frame, errors, report)
+            self.localisation = Localisation(host, topic.frame, errors, report)
             topic.odometry.localisation = self.localisation
         self._state = [math.nan] * len(self._names)
         self._taken: list[tuple[Source, Any]] = []
@@ -62,6 +62,10 @@ class StateReader:
     def forget(self) -> None:
         self._parts: dict[int, _Part] = {}
         self._awaited, self._last_spread = set(range(len(self._names))), 0.0
+
+    def do_chores(self, now: Instant) -> None:
+        if self.localisation:
+            self.localisation.look_for_latched_pose()
 
     def lacking(self) -> list[str]:
         """The states that hold up the others."""
@@ -77,7 +81,7 @@ class StateReader:
         self._taken = [
             (s, message) for s, inbox in self.inboxes.items() for message in inbox.take()
         ]
-        return read_clock(self._node)
+        return self._host.now()
 
     def newest(self, now: Instant) -> Measurement | None:
         """The state, if the messages from `take` complete a new one."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.nodes.common.host import message_class
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.sources.array import ArraySource
 from uis_cbf_ros.nodes.common.sources.joints import JOINT_FIELDS, JointSource
@@ -44,7 +45,9 @@ class StateTopic:
 
     def publisher(self, node: Any) -> Callable[[Array, Any], None]:
         """A function that sends a state, with a stamp, as a robot would."""
-        publishers = [node.create_publisher(s.message_type, s.topic, 1) for s in self.sources]
+        publishers = [
+            node.create_publisher(message_class(s.message_type), s.topic, 1) for s in self.sources
+        ]
 
         def publish(state: Array, stamp: Any) -> None:
             for source, publisher in zip(self.sources, publishers, strict=True):

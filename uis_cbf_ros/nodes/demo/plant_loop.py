@@ -15,7 +15,7 @@ from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import to_stamp
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic, read_command_topics
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.inbox import RosInbox
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
@@ -65,7 +65,7 @@ class PlantLoop:
         self._laser = certificate.problem.scan and LaserTopic(lifetime.node, certificate, room)
         stored, certificate = certificate, staged(certificate)
         node, self._problem = lifetime.node, certificate.problem
-        parameters = Parameters(node)
+        parameters = Parameters(lifetime.host)
         given = parameters.numbers("initial_state", "where to start", self._problem.state_names)
         self.initial_state = start_state(certificate) if given is None else np.array(given)
         self._duration = parameters.optional("duration", "simulated seconds to run; 0 for ever")
@@ -86,7 +86,8 @@ class PlantLoop:
         self._clock_publisher = node.create_publisher(Clock, "/clock", 1)
         topics = ["command", "nominal_command"] if self._record else ["command"]
         self._kinds = {
-            k.inbox(node, topic, depth=4): k for k, topic in zip(kinds, topics, strict=False)
+            lifetime.host.subscribe(kind.message_type, topic, depth=4): kind
+            for kind, topic in zip(kinds, topics, strict=False)
         }
         self._inboxes = list(self._kinds)
         self._state, self._time = self.initial_state, 0.0
@@ -215,7 +216,7 @@ class PlantLoop:
             self._laser.publish(self._state, stamp)
         self._publish_state(self._measured, stamp)
 
-    def _await(self, inbox: Inbox, deadline: float) -> list[Array]:
+    def _await(self, inbox: RosInbox, deadline: float) -> list[Array]:
         while not (commands := self._take(inbox)):
             left = deadline - time.monotonic()
             if left <= 0 or not self._lifetime.running:
@@ -223,7 +224,7 @@ class PlantLoop:
             inbox.wait(min(left, _REQUEST_INTERVAL))
         return commands
 
-    def _take(self, inbox: Inbox) -> list[Array]:
+    def _take(self, inbox: RosInbox) -> list[Array]:
         size = len(self._problem.input_names)
         commands = map(self._kinds[inbox].read, inbox.take())
         return [each for each in commands if len(each) == size and np.isfinite(each).all()]

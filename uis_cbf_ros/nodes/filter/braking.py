@@ -1,7 +1,5 @@
 """An arm's way to rest without states. Its commands may not jump, so it has no stop command."""
 
-import time
-
 import numpy as np
 
 from uis_cbf_ros import SafetyFilter
@@ -57,9 +55,9 @@ class Braking:
         patience = min(self._overdue, self._timeout) + ROUNDING
         return max(patience - passed(self._heard), self._period - ROUNDING - passed(self._sent))
 
-    def seconds_to_next_period(self) -> float:
+    def seconds_to_next_period(self, now: Instant) -> float:
         """By the wall clock, for when the node is ending."""
-        return max(self._sent.steady + self._period - time.monotonic(), 0.0)
+        return max(self._sent.steady + self._period - now.steady, 0.0)
 
     def step(self, now: Instant) -> Array | None:
         """None while it is not known where an arm that takes positions is."""

@@ -7,18 +7,14 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from uis_cbf_ros import SafetyFilter
-from uis_cbf_ros.core.result import Result
-from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, VOIDS_GUARANTEE, Fault
+from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, FaultKind
+from uis_cbf_ros.nodes.filter.loop import Step
 
 # Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.
 _PUBLISH_INTERVAL = 0.2
 _FAULT_SHOWN = 1.5
 _WARNING_INTERVAL = 10.0
 _STATUSES = ("passed", "corrected", "fallback", "outside")
-_NEAR_BOUNDARY = (
-    "the state is too near the boundary of the proven set for late commands and sensor error"
-)
 
 
 class Health:
@@ -27,37 +23,27 @@ class Health:
     def __init__(self, node: Any, plant_name: str) -> None:
         self._node, self._plant_name = node, plant_name
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._counts = Counter[Fault | str]()
-        self._faults: dict[Fault, tuple[str, float]] = {}
-        self._warned: dict[tuple[Fault, bool], float] = {}
+        kinds = [fault for listing in FaultKind.__subclasses__() for fault in listing]
+        self._kinds = sorted(kinds, key=lambda fault: not fault.effect.voids_guarantee)
+        self._counts = Counter[FaultKind | str]()
+        self._faults: dict[FaultKind, tuple[str, float]] = {}
+        self._warned: dict[tuple[FaultKind, bool], float] = {}
         self._status, self._reason, self._barrier = "waiting", "no state has come yet", math.nan
         self._step_time = self._longest_step = self._next_publication = 0.0
-        self.has_stepped = self._guaranteed = False
+        self._guaranteed = False
 
-    def report(self, fault: Fault, text: str) -> None:
+    def report(self, fault: FaultKind, text: str) -> None:
         self._counts[fault] += 1
         self._faults[fault] = text, time.monotonic()
+        if fault.effect.restarts:
+            self._guaranteed = False
 
-    def count_step(self, result: Result, complaint: str, seconds: float) -> None:
-        status, barrier = str(result.status), result.value
-        self._counts[status] += 1
-        self._status, self._reason, self._barrier = status, complaint or result.reason, barrier
+    def count_step(self, step: Step) -> None:
+        result, seconds = step.result, step.sent.steady - step.began.steady
+        self._status, self._reason = str(result.status), step.complaint or result.reason
+        self._counts[self._status] += 1
+        self._barrier, self._guaranteed = result.value, step.guaranteed
         self._step_time, self._longest_step = seconds, max(seconds, self._longest_step)
-        self.has_stepped = True
-        if status == "outside":
-            self.report(Fault.OUTSIDE, f"the state is outside the proven set (h = {barrier:.3g})")
-
-    def note_guarantee(self, safety: SafetyFilter, is_timed: bool) -> None:
-        """After each step. `is_timed` says that there is a clock to check the timing by."""
-        guaranteed = safety.guaranteed
-        self._guaranteed = guaranteed and is_timed
-        if broken := safety.broken_assumption:
-            self.report(Fault.BROKEN_ASSUMPTION, f"an assumption is broken: {broken}")
-        elif not guaranteed and self._status != "outside":
-            self.report(Fault.NEAR_EDGE, _NEAR_BOUNDARY)
-
-    def withdraw_guarantee(self) -> None:
-        self._guaranteed = False
 
     def count_stop(self, reason: str) -> None:
         self._status, self._reason, self._guaranteed = "stopped", reason, False
@@ -67,7 +53,7 @@ class Health:
         if now < self._next_publication:
             return
         self._next_publication = now + _PUBLISH_INTERVAL
-        shown = {fault: self._faults[fault][0] for fault in Fault if fault in self._faults}
+        shown = {fault: self._faults[fault][0] for fault in self._kinds if fault in self._faults}
         # Dropped only after this message, so that none is missed however late we are.
         self._faults = {
             fault: noted for fault, noted in self._faults.items() if now - noted[1] < _FAULT_SHOWN
@@ -81,7 +67,7 @@ class Health:
                 self._warned[kind] = now
                 self._node.get_logger().warning(_headline({fault: text}))
 
-    def _summary(self, faults: dict[Fault, str]) -> DiagnosticStatus:
+    def _summary(self, faults: dict[FaultKind, str]) -> DiagnosticStatus:
         guaranteed = self._guaranteed and not _voids_guarantee(faults)
         if _voids_guarantee(faults):
             level = DiagnosticStatus.ERROR
@@ -98,30 +84,26 @@ class Health:
         )
 
     def _values(self) -> dict[str, object]:
-        counts = self._counts
+        counts, counters = self._counts, Counter[str]()
+        for fault in self._kinds:
+            if fault.effect.counter:
+                counters[fault.effect.counter] += counts[fault]
         return {
             "status": self._status,
             "reason": self._reason,
             "barrier": f"{self._barrier:.6g}",
             **{status: counts[status] for status in _STATUSES},
-            "stop_commands": counts[Fault.NO_STATE],
-            "unusable_states": counts[Fault.UNUSABLE_STATE] + counts[Fault.REPEATED_STATE],
-            "unusable_scans": counts[Fault.UNUSABLE_SCAN],
-            "time_jumps": counts[Fault.TIME_JUMP] + counts[Fault.OUT_OF_ORDER],
-            "broken_assumptions": counts[Fault.BROKEN_ASSUMPTION] + counts[Fault.POSE_JUMP],
+            **counters,
             "timing_misses": sum(counts[fault] for fault in TIMING_MISSES),
-            "long_gaps": counts[Fault.GAP],
-            "old_states": counts[Fault.OLD_STATE],
-            "slow_steps": counts[Fault.SLOW_STEP],
             "step_time_ms": f"{self._step_time * 1e3:.3f}",
             "longest_step_time_ms": f"{self._longest_step * 1e3:.3f}",
         }
 
 
-def _voids_guarantee(faults: dict[Fault, str]) -> bool:
-    return any(fault in VOIDS_GUARANTEE for fault in faults)
+def _voids_guarantee(faults: dict[FaultKind, str]) -> bool:
+    return any(fault.effect.voids_guarantee for fault in faults)
 
 
-def _headline(faults: dict[Fault, str]) -> str:
+def _headline(faults: dict[FaultKind, str]) -> str:
     opening = "the guarantee does not hold: " if _voids_guarantee(faults) else ""
     return opening + "; ".join(faults.values())

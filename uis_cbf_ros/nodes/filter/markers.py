@@ -20,6 +20,7 @@ from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
+from uis_cbf_ros.nodes.filter.loop import FilterLoop
 from uis_cbf_ros.nodes.filter.settings import FilterSettings
 from uis_cbf_ros.reports.bodies import Scenery
 from uis_cbf_ros.reports.description import central_state
@@ -38,12 +39,12 @@ _MOST_PATH_POINTS = 32  # building a message holds up the commands
 _COVER_INTERVAL = 0.09  # seconds; a cover of meshes is a large message
 
 
-def markers_for(node: Any, settings: FilterSettings, safety: SafetyFilter) -> "Markers":
+def markers_for(node: Any, settings: FilterSettings, loop: FilterLoop) -> "Markers":
     if bodies := (problem := settings.certificate.problem).bodies:
         return CoverMarkers(node, bodies, problem.joint_positions, settings.states.frame)
     # One slice takes thousands of values of h, and each costs a reachable tube.
     if settings.is_implicit:
-        return StoppingPathMarkers(node, settings.states.odometry, safety)
+        return StoppingPathMarkers(node, settings.states.odometry, loop.safety)
     first_two = [0, 1][: len(settings.certificate.problem.state_names)]
     return SafeSetMarkers(node, settings.certificate, settings.shown or first_two)
 

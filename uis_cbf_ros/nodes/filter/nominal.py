@@ -1,16 +1,16 @@
 """The latest nominal command, and whether it can be used."""
 
 import math
-from typing import Any
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.nodes.common.clock import Instant
 from uis_cbf_ros.nodes.common.command_topic import CommandTopic
+from uis_cbf_ros.nodes.common.host import Host
 
 
 class NominalCommand:
-    def __init__(self, node: Any, commands: CommandTopic, size: int, timeout: float) -> None:
-        self.inbox = commands.inbox(node, "nominal_command")
+    def __init__(self, host: Host, commands: CommandTopic, size: int, timeout: float) -> None:
+        self.inbox = commands.inbox(host, "nominal_command")
         self._commands, self._size, self._timeout = commands, size, timeout
         self._latest: tuple[Array, Instant, float | None] | None = None
 

@@ -1,7 +1,6 @@
 """An arm's nominal command, from messages that name their joints."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant
 from uis_cbf_ros.nodes.common.command_topic import JointCommands
 from uis_cbf_ros.nodes.common.faults import Fault, Report
+from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.nodes.common.joint_commands import JointCommand, UnusableCommandError
 from uis_cbf_ros.nodes.filter.settings import FilterSettings
 from uis_cbf_ros.reading.messages import quote, shorten
@@ -41,14 +41,14 @@ class NominalJoints:
     """The filtered joints come in one message. Others, such as a gripper, may have their own."""
 
     def __init__(
-        self, node: Any, commands: JointCommands, settings: FilterSettings, report: Report
+        self, host: Host, commands: JointCommands, settings: FilterSettings, report: Report
     ) -> None:
-        self.inbox = commands.inbox(node, "nominal_command", _QUEUE_DEPTH)
+        self.inbox = commands.inbox(host, "nominal_command", _QUEUE_DEPTH)
         self._commands, self._joints, self._report = commands, commands.joints, report
         self._timeout, self._tolerance = settings.command_timeout, settings.path_tolerance
         self._takes_positions = self._joints.field == "position"
         self._passes_others = isinstance(settings.commands, JointCommands)
-        self._log, self._has_explained = node.get_logger(), False
+        self._log, self._has_explained = host.log, False
         self._others: dict[str, tuple[float, Instant]] = {}
         self._arm: _Playing | None = None
         self.forget()

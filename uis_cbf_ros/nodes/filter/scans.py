@@ -1,22 +1,24 @@
 """The topic `scan`: each one goes to the filter, with the odometry's poses during its sweep."""
 
 from dataclasses import dataclass
-from typing import Any
-
-from sensor_msgs.msg import LaserScan
+from typing import TYPE_CHECKING, Any
 
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.laser.scans import UnusableScanError, check_size
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.nodes.common.clock import ROUNDING, stamp_of
+from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant, stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.sources.localisation import frame_of
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
+from uis_cbf_ros.nodes.common.state_reader import StateReader
 from uis_cbf_ros.reading.messages import quote
+
+if TYPE_CHECKING:
+    from uis_cbf_ros.nodes.filter.settings import FilterSettings
 
 _QUEUE_DEPTH = 2
 _MOST_WAITING = 64
@@ -48,6 +50,11 @@ class ScanSettings:
             parameters.choice("scan_sweep", "when each beam left", ["unknown", *_SWEEPS]),
         )
 
+    def remarks(self, problem: Problem) -> list[str]:
+        """On settings that have no effect."""
+        is_unused = not problem.scan and (self.pose or self.mask)
+        return ["no scan is read, as the problem has no section scan"] if is_unused else []
+
 
 def check_sources(problem: Problem, odometry: OdometrySource | None) -> None:
     if problem.scan is None:
@@ -73,28 +80,39 @@ class ScanReader:
 
     def __init__(
         self,
-        node: Any,
-        settings: ScanSettings,
-        odometry: OdometrySource,
+        host: Host,
+        settings: "FilterSettings",
+        states: StateReader,
         safety: SafetyFilter,
         report: Report,
     ) -> None:
-        self.inbox = Inbox(node, LaserScan, "scan", _QUEUE_DEPTH)
-        self._settings, self._odometry, self._safety, self._report = (
-            settings,
-            odometry,
-            safety,
-            report,
-        )
+        assert settings.states.odometry  # by `check_sources`
+        self.inbox = host.subscribe("sensor_msgs/msg/LaserScan", "scan", _QUEUE_DEPTH)
+        self._settings, self._odometry = settings.scans, settings.states.odometry
+        self._safety, self._report = safety, report
         self._waiting: list[tuple[Any, float, float]] = []  # with the times of both ends
         self._frame: str | None = None
+
+    @staticmethod
+    def is_needed(settings: "FilterSettings") -> bool:
+        return settings.certificate.problem.scan is not None
 
     @property
     def robot_pose(self) -> PlanarPose:
         """In the odometry's own frame, which does not jump as a localiser's does."""
         return self._odometry.history.poses[-1][1]
 
-    def receive(self) -> None:
+    def forget(self) -> None:
+        """Time has jumped back."""
+        self._waiting = []
+
+    def use_spare_time(self, now: Instant) -> None:
+        """Once in each turn, when no command is waiting to go out."""
+
+    def do_chores(self, now: Instant) -> None:
+        """About 20 times a second, whether or not anything has come."""
+
+    def receive(self, now: Instant) -> None:
         """Of several that are due, only the newest is taken in."""
         for message in self.inbox.take():
             try:
@@ -103,9 +121,11 @@ class ScanReader:
                 self._refuse(str(error))
         if not (self._waiting and self._odometry.history.poses):
             return
-        now, waiting = self._odometry.history.poses[-1][0] + ROUNDING, self._waiting
-        self._waiting = [each for each in waiting if now < each[2] <= now + self._settings.timeout]
-        if due := [each for each in waiting if each[2] <= now]:
+        reached, waiting = self._odometry.history.poses[-1][0] + ROUNDING, self._waiting
+        self._waiting = [
+            each for each in waiting if reached < each[2] <= reached + self._settings.timeout
+        ]
+        if due := [each for each in waiting if each[2] <= reached]:
             self._refuse(self._take_in(*due[-1]))
         elif len(self._waiting) < len(waiting):
             self._refuse("its stamp is far ahead of the odometry's; check that the clocks agree")

@@ -56,8 +56,7 @@ class FilterSettings:
             remarks.append(
                 "the parameter marker_states has no effect, as an implicit safe set is not drawn"
             )
-        if not problem.scan and (self.scans.pose or self.scans.mask):
-            remarks.append("no scan is read, as the problem has no section scan")
+        remarks += self.scans.remarks(problem)
         if problem.joint_positions and self.stop_command is not None:
             remarks.append("the parameter stop_command has no effect, as an arm brakes on a ramp")
         return remarks

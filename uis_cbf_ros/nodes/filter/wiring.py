@@ -5,8 +5,9 @@ from typing import Any
 
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.nodes.common.command_topic import TYPES
-from uis_cbf_ros.nodes.common.inbox import Inbox
-from uis_cbf_ros.nodes.common.state_reader import StateReader
+from uis_cbf_ros.nodes.common.host import Peer
+from uis_cbf_ros.nodes.common.ros_host import RosHost
+from uis_cbf_ros.nodes.filter.loop import FilterLoop
 
 
 def refuse_shared_topics(node: Any) -> None:
@@ -23,36 +24,28 @@ def refuse_shared_topics(node: Any) -> None:
         owners[topic] = name
 
 
-def wiring_faults(
-    node: Any, states: StateReader, nominals: Inbox, commands: Any, scans: list[Inbox]
-) -> Iterator[str]:
-    output = commands.topic_name
-    if node.count_publishers(output) > 1:
+def wiring_faults(host: RosHost, loop: FilterLoop, output: str, output_type: str) -> Iterator[str]:
+    nominals = loop.nominal.inbox
+    if host.node.count_publishers(output) > 1:
         yield (
             f"{output} has another publisher, whose commands are not filtered; "
             f"remap it to {nominals.topic}"
         )
-    for source, inbox in states.inboxes.items():
-        if source.has_rival(node.count_publishers(inbox.topic)):
+    for source, inbox in loop.states.inboxes.items():
+        if source.has_rival(host.node.count_publishers(inbox.topic)):
             yield f"{inbox.topic} has a second publisher of the state; keep one"
-    poses = states.localisation.inboxes[:1] if states.localisation else []
-    for inbox in (nominals, *states.inboxes.values(), *poses, *scans):
-        publishers = node.get_publishers_info_by_topic(inbox.topic)
-        remedy = "nominal_type or command_type" if inbox is nominals else ""
-        yield from _other_types(inbox.topic, inbox.message_type, "publisher", publishers, remedy)
-    subscribers = node.get_subscriptions_info_by_topic(output)
-    yield from _other_types(output, commands.msg_type, "subscriber", subscribers, "command_type")
+    for topic, ours in {inbox.topic: inbox.message_type for inbox in host.inboxes}.items():
+        remedy = "nominal_type or command_type" if topic == nominals.topic else ""
+        yield from _other_types(topic, ours, "publisher", host.publishers(topic), remedy)
+    subscribers = host.subscribers(output)
+    yield from _other_types(output, output_type, "subscriber", subscribers, "command_type")
 
 
 def _other_types(
-    topic: str, ours: type, role: str, peers: list[Any], parameter: str
+    topic: str, ours: str, role: str, peers: list[Peer], parameter: str
 ) -> Iterator[str]:
-    remedies = {_name(kind.message_type): name for name, kind in TYPES.items()}
-    for theirs in sorted({peer.topic_type for peer in peers} - {_name(ours)}):
-        text = f"{topic} has a {role} of the type {theirs}, but the filter's is {_name(ours)}"
+    remedies = {kind.message_type: name for name, kind in TYPES.items()}
+    for theirs in sorted({peer.message_type for peer in peers} - {ours}):
+        text = f"{topic} has a {role} of the type {theirs}, but the filter's is {ours}"
         has_remedy = parameter and theirs in remedies
         yield text + (f"; {parameter} {remedies[theirs]} has that type" if has_remedy else "")
-
-
-def _name(message_type: type) -> str:
-    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"

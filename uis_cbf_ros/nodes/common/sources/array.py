@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from std_msgs.msg import Float64MultiArray
-
+from uis_cbf_ros.nodes.common.host import message_class
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
 
 
 class ArraySource(Source):
-    topic, message_type = "state", Float64MultiArray
+    topic, message_type = "state", "std_msgs/msg/Float64MultiArray"
 
     def read(self, message: Any) -> Reading:
         values = message.data
@@ -19,4 +18,4 @@ class ArraySource(Source):
         return Reading(self.indices, values, None)
 
     def message(self, state: Sequence[float], stamp: Any) -> Any:
-        return Float64MultiArray(data=state)
+        return message_class(self.message_type)(data=state)

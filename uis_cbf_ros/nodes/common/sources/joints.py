@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sensor_msgs.msg import JointState
-
 from uis_cbf_ros.nodes.common.clock import stamp_of
+from uis_cbf_ros.nodes.common.host import message_class
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
 
 JOINT_FIELDS = ("position", "velocity")
@@ -18,7 +17,7 @@ _Layout = dict[int, tuple[str, int]]  # for a state's index: its field, and its 
 class JointSource(Source):
     """Its fields are JOINT/position or JOINT/velocity."""
 
-    topic, message_type = "joint_states", JointState
+    topic, message_type = "joint_states", "sensor_msgs/msg/JointState"
 
     def __init__(self, fields: Mapping[int, str]) -> None:
         super().__init__(fields)
@@ -45,7 +44,8 @@ class JointSource(Source):
 
     def message(self, state: Sequence[float], stamp: Any) -> Any:
         values = {wanted: state[index] for index, wanted in self._wanted.items()}
-        message = JointState(name=list(dict.fromkeys(joint for joint, _ in values)))
+        message = message_class(self.message_type)()
+        message.name = list(dict.fromkeys(joint for joint, _ in values))
         message.header.stamp = stamp
         for field in JOINT_FIELDS:
             setattr(message, field, [values.get((name, field), math.nan) for name in message.name])

@@ -4,16 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from rclpy.qos import DurabilityPolicy
-
 from uis_cbf_ros.nodes.common.clock import stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation
 from uis_cbf_ros.nodes.common.sources.source import UnusableStateError
 from uis_cbf_ros.reading.messages import quote
 
+_POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _QUEUE_DEPTH = 8
 _ROUNDING = 1e-6  # metres and radians
 
@@ -21,9 +19,9 @@ _ROUNDING = 1e-6  # metres and radians
 class Localisation:
     """`errors` are the sensor errors of x, y and yaw; infinite for one that is no state."""
 
-    def __init__(self, node: Any, frame: str, errors: Sequence[float], report: Report) -> None:
-        self._node, self._frame, self._errors, self._report = node, frame, errors, report
-        self.inboxes = [Inbox(node, PoseWithCovarianceStamped, "pose", _QUEUE_DEPTH)]
+    def __init__(self, host: Host, frame: str, errors: Sequence[float], report: Report) -> None:
+        self._host, self._frame, self._errors, self._report = host, frame, errors, report
+        self.inboxes = [host.subscribe(_POSE_TYPE, "pose", _QUEUE_DEPTH, wakes=False)]
         self._topic = self.inboxes[0].topic
         self._waiting: list[tuple[float | None, PlanarPose]] = []
         self._latest: tuple[float | None, PlanarPose] | None = None
@@ -38,10 +36,9 @@ class Localisation:
         second one, made when needed.
         """
         if len(self.inboxes) == 1 and any(
-            publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-            for publisher in self._node.get_publishers_info_by_topic(self._topic)
+            publisher.is_latched for publisher in self._host.publishers(self._topic)
         ):
-            latched = Inbox(self._node, PoseWithCovarianceStamped, "pose", 1, latched=True)
+            latched = self._host.subscribe(_POSE_TYPE, "pose", 1, latched=True, wakes=False)
             self.inboxes.insert(0, latched)
 
     def receive(self, message: Any) -> None:

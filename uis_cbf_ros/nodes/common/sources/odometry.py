@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geometry_msgs.msg import Quaternion
-from nav_msgs.msg import Odometry
-
 from uis_cbf_ros.nodes.common.clock import stamp_of
+from uis_cbf_ros.nodes.common.host import message_class
 from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation
 from uis_cbf_ros.nodes.common.sources.localisation import Localisation, frame_of, rotation_of
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
@@ -24,7 +22,7 @@ class OdometrySource(Source):
     `history` holds the odometry's own poses, in its own frame, if any state needs the orientation.
     """
 
-    topic, message_type = "odom", Odometry
+    topic, message_type = "odom", "nav_msgs/msg/Odometry"
 
     def __init__(self, fields: Mapping[int, str], frame: str) -> None:
         super().__init__(fields)
@@ -64,10 +62,10 @@ class OdometrySource(Source):
         rotation = Rotation.from_angles(*(given.get(field, 0.0) for field in _ANGLES))
         forward = rotation.inverse().turn([given.get(field, 0.0) for field in _VELOCITY])
         given = dict(zip(_LINEAR, forward, strict=True)) | given
-        message = Odometry(child_frame_id=SIMULATED_ROBOT_FRAME)
+        message = message_class(self.message_type)(child_frame_id=SIMULATED_ROBOT_FRAME)
         message.header.stamp, message.header.frame_id = stamp, self.frame
         pose, twist = message.pose.pose, message.twist.twist
-        pose.orientation = Quaternion(**rotation._asdict())
+        pose.orientation = message_class("geometry_msgs/msg/Quaternion")(**rotation._asdict())
         vectors = (pose.position, _POSITION), (twist.linear, _LINEAR), (twist.angular, _ANGULAR)
         for vector, fields in vectors:
             vector.x, vector.y, vector.z = (given.get(field, 0.0) for field in fields)

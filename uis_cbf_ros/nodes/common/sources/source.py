@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from uis_cbf_ros.nodes.common.inbox import Inbox
+from uis_cbf_ros.nodes.common.host import Host, Inbox
 
 # Deep enough that messages about other joints do not push ours out during a step.
 _QUEUE_DEPTH = 64
@@ -26,13 +26,13 @@ class Source(ABC):
     """A topic that carries some of the states. `fields` says which, by their index."""
 
     topic: ClassVar[str]
-    message_type: ClassVar[type]
+    message_type: ClassVar[str]
 
     def __init__(self, fields: Mapping[int, str]) -> None:
         self.fields, self.indices = dict(fields), tuple(fields)
 
-    def inbox(self, node: Any) -> Inbox:
-        return Inbox(node, self.message_type, self.topic, _QUEUE_DEPTH)
+    def inbox(self, host: Host) -> Inbox:
+        return host.subscribe(self.message_type, self.topic, _QUEUE_DEPTH)
 
     def has_rival(self, publishers: int) -> bool:
         """Whether, with so many publishers, some state comes from two of them."""
