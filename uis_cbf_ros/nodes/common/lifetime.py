@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from uis_cbf_ros.core.errors import InputError, UisError
 from uis_cbf_ros.nodes.common.arguments import parameter_rules
 from uis_cbf_ros.nodes.common.compiling import STOP_SIGNALS, exit_if_stopped_while_compiling
+from uis_cbf_ros.nodes.common.dependencies import not_installed, require_packages
 
 if TYPE_CHECKING:
     from uis_cbf_ros.nodes.common.ros_host import RosHost
@@ -34,6 +35,7 @@ class Lifetime:
         self.running = False
 
     def _start(self, name: str) -> None:
+        require_packages()
         require_ros()
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
@@ -84,7 +86,8 @@ def run_node(name: str, work: Callable[[Lifetime], None]) -> int:
         with exit_if_stopped_while_compiling(lambda: lifetime.give_up()):
             lifetime._start(name)
             work(lifetime)
-    except UisError as error:
+    except (UisError, ModuleNotFoundError) as caught:
+        error = caught if isinstance(caught, UisError) else not_installed(caught)
         print(f"{name}: {error}", file=sys.stderr, flush=True)
         return error.exit_status
     finally:
