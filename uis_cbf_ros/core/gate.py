@@ -37,6 +37,7 @@ class Gate(Generic[BackupT, PlanT]):
         # This step's command, the plan after it, and whether the command is the backup's own.
         self._accepted: tuple[Command, PlanT | None, bool] | None = None
         self._seconds_on_backup, self.broken_assumption = 0.0, ""
+        self.is_broken_until_reset = self._is_watching = self._is_off_plan = False
 
     @property
     def plan(self) -> PlanT | None:
@@ -54,12 +55,15 @@ class Gate(Generic[BackupT, PlanT]):
 
     def observe(self, state: Command, time: float | None) -> bool:
         """Begin a step. False if this sample is skipped: nothing may then be offered."""
+        if self._is_off_plan:
+            self._plan, self._seconds_on_backup = None, 0.0
         if late := self._sampling.check_time(time):
             self.shield.restart()
             self._plan = None
         found = self.shield.observe(state, time, self._plan)
         alarm, last_good_state = self._sampling.judge(state, late or found)
         self._accepted, self.broken_assumption = None, alarm.message if alarm else ""
+        self.is_broken_until_reset = bool(alarm and alarm.lasts)
         if last_good_state:
             self._accepted = self.shield.command_at(last_good_state, self._plan), None, True
         if alarm and alarm.voids_plan:
@@ -91,15 +95,24 @@ class Gate(Generic[BackupT, PlanT]):
         self._accepted = leading, None, own is None
         return True
 
-    def release(self) -> Command:
-        """End the step. What it returns must go out."""
+    def release(self, acting: Command | None = None) -> Command:
+        """End the step. What it returns must go out, unless another's command is `acting`.
+
+        `guaranteed` then tells only of this step, had its own command gone out.
+        """
         command, self._plan, is_backup = self._accepted or (*self.shield.follow(self._plan), True)
         if is_backup and not self._inputs.admits(command):  # by rounding
             command = self._inputs.nearest(command)
         self._seconds_on_backup = self._seconds_on_backup + self._sampling.gap if is_backup else 0.0
-        self._accepted = None
-        self.shield.record(command)
+        self._accepted, self._is_watching = None, acting is not None
+        self._is_off_plan = self._is_watching and acting != command
+        self.shield.record(command if acting is None else acting)
         return command
+
+    def excuse_gap(self) -> None:
+        """The backup's command needs no state, and went out in time. So the next may be late."""
+        self._sampling.may_be_late = True
+        self._is_off_plan |= self._is_watching
 
     @property
     def _assurance(self) -> Assurance:
