@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation as Reference
 
-from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation, wrap_angle
+from uis_cbf_ros.nodes.common.poses import PoseHistory, wrap_angle
+from uis_cbf_ros.reading.poses import PlanarPose, Rotation
 
 
 def test_rotations_agree_with_scipy():

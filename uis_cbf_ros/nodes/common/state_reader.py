@@ -11,6 +11,8 @@ from uis_cbf_ros.nodes.common.sources.localisation import Localisation
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
+from uis_cbf_ros.nodes.common.tf_listener import TfListener
+from uis_cbf_ros.reading.transforms import Transforms
 
 
 class Measurement(NamedTuple):
@@ -51,17 +53,29 @@ class StateReader:
         self.inboxes: dict[Source, Inbox] = {source: source.inbox(host) for source in topic.sources}
         self.topics = " and ".join(inbox.topic for inbox in self.inboxes.values())
         self.localisation: Localisation | None = None
+        self.transforms = Transforms()
+        self._tf = TfListener(host, self.transforms) if problem.map or problem.scan else None
         if problem.map and topic.odometry:
             errors = _pose_errors(topic.odometry, problem)
-            self.localisation = Localisation(host, topic.frame, errors, report)
+            self.localisation = Localisation(
+                host, self.transforms, topic.frame, errors, problem.base, report
+            )
             topic.odometry.localisation = self.localisation
         self._state = [math.nan] * len(self._names)
         self._taken: list[tuple[Source, Any]] = []
         self.forget()
 
     def forget(self) -> None:
+        self.transforms.forget_motion()
+        if self.localisation:
+            self.localisation.forget()
         self._parts: dict[int, _Part] = {}
         self._awaited, self._last_spread = set(range(len(self._names))), 0.0
+
+    def read_tf(self) -> None:
+        """After a command has gone out, so that a busy /tf does not delay it."""
+        if self._tf:
+            self._tf.poll()
 
     def do_chores(self, now: Instant) -> None:
         if self.localisation:
@@ -74,14 +88,13 @@ class StateReader:
 
     def take(self) -> Instant:
         """Fetch the waiting messages. The clock is read after that, so that none is ahead of it."""
-        if self.localisation:
-            for inbox in self.localisation.inboxes:
-                for message in inbox.take():
-                    self.localisation.receive(message)
         self._taken = [
             (s, message) for s, inbox in self.inboxes.items() for message in inbox.take()
         ]
-        return self._host.now()
+        now = self._host.now()
+        if self.localisation:
+            self.localisation.receive(now)
+        return now
 
     def newest(self, now: Instant) -> Measurement | None:
         """The state, if the messages from `take` complete a new one."""

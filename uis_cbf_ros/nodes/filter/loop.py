@@ -98,6 +98,7 @@ class FilterLoop:
             self._brake_for_late_state()
         elif self.scans and not measurement:
             self.scans.use_spare_time(self.now)
+        self.states.read_tf()
 
     def seconds_to_braking(self) -> float:
         return self.braking.seconds_left(self.now) if self.braking else math.inf
@@ -152,6 +153,8 @@ class FilterLoop:
         nominal, complaint = self._usable_nominal(measurement)
         odometry = self.scans.robot_pose if self.scans else None
         when = self.braking.time_of(measurement) if self.braking else measurement.time
+        if self.states.localisation and self._problem.base:
+            safety.allow_for_drift(*self.states.localisation.drift)
         result = safety.step(state, nominal, when, odometry)
         # Read first: a simulator in lockstep moves its clock on as soon as it has the command.
         sent = self._host.now()

@@ -1,115 +1,174 @@
-"""The topic `pose`: where the robot was on the map, which places the odometry's frame on it."""
+"""Places the odometry's frame on the map, and says how far that can be trusted."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
-from uis_cbf_ros.nodes.common.clock import stamp_of
-from uis_cbf_ros.nodes.common.faults import Fault, Report
+from uis_cbf_ros.core.problem.drives import Base
+from uis_cbf_ros.nodes.common.clock import Instant
+from uis_cbf_ros.nodes.common.faults import Effect, Fault, FaultKind, Report
 from uis_cbf_ros.nodes.common.host import Host
-from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation
+from uis_cbf_ros.nodes.common.sources.drift import Travel, TripMeter
+from uis_cbf_ros.nodes.common.sources.map_poses import Fix, OdometryPose, PoseTopic, TfPoses
 from uis_cbf_ros.nodes.common.sources.source import UnusableStateError
 from uis_cbf_ros.reading.messages import quote
+from uis_cbf_ros.reading.poses import PlanarPose, Rotation
+from uis_cbf_ros.reading.transforms import Transforms
 
-_POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-_QUEUE_DEPTH = 8
 _ROUNDING = 1e-6  # metres and radians
+# By default, AMCL sends a pose every 0.25 m or 0.2 rad and slam_toolbox every 0.5 m. Both send tf
+# with every scan, at rest too.
+_USUAL_TRAVEL = Travel(way=0.75, turn=1.5)
+_USUAL_SILENCE, _USUAL_SILENCE_ON_TF = 1.0, 2.0  # seconds
+_LONGEST_WAY = 2.0  # metres without a pose, after which the robot stops
+
+
+class LocaliserFault(FaultKind):
+    LOST = Effect("check that the localiser runs, and gets its scans", voids_guarantee=True)
+    OVERDUE = Effect("check that the localiser runs, and gets its scans")
 
 
 class Localisation:
-    """`errors` are the sensor errors of x, y and yaw; infinite for one that is no state."""
+    """`errors` are the sensor errors of x, y and yaw; infinite for one that is no state.
 
-    def __init__(self, host: Host, frame: str, errors: Sequence[float], report: Report) -> None:
-        self._host, self._frame, self._errors, self._report = host, frame, errors, report
-        self.inboxes = [host.subscribe(_POSE_TYPE, "pose", _QUEUE_DEPTH, wakes=False)]
-        self._topic = self.inboxes[0].topic
-        self._waiting: list[tuple[float | None, PlanarPose]] = []
-        self._latest: tuple[float | None, PlanarPose] | None = None
-        self._origin, self._odometry_frame = PlanarPose(), ""
-        self._is_placed = self._is_guess = False
-        self._lack = f"no pose has come on {self._topic}"
+    The topic `pose` wins over tf. `drift` is what the odometry can have added to the errors of
+    position and heading since the last pose. Only a `base` states how much that is.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        transforms: Transforms,
+        frame: str,
+        errors: Sequence[float],
+        base: Base | None,
+        report: Report,
+    ) -> None:
+        self._frame, self._errors, self._base, self._report = frame, errors, base, report
+        self._topic, self._tf = PoseTopic(host, frame, report), TfPoses(transforms, frame, report)
+        self.inboxes = self._topic.inboxes
+        self.drift = 0.0, 0.0
+        self._fix: Fix | None = None
+        self._source: PoseTopic | TfPoses = self._topic
+        self._trip, self._odometry_frame, self._reached = TripMeter(), "", 0.0
+        self._is_guess = self._has_heard_tf = False
+        self._now = self._heard = host.now()
 
     def look_for_latched_pose(self) -> None:
-        """AMCL latches its pose, and sends the next only after some motion.
+        self._topic.look_for_latched_pose()
 
-        A subscription that gets a latched message does not match other publishers, so it is a
-        second one, made when needed.
-        """
-        if len(self.inboxes) == 1 and any(
-            publisher.is_latched for publisher in self._host.publishers(self._topic)
-        ):
-            latched = self._host.subscribe(_POSE_TYPE, "pose", 1, latched=True, wakes=False)
-            self.inboxes.insert(0, latched)
+    def receive(self, now: Instant) -> None:
+        self._now = now
+        self._topic.receive(now, self._reached)
 
-    def receive(self, message: Any) -> None:
-        try:
-            pose = stamp_of(message), self._planar_pose(message)
-        except UnusableStateError as error:
-            self._lack = f"the pose on {self._topic} is of no use: {error}"
-            self._report(Fault.UNUSABLE_POSE, self._lack)
-            return
-        if pose != self._latest:  # both subscriptions get a latched publisher's poses
-            self._latest, self._waiting = pose, [*self._waiting[-_QUEUE_DEPTH:], pose]
-            self._lack = f"the pose on {self._topic} is stamped later than the odometry"
+    def forget(self) -> None:
+        """After time has jumped back, as in a simulation's reset, the robot may be anywhere."""
+        self._topic.forget()
+        self._tf.forget()
+        self._is_guess, self._reached = self._fix is not None, 0.0
 
-    def origin(self, odometry: PoseHistory, odometry_frame: str) -> PlanarPose:
+    def origin(self, odometry: OdometryPose) -> PlanarPose:
         """Where the odometry's frame lies on the map, by the latest pose that it has reached."""
-        if odometry_frame != self._odometry_frame:
-            self._odometry_frame, self._is_placed = odometry_frame, False
-        if self._waiting:
-            self._apply_waiting(odometry)
-        if not self._is_placed:
+        if odometry.frame != self._odometry_frame:
+            self._odometry_frame, self._fix, self._is_guess = odometry.frame, None, False
+            self._tf.forget()
+        self._reached, present = odometry.history.poses[-1]
+        self._trip.move(self._reached, present)
+        self._take_new_fix(odometry)
+        if self._fix is None:
             raise UnusableStateError(
-                f"it is in the frame {quote(odometry_frame)}, not {quote(self._frame)}, "
-                f"and {self._lack}"
+                f"it is in the frame {quote(odometry.frame)}, not {quote(self._frame)}, "
+                f"and {self._topic.lack}, and {self._tf.lack}"
             )
         if self._is_guess:
             self._report(
                 Fault.POSE_BEFORE_ODOMETRY,
-                f"the pose on {self._topic} is older than the odometry that this node has seen, "
-                "so the motion between them is unknown until the next pose",
+                f"the pose on {self._source.name} is older than the odometry that this node has "
+                "seen, so the motion between them is unknown until the next pose",
             )
-        return self._origin
+        self._watch_travel(self._fix)
+        return self._fix.origin
 
-    def _apply_waiting(self, odometry: PoseHistory) -> None:
-        (_, oldest), (now, present) = odometry.poses[0], odometry.poses[-1]
-        # Where either has no stamp, the pose is taken to be of the present.
-        timed = [
-            (now if stamp is None or not now else stamp, pose) for stamp, pose in self._waiting
-        ]
-        if not (due := [index for index, (stamp, _) in enumerate(timed) if stamp <= now]):
-            if self._is_placed and len(self._waiting) > _QUEUE_DEPTH:
-                self._report(Fault.UNUSABLE_POSE, f"{self._lack}; check that the clocks agree")
-            return
-        stamp, pose = timed[due[-1]]
-        del self._waiting[: due[-1] + 1]
-        then = odometry.at(stamp)
-        origin = pose.compose((then or oldest).inverse())
-        if self._is_placed:
-            self._check_jump(self._origin.compose(present), origin.compose(present))
-        if self._is_guess and then is not None:
+    def _take_new_fix(self, odometry: OdometryPose) -> None:
+        on_topic, on_tf = self._topic.new_fix(odometry), self._tf.new_fix(odometry, self._now)
+        if on_tf and not on_tf.is_static:
+            self._has_heard_tf = True
+        if on_topic and not self._is_left_over(on_topic, odometry):
+            self._apply(on_topic, self._topic, odometry)
+        elif on_tf and self._may_follow(on_tf, odometry):
+            self._apply(on_tf, self._tf, odometry)
+
+    def _is_left_over(self, fix: Fix, odometry: OdometryPose) -> bool:
+        """AMCL's latched pose may be hours old, while its tf is of the present."""
+        is_on_tf = self._source is self._tf and self._fix is not None and self._has_heard_tf
+        return is_on_tf and odometry.history.at(fix.stamp) is None
+
+    def _may_follow(self, fix: Fix, odometry: OdometryPose) -> bool:
+        """tf stands in for a topic that has fallen silent only if it tells the same story."""
+        if self._fix is None or self._source is self._tf:
+            return True
+        if fix.is_static:
+            return False
+        return self._is_guess or (self._has_gone_far() and not self._jump(fix, odometry, 2, True))
+
+    def _apply(self, fix: Fix, source: PoseTopic | TfPoses, odometry: OdometryPose) -> None:
+        then = odometry.history.at(fix.stamp)
+        if jump := self._jump(fix, odometry, 2, with_drift=True):
+            self._report(Fault.POSE_JUMP, jump)
+        elif (self._is_guess and then) or self._jump(fix, odometry, 2):
             self._report(Fault.POSE_RENEWED, "a new pose has come, so the filter started afresh")
-        self._origin, self._is_placed, self._is_guess = origin, True, then is None
-        self._lack = f"no pose has come on {self._topic} since its frame changed"
+        elif jump := self._jump(fix, odometry, 1, with_drift=True):
+            self._report(Fault.SMALL_POSE_JUMP, jump)
+        if self._fix is None or fix.stamp != self._fix.stamp:
+            self._heard = self._now
+        self._fix, self._source, self._is_guess = fix, source, then is None
+        self._trip.restart(fix.stamp, then or odometry.history.poses[0][1])
 
-    def _check_jump(self, before: PlanarPose, after: PlanarPose) -> None:
+    def _jump(self, fix: Fix, odometry: OdometryPose, times: int, with_drift: bool = False) -> str:
         """Two estimates within the error of the truth can be twice the error apart, no more."""
-        jumps = list(zip(before._fields, before.change_to(after), self._errors, strict=True))
-        for fault, times in ((Fault.POSE_JUMP, 2), (Fault.SMALL_POSE_JUMP, 1)):
-            for name, jump, error in jumps:
-                if abs(jump) > times * error + _ROUNDING:
-                    text = f"the pose jumped by {abs(jump):.3g} in {name}"
-                    self._report(fault, f"{text}, beyond its sensor_error of {error:g}")
-                    return
+        if self._fix is None:
+            return ""
+        present = odometry.history.poses[-1][1]
+        jumps = self._fix.origin.compose(present).change_to(fix.origin.compose(present))
+        position, heading = self.drift if with_drift else (0.0, 0.0)
+        drifts = position, position, heading
+        for name, jump, error, drift in zip(
+            present._fields, jumps, self._errors, drifts, strict=True
+        ):
+            if abs(jump) > times * error + drift + _ROUNDING:
+                text = f"the pose jumped by {abs(jump):.3g} in {name}"
+                return f"{text}, beyond its sensor_error of {error:g}"
+        return ""
 
-    def _planar_pose(self, message: Any) -> PlanarPose:
-        if (frame := frame_of(message)) != self._frame:
-            ours = f"the parameter frame is {quote(self._frame)}"
-            raise UnusableStateError(f"it is in the frame {quote(frame)}, but {ours}")
-        position = message.pose.pose.position
-        if not math.isfinite(position.x + position.y):
-            raise UnusableStateError(f"its position is ({position.x}, {position.y})")
-        return PlanarPose(position.x, position.y, rotation_of(message.pose.pose).angles()[2])
+    def _has_gone_far(self) -> bool:
+        travel = self._trip.travel
+        return travel.way > _USUAL_TRAVEL.way or travel.turn > _USUAL_TRAVEL.turn
+
+    def _watch_travel(self, fix: Fix) -> None:
+        if fix.is_static and self._base and not any(self._base.drift):
+            self.drift = 0.0, 0.0
+            return
+        travel, silence = self._trip.travel, self._now.plant_time_since(self._heard)
+        if self._base:
+            self.drift = travel.drift(*self._base.drift, heading_error=self._errors[2])
+        is_far = self._has_gone_far() and silence > _USUAL_SILENCE
+        if not (is_far or (self._has_heard_tf and silence > _USUAL_SILENCE_ON_TF)):
+            return
+        text = self._describe_silence(fix, travel, silence)
+        if travel.way > _LONGEST_WAY:
+            raise UnusableStateError(f"{text}, so the robot's place on the map is lost")
+        if self._base:
+            text += f"; the filter allows for a drift of {self.drift[0]:.2f} m"
+        is_bounded = self._base or not is_far
+        self._report(LocaliserFault.OVERDUE if is_bounded else LocaliserFault.LOST, text)
+
+    def _describe_silence(self, fix: Fix, travel: Travel, silence: float) -> str:
+        moved = f"{travel.way:.1f} m and {travel.turn:.1f} rad"
+        if fix.is_static:
+            return (
+                f"the pose on tf is static, and no localiser has corrected {moved} of odometry "
+                "(if that is exact, state a drift of 0)"
+            )
+        return f"the localiser has sent no pose on {self._source.name} for {silence:.0f} s, {moved}"
 
 
 def frame_of(message: Any) -> str:

@@ -6,9 +6,12 @@ from typing import Any
 
 from uis_cbf_ros.nodes.common.clock import stamp_of
 from uis_cbf_ros.nodes.common.host import message_class
-from uis_cbf_ros.nodes.common.poses import PlanarPose, PoseHistory, Rotation
+from uis_cbf_ros.nodes.common.poses import PoseHistory
 from uis_cbf_ros.nodes.common.sources.localisation import Localisation, frame_of, rotation_of
+from uis_cbf_ros.nodes.common.sources.map_poses import OdometryPose
 from uis_cbf_ros.nodes.common.sources.source import Reading, Source, UnusableStateError
+from uis_cbf_ros.reading.poses import PlanarPose, Rotation
+from uis_cbf_ros.reading.transforms import Transform
 
 _POSITION, _ANGLES, _VELOCITY = ("x", "y", "z"), ("roll", "pitch", "yaw"), ("vx", "vy", "vz")
 _LINEAR, _ANGULAR = (tuple(f"{part}.{axis}" for axis in "xyz") for part in ("linear", "angular"))
@@ -51,7 +54,8 @@ class OdometrySource(Source):
                 raise UnusableStateError(f"its position is ({x}, {y})")
             self.history.add(stamp or 0.0, planar := PlanarPose(x, y, yaw))
             if localisation:
-                origin = localisation.origin(self.history, frame)
+                place, robot = Transform((x, y, position.z), rotation), self.robot_frame.lstrip("/")
+                origin = localisation.origin(OdometryPose(frame, robot, place, self.history))
                 (x, y, yaw), (vx, vy) = origin.compose(planar), origin.turn(vx, vy)
         turning = angular.x, angular.y, angular.z
         values = x, y, position.z, roll, pitch, yaw, *forward, *turning, vx, vy, vz

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation as Reference
 from scipy.spatial.transform import Slerp
 
-from uis_cbf_ros.nodes.common.transforms import (
+from uis_cbf_ros.reading.transforms import (
     NoTransformError,
     TransformPendingError,
     Transforms,

@@ -1,4 +1,4 @@
-"""The tree of frames that `/tf` and `/tf_static` describe. Importing it needs no ROS."""
+"""The tree of frames that `/tf` and `/tf_static` describe."""
 
 import math
 from bisect import bisect_left
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.nodes.common.poses import PlanarPose, Rotation, Vector
 from uis_cbf_ros.reading.messages import quote
+from uis_cbf_ros.reading.poses import PlanarPose, Rotation, Vector
 
 _MOST_FRAMES = 2000
 _MOST_SAMPLES = 1000  # of one moving frame: a second even at 1 kHz
@@ -77,6 +77,10 @@ class Link:
     def stamp(self) -> float:
         """Up to when it is known."""
         return math.inf if self.is_static else self._samples[-1][0]
+
+    @property
+    def newest(self) -> tuple[float, Transform]:
+        return self._samples[-1]
 
     def add(self, stamp: float, transform: Transform) -> None:
         """The last to come wins, so that one wild stamp cannot shut out those that follow."""
