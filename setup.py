@@ -12,7 +12,7 @@ MANIFEST = ElementTree.parse("package.xml")
 NODES = ["safety_filter", "synthesis", "plant", "gazebo_plant", "commander"]
 ARM = ["trimesh>=4.4", "pycollada>=0.8", "xacro>=2.1.1"]
 MUJOCO = "mujoco>=3.17"
-BAGS = "rosbags>=0.10.11"
+BAGS = "rosbags>=0.11.11"
 GYMNASIUM = "gymnasium>=1.1"
 TEST_TOOLS = ["pytest", "hypothesis", "mpmath", "imageio", MUJOCO, BAGS, GYMNASIUM, *ARM]
 

@@ -84,7 +84,7 @@ class ArmShield:
             self._locate(None)
         ramp.brake(self.table, plan.seconds if plan else self._steepest, self.braking)
         if (finding := self.joints.monitor.finding) and not (alarm and alarm.is_jump):
-            return Alarm(finding, bool(alarm and alarm.voids_plan))
+            return Alarm(finding, bool(alarm and alarm.voids_plan), lasts=True)
         return alarm
 
     def reach(self, command: Array, seconds: Array) -> Array | None:
