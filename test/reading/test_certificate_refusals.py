@@ -51,8 +51,8 @@ def test_an_altered_array_fails_the_checksum(path, name):
 
 
 def test_a_newer_format_is_named_whatever_it_holds(path):
-    np.savez(path, format=5, flags=np.array([True]))
-    assert "format (5) is newer" in refusal(path)
+    np.savez(path, format=99, flags=np.array([True]))
+    assert "format (99) is newer" in refusal(path)
 
 
 def test_other_things_are_told_from_certificates(path):

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arms.member import ArmMember
 from uis_cbf_ros.core.arms.shield import ArmShield
-from uis_cbf_ros.core.drives.member import DriveMember, constraints_of, kinematics_of
+from uis_cbf_ros.core.drives.member import DriveMember, constraints_of, coupling_of, kinematics_of
 from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.gate import Gate
@@ -130,14 +131,15 @@ def _advice(gate: Gate[Any, Any], proposer: Proposer, wanted: Command | None) ->
 
 def shield_for(members: Sequence[Member], laser: Laser | None) -> AnyShield:
     union: Any = tuple(members)  # a union's members are all of one kind
-    if (laser is None) != (members[0].frame.problem.scan is None):
-        raise ValueError("a problem with a scan needs a laser, and no other takes one")
+    if laser is None and members[0].frame.problem.scan:
+        raise ValueError("a problem with a scan needs a laser")
     match members[0]:
         case ArmMember():
             return ArmShield(members[0])
         case DriveMember():
             problem = members[0].frame.problem
-            return DriveShield(problem, kinematics_of(problem), constraints_of(problem), laser)
+            motion = kinematics_of(problem), coupling_of(problem)
+            return DriveShield(problem, *motion, constraints_of(problem), laser)
         case ImplicitMember():
             return ImplicitShield(union, laser)
         case PiecewiseMember() if laser is None:
@@ -150,4 +152,8 @@ def _picker(indices: Sequence[int]) -> Callable[[Command], Command]:
     stride = indices[1] - indices[0] if len(indices) > 1 else 1
     if indices and stride > 0 and list(indices) == list(range(indices[0], indices[-1] + 1, stride)):
         return itemgetter(slice(indices[0], indices[-1] + 1, stride))
-    return lambda values: [values[i] for i in indices]
+    return partial(_pick, indices)
+
+
+def _pick(indices: Sequence[int], values: Command) -> Command:
+    return [values[i] for i in indices]

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from uis_cbf_ros.core.drives.axis import Flight
+from uis_cbf_ros.core.drives.member import coupling_of
 from uis_cbf_ros.core.drives.monitor import figures_of
 from uis_cbf_ros.core.laser.constraint import Laser, Motion
 from uis_cbf_ros.core.laser.readings import reads
@@ -22,10 +23,13 @@ def new_laser(problem: Problem, motion: Motion, timeout: float) -> Laser:
 
 
 def motion_of_drives(problem: Problem) -> Motion:
-    top = abs(problem.input_set.bounds).max(1).tolist()
-    reach = Flight(figures_of(problem), problem.timing.period).reach(top)
-    speed, turn_rate = abs(reach.speeds).max(1).tolist()
-    return Motion(speed, turn_rate, float(abs(reach.ways[-1, 0]).max()), reach.seconds)
+    assert problem.base is not None
+    top = problem.base.followable(abs(problem.input_set.bounds).max(1).tolist())
+    flight = Flight(figures_of(problem), problem.timing.period)
+    reach = coupling_of(problem).reach(flight, top)
+    *speeds, turn_rate = abs(reach.speeds).max(1).tolist()
+    way = math.hypot(*abs(reach.ways[-1, :-1]).max(1))
+    return Motion(math.hypot(*speeds), turn_rate, way, reach.seconds)
 
 
 def why_unseen(laser: Laser, place: complex) -> str:

@@ -21,7 +21,7 @@ from uis_cbf_ros.reading.stored_grids import grid_arrays, read_grids
 from uis_cbf_ros.reading.stored_members import known_kind, read_union, union_arrays
 from uis_cbf_ros.reading.writer import with_text
 
-FORMAT = 4
+FORMAT = 5
 LARGEST_WORKING_SIZE = 2**26
 LONGEST_TEXT = 2**20  # characters
 

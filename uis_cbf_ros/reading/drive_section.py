@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from uis_cbf_ros.core.problem import size_limits
-from uis_cbf_ros.core.problem.drives import Base, Drive, moved_states
+from uis_cbf_ros.core.problem.drives import AXES, STEERING, Base, Drive, moved_states
 from uis_cbf_ros.reading.entry import Entry
 from uis_cbf_ros.reading.messages import quote
 from uis_cbf_ros.reading.settings import positive
@@ -25,7 +25,11 @@ def read_drives(reader: "Reader") -> tuple[tuple[Drive, ...], Base | None]:
         raise reader.section(key).error("this does not go with 'drives'. Remove one of the two.")
     base = _base(reader) if reader.has("base") else None
     entries = reader.one_for_each(section, reader.inputs, "input")
-    drives = tuple(_drive(reader, entry, has_position=not base) for entry in entries)
+    drives: tuple[Drive, ...]
+    if base and base.min_radius:
+        drives = _drive(reader, entries[0], has_position=False), _steering(reader, entries[1])
+    else:
+        drives = tuple(_drive(reader, entry, has_position=not base) for entry in entries)
     moved = moved_states(drives, base)
     for index, name in enumerate(reader.states):
         if moved.count(index) != 1:
@@ -46,23 +50,39 @@ def _drive(reader: "Reader", entry: Entry, has_position: bool) -> Drive:
     return Drive(speed, acceleration, lag, gain_error, *position)
 
 
+def _steering(reader: "Reader", entry: Entry) -> Drive:
+    fields = required_fields(entry, ("speed", "gain_error"))
+    (speed,) = state_indices(reader, fields["speed"], 1, "one state")
+    gain_error = figure(reader, fields["gain_error"], "gain_error")
+    return Drive(speed, STEERING["acceleration"], STEERING["lag"], gain_error)
+
+
 def _base(reader: "Reader") -> Base:
     section = reader.section("base")
-    fields = required_fields(section, ("pose", "drift"))
-    if len(reader.inputs) != 2:
-        raise section.error("a base has two inputs: its speed, and then its rate of turning.")
+    fields = required_fields(section, ("pose", "drift"), optional=("drive", "min_radius"))
+    kind = fields["drive"].choice(AXES, "drive") if "drive" in fields else "diff"
+    if len(reader.inputs) != AXES[kind]:
+        raise section.error(
+            "a base has two inputs: its speed, and then its rate of turning. With `drive: omni`"
+            " it has three: its speed ahead, its speed to the left, and its rate of turning."
+        )
+    if ("min_radius" in fields) != (kind == "ackermann"):
+        raise section.error("`drive: ackermann` and `min_radius` go together. Give both, or none.")
+    min_radius = figure(reader, fields["min_radius"], "min_radius") if kind == "ackermann" else 0.0
     x, y, yaw = state_indices(reader, fields["pose"], 3, "three states, like [x, y, yaw]")
     if len(drift := fields["drift"].items("[metres, radians]")) != 2:
         raise fields["drift"].error(
             "give two shares, of the position and the heading: [0.02, 0.03]."
         )
     position, heading = (figure(reader, item, "drift") for item in drift)
-    return Base((x, y, yaw), (position, heading))
+    return Base((x, y, yaw), (position, heading), kind, min_radius)
 
 
-def required_fields(entry: Entry, keys: tuple[str, ...]) -> dict[str, Entry]:
-    """None has a default, which would quietly weaken the guarantee."""
-    fields = entry.fields(keys)
+def required_fields(
+    entry: Entry, keys: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> dict[str, Entry]:
+    """No figure has a default, which would quietly weaken the guarantee."""
+    fields = entry.fields(keys + optional)
     for key in keys:
         if key not in fields:
             raise entry.error(f"'{key}' is missing. Give each of {', '.join(keys)}.")

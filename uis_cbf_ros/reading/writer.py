@@ -79,6 +79,8 @@ def problem_text(problem: Problem) -> str:
             drive |= {key: states[drive[key] or 0] for key in ("speed", "position")}
             if problem.base:
                 del drive["position"]
+        if problem.base and problem.base.min_radius:
+            del drives[1]["acceleration"], drives[1]["lag"]
         sections |= {"dynamics": None, "drives": _by_name(inputs, drives)}
     if problem.servos:
         servos = [asdict(each) | {"position": states[each.position]} for each in problem.servos]
@@ -86,6 +88,8 @@ def problem_text(problem: Problem) -> str:
     sections["bodies"] = problem.bodies and "bodies.npz"
     if base := problem.base:
         sections["base"] = {"pose": [states[index] for index in base.pose], "drift": base.drift}
+        sections["base"] |= {"drive": base.kind} if base.kind != "diff" else {}
+        sections["base"] |= {"min_radius": base.min_radius} if base.min_radius else {}
     if site:
         sections["map"] = {
             "file": [f"grid{index}" for index in range(len(site.grids))],

@@ -9,7 +9,7 @@ from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.reports.description import spread_over
 
 _PERIODS_AHEAD = 20  # long enough for a turn to show in the position
-_LEVELS = 5  # of each input, where there are at most two: a vehicle must also drive straight
+_LEVELS = 5  # of each input, of a base or of at most two: a vehicle must also drive straight
 _PLACES = 1024  # tried as targets
 _GOLDEN = (3 - 5**0.5) / 2  # of the way round: each target is far from the last few
 
@@ -18,7 +18,7 @@ class Rammer:
     def __init__(self, problem: Problem, extremes: Array) -> None:
         self._problem, self._targets = problem, _targets(problem)
         bounds = problem.input_set.bounds
-        if len(bounds) <= 2:
+        if len(bounds) <= 2 or problem.base:
             levels = np.linspace(bounds[:, 0], bounds[:, 1], _LEVELS).T
             extremes = problem.input_set.saturate(list(itertools.product(*levels)))
         self._choices = extremes

@@ -116,16 +116,21 @@ def hostile_driver(problem: Problem, room: Room, seed: int) -> Driver:
     assert problem.scan is not None
     random, pose, bounds = np.random.default_rng(seed), problem.scan.pose, problem.input_set.bounds
     targets = np.concatenate([room.posts, room.walls[:, 0], room.walls.mean(1)])
-    bouts = [(random.choice(targets), random.random(), random.random(2)) for _ in range(64)]
+    bouts = [
+        (random.choice(targets), random.random(), random.random(len(bounds))) for _ in range(64)
+    ]
 
     def command(state: Array, time: float) -> Array:
         target, tactic, shares = bouts[int(time / 2.5) % len(bouts)]
         if tactic < 0.2:
-            return bounds[[0, 1], (np.sin(40 * shares * time) > -0.3).astype(int)]
+            return bounds[range(len(bounds)), (np.sin(40 * shares * time) > -0.3).astype(int)]
         x, y, yaw = (state[index] for index in pose)
         reverses = tactic < 0.35
         bearing = np.angle(target - complex(x, y)) - yaw + math.pi * reverses
-        turn = np.clip(3 * math.remainder(bearing, math.tau), *bounds[1])
+        turn = np.clip(3 * math.remainder(bearing, math.tau), *bounds[-1])
+        if len(bounds) == 3:  # it goes straight for the target, and turns as it likes
+            way = np.array([math.cos(bearing), math.sin(bearing)]) * (-1 if reverses else 1)
+            return np.array([*(way * bounds[:2, 1]), turn * shares[0]])
         return np.array([bounds[0, int(not reverses)], turn])
 
     return command

@@ -47,7 +47,7 @@ class Flight:
         self._count, self._row_age = 0, math.inf
         self._last = np.zeros((len(figures), 2))  # all commands since the last step with a time
         self._is_timed = True
-        self._ways = np.zeros((1, len(figures), 2))
+        self._ways, self._no_waits = np.zeros((1, len(figures), 2)), np.zeros(len(figures))
 
     def allow(self, commands: Array, speeds: Array) -> None:
         """Any of these may be in flight as well, and the speeds may be any of those. (axes, 2)."""
@@ -60,10 +60,17 @@ class Flight:
         else:
             _widen(self._last, np.column_stack([command, command]))
 
+    def record_within(self, commands: Array) -> None:
+        """(axes, 2): each axis follows any command in its interval."""
+        if self._is_timed:
+            self._last[:] = commands
+        else:
+            _widen(self._last, commands)
+
     def advance(self, seconds: float | None) -> None:
         """At least so long has passed since the last step for which that was not None."""
         self._is_timed, seconds = seconds is not None, seconds or 0.0
-        self._sweep(self._last, math.inf, seconds, self._ways, self.speeds)
+        self._sweep(self._last, math.inf, self._no_waits, seconds, self._ways, self.speeds)
         self._count = _age(self._commands, self._ages, self._count, seconds, self.figures)
         self._row_age += seconds
         self._enqueue(self._last)
@@ -81,18 +88,21 @@ class Flight:
 
     def reach(self, command: Sequence[float], steps: int = 1, spare: float = 0.0) -> Reach:
         """If this command goes out now, and zero from the next step on, or `spare` s later."""
-        axes, hold = len(self.figures), self._period + (spare if 0 < spare < math.inf else 0.0)
-        candidate, ways, speeds = (
-            np.empty((axes, 2)),
-            np.empty((steps, axes, 2)),
-            np.empty((axes, 2)),
-        )
+        candidate = np.empty((len(self.figures), 2))
         candidate[:, 0] = candidate[:, 1] = command
-        return Reach(ways, speeds, self._sweep(candidate, hold, math.inf, ways, speeds))
+        return self.reach_within(candidate, steps, spare, self._no_waits)
 
-    def _sweep(self, newest: Array, hold: float, until: float, ways: Array, speeds: Array) -> float:
+    def reach_within(self, commands: Array, steps: int, spare: float, waits: Array) -> Reach:
+        """For an interval of commands. Each axis may put off its braking for so many seconds."""
+        hold = self._period + (spare if 0 < spare < math.inf else 0.0)
+        ways, speeds = np.empty((steps, len(waits), 2)), np.empty((len(waits), 2))
+        return Reach(ways, speeds, self._sweep(commands, hold, waits, math.inf, ways, speeds))
+
+    def _sweep(
+        self, newest: Array, hold: float, waits: Array, until: float, ways: Array, speeds: Array
+    ) -> float:
         queue = self._commands, self._ages, self._count
-        return _sweep(self.figures, self.speeds, *queue, newest, hold, until, ways, speeds)
+        return _sweep(self.figures, self.speeds, *queue, newest, hold, waits, until, ways, speeds)
 
     def _enqueue(self, commands: Array) -> None:
         is_new = self._row_age > self._longest_delay / _ROWS or not self._count
@@ -157,6 +167,7 @@ def _sweep(
     count: int,
     newest: Array,
     hold: float,
+    waits: Array,
     until: float,
     ways: Array,
     speeds: Array,
@@ -171,13 +182,16 @@ def _sweep(
         lags = speed / figures[axis, ACCELERATION] / figures[axis, LAG]
         if lags > SETTLED:
             lags = max(lags - 1, 0.0) + math.log(min(lags, 1.0) / SETTLED)
-            seconds = max(seconds, hold + figures[axis, DELAY] + lags * figures[axis, LAG])
+            waited = hold + figures[axis, DELAY] + waits[axis]
+            seconds = max(seconds, waited + lags * figures[axis, LAG])
     for k in range(2 * len(figures)):
         axis, side, sign = k // 2, k % 2, 2.0 * (k % 2) - 1
         gain, delay = 1 + figures[axis, GAIN_ERROR], figures[axis, DELAY]
         speed, way, now, row = sign * speeds[axis, side], 0.0, 0.0, 0
         for step in range(steps):
             end = until if step == steps - 1 else seconds * (step + 1) / steps
+            waiting = min(end, waits[axis])  # at its greatest speed, before all else
+            end -= waiting
             while now < end:
                 aim, change = 0.0, math.inf
                 if row <= count:
@@ -189,7 +203,7 @@ def _sweep(
                     speed, gain * aim, figures[axis, ACCELERATION], figures[axis, LAG], span
                 )
                 way, now, row = way + more, max(now, min(change, end)), row + (change <= end)
-            ways[step, axis, side] = sign * way * ROUNDING
+            ways[step, axis, side] = (sign * way + speeds[axis, side] * waiting) * ROUNDING
         if until < math.inf:
             speeds[axis, side] = sign * speed
     return seconds

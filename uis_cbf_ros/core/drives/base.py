@@ -1,4 +1,7 @@
-"""A differential base, whose way to rest is a fan of arcs."""
+"""A base in the plane, whose way to rest is a fan of arcs.
+
+Its axes are the speed ahead, any speed to the left, and last the turn.
+"""
 
 import cmath
 import math
@@ -9,7 +12,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.drives.axis import Reach
-from uis_cbf_ros.core.drives.kinematics import PATH, short_way
+from uis_cbf_ros.core.drives.kinematics import PATH, short_way, top_commands
 from uis_cbf_ros.core.problem.drives import Base
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.shield import Command
@@ -21,7 +24,7 @@ OWN_SLICE, MOST_OWN_SLICES = 0.03, 24  # in its own frame, the fan is never aske
 SWING, MOST_SWINGS = 0.06, 6  # metres that a footprint's corner turns within one box
 
 
-class DifferentialBase:
+class PlanarBase:
     steps = 32
 
     def __init__(self, problem: Problem, base: Base) -> None:
@@ -30,11 +33,12 @@ class DifferentialBase:
         bodies = [body for body in (problem.map, problem.scan) if body and body.footprint]
         self._corner = max((body.radius for body in bodies), default=0.0)
         x, y, yaw = problem.sensor_error[list(base.pose)].tolist()
-        self.noise, self._errors = np.array([math.hypot(x, y), yaw]), (math.hypot(x, y), yaw)
+        self._errors = math.hypot(x, y), yaw
+        self.noise = np.array([*[math.hypot(x, y)] * (len(problem.drives) - 1), yaw])
         gains = [1 + drive.gain_error for drive in problem.drives]
-        self._tops = (abs(problem.input_set.bounds).max(1) * gains).tolist()
-        self._origin, self._sides = np.zeros((5, 2)), np.zeros((SIDES + 4, 3))
-        self._boxes = np.zeros((MOST_SLICES * 2 + 2, 5, 2))
+        self._tops = (abs(top_commands(problem)).max(1) * gains).tolist()
+        self._origin, self._sides = np.zeros((len(self._columns), 2)), np.zeros((SIDES + 4, 3))
+        self._boxes = np.zeros((MOST_SLICES * 2 + 2, len(self._columns), 2))
 
     def tube(self, start: Array | None, reach: Reach) -> Tube:
         """A drive may stall, so the robot may be in any of the boxes until it has come to rest."""
@@ -50,20 +54,21 @@ class DifferentialBase:
 
     def stays_put(self, command: Command, reach: Reach) -> bool:
         """A disc fills the same space however it turns. What way it has left only shrinks."""
-        back, ahead = reach.ways[-1, 0].tolist()
-        return not (self._corner or command[0]) and ahead - back <= RESERVE / 2
+        way = sum(ahead - back for back, ahead in reach.ways[-1, :-1].tolist())
+        return not (self._corner or any(command[:-1])) and way <= RESERVE / 2
 
     def path(self, state: Command, command: Command, seconds: float) -> Array:
-        (x, y, yaw, speed, turn), states = self._columns.tolist(), [state.copy() for _ in PATH]
+        (x, y, yaw, *speeds), states = self._columns.tolist(), [state.copy() for _ in PATH]
         for share, each in zip(PATH.tolist(), states, strict=True):
-            way, half = command[0] * seconds * share, command[1] * seconds * share / 2
-            chord = cmath.rect(way * math.sin(half) / half if half else way, state[yaw] + half)
+            way, half = complex(*command[:-1]) * seconds * share, command[-1] * seconds * share / 2
+            chord = way * cmath.rect(math.sin(half) / half if half else 1.0, state[yaw] + half)
             each[x], each[y], each[yaw] = (
                 each[x] + chord.real,
                 each[y] + chord.imag,
                 each[yaw] + 2 * half,
             )
-            each[speed], each[turn] = command if share else (0.0, 0.0)
+            for speed, u in zip(speeds, command, strict=True):
+                each[speed] = u if share else 0.0
         return np.array(states)
 
     def moved(self, before: Command, after: Command, seconds: float) -> tuple[Command, Command]:
@@ -73,7 +78,14 @@ class DifferentialBase:
         cos, sin = math.cos(before[yaw] + turn / 2), math.sin(before[yaw] + turn / 2)
         ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
         # In between, the robot heads at most `askew` off the mean of the two measured headings.
-        most, askew = self._tops[0] * seconds, yaw_noise + slip + self._tops[1] * seconds / 2
+        most, askew = self._tops[0] * seconds, yaw_noise + slip + self._tops[-1] * seconds / 2
+        if len(self._tops) == 3:
+            sideways, shortened = self._tops[1] * seconds, min(askew * askew / 2, 2.0)
+            errors = [
+                slip * abs(own) + noise * abs(turn) + along * shortened + across * min(askew, 1.0)
+                for own, along, across in ((ahead, most, sideways), (aside, sideways, most))
+            ]
+            return [ahead, aside, turn], [*errors, veer * (math.hypot(dx, dy) + abs(turn))]
         if not abs(aside) <= 2 * noise + most * min(askew, 1.0) + RESERVE:
             return [math.nan, turn], [0.0, 0.0]
         error = slip * abs(ahead) + noise * abs(turn) + most * min(askew * askew / 2, 2.0)
@@ -93,20 +105,23 @@ def _fan(
     for k in range(len(sides)):
         angle = k * math.pi / 2 if k < 4 else yaw + k * math.tau / SIDES
         sides[k, 0], sides[k, 1], sides[k, 2] = math.cos(angle), math.sin(angle), RESERVE
-    right = left = back = ahead = 0.0
+    right, left, turn = 0.0, 0.0, ways.shape[1] - 1
     for step in range(len(ways)):
-        backward, forward = back - ways[step, 0, 0], ways[step, 0, 1] - ahead
-        back, ahead = ways[step, 0, 0], ways[step, 0, 1]
-        right, left = ways[step, 1, 0], ways[step, 1, 1]
-        spread = doubt / 2 + veer * (ahead - back + left - right)
-        right, left = yaw + right - spread, yaw + left + spread
+        spread = doubt / 2
+        for axis in range(turn + 1):
+            spread += veer * (ways[step, axis, 1] - ways[step, axis, 0])
+        right, left = yaw + ways[step, turn, 0] - spread, yaw + ways[step, turn, 1] + spread
         middle, half = (right + left) / 2, min((left - right) / 2 + math.asin(slip), math.pi)
         cos, sin, near, far = math.cos(middle), math.sin(middle), math.cos(half), math.sin(half)
-        for k in range(len(sides)):
-            along = sides[k, 0] * cos + sides[k, 1] * sin
-            across = abs(sides[k, 1] * cos - sides[k, 0] * sin) * far
-            sides[k, 2] += forward * (1.0 if along >= near else max(across + along * near, 0.0))
-            sides[k, 2] += backward * (1.0 if -along >= near else max(across - along * near, 0.0))
+        for axis in range(turn):
+            back = (ways[step - 1, axis, 0] if step else 0.0) - ways[step, axis, 0]
+            ahead = ways[step, axis, 1] - (ways[step - 1, axis, 1] if step else 0.0)
+            for k in range(len(sides)):
+                along = sides[k, 0] * cos + sides[k, 1] * sin
+                across = abs(sides[k, 1] * cos - sides[k, 0] * sin) * far
+                sides[k, 2] += ahead * (1.0 if along >= near else max(across + along * near, 0.0))
+                sides[k, 2] += back * (1.0 if -along >= near else max(across - along * near, 0.0))
+            cos, sin = -sin, cos  # the next axis points to the left of this one
     return right, left
 
 
@@ -136,10 +151,8 @@ def _slice(
         for side in range(2):
             for i in range(3):
                 boxes[k, columns[i], side] = start[columns[i], side]
-            boxes[k, columns[3], side], boxes[k, columns[4], side] = (
-                speeds[0, side],
-                speeds[1, side],
-            )
+            for axis in range(len(speeds)):
+                boxes[k, columns[3 + axis], side] = speeds[axis, side]
     for part in range(slices):
         a, b = first + extent * part / slices, first + extent * (part + 1) / slices
         low, high = -sides[wide + 2, 2], sides[wide, 2]

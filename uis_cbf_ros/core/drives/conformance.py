@@ -13,7 +13,8 @@ from uis_cbf_ros.core.drives.axis import ACCELERATION, DELAY, GAIN_ERROR, LAG, c
 TIME, SPEED = 0, 1  # at the row's end; the speed as reported
 TRAVEL, SLACK, REPORTED = 2, 3, 4  # sums: measured travel, its error, and travel by the speeds
 COMMAND, BOUND, EXCESS = 5, 7, 9  # the greatest sent; on the true speed; travel beyond the bound
-FIELDS = 11
+HELD = 11  # what the other axes may make this one follow, besides its command
+FIELDS = 13
 
 WINDOW = 1.0  # seconds over which the speeds must add up to the travel
 SHORT_WINDOW = 0.4  # seconds over which the travel bounds the speed
@@ -63,7 +64,7 @@ def misfit(log: Array, last: int, figures: Array) -> float:
         speed = waited = 0.0
         for row in range(1, last + 1):
             reported = max((2.0 * side - 1) * log[row, SPEED], 0.0)
-            aim = (1 + figures[GAIN_ERROR]) * log[row, COMMAND + side]
+            aim = (1 + figures[GAIN_ERROR]) * _followed(log, row, row, side)
             seconds = _since(log, row - 1, row, TIME)
             waited += seconds
             if reported <= aim and aim > 0:
@@ -91,7 +92,7 @@ def replay(log: Array, first: int, last: int, figures: Array, noise: float) -> b
             for oldest in range(_before(log, row, end - begin + delay), row + 1):
                 until = min(log[oldest, TIME] + delay, end)
                 if until > now:
-                    aim = gain * _greatest(log, oldest, row, COMMAND + side)
+                    aim = gain * _followed(log, oldest, row, side)
                     speed, more = coast(
                         speed, aim, figures[ACCELERATION], figures[LAG], until - now
                     )
@@ -126,7 +127,7 @@ def speed_error(log: Array, row: int, figures: Array, noise: float) -> float:
 def recent_bound(log: Array, row: int, figures: Array, seconds: float, side: int) -> float:
     """On each speed that may have been reported in the last so many seconds."""
     first = _before(log, row, seconds + SPEED_LAG + figures[DELAY])
-    aim = (1 + figures[GAIN_ERROR]) * _greatest(log, first, row, COMMAND + side)
+    aim = (1 + figures[GAIN_ERROR]) * _followed(log, first, row, side)
     return max(aim, _greatest(log, first, row - 1, BOUND + side), log[row - 1, BOUND + side])
 
 
@@ -142,6 +143,14 @@ def _before(log: Array, row: int, seconds: float) -> int:
 @compiled_part
 def _since(log: Array, earlier: int, row: int, field: int) -> float:
     return log[row, field] - log[earlier, field]
+
+
+@compiled_part
+def _followed(log: Array, first: int, last: int, side: int) -> float:
+    most = 0.0
+    for row in range(first, last + 1):
+        most = max(most, log[row, COMMAND + side], log[row, HELD + side])
+    return most
 
 
 @compiled_part

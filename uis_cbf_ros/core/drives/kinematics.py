@@ -53,5 +53,14 @@ class Joints:
         return travel, [0.0] * len(travel)
 
 
+def top_commands(problem: Problem) -> Array:
+    """(axes, 2): the inputs' bounds. A car turns faster if it speeds up before it steers back."""
+    tops = problem.input_set.bounds.copy()
+    if problem.base and problem.base.min_radius:
+        fastest = (1 + problem.drives[0].gain_error) * abs(tops[0]).max() / problem.base.min_radius
+        tops[1] = -fastest, fastest
+    return tops
+
+
 def short_way(before: float, after: float, turn: float) -> float:
     return math.remainder(after - before, turn) if math.isfinite(after - before) else math.nan

@@ -13,9 +13,11 @@ from uis_cbf_ros.core.constraints.limits import LimitConstraint, limits_of
 from uis_cbf_ros.core.constraints.maps import MapConstraint
 from uis_cbf_ros.core.constraints.protocol import Constraint
 from uis_cbf_ros.core.drives.axis import Flight
-from uis_cbf_ros.core.drives.base import DifferentialBase
+from uis_cbf_ros.core.drives.base import PlanarBase
+from uis_cbf_ros.core.drives.coupling import Coupling, SharedMotors
 from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, Kinematics
 from uis_cbf_ros.core.drives.monitor import figures_of
+from uis_cbf_ros.core.drives.steering import Steering
 from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.problem import Problem
@@ -44,13 +46,15 @@ class DriveMember:
 
     def margin(self, low: Array, high: Array) -> float:
         """From any measurement within a box, if the command zero acts at once."""
-        problem, (kinematics, constraints) = self.frame.problem, self._parts
+        problem, (kinematics, coupling, constraints) = self.frame.problem, self._parts
         start = np.column_stack([low - problem.sensor_error, high + problem.sensor_error])
         flight = Flight(figures_of(problem), problem.timing.period)
         flight.speeds[:] = start[[drive.speed for drive in problem.drives]].clip(
             [-math.inf, 0], [0, math.inf]
         )
-        tube = kinematics.tube(start, flight.reach([0.0] * self.frame.m, kinematics.steps))
+        tube = kinematics.tube(
+            start, coupling.reach(flight, [0.0] * self.frame.m, kinematics.steps)
+        )
         least = float(np.concatenate([each.margins(tube) for each in constraints]).min())
         return least if math.isfinite(least) else -1.0
 
@@ -70,14 +74,22 @@ class DriveMember:
         return DriveMember, (self.frame, self.slope)
 
     @cached_property
-    def _parts(self) -> tuple[Kinematics, list[Constraint]]:
-        return kinematics_of(self.frame.problem), constraints_of(self.frame.problem)
+    def _parts(self) -> tuple[Kinematics, Coupling, list[Constraint]]:
+        problem = self.frame.problem
+        return kinematics_of(problem), coupling_of(problem), constraints_of(problem)
 
 
 def kinematics_of(problem: Problem) -> Kinematics:
     if problem.base is None:
         raise ValueError("only a base has such kinematics; an arm is an ArmMember")
-    return DifferentialBase(problem, problem.base)
+    return PlanarBase(problem, problem.base)
+
+
+def coupling_of(problem: Problem) -> Coupling:
+    base = problem.base
+    if base and base.kind == "ackermann":
+        return Steering(problem, base.min_radius, kinematics_of(problem))
+    return SharedMotors(problem) if base and base.kind == "omni" else Coupling()
 
 
 def constraints_of(problem: Problem) -> list[Constraint]:

@@ -6,7 +6,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.core.drives import conformance as log
 from uis_cbf_ros.core.drives.axis import ACCELERATION, DELAY, GAIN_ERROR, LAG
-from uis_cbf_ros.core.drives.kinematics import Travel
+from uis_cbf_ros.core.drives.kinematics import Travel, top_commands
 from uis_cbf_ros.core.monitor import Alarm, jump_in
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.shield import Command
@@ -24,6 +24,7 @@ _FINDINGS = {
     DELAY: "follows its command {seen:.2g} s late, but the delay is stated as {stated:g} s",
     SPEED_ERROR: "is reported at least {seen:.2g} off its travel, but sensor_error is {stated:g}",
 }
+_OVERSTEERS = "is more than the steering's commands allow: check min_radius, gain_error and delay"
 
 
 def figures_of(problem: Problem) -> Array:
@@ -40,14 +41,15 @@ class DriveMonitor:
         self._speeds = [drive.speed for drive in problem.drives]
         self._names = [problem.state_names[speed] for speed in self._speeds]
         moved = [drive.position or 0 for drive in problem.drives]
-        self._positions = [
-            problem.state_names[i] for i in (problem.base.pose[::2] if problem.base else moved)
-        ]
+        if problem.base:
+            moved = [*problem.base.pose[: len(moved) - 1], problem.base.pose[2]]
+        self._positions = [problem.state_names[i] for i in moved]
+        self._steered = 1 if problem.base and problem.base.min_radius else None
         self._stated = np.column_stack([figures_of(problem), problem.sensor_error[self._speeds]])
-        self._tops = abs(problem.input_set.bounds)
+        self._tops = abs(top_commands(problem))
         self.noise = kinematics.noise + STAMP_ERROR * self._tops.max(1)
         self._log = np.zeros((len(self._speeds), ROWS, log.FIELDS))
-        self._sample = np.zeros((4, len(self._speeds)))  # travel, slack, speed and command
+        self._sample = np.zeros((6, len(self._speeds)))  # travel, slack, speed, command, held
         self.reset()
 
     def reset(self) -> None:
@@ -73,8 +75,11 @@ class DriveMonitor:
         is_present = not self._seconds and self._log[0, self._row, log.TIME] == row[0, log.TIME]
         return row[:, log.BOUND : log.BOUND + 2] * [-1, 1] if is_present else None
 
-    def record(self, command: Command) -> None:
+    def record(self, command: Command, held: Array | None = None) -> None:
+        """`held` is what `Coupling.send` returns."""
         self._sample[3] = command
+        if held is not None:
+            self._sample[4:] = held.T
 
     def observe(self, state: Command, seconds: float | None) -> Alarm | None:
         """Take a state that was measured so long after the last. `finding` is not repeated here.
@@ -155,7 +160,8 @@ class DriveMonitor:
         if not (self._refit(axis, self._kept[axis]) or self._refit(axis, self.seen[axis].copy())):
             self._find(axis, UNEXPLAINED, 0.0, 0.0)
             rows = self._log[axis, self._row :]
-            rows[:, log.SLACK] += rows[0, log.EXCESS :].sum()  # so that it is found only once
+            excess = rows[0, log.EXCESS : log.HELD].sum()
+            rows[:, log.SLACK] += excess  # so that it is found only once
             self._replay(axis, self.seen[axis])
 
     def _refit(self, axis: int, start: Array) -> bool:
@@ -177,6 +183,8 @@ class DriveMonitor:
         if column != UNEXPLAINED:
             self.seen[axis, column] = value
             cause = cause.format(seen=shown, stated=self._stated[axis, column])
+        if axis == self._steered and column != SPEED_ERROR:
+            cause = _OVERSTEERS
         self._findings[axis, column == SPEED_ERROR] = f"the speed '{self._names[axis]}' {cause}"
         self.finding = "; ".join(self._findings.values()) + ". Nothing is guaranteed until a reset"
 
@@ -191,6 +199,8 @@ def _append(
         for side in range(2):
             sign, own = 2.0 * side - 1, rows[axis]
             own[row, log.COMMAND + side] = max(own[row, log.COMMAND + side], sign * sample[3, axis])
+            held = sign * sample[4 + side, axis]
+            own[row, log.HELD + side] = max(own[row, log.HELD + side], held)
             bound, error = (
                 log.recent_bound(own, row, seen[axis], 0.0, side),
                 seen[axis, SPEED_ERROR],

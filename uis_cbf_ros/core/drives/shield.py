@@ -12,7 +12,8 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.drives.axis import Reach
-from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics
+from uis_cbf_ros.core.drives.coupling import Coupling
+from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics, top_commands
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.monitor import Alarm
 from uis_cbf_ros.core.problem.problem import Problem
@@ -72,18 +73,19 @@ class DriveShield:
         self,
         problem: Problem,
         kinematics: Kinematics,
+        coupling: Coupling,
         constraints: Sequence[Constraint],
         sight: Sight | None = None,
     ) -> None:
         self.problem, self.kinematics, self.sight = problem, kinematics, sight
-        self.speeds, self._constraints = Speeds(problem, kinematics), tuple(constraints)
+        self.speeds, self._constraints = Speeds(problem, kinematics, coupling), tuple(constraints)
         self.names = [name for each in [*constraints, sight] if each for name in each.names]
         self.odometry: Sequence[float] | None = None  # for `sight`, if the state has another frame
         self._errors, self._zero = (
             np.outer(problem.sensor_error, [-1, 1]),
             [0.0] * len(problem.drives),
         )
-        self._crawl = CRAWL * abs(problem.input_set.bounds).max(1)
+        self._crawl = CRAWL * abs(top_commands(problem)).max(1)
         self._is_unbounded = bool(problem.unbounded)
         self._trials: dict[tuple[Any, ...], Trial] = {}
         self._leads: dict[tuple[float, ...], bool] = {}
@@ -110,11 +112,11 @@ class DriveShield:
         self._trials, self._leads = {}, {}
         alarm, monitor = self.speeds.observe(state, time), self.speeds.monitor
         self._is_blind = bool(alarm and alarm.is_jump)
-        if self.sight and self.problem.scan:
+        if self.sight and self.problem.base:
             if monitor.is_lost and self.odometry is None:
                 self.sight.forget("the odometry's pose has jumped")
             if not self._is_blind or self.odometry is not None:
-                pose = self.odometry or [state[i] for i in self.problem.scan.pose]
+                pose = self.odometry or [state[i] for i in self.problem.base.pose]
                 alarm = self._look(self.sight, pose, time, plan) or alarm
         if monitor.finding and not (alarm and alarm.is_jump):
             return Alarm(monitor.finding, bool(alarm and alarm.voids_plan))
@@ -125,7 +127,7 @@ class DriveShield:
         flight = self.speeds.flight(assurance)
         key = *command, spare, flight
         if (known := self._trials.get(key)) is None:
-            reach = flight.reach(command, self.kinematics.steps, spare)
+            reach = self.speeds.coupling.reach(flight, command, self.kinematics.steps, spare)
             known = self._trials[key] = self._judge(self._start, reach)
         return known
 
@@ -133,7 +135,7 @@ class DriveShield:
         self, command: Command | None, backup: Backup, plan: DrivePlan | None
     ) -> tuple[Command, DrivePlan] | None:
         command, pose = command or self._zero, self.sight and self.sight.pose
-        if self._is_blind:
+        if self._is_blind or not self._can_follow(command):
             return None
         for assurance in Assurance.GUARANTEED, PROMPT:
             if (trial := self.trial(command, float(backup.spare), assurance)).least >= 0:
@@ -163,12 +165,17 @@ class DriveShield:
         is_slow = (abs(speeds).max(1) <= 2 * self._crawl).all() and (
             np.abs(command) <= self._crawl
         ).all()
-        return command if is_slow and self.leads_away(command) else None
+        paths = [command, *self.speeds.coupling.extremes(command)]
+        may_go = is_slow and self._can_follow(command) and all(map(self.leads_away, paths))
+        return command if may_go else None
 
     def leads_away(self, command: Command) -> bool:
         if (key := tuple(command)) not in self._leads:
             self._leads[key] = not self._is_blind and self._leads_away(command)
         return self._leads[key]
+
+    def _can_follow(self, command: Command) -> bool:
+        return not self.problem.base or self.problem.base.followable(command) == command
 
     def _leads_away(self, command: Command) -> bool:
         """Near is also whatever the command's way to rest does not keep clear of."""
@@ -183,12 +190,12 @@ class DriveShield:
                 then >= now or then >= NEAR and self.trial(command, 0.0, PROMPT).margins[k] >= 0
             ):
                 return False
-        if not (self.sight and self.problem.scan):
+        if not (self.sight and self.problem.base):
             return True
         path = self.kinematics.path([0.0] * len(self.state), command, seconds)
-        way = float(abs(self.trial(self._zero, 0.0, PROMPT).reach.ways[-1, 0]).max())
+        way = math.hypot(*abs(self.trial(self._zero, 0.0, PROMPT).reach.ways[-1, :-1]).max(1))
         clearance = self.sight.standoff + NEAR * AMPLE_GAP + way
-        return self.sight.leads_away(path[:, list(self.problem.scan.pose)], clearance)
+        return self.sight.leads_away(path[:, list(self.problem.base.pose)], clearance)
 
     def _look(
         self, sight: Sight, pose: Sequence[float], time: float | None, plan: DrivePlan | None

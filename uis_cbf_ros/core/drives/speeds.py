@@ -4,7 +4,8 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.drives.axis import ACCELERATION, DELAY, LAG, Flight
-from uis_cbf_ros.core.drives.kinematics import Kinematics
+from uis_cbf_ros.core.drives.coupling import Coupling
+from uis_cbf_ros.core.drives.kinematics import Kinematics, top_commands
 from uis_cbf_ros.core.drives.monitor import SPEED_ERROR, DriveMonitor
 from uis_cbf_ros.core.monitor import Alarm
 from uis_cbf_ros.core.problem.problem import Problem
@@ -19,10 +20,11 @@ class Speeds:
     The other allows for any speed and any command in flight, until time and travel rule them out.
     """
 
-    def __init__(self, problem: Problem, kinematics: Kinematics) -> None:
+    def __init__(self, problem: Problem, kinematics: Kinematics, coupling: Coupling) -> None:
+        self.coupling = coupling
         self.monitor, self._kinematics = DriveMonitor(problem, kinematics), kinematics
         self.states = [drive.speed for drive in problem.drives]
-        self._inputs, self._period = problem.input_set.bounds, problem.timing.period
+        self._inputs, self._period = top_commands(problem), problem.timing.period
         self._tops = abs(self._inputs).max(1)[:, None]
         self.reset()
 
@@ -33,6 +35,7 @@ class Speeds:
 
     def restart(self) -> None:
         self.monitor.restart()
+        self.coupling.restart()
         self._cautious: Flight | None = None
         self._time: float | None = None
         self._mark: Command | None = None  # the state at the last step whose time is known
@@ -47,10 +50,8 @@ class Speeds:
         return self._cautious if self._cautious and is_cautious else self._prompt
 
     def record(self, command: Command) -> None:
-        self.monitor.record(command)
-        self._prompt.record(command)
-        if self._cautious:
-            self._cautious.record(command)
+        flights = [self._prompt, self._cautious] if self._cautious else [self._prompt]
+        self.monitor.record(command, self.coupling.send(flights, command))
 
     def stopping_time(self, command: Command) -> float:
         """For so long, the command would take the robot at least as far as its way to rest."""
@@ -75,6 +76,9 @@ class Speeds:
             self._dispel(self._cautious)
         if alarm and alarm.voids_plan and not alarm.is_jump:
             self._worsen(state)
+        is_trusted = not (alarm and alarm.voids_plan or self.monitor.finding)
+        flight = self.flight(Assurance.GUARANTEED)
+        self.coupling.advance(flight, seconds or 0.0, state if is_trusted else None, self.gap)
         return alarm
 
     def _begin(self, state: Command) -> None:
@@ -83,6 +87,7 @@ class Speeds:
         self._prompt.allow(0 * measured, measured)
         self._cautious = Flight(self._figures(), self._period)
         self._cautious.allow(self._inputs, self._prompt.speeds)
+        self._cautious.advance(0.0)  # its speeds leap to those commands
 
     def _dispel(self, cautious: Flight) -> None:
         known = self._prompt.speeds

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uis_cbf_ros.core.problem.bodies import SLIDES, VARIABLE
-from uis_cbf_ros.core.problem.drives import moved_states, slowest_rates
+from uis_cbf_ros.core.problem.drives import AXES, STEERING, moved_states, slowest_rates
 from uis_cbf_ros.core.problem.graph import Function, Graph
 from uis_cbf_ros.core.problem.maps import Map
 from uis_cbf_ros.core.problem.periodicity import aperiodic_outputs
@@ -80,7 +80,14 @@ def assumptions(problem: "Problem") -> Iterator[tuple[Any, str]]:
 def _of_drives(problem: "Problem") -> Iterator[tuple[Any, str]]:
     drives, base, n = problem.drives, problem.base, len(problem.domain)
     m, moved = len(problem.input_names), moved_states(drives, base)
-    yield len(drives) == m and (m == 2 or not base), "each input needs a drive, and a base two"
+    yield len(drives) == m, "each input needs a drive"
+    if base:
+        yield m == AXES.get(base.kind), "a base needs two inputs, or three if it is omni"
+        is_car = base.kind == "ackermann"
+        has_radius = 0 < base.min_radius < math.inf if is_car else base.min_radius == 0
+        yield has_radius, "a car needs a min_radius above 0, and no other base takes one"
+        is_steered = STEERING.items() <= vars(drives[-1]).items()
+        yield is_steered or not is_car, "a car's turn takes no acceleration and no lag"
     yield len(moved) == n and set(moved) == set(range(n)), "the drives must move each state once"
     for drive in drives:
         figures = drive.acceleration, drive.lag

@@ -1,9 +1,14 @@
 """A robot whose speeds follow its commands. docs/drives.md has the contract."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from uis_cbf_ros.core.problem.graph import Graph
+
+AXES = {"diff": 2, "omni": 3, "ackermann": 2}  # the kinds of base, and their numbers of drives
+# A car's turn has no brakes of its own. These figures only make its reported rate follow.
+STEERING = {"acceleration": 1000.0, "lag": 0.05}
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,22 @@ class Servo:
 
 @dataclass(frozen=True)
 class Base:
-    """A differential base. Its first drive moves it along its heading, and its second turns it."""
+    """Its first drive moves it along its heading, and its last turns it.
+
+    An omnidirectional base has one in between, which moves it to the left.
+    """
 
     pose: tuple[int, int, int]  # the states x, y and yaw
     drift: tuple[float, float] = (0.0, 0.0)  # m for each m, and rad for each m or rad
+    kind: str = "diff"
+    min_radius: float = 0.0  # of a car's tightest turn; the others have none
+
+    def followable(self, command: list[float]) -> list[float]:
+        """A car steers no further than it can, and keeps its speed. Others follow any command."""
+        if not self.min_radius:
+            return command
+        speed, turn = command
+        return [speed, math.copysign(min(abs(turn), abs(speed) / self.min_radius), turn)]
 
 
 def moved_states(drives: Sequence[Drive], base: Base | None) -> list[int | None]:
@@ -56,13 +73,25 @@ def slowest_rates(graph: Graph, drives: Sequence[Drive], base: Base | None) -> l
     """The dynamics of the slowest robot that keeps the contract and has no standing error."""
     apply, states = graph.apply, moved_states(drives, base)
     moves = speeds = [graph.variable(drive.speed) for drive in drives]
+    aims = [graph.variable(len(states) + column) for column in range(len(drives))]
     if base:
-        yaw = graph.variable(base.pose[2])
-        moves = [*(apply("mul", speeds[0], apply(f, yaw)) for f in ("cos", "sin")), speeds[1]]
+        cos, sin = (apply(f, graph.variable(base.pose[2])) for f in ("cos", "sin"))
+        x, y, turn = apply("mul", speeds[0], cos), apply("mul", speeds[0], sin), speeds[-1]
+        if base.kind == "omni":
+            x = apply("sub", x, apply("mul", speeds[1], sin))
+            y = apply("add", y, apply("mul", speeds[1], cos))
+        if base.min_radius:  # it steers at once, and straight ahead on a command without speed
+            square = apply("max", apply("mul", aims[0], aims[0]), graph.constant(1e-12))
+            curvature = apply("div", apply("mul", aims[0], aims[1]), square)
+            turn = aims[1] = apply("mul", speeds[0], _within(graph, curvature, 1 / base.min_radius))
+        moves = [x, y, turn]
     ramps = []
-    for column, (drive, speed) in enumerate(zip(drives, speeds, strict=True), len(states)):
-        rate = apply("div", apply("sub", graph.variable(column), speed), graph.constant(drive.lag))
-        rate = apply("max", rate, graph.constant(-drive.acceleration))
-        ramps.append(apply("min", rate, graph.constant(drive.acceleration)))
+    for drive, speed, aim in zip(drives, speeds, aims, strict=True):
+        rate = apply("div", apply("sub", aim, speed), graph.constant(drive.lag))
+        ramps.append(_within(graph, rate, drive.acceleration))
     rates = dict(zip(states, moves + ramps, strict=True))
     return [rates[state] for state in range(len(states))]
+
+
+def _within(graph: Graph, node: int, most: float) -> int:
+    return graph.apply("min", graph.apply("max", node, graph.constant(-most)), graph.constant(most))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP
+from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, top_commands
 from uis_cbf_ros.core.drives.shield import CRAWL, Backup, DrivePlan, DriveShield, Trial
 from uis_cbf_ros.core.gate import Gate
 from uis_cbf_ros.core.result import Status
@@ -28,14 +28,16 @@ CALM = 0.3  # seconds after a cut until the share rises at its full rate
 class DriveProposer:
     def __init__(self, gate: Gate[Backup, DrivePlan], shield: DriveShield) -> None:
         self._gate, self._shield, problem = gate, shield, shield.problem
-        self._tops = abs(problem.input_set.bounds).max(1).tolist()
+        assert problem.base is not None
+        self._base = problem.base
+        self._tops = abs(top_commands(problem)).max(1).tolist()
         self._accelerations = [drive.acceleration for drive in problem.drives]
         self._standoffs = np.full(len(shield.names), STANDOFF)
         if shield.sight:
             self._standoffs[-len(shield.sight.names) :] = shield.sight.standoff / AMPLE_GAP
         self._ample, self._zero = float(self._standoffs.max()), [0.0] * len(self._tops)
         bodies = problem.map, problem.scan
-        self._is_round = bool(problem.base) and not any(body and body.footprint for body in bodies)
+        self._is_round = not any(body and body.footprint for body in bodies)
         # A drive follows a falling command one lag late, so gradual braking starts that early.
         self._early = Backup(spare=problem.drives[0].lag)
         self.reset(is_restart=False)
@@ -55,6 +57,14 @@ class DriveProposer:
         )
 
     def propose(self, wanted: Command | None) -> Report:
+        if wanted is None or (followable := self._scaled(wanted, 1.0)) == wanted:
+            return self._propose(wanted)
+        status, value, reason = self._propose(followable)
+        if status is Status.PASSED and not math.isclose(followable[-1], wanted[-1]):
+            return Status.CORRECTED, value, "steering less: the turn is tighter than min_radius"
+        return status, value, reason
+
+    def _propose(self, wanted: Command | None) -> Report:
         if self._shield.sent != self._expected:  # the gate has braked by itself
             self._share, self._cause = 0.0, "a skipped sample"
         self._calm += self._shield.speeds.gap
@@ -90,8 +100,8 @@ class DriveProposer:
         return min(max(self._share + step, from_sent, SLOWEST / self._size(wanted)), 1.0)
 
     def _find_share(self, wanted: Command, most: float) -> float:
-        is_spin = self._is_round and not wanted[0]  # that brings a disc no nearer to anything
-        if is_spin and self._offer(_scaled(wanted, most), Backup(uses_plan=True)):
+        is_spin = self._is_round and not any(wanted[:-1])  # a disc then nears nothing
+        if is_spin and self._offer(self._scaled(wanted, most), Backup(uses_plan=True)):
             return most
         if self._share < 1 and not self._trial(self._zero).least >= 0:  # then no share is clear
             self._refused = self._trial(self._zero)
@@ -105,7 +115,7 @@ class DriveProposer:
         A drop to zero would be followed by a rise, so ever harder braking is tried first.
         """
         if self._keeps_off(wanted, most):
-            return most * self._offer(_scaled(wanted, most), self._early)
+            return most * self._offer(self._scaled(wanted, most), self._early)
         if not self._trial(self._zero).least >= 0:
             return 0.0
         least, axis = SLOWEST / self._size(wanted), self._main_axis(wanted)
@@ -114,7 +124,7 @@ class DriveProposer:
             if least < (gentle := self._shield.sent[axis] / wanted[axis] - hardness * drop) < most:
                 if self._keeps_off(wanted, gentle):
                     return self._offer_between(wanted, gentle, most)
-                if self._offer(_scaled(wanted, gentle), Backup()):
+                if self._offer(self._scaled(wanted, gentle), Backup()):
                     return gentle
                 most = gentle
         can_move = least < most and self._keeps_off(wanted, least)
@@ -124,7 +134,7 @@ class DriveProposer:
         for _ in range(HALVINGS):
             middle = math.sqrt(good * bad)
             good, bad = (middle, bad) if self._keeps_off(wanted, middle) else (good, middle)
-        return good * self._offer(_scaled(wanted, good), self._early)
+        return good * self._offer(self._scaled(wanted, good), self._early)
 
     def _get_away(self, wanted: Command) -> Report | None:
         """The standoff holds back only what comes nearer. Turning in place is the last resort."""
@@ -139,34 +149,38 @@ class DriveProposer:
                 status = Status.PASSED if crawl == wanted else Status.CORRECTED
             elif gate.recover(crawl, Backup()):
                 status, self._expected = Status.OUTSIDE, crawl
+            elif gate.may_recover and self._shield.speeds.coupling.extremes(crawl):
+                continue
             else:
                 return None  # the gate allows a recovery once the robot has waited
             self._share = self._size(crawl) / self._size(wanted)
             return status, self._value(crawl), reason * (status is not Status.PASSED)
-        return self._turn(wanted) if self._shield.problem.base and wanted[1] else None
+        return self._turn(wanted) if wanted[-1] and not self._base.min_radius else None
 
     def _crawls(self, wanted: Command) -> Iterator[Command]:
         """A straight path also passes what is beside the robot."""
-        if self._is_round and not wanted[0]:
+        if self._is_round and not any(wanted[:-1]):
             return
         size, axis = self._size(wanted), self._main_axis(wanted)
         sent = max(self._shield.sent[axis] / wanted[axis], 0.0)
-        crawl = _scaled(wanted, min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0))
+        crawl = self._scaled(wanted, min(sent + MOST_RISE / size, 0.999 * CRAWL / size, 1.0))
         yield crawl
-        if self._shield.problem.base and 0 < abs(wanted[1]) / self._tops[1] < STRAIGHT * size:
-            yield [crawl[0], 0.0]
+        is_minor = np.abs(wanted) / self._tops < STRAIGHT * size
+        straight = np.where(is_minor, 0.0, crawl).tolist()
+        if straight != crawl and any(straight[:-1]):
+            yield straight
 
     def _turn(self, wanted: Command) -> Report | None:
-        turn, status = [0.0, wanted[1]], Status.CORRECTED
-        sent = max(self._shield.sent[1] / wanted[1], 0.0)
+        turn, status = [*self._zero[:-1], wanted[-1]], Status.CORRECTED
+        sent = max(self._shield.sent[-1] / wanted[-1], 0.0)
         most = min(sent + 2 * MOST_RISE / self._size(turn), 1.0)
-        is_proven = wanted[0] and (
-            self._offer(_scaled(turn, most), Backup(uses_plan=True))
+        is_proven = any(wanted[:-1]) and (
+            self._offer(self._scaled(turn, most), Backup(uses_plan=True))
             if self._is_round
             else self._slow(turn, most)
         )
         if not is_proven:
-            crawl = _scaled(turn, min(most, 0.999 * CRAWL / self._size(turn)))
+            crawl = self._scaled(turn, min(most, 0.999 * CRAWL / self._size(turn)))
             if not self._gate.recover(crawl, Backup()):
                 return None
             status, self._expected = Status.OUTSIDE, crawl
@@ -186,7 +200,7 @@ class DriveProposer:
 
     def _keeps_off(self, wanted: Command, share: float) -> bool:
         """Within the standoff already, it may pass by what is near, but not head for it."""
-        trial = self._trial(_scaled(wanted, share), self._early.spare)
+        trial = self._trial(self._scaled(wanted, share), self._early.spare)
         if trial.least >= self._ample:
             return True
         if trial.least >= 0:
@@ -206,7 +220,12 @@ class DriveProposer:
         return least if math.isfinite(least) else -1.0
 
     def _main_axis(self, command: Command) -> int:
-        return next(axis for axis, u in enumerate(command) if u)
+        speeds = [abs(u) for u in command[:-1]]
+        return speeds.index(max(speeds)) if any(speeds) else len(speeds)
+
+    def _scaled(self, command: Command, share: float) -> Command:
+        """Even by rounding, a car must not get a tighter turn than it can follow."""
+        return self._base.followable([share * u for u in command])
 
     def _size(self, command: Command) -> float:
         return max(1e-300, *(abs(u) / top for u, top in zip(command, self._tops, strict=True)))
@@ -221,9 +240,4 @@ class DriveProposer:
 
 
 def _way(trial: Trial) -> float:
-    back, ahead = trial.reach.ways[-1, 0].tolist()
-    return ahead - back
-
-
-def _scaled(command: Command, share: float) -> Command:
-    return [share * u for u in command]
+    return math.hypot(*(ahead - back for back, ahead in trial.reach.ways[-1, :-1].tolist()))
