@@ -77,6 +77,7 @@ $(VENV)/.base: setup.py $(PINS)
 
 $(VENV)/.dev: $(VENV)/.base
 	$(INSTALL) --use-pep517 --editable '.[dev]'
+	$(RUN) test/tf_package.py
 	touch $@
 
 $(VENV)/.all: $(VENV)/.dev
