@@ -1,13 +1,14 @@
 """How far the odometry can have drifted since a localiser's last pose."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_right
 from collections import deque
 from typing import NamedTuple
 
 from uis_cbf_ros.reading.poses import PlanarPose
 
-_STRIDE = 0.05  # metres or radians between marks, so that noise at rest adds up to nothing
+_STRIDE = 0.02  # metres or radians from one mark to the next
+_LONGEST_DETOUR = 2 * _STRIDE  # of a robot that reverses just short of the next mark
 _MOST_MARKS = 4096
 
 
@@ -35,7 +36,10 @@ class _Mark(NamedTuple):
 
 
 class TripMeter:
-    """The travel since a moment that may lie in the past, as a localiser's poses do."""
+    """The travel since a moment that may lie in the past, as a localiser's poses do.
+
+    Between two marks it counts at most one reversal, or noise would add up while the robot stands.
+    """
 
     def __init__(self) -> None:
         self._marks = deque[_Mark](maxlen=_MOST_MARKS)
@@ -48,17 +52,20 @@ class TripMeter:
         return Travel(total.way - self._start.way, total.turn - self._start.turn)
 
     def move(self, stamp: float, pose: PlanarPose) -> None:
-        last = self._marks[-1] if self._marks else _Mark(stamp, pose, Travel())
-        self._present = _Mark(stamp, pose, last.total.plus(last.pose, pose))
-        if stamp < last.stamp:
+        if not self._marks or stamp < self._present.stamp:
             self._marks.clear()  # they must stay in order
-        if not self._marks or max(Travel().plus(last.pose, pose)) >= _STRIDE:
+            self._present = _Mark(stamp, pose, self._present.total)
+            self._marks.append(self._present)
+        mark, total = self._marks[-1], self._present.total.plus(self._present.pose, pose)
+        direct = Travel().plus(mark.pose, pose)
+        way = min(total.way, mark.total.way + direct.way + _LONGEST_DETOUR)
+        turn = min(total.turn, mark.total.turn + direct.turn + _LONGEST_DETOUR)
+        self._present = _Mark(stamp, pose, Travel(way, turn))
+        if max(direct) >= _STRIDE:
             self._marks.append(self._present)
 
-    def restart(self, stamp: float, pose: PlanarPose) -> None:
-        """Count from when the odometry had this stamp and pose."""
-        self._marks.append(mark := self._present)
-        if stamp < mark.stamp:
-            mark = self._marks[bisect_left(self._marks, stamp, key=lambda each: each.stamp)]
-        to_mark = Travel().plus(pose, mark.pose)
-        self._start = Travel(mark.total.way - to_mark.way, mark.total.turn - to_mark.turn)
+    def restart(self, stamp: float) -> None:
+        """Count from the last mark before the odometry passed this stamp."""
+        self._marks.append(self._present)
+        index = bisect_right(self._marks, stamp, key=lambda mark: mark.stamp)
+        self._start = self._marks[max(index - 1, 0)].total

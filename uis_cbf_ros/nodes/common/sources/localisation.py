@@ -121,7 +121,7 @@ class Localisation:
         if self._fix is None or fix.stamp != self._fix.stamp:
             self._heard = self._now
         self._fix, self._source, self._is_guess = fix, source, then is None
-        self._trip.restart(fix.stamp, then or odometry.history.poses[0][1])
+        self._trip.restart(fix.stamp)
 
     def _jump(self, fix: Fix, odometry: OdometryPose, times: int, with_drift: bool = False) -> str:
         """Two estimates within the error of the truth can be twice the error apart, no more."""
