@@ -95,12 +95,22 @@ class Filter:
             lane.proposer.reset(is_restart)
 
     def brake(self) -> Command | None:
-        """An arm's next command toward rest, which needs no state. None before the first state."""
+        """A base's or an arm's next command toward rest, which needs no state."""
         gate = self.lanes[0].gate
+        if isinstance(gate.shield, DriveShield) and len(self.lanes) == 1:
+            gate.shield.speeds.interrupt()
+            gate.excuse_gap()
+            return [0.0] * len(gate.shield.sent)
         can_brake = isinstance(gate.shield, ArmShield) and gate.shield.has_state
         return gate.release() if can_brake else None
 
-    def step(self, state: Command, wanted: Command | None, time: float | None) -> Result:
+    def step(
+        self,
+        state: Command,
+        wanted: Command | None,
+        time: float | None,
+        acting: Command | None = None,
+    ) -> Result:
         """`state` and `time` are finite. The status is the groups' worst, and h their least."""
         commands: Command = []
         status, least, reason = PASSED, math.inf, ""
@@ -109,7 +119,7 @@ class Filter:
                 own, value, why = _advice(gate, proposer, wanted and inputs(wanted))
             else:
                 own, value, why = Status.FALLBACK, self._value, gate.broken_assumption
-            commands += gate.release()
+            commands += gate.release(acting and inputs(acting))
             if value < least:
                 least = value
             if own is not PASSED and own is not status and SEVERITY[own] > SEVERITY[status]:

@@ -33,6 +33,10 @@ class Coupling:
             flight.record(command)
         return None
 
+    def interrupt(self, flights: list[Flight]) -> Array | None:
+        """Zero goes out before the next step, which may be late. Returns what `send` does."""
+        return None
+
     def extremes(self, command: Command) -> list[Command]:
         """The ways that the base may go in place of this command's own."""
         return []
@@ -72,6 +76,13 @@ class SharedMotors(Coupling):
             held, backlog = self._held(flight, own)
             flight.record_within(held)
         self._backlog, self._sent = backlog, own
+        return held
+
+    def interrupt(self, flights: list[Flight]) -> Array:
+        self._backlog = math.inf
+        for flight in flights:
+            held = self._held(flight, self._sent)[0]
+            flight.record_within(held)
         return held
 
     def extremes(self, command: Command) -> list[Command]:

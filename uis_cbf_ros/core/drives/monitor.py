@@ -75,9 +75,11 @@ class DriveMonitor:
         is_present = not self._seconds and self._log[0, self._row, log.TIME] == row[0, log.TIME]
         return row[:, log.BOUND : log.BOUND + 2] * [-1, 1] if is_present else None
 
-    def record(self, command: Command, held: Array | None = None) -> None:
-        """`held` is what `Coupling.send` returns."""
+    def record(self, command: Command) -> None:
         self._sample[3] = command
+
+    def hold(self, held: Array | None) -> None:
+        """(axes, 2): what a `Coupling` may make each axis follow, besides its command."""
         if held is not None:
             self._sample[4:] = held.T
 

@@ -119,7 +119,7 @@ class DriveShield:
                 pose = self.odometry or [state[i] for i in self.problem.base.pose]
                 alarm = self._look(self.sight, pose, time, plan) or alarm
         if monitor.finding and not (alarm and alarm.is_jump):
-            return Alarm(monitor.finding, bool(alarm and alarm.voids_plan))
+            return Alarm(monitor.finding, bool(alarm and alarm.voids_plan), lasts=True)
         return alarm
 
     def trial(self, command: Command, spare: float, assurance: Assurance) -> Trial:

@@ -45,13 +45,21 @@ class Speeds:
     def is_timed(self) -> bool:
         return self._time is not None
 
+    @property
+    def _flights(self) -> list[Flight]:
+        return [self._prompt, self._cautious] if self._cautious else [self._prompt]
+
     def flight(self, assurance: Assurance) -> Flight:
         is_cautious = assurance is Assurance.GUARANTEED
         return self._cautious if self._cautious and is_cautious else self._prompt
 
     def record(self, command: Command) -> None:
-        flights = [self._prompt, self._cautious] if self._cautious else [self._prompt]
-        self.monitor.record(command, self.coupling.send(flights, command))
+        self.monitor.record(command)
+        self.monitor.hold(self.coupling.send(self._flights, command))
+
+    def interrupt(self) -> None:
+        """Zero goes out between two steps. Each axis's bounds for the last command hold zero."""
+        self.monitor.hold(self.coupling.interrupt(self._flights))
 
     def stopping_time(self, command: Command) -> float:
         """For so long, the command would take the robot at least as far as its way to rest."""
@@ -102,7 +110,7 @@ class Speeds:
     def _worsen(self, state: Command) -> None:
         """The robot is faster than the flights allow, so they go on from what was measured."""
         bounds = self.monitor.bounds if self.monitor.finding else None
-        for flight in filter(None, (self._prompt, self._cautious)):
+        for flight in self._flights:
             flight.figures = self._figures()
             flight.allow(0 * self._inputs, self._measured(state))
             if bounds is not None:

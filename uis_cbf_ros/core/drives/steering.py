@@ -40,7 +40,7 @@ class Steering(Coupling):
         self._in_flight = Flight(self._figures, self._period)  # its commands are curvatures
         self._in_flight.allow(self._aims, 0 * self._aims)
         self._state: Command | None = None
-        self._fastest = np.zeros(2)
+        self._fastest, self._is_late = np.zeros(2), False
         # For each window: the way and the turn, their errors, and the most way back and ahead.
         self._sums, self._widest = np.zeros((WINDOWS, 6)), np.full((WINDOWS, 2), self._lock)
         self._newest = 0
@@ -71,21 +71,27 @@ class Steering(Coupling):
         for flight in flights:
             flight.record([command[0], 0.0])
         if command[0]:
-            kept = self._aims[0] if abs(command[0]) < self._creep else [0.0]
-            aims = np.append(kept, command[1] / command[0])
-            self._aims = np.array([[aims.min(), aims.max()]])
+            may_be_missed = self._is_late or abs(command[0]) < self._creep
+            aims = np.append(self._aims if may_be_missed else 0.0, self._curvature(command))
+            self._aims, self._is_late = np.array([[aims.min(), aims.max()]]), False
         self._in_flight.record_within(self._aims)
         np.maximum(self._widest, abs(self._aims) + self._play, out=self._widest)
         self.curvatures, gains = self._with(command), 1 + flight.figures[:, GAIN_ERROR]
         self._fastest = np.maximum(abs(flight.speeds[0]), gains[0] * command[0] * SIDES)
         return np.array([[0.0, 0.0], _turns(self._fastest, self.curvatures) / gains[1]])
 
+    def interrupt(self, flights: list[Flight]) -> None:
+        self._is_late = True  # so the last curvature acts for longer
+
     def extremes(self, command: Command) -> list[Command]:
         return [[command[0], command[0] * each] for each in (SIDES * self.curvatures).tolist()]
 
     def _with(self, command: Command) -> Array:
-        curvature = command[1] / command[0] if command[0] else 0.0
-        return np.maximum(self.curvatures, curvature * SIDES + self._play)
+        return np.maximum(self.curvatures, self._curvature(command) * SIDES + self._play)
+
+    def _curvature(self, command: Command) -> float:
+        asked = command[1] / command[0] if command[0] else 0.0
+        return min(max(asked, -self._tightest), self._tightest)
 
     def _narrow(self) -> None:
         way, turn, way_error, turn_error, back, ahead = self._sums.T

@@ -66,7 +66,7 @@ class DriveProposer:
 
     def _propose(self, wanted: Command | None) -> Report:
         if self._shield.sent != self._expected:  # the gate has braked by itself
-            self._share, self._cause = 0.0, "a skipped sample"
+            self._share, self._cause = 0.0, self._cause or "a skipped sample"
         self._calm += self._shield.speeds.gap
         self._refused, self._spare = None, 0.0
         if wanted is None or not any(wanted):
