@@ -6,9 +6,16 @@ import signal
 from pathlib import Path
 
 import pytest
+from base_messages import odometry
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray
+from tf_frames import Broadcaster, transform
 
-from uis_cbf_ros import Certificate
+from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
+from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
+from uis_cbf_ros.nodes.demo.base import write_problem
 
 PREFIXES = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
 BUILT = any((Path(prefix) / "lib" / "uis_cbf_ros" / "plant").exists() for prefix in PREFIXES)
@@ -52,9 +59,57 @@ def test_the_filter_launch_takes_a_parameter_file_and_a_command_topic(rig, pendu
     assert "finished cleanly" in rig.output(process)
 
 
+BRINGUP = """
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    return LaunchDescription(
+        [GroupAction([PushRosNamespace("robot1"), IncludeLaunchDescription({file!r})])]
+    )
+"""
+
+
+@pytest.mark.parametrize("is_included", [False, True])
+def test_the_filter_launch_fits_a_nav2_robot_in_a_namespace(rig, monkeypatch, is_included):
+    tf, node = Broadcaster(rig.node, monkeypatch, "/robot1"), rig.node
+    certificate = synthesize(Problem.load(write_problem(rig.folder)), jobs=1)
+    certificate.save(rig.folder / "base.npz")
+    SafetyFilter(certificate)  # compiles the kernels before any wait begins
+    with (rig.folder / "filter.yaml").open("a") as file:
+        file.write("    nominal_type: twist_stamped\n")
+    launched = ["uis_cbf_ros", "safety_filter.launch.py"]
+    if is_included:
+        ours = Path(__file__).parents[2] / "launch" / "safety_filter.launch.py"
+        (bringup := rig.folder / "bringup.launch.py").write_text(BRINGUP.format(file=str(ours)))
+        launched = [str(bringup)]
+    words = [f"certificate:={rig.folder}/base.npz", f"params_file:={rig.folder}/filter.yaml"]
+    words += ["nominal_topic:=cmd_vel", "command_topic:=cmd_vel_safe"]
+    words += ["namespace:=robot1", "use_sim_time:=True"]
+    process = rig.run(["ros2", "launch", "--noninteractive", *launched, *words])
+    clock = node.create_publisher(Clock, "/clock", 1)
+    states = node.create_publisher(Odometry, "/robot1/odom", 1)
+    nominals = node.create_publisher(TwistStamped, "/robot1/cmd_vel", 1)
+    commands, nominal = rig.listen(Twist, "/robot1/cmd_vel_safe"), TwistStamped()
+    nominal.twist.angular.z = 0.25
+
+    def drive():
+        nominal.header.stamp = to_stamp(now := (stamp_of(nominal) or 0) + 0.01)
+        clock.publish(Clock(clock=nominal.header.stamp))
+        tf.send(transform("map", "odom", (-7.5, 0, 0), stamp=now + 1))
+        nominals.publish(nominal)
+        states.publish(odometry(now, x=7))
+
+    rig.until(lambda: nominal.twist in commands or process.poll() is not None, drive)
+    assert "use_sim_time=True" in rig.output(process).replace("true", "True")
+    process.send_signal(signal.SIGINT)
+    assert rig.exit_status(process) == 0
+
+
 @pytest.mark.parametrize(
     ("filtered", "verdict"),
-    [("true", "every constraint held for 5 s"), ("false", "a constraint was broken")],
+    [("true", "every constraint held for 5 s"), ("False", "a constraint was broken")],
 )
 def test_the_demo_launch_ends_by_itself_with_a_verdict(rig, pendulum_file, filtered, verdict):
     domain = os.environ["ROS_DOMAIN_ID"]
