@@ -86,6 +86,11 @@ class SafetyFilter:
         return self._filter.broken_assumption or self._alarm
 
     @property
+    def needs_reset(self) -> bool:
+        """Whether the broken assumption stands until `reset`."""
+        return any(lane.gate.is_broken_until_reset for lane in self._filter.lanes)
+
+    @property
     def stopping_path(self) -> Array | None:
         """(N, n): the way to rest from the last state under the backup, for an implicit set."""
         lanes = self._filter.lanes
@@ -113,10 +118,10 @@ class SafetyFilter:
         shield.allow_for_drift(position, heading)
 
     def brake(self) -> Array | None:
-        """An arm's command for a period in which no state has come: the next of its ramp to rest.
+        """The command for a period in which no state has come. None for most plants.
 
-        At rest, that is zero speeds or the last targets. None before the first state, and for a
-        plant that is no arm.
+        A base gets zero, and keeps its guarantee if that goes out when the next command was due.
+        An arm gets the next of its ramp to rest, once it has had a state.
         """
         command = self._filter.brake()
         return None if command is None else np.array(command)
@@ -150,6 +155,8 @@ class SafetyFilter:
         nominal: ArrayLike | None,
         time: float | None = None,
         odometry: ArrayLike | None = None,
+        *,
+        acting: ArrayLike | None = None,
     ) -> Result:
         """The command to send for this state. `nominal` is None when there is none.
 
@@ -157,6 +164,9 @@ class SafetyFilter:
         also watches the period. Without it, the steps for `new arm`'s arms must come exactly one
         period apart. `odometry` is the robot's (x, y, yaw) in the frame of the poses given to
         `see`, if the state is in another, such as a map's.
+
+        If the result is not sent, give the command that is `acting` until the next step.
+        `guaranteed` then says whether the filter could have taken over at this state.
         """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
         time, scaling = None if time is None else _read_time(time), ""
@@ -165,7 +175,8 @@ class SafetyFilter:
             shield.odometry = None if odometry is None else read_poses(odometry, "odometry")[0]
         if self._direction:
             wanted, scaling = self._direction.scaled(measured, wanted, time)
-        result = self._filter.step(measured, wanted, time)
+        other = None if acting is None else self._read_acting(acting)
+        result = self._filter.step(measured, wanted, time, other)
         if result.status is Status.PASSED:
             self._alarm = ""
             return result._replace(status=Status.CORRECTED, reason=scaling) if scaling else result
@@ -187,6 +198,11 @@ class SafetyFilter:
         if not all(map(math.isfinite, u)):
             return None, "the nominal command is not finite"
         return self._problem.input_set.nearest(u), ""
+
+    def _read_acting(self, acting: ArrayLike) -> list[float]:
+        if self._read_nominal(acting)[0] is None:
+            raise ValueError(f"acting is {self._frame.m} finite numbers, not {acting!s}")
+        return np.asarray(acting, float).ravel().tolist()
 
     def _read_state(self, state: ArrayLike) -> list[float]:
         try:
