@@ -48,15 +48,18 @@ class Sampling:
         self._last: list[float] = []
         self._skipped: list[float] | None = None
         self._calm_steps, self.gap = 0, self._period
+        self.may_be_late = False  # the next sample alone
 
     def check_time(self, time: float | None) -> Alarm | None:
         before, self._time, self.gap = self._time, time, self._period
+        longest = math.inf if self.may_be_late else self._period
+        self.may_be_late = False
         if time is None or before is None:
             self._calm_steps = 0
             return None
         if time < before:
             return Alarm(f"time went back by {before - time:.3g} s")
-        if time - before > self._period * (1 + PERIOD_ROUNDING) + 2 * math.ulp(time):
+        if time - before > longest * (1 + PERIOD_ROUNDING) + 2 * math.ulp(time):
             passed = f"{time - before:.6g} s passed between two states"
             return Alarm(f"{passed}, but the period is {self._period:g} s")
         self.gap = time - before
