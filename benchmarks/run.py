@@ -17,6 +17,7 @@ PARTS = {
     "arm": "arm_benchmark.py",
     "scaling": "scaling_benchmark.py",
     "node": "node_benchmark.py",
+    "waiting": "waiting_benchmark.py",
     "soak": "soak_benchmark.py",
 }
 SLOW_PEERS = ("paper", "reachability")
