@@ -87,10 +87,10 @@ def test_no_import(breaks):
     assert [f"{'/'.join(s)}: {'.'.join(t)}" for s, t in IMPORTS if breaks(s, t)] == []
 
 
-def test_the_loop_of_the_filter_node_loads_no_ros():
-    script = "import sys, uis_cbf_ros.nodes.filter.loop; print(*sys.modules)"
+def test_a_replay_runs_the_loop_of_the_node_and_loads_no_ros():
+    script = "import sys, uis_cbf_ros.nodes.replay.run; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "uis_cbf_ros.nodes.filter.scans" in modules
+    assert "uis_cbf_ros.nodes.filter.loop" in modules
     assert not [name for name in modules if name in ROS or name.endswith("_msgs")]
 
 

@@ -34,6 +34,13 @@
     # Slow independent joints together, so that the command keeps its direction.
     keep_direction: false
 
+    # Send no command, and report what the filter would have done. nominal_command must then be
+    # the topic that the robot obeys.
+    monitor_only: false
+
+    # A base's top speed in m/s, while ~/enable has switched the filter off.
+    unguarded_speed: 0.15
+
     # Seconds until a nominal command is stale.
     command_timeout: 0.5
 

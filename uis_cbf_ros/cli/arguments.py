@@ -29,7 +29,7 @@ def parser() -> argparse.ArgumentParser:
     )
     program.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = program.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_new, _synthesize, _verify, _info, _plot, _simulate, _demo):
+    for add in (_new, _synthesize, _verify, _info, _plot, _simulate, _replay, _demo):
         add(commands)
     return program
 
@@ -76,6 +76,21 @@ def _simulate(commands: Any) -> None:
     _add_picture(add, "NAME_simulation.png, for NAME.npz")
     add("--duration", type=seconds, metavar="S", help="simulated seconds; default: fits the plant")
     add("--seed", type=seed, default=0, metavar="N", help="picks the commands and the jitter")
+
+
+def _replay(commands: Any) -> None:
+    add = _on_certificate(commands, "replay", "show what the filter would have done in a recording")
+    add(
+        "bag", type=file_name, metavar="BAG", help="a rosbag2 folder, or a .mcap, .db3 or .bag file"
+    )
+    beside = "the node's; default: for a base or an arm, filter.yaml beside the certificate"
+    add("--params-file", type=file_name, metavar="FILE", help=beside)
+    _add_picture(add, "NAME_replay.png, for NAME.npz")
+    add("--json", action="store_true", help="print one JSON object; draw only if -o is given")
+    add("--state-topic", metavar="TOPIC", help="where the bag has several of its type")
+    add("--command-topic", metavar="TOPIC", help="likewise: the one that the robot obeyed")
+    add("--scan-topic", action="append", metavar="TOPIC", help="likewise; may be repeated")
+    add("--pose-topic", metavar="TOPIC", help="likewise: the localiser's")
 
 
 def _demo(commands: Any) -> None:

@@ -86,6 +86,13 @@ def simulate(options: Namespace) -> int:
     return 0
 
 
+def replay(options: Namespace) -> int:
+    from uis_cbf_ros.cli.replay import replay_and_report
+
+    replay_and_report(options)
+    return 0
+
+
 def demo(options: Namespace) -> int:
     from uis_cbf_ros import Certificate, Problem
     from uis_cbf_ros.cli.picture_name import picture_name
@@ -128,5 +135,6 @@ def new(options: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (new, synthesize, verify, info, plot, simulate, demo)
+    command.__name__: command
+    for command in (new, synthesize, verify, info, plot, simulate, replay, demo)
 }

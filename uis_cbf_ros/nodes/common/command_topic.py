@@ -41,6 +41,10 @@ class CommandTopic(ABC):
     def stamp(self, message: Any) -> float | None:
         return None
 
+    def dropped(self, message: Any) -> list[str]:
+        """The fields that ask for something, but are not read."""
+        return []
+
     @abstractmethod
     def read(self, message: Any) -> Array: ...
 
@@ -92,20 +96,26 @@ class TwistCommands(CommandTopic):
                 f"for each of {', '.join(input_names)}, as in [linear.x, angular.z], "
                 f"not {list(fields)}"
             )
-        self._fields = [field.split(".") for field in fields]
+        self.fields = [field.split(".") for field in fields]
+        self._others = [field.split(".") for field in _TWIST_FIELDS if field not in fields]
+
+    def dropped(self, message: Any) -> list[str]:
+        return [
+            f"{part}.{axis}" for part, axis in self._others if getattr(getattr(message, part), axis)
+        ]
 
     def stop_command(self, inputs: InputSet) -> Array:
         """Zero stops a base, even one whose model must keep moving."""
-        return np.zeros(len(self._fields))
+        return np.zeros(len(self.fields))
 
     def read(self, message: Any) -> Array:
-        return np.array([getattr(getattr(message, part), axis) for part, axis in self._fields])
+        return np.array([getattr(getattr(message, part), axis) for part, axis in self.fields])
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
         return self._fill(self._new(), command)
 
     def _fill(self, twist: Any, command: Iterable[float]) -> Any:
-        for (part, axis), value in zip(self._fields, command, strict=True):
+        for (part, axis), value in zip(self.fields, command, strict=True):
             setattr(getattr(twist, part), axis, float(value))
         return twist
 
@@ -118,6 +128,9 @@ class StampedTwistCommands(TwistCommands):
 
     def read(self, message: Any) -> Array:
         return super().read(message.twist)
+
+    def dropped(self, message: Any) -> list[str]:
+        return super().dropped(message.twist)
 
     def message(self, command: Iterable[float], time: float = 0.0, frame: str = "") -> Any:
         message = self._new()

@@ -9,11 +9,13 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, FaultKind
 from uis_cbf_ros.nodes.filter.loop import Step
+from uis_cbf_ros.nodes.filter.tally import Tally
 
 # Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.
 _PUBLISH_INTERVAL = 0.2
 _FAULT_SHOWN = 1.5
 _WARNING_INTERVAL = 10.0
+WATCHING = "monitor_only: nothing is sent, so the robot is not guarded"
 _STATUSES = ("passed", "corrected", "fallback", "outside")
 
 
@@ -27,10 +29,11 @@ class Health:
         self._kinds = sorted(kinds, key=lambda fault: not fault.effect.voids_guarantee)
         self._counts = Counter[FaultKind | str]()
         self._faults: dict[FaultKind, tuple[str, float]] = {}
-        self._warned: dict[tuple[FaultKind, bool], float] = {}
+        self._warned: dict[FaultKind, float] = {}
         self._status, self._reason, self._barrier = "waiting", "no state has come yet", math.nan
         self._step_time = self._longest_step = self._next_publication = 0.0
         self._guaranteed = False
+        self.tally: Tally | None = None  # of a filter that only watches
 
     def report(self, fault: FaultKind, text: str) -> None:
         self._counts[fault] += 1
@@ -45,8 +48,18 @@ class Health:
         self._barrier, self._guaranteed = result.value, step.guaranteed
         self._step_time, self._longest_step = seconds, max(seconds, self._longest_step)
 
-    def count_stop(self, reason: str) -> None:
-        self._status, self._reason, self._guaranteed = "stopped", reason, False
+    def note_pause(self, status: str, reason: str) -> None:
+        self._status, self._reason, self._guaranteed = status, reason, False
+
+    def withdraw_guarantee(self) -> None:
+        """Until the next step."""
+        self._guaranteed = False
+
+    def end(self, *faults: FaultKind) -> None:
+        """Take them off show at once. If one comes back, it is logged again."""
+        for fault in faults:
+            self._faults.pop(fault, None)
+            self._warned.pop(fault, None)
 
     def publish(self) -> None:
         now = time.monotonic()
@@ -62,9 +75,8 @@ class Health:
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
         for fault, text in shown.items():
-            kind = fault, "until a reset" in text  # a passing alarm must not mute a lasting one
-            if now - self._warned.get(kind, -math.inf) >= _WARNING_INTERVAL:
-                self._warned[kind] = now
+            if now - self._warned.get(fault, -math.inf) >= _WARNING_INTERVAL:
+                self._warned[fault] = now
                 self._node.get_logger().warning(_headline({fault: text}))
 
     def _summary(self, faults: dict[FaultKind, str]) -> DiagnosticStatus:
@@ -75,11 +87,20 @@ class Health:
             level = DiagnosticStatus.OK if guaranteed and not faults else DiagnosticStatus.WARN
         calm = "the guarantee's assumptions are met" if guaranteed else "waiting for a state"
         values = {"guaranteed": str(guaranteed).lower(), **self._values()}
+        message = _headline(faults) or calm
+        if self.tally:  # the robot is not guarded, so `guaranteed` must not say that it is
+            level, message = DiagnosticStatus.WARN, f"{WATCHING}. With the filter, {message}"
+            values |= {
+                "guaranteed": "false",
+                "would_be_guaranteed": values["guaranteed"],
+                "guaranteed_share": f"{self.tally.guaranteed:.4f}",
+                "kept_share": f"{self.tally.kept:.4f}",
+            }
         return DiagnosticStatus(
             level=level,
             name=self._node.get_fully_qualified_name().lstrip("/"),
             hardware_id=self._plant_name,
-            message=_headline(faults) or calm,
+            message=message,
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
 

@@ -2,6 +2,7 @@
 
 import gc
 import time
+from typing import Any
 
 from rclpy.duration import Duration
 from std_msgs.msg import Float64
@@ -12,11 +13,13 @@ from uis_cbf_ros.nodes.common.command_topic import JointCommands
 from uis_cbf_ros.nodes.common.faults import Fault, FaultKind
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
-from uis_cbf_ros.nodes.filter.health import Health
+from uis_cbf_ros.nodes.filter.health import WATCHING, Health
 from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop, Step
 from uis_cbf_ros.nodes.filter.markers import markers_for
 from uis_cbf_ros.nodes.filter.nominal_joints import NominalJoints
+from uis_cbf_ros.nodes.filter.services import Services
 from uis_cbf_ros.nodes.filter.settings import read_settings
+from uis_cbf_ros.nodes.filter.watching import WatchingLoop
 from uis_cbf_ros.nodes.filter.wiring import refuse_shared_topics, wiring_faults
 
 # Wall-clock seconds.
@@ -35,20 +38,28 @@ class FilterNode:
         parameters, log = Parameters(self._host), self._host.log
         self._settings = settings = read_settings(parameters)
         problem = settings.certificate.problem
-        refuse_shared_topics(node)
+        refuse_shared_topics(node, sends=not settings.monitor_only)
         parameters.finish()
         for remark in settings.remarks:
             log.warning(remark)
         log.info("Loading the kernels; a first start compiles them, and is slow")
         self._health = Health(node, problem.name)
-        self._loop = loop = FilterLoop(self._host, settings, self)
+        kind = WatchingLoop if settings.monitor_only else FilterLoop
+        self._loop = loop = kind(self._host, settings, self)
         self._markers = markers_for(node, settings, loop)
-        self._command_publisher = settings.commands.publisher(node, "command")
+        self._command_publisher: Any = None
+        if isinstance(loop, WatchingLoop):
+            self._health.tally, self._output_topic = loop.tally, ""
+            log.warning(WATCHING)
+        else:
+            self._command_publisher = settings.commands.publisher(node, "command")
+            self._output_topic = self._command_publisher.topic_name
+        self._services = Services(self._host, settings, loop, self._health)
         self._barrier_publisher = node.create_publisher(Float64, "~/barrier", 10)
         self._next_wiring_check = 0.0
         log.info(
             f"Filtering {problem.name}: {loop.states.topics} and {loop.nominal.inbox.topic} in, "
-            f"{self._command_publisher.topic_name} out"
+            f"{self._output_topic or 'nothing'} out"
         )
 
     def run(self) -> None:
@@ -64,7 +75,10 @@ class FilterNode:
                     self._do_chores()
                     next_chores = time.monotonic() + CHORE_INTERVAL
         finally:
-            self._send_final_stops()
+            if isinstance(loop, WatchingLoop):
+                self._host.log.info("\n".join(loop.tally.lines()))
+            else:
+                self._send_final_stops()
 
     def send(self, command: Array, now: Instant, is_stop: bool) -> None:
         commands, odometry = self._settings.commands, self._settings.states.odometry
@@ -83,20 +97,20 @@ class FilterNode:
         self._health.count_step(step)
         self._markers.move(step.state, str(step.result.status))
 
-    def note_stop(self, reason: str) -> None:
-        self._health.count_stop(reason)
+    def note_pause(self, status: str, reason: str) -> None:
+        self._health.note_pause(status, reason)
 
     def _do_chores(self) -> None:
         loop = self._loop
         loop.do_chores()
         if loop.now.steady >= self._next_wiring_check:
             self._next_wiring_check = loop.now.steady + _WIRING_INTERVAL
-            output = self._command_publisher.topic_name, self._settings.commands.message_type
+            output = self._output_topic, self._settings.commands.message_type
             if faults := "; ".join(wiring_faults(self._host, loop, *output)):
                 self.report(Fault.WIRING, faults)
+        self._lifetime.serve_requests()
         self._health.publish()
         self._markers.publish()
-        self._lifetime.serve_requests()
 
     def _send_final_stops(self) -> None:
         """Controllers hold their last command for ever, so these go out after a crash too."""

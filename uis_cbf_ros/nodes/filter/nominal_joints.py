@@ -51,14 +51,16 @@ class NominalJoints:
         self._log, self._has_explained = host.log, False
         self._others: dict[str, tuple[float, Instant]] = {}
         self._arm: _Playing | None = None
+        self.arrived = host.now()  # of the latest for the arm
         self.forget()
 
     def forget(self) -> None:
         self._grippers: dict[tuple[str, ...], _Playing] = {}
         self._drop(f"no command for the arm's joints has come on {self.inbox.topic}")
 
-    def receive(self, now: Instant) -> None:
-        for message in self.inbox.take():
+    def receive(self, now: Instant) -> bool:
+        """Whether a message has come."""
+        for message in (messages := self.inbox.take()):
             names = self._commands.names(message)
             lacking = [name for name in self._joints.names if name not in names]
             is_for_others = bool(names) and len(lacking) == len(self._joints.names)
@@ -80,10 +82,11 @@ class NominalJoints:
                 while len(self._grippers) > _QUEUE_DEPTH:
                     del self._grippers[next(iter(self._grippers))]
             else:
-                self._arm = playing
+                self._arm, self.arrived = playing, now
             if len(playing.command.times) > 1 and not self._has_explained:
                 self._has_explained = True
                 self._log.warning(_MANY_POINTS + _HOW_IT_ENDS[self._joints.field])
+        return bool(messages)
 
     def usable(self, now: Instant, time: float, last: Array) -> tuple[Array | None, str]:
         """The command for a state of `time`, or None and why. `last` is the last one sent."""

@@ -13,6 +13,7 @@ from uis_cbf_ros.nodes.common.command_topic import CommandTopic, read_command_to
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import DEFAULT_FRAME, StateTopic
 from uis_cbf_ros.nodes.filter.scans import ScanSettings, check_sources
+from uis_cbf_ros.nodes.filter.unguarded import linear_inputs
 from uis_cbf_ros.propose.options import IDLE_CHOICES
 
 
@@ -31,6 +32,9 @@ class FilterSettings:
     slope: float | None
     idle: str
     keep_direction: bool
+    monitor_only: bool
+    unguarded_speed: float
+    linear_inputs: list[int]  # none, unless it is a base
     scans: ScanSettings
     shown: list[int]  # empty unless the user chose
 
@@ -62,8 +66,9 @@ class FilterSettings:
         return remarks
 
 
-def read_settings(parameters: Parameters) -> FilterSettings:
-    certificate = Certificate.load(parameters.path("certificate", "the certificate file"))
+def read_settings(parameters: Parameters, loaded: Certificate | None = None) -> FilterSettings:
+    path = parameters.path("certificate", "the certificate file")
+    certificate = loaded or Certificate.load(path)
     problem = certificate.problem
     if not problem.input_names:
         raise InputError(
@@ -94,6 +99,13 @@ def read_settings(parameters: Parameters) -> FilterSettings:
         keep_direction=parameters.flag(
             "keep_direction", "slow independent joints together, to keep the path", False
         ),
+        monitor_only=parameters.flag(
+            "monitor_only", "send no command, and report what the filter would have done", False
+        ),
+        unguarded_speed=parameters.positive(
+            "unguarded_speed", "a base's top speed while the filter is disabled, in m/s", 0.15
+        ),
+        linear_inputs=linear_inputs(problem, commands),
         scans=ScanSettings.from_parameters(parameters),
         shown=_shown_states(parameters, problem),
     )

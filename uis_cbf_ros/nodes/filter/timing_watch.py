@@ -41,6 +41,12 @@ class TimingWatch:
             most_ahead = CLOCK_LAG if sent.simulated else self._period
             self._check_age(sent.ros - measurement.stamp, measurement.skew, most_ahead)
 
+    def check_braking(self, age: float) -> None:
+        """Judge the zero that stands in for the answer to a late state."""
+        if age > self._delay + ROUNDING:
+            text = f"braking for a late state began after {_ms(age)}, which {self._too_late}"
+            self._report(Fault.SLOW_STEP, text)
+
     def check_silence(self, now: Instant) -> None:
         """Report a gap while it lasts, not only once a state ends it."""
         longest = self._period + now.simulated * CLOCK_LAG

@@ -10,11 +10,11 @@ from uis_cbf_ros.nodes.common.ros_host import RosHost
 from uis_cbf_ros.nodes.filter.loop import FilterLoop
 
 
-def refuse_shared_topics(node: Any) -> None:
+def refuse_shared_topics(node: Any, sends: bool) -> None:
     """Before the topics are made: with two types on one of them, that would be a traceback."""
     names = ("command", "nominal_command", "state", "joint_states", "odom", "pose", "scan")
     owners: dict[str, str] = {}
-    for name in names:
+    for name in names if sends else names[1:]:
         topic = node.resolve_topic_name(name)
         if owners.get(topic) in names[:2]:
             raise InputError(
@@ -25,8 +25,9 @@ def refuse_shared_topics(node: Any) -> None:
 
 
 def wiring_faults(host: RosHost, loop: FilterLoop, output: str, output_type: str) -> Iterator[str]:
+    """`output` is empty if nothing is sent."""
     nominals = loop.nominal.inbox
-    if host.node.count_publishers(output) > 1:
+    if output and host.node.count_publishers(output) > 1:
         yield (
             f"{output} has another publisher, whose commands are not filtered; "
             f"remap it to {nominals.topic}"
@@ -35,9 +36,9 @@ def wiring_faults(host: RosHost, loop: FilterLoop, output: str, output_type: str
         if source.has_rival(host.node.count_publishers(inbox.topic)):
             yield f"{inbox.topic} has a second publisher of the state; keep one"
     for topic, ours in {inbox.topic: inbox.message_type for inbox in host.inboxes}.items():
-        remedy = "nominal_type or command_type" if topic == nominals.topic else ""
+        remedy = "nominal_type" if topic == nominals.topic else ""
         yield from _other_types(topic, ours, "publisher", host.publishers(topic), remedy)
-    subscribers = host.subscribers(output)
+    subscribers = host.subscribers(output) if output else []
     yield from _other_types(output, output_type, "subscriber", subscribers, "command_type")
 
 
