@@ -2,11 +2,12 @@ import importlib.util
 
 import pytest
 
-from uis_cbf_ros import Certificate, Problem, synthesize
+from uis_cbf_ros import Certificate, Problem, SafetyFilter, synthesize
 
 if importlib.util.find_spec("rclpy") is None:
     pytest.skip("needs rclpy: source ROS 2 or install the `ros` extra", allow_module_level=True)
 
+from recorded_bases import hall
 from ros_rig import FilterRig, open_rig
 
 # One state, two inputs, no admissible zero and no time to compute: all that the pendulum is not.
@@ -23,6 +24,13 @@ timing: {period: 0.05, delay: 0}
 def tank_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("tank") / "tank.npz"
     synthesize(Problem.parse(TANK), jobs=1).save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def hall_file(tmp_path_factory):
+    (certificate := hall().certificate).save(path := tmp_path_factory.mktemp("hall") / "hall.npz")
+    SafetyFilter(certificate)  # fills the kernels' cache
     return path
 
 

@@ -61,13 +61,12 @@ def test_an_old_state_is_answered_and_reported(on_test_time):
 
 
 def test_stamps_from_another_clock_are_reported(start_filter):
-    node = start_filter(state_sources=HINGE)
-    for stamp, cause in [(5.0, "age of"), (time.time() + 1000, "in the future")]:
+    node = start_filter(state_sources=HINGE, state_timeout=0.5)
+    for stamp, cause in [(5.0, "counts as none"), (time.time() + 1000, "in the future")]:
         report = node.report(
-            lambda r, cause=cause: cause in r["message"],
+            lambda r, cause=cause: cause in r["message"] and r["level"] == "ERROR",
             lambda stamp=stamp: node.send_joints(["hinge"], [0], [0], stamp),
         )
-        assert report["level"] == "ERROR"
         assert "check use_sim_time" in report["message"]
 
 

@@ -13,17 +13,16 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.pictures.canvas import (
     BLUE,
+    GREY,
     INK,
     ORANGE,
-    PALE_RED,
-    RED,
     label,
     legend_below,
     picture,
 )
 from uis_cbf_ros.pictures.maps import draw_map
 
-_MOST_INPUTS = 8
+_MOST_INPUTS, _SHADE = 8, "#dddddd"
 _STRIP, _PATH = 1.2, 4.5  # inches
 
 
@@ -50,7 +49,7 @@ def draw_replay(
         handles = [
             Line2D([], [], color=BLUE, label="recorded, and kept"),
             Line2D([], [], color=ORANGE, label="as the filter would have changed it"),
-            Patch(facecolor=PALE_RED, edgecolor=RED, label="not guaranteed"),
+            Patch(facecolor=_SHADE, edgecolor=GREY, label="not guaranteed"),
         ]
         if has_path:
             _draw_path(panels[0], problem, record, position)
@@ -68,7 +67,7 @@ def _draw_path(axes: Axes, problem: Problem, record: Record, position: list[int]
     points = record.states[is_known][:, position]
     if problem.map:
         draw_map(axes, problem, record.states[is_known][0])
-    colours = np.where(record.guaranteed, np.where(record.changed, ORANGE, BLUE), RED)[is_known]
+    colours = np.where(record.guaranteed, np.where(record.changed, ORANGE, BLUE), GREY)[is_known]
     segments = list(np.stack([points[:-1], points[1:]], axis=1))
     axes.add_collection(
         LineCollection(segments, colors=list(colours[:-1]), linewidths=2.2, capstyle="round")
@@ -83,7 +82,8 @@ def _draw_input(axes: Axes, record: Record, index: int) -> None:
     times, is_lost = record.times, record.guaranteed == 0
     ends_too = is_lost | np.append(False, is_lost[:-1])  # so that one step has a width
     across = axes.get_xaxis_transform()
-    axes.fill_between(times, 0, 1, where=list(ends_too), color=PALE_RED, lw=0, transform=across)
-    axes.plot(times, record.filtered[:, index], color=ORANGE, lw=1, drawstyle="steps-post")
+    axes.fill_between(times, 0, 1, where=list(ends_too), color=_SHADE, lw=0, transform=across)
+    filtered = np.where(np.isnan(record.commanded), np.nan, record.filtered)
+    axes.plot(times, filtered[:, index], color=ORANGE, lw=1, drawstyle="steps-post")
     axes.plot(times, record.commanded[:, index], color=BLUE, lw=1.3, drawstyle="steps-post")
     axes.margins(x=0.01)

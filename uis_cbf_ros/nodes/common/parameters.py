@@ -1,7 +1,7 @@
 """Reading a node's parameters, with one clear line for a wrong one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +103,9 @@ def _shown(value: Any) -> str:
 def _as_list(value: Any) -> list[Any]:
     if value is None or value == "":
         return []
-    return [value] if isinstance(value, str | int | float) else list(value)
+    return (
+        [value] if isinstance(value, str | dict) or not isinstance(value, Iterable) else list(value)
+    )
 
 
 def _is_number(value: Any) -> bool:

@@ -58,12 +58,12 @@ class RecordedCommands:
         is_unmoved = (abs(measured - self._first_state) <= 2 * errors + 1e-9).all()
         return bool(self._problem.servos and is_unmoved)
 
-    def watch_for_watchdog(self, state: list[float], is_stale: bool, seconds: float) -> None:
-        """A robot that rests in spite of a stale command has been stopped by its driver."""
+    def has_lapsed(self, state: list[float], is_stale: bool, seconds: float) -> bool:
+        """Whether the robot rests in spite of a stale command, as when its driver has dropped it."""
         newest, errors = self.newest, self._problem.sensor_error[self._speeds]
         if not (is_stale and self._speeds and newest is not None and self.is_at_rest(state)):
             self._resting_since = math.inf
-            return
+            return False
         self._resting_since = min(self._resting_since, seconds)
-        if seconds - self._resting_since > _WATCHDOG and (abs(newest) > _CLEARLY * errors).any():
-            self.add(0 * newest, seconds)
+        is_clear = bool((abs(newest) > _CLEARLY * errors).any())
+        return is_clear and seconds - self._resting_since > _WATCHDOG

@@ -106,22 +106,25 @@ class WatchingLoop(FilterLoop):
         sample, self._waiting, began = self._waiting, None, self._host.now()
         measurement = sample.measurement
         acting = self._recorded.between(measurement.arrived.steady, self.now.steady)
-        complaint = self._check_acting(acting, measurement)
-        result = self._filter(sample, acting, acting)
+        complaint = self._usable_nominal(measurement, self._recorded.newest)[1]
+        has_lapsed = self._recorded.has_lapsed(measurement.state, bool(complaint), self.now.steady)
+        if not has_lapsed:
+            self._check_acting(acting, measurement.state, complaint)
+        # A lapsed command asks for nothing, but may act again, as after an emergency stop.
+        nominal = None if has_lapsed else acting
+        result = self._filter(sample, nominal, acting)
         guaranteed = self._is_guaranteed(self.now) and not self._is_void
         step = Step(measurement.state, result, guaranteed, complaint, began, self._host.now())
         self._output.note_step(step)
-        self._judge(step, acting, measurement.arrived)
+        self._judge(step, nominal, measurement.arrived)
 
     def _answer(self, measurement: Measurement) -> None:
         self._waiting = self._sample(measurement)
         self._note_answer(measurement, self._host.now())
 
-    def _check_acting(self, acting: Array | None, measurement: Measurement) -> str:
-        """Returns why the node would have had no nominal command."""
-        problem, state, topic = self._problem, measurement.state, self.nominal.inbox.topic
-        complaint = self._usable_nominal(measurement, self._recorded.newest)[1]
-        self._recorded.watch_for_watchdog(state, bool(complaint), self.now.steady)
+    def _check_acting(self, acting: Array | None, state: list[float], complaint: str) -> None:
+        """`complaint` says why the node would have had no nominal command."""
+        problem, topic = self._problem, self.nominal.inbox.topic
         if acting is None:
             if not self._recorded.is_at_rest(state):
                 cause = complaint or f"no command has come on {topic}"
@@ -131,7 +134,6 @@ class WatchingLoop(FilterLoop):
         elif complaint and acting.any() and not problem.servos:
             text = f"{complaint}. It counts as acting, but the filter would have dropped it"
             self.report(WatchFault.HELD_COMMAND, text)
-        return complaint
 
     def _is_admissible(self, command: Array) -> bool:
         excess = abs(self._problem.input_set.saturate(command) - command)
