@@ -14,9 +14,10 @@ from uis_cbf_ros.core.constraints.maps import MapConstraint
 from uis_cbf_ros.core.constraints.protocol import Constraint
 from uis_cbf_ros.core.drives.axis import Flight
 from uis_cbf_ros.core.drives.base import PlanarBase
-from uis_cbf_ros.core.drives.coupling import Coupling, SharedMotors
+from uis_cbf_ros.core.drives.coupling import Coupling
 from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, Kinematics
 from uis_cbf_ros.core.drives.monitor import figures_of
+from uis_cbf_ros.core.drives.shared_motors import SharedMotors
 from uis_cbf_ros.core.drives.steering import Steering
 from uis_cbf_ros.core.member import Kind, evaluate
 from uis_cbf_ros.core.problem.frame import Frame
@@ -89,7 +90,7 @@ def coupling_of(problem: Problem) -> Coupling:
     base = problem.base
     if base and base.kind == "ackermann":
         return Steering(problem, base.min_radius, kinematics_of(problem))
-    return SharedMotors(problem) if base and base.kind == "omni" else Coupling()
+    return SharedMotors() if base and base.kind == "omni" else Coupling()
 
 
 def constraints_of(problem: Problem) -> list[Constraint]:

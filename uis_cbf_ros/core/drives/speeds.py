@@ -84,9 +84,10 @@ class Speeds:
             self._dispel(self._cautious)
         if alarm and alarm.voids_plan and not alarm.is_jump:
             self._worsen(state)
-        is_trusted = not (alarm and alarm.voids_plan or self.monitor.finding)
-        flight = self.flight(Assurance.GUARANTEED)
-        self.coupling.advance(flight, seconds or 0.0, state if is_trusted else None, self.gap)
+        believed = None if alarm and alarm.voids_plan else state
+        self.coupling.advance(self._flights[-1], seconds or 0.0, believed, self.gap)
+        if self.monitor.finding:
+            self.coupling.distrust()
         return alarm
 
     def _begin(self, state: Command) -> None:

@@ -48,8 +48,6 @@ class Steering(Coupling):
     def advance(self, flight: Flight, seconds: float, state: Command | None, gap: float) -> None:
         self._in_flight.advance(seconds)
         before, self._state = self._state, state
-        if state is None:
-            self.curvatures[:] = self._lock
         if state is None or before is None:
             self._widest[:] = self._lock
         else:
@@ -60,6 +58,9 @@ class Steering(Coupling):
             self._newest = (self._newest + 1) % WINDOWS
             self._sums[self._newest] = 0.0
             self._widest[self._newest] = abs(self._in_flight.commands[0]) + self._play
+
+    def distrust(self) -> None:
+        self.curvatures[:] = self._lock
 
     def reach(self, flight: Flight, command: Command, steps: int = 1, spare: float = 0.0) -> Reach:
         reach, curvatures = flight.reach([command[0], 0.0], steps, spare), self._with(command)

@@ -22,6 +22,7 @@ GLANCING = 0.3  # the share of its way by which a robot that passes something ma
 STRAIGHT = 0.1  # of the speed, each as a share of its top: a smaller turn only holds the course
 HALVINGS = 2  # the next steps go on from what these find
 RISE, MOST_RISE = 1.2, 1 / 16  # of the acceleration; and of the top speed in one step
+UNHURRIED = 0.6  # of shared motors' power: with more, an axis may have to wait for the others
 CALM = 0.3  # seconds after a cut until the share rises at its full rate
 
 
@@ -39,7 +40,9 @@ class DriveProposer:
         bodies = problem.map, problem.scan
         self._is_round = not any(body and body.footprint for body in bodies)
         # A drive follows a falling command one lag late, so gradual braking starts that early.
-        self._early = Backup(spare=problem.drives[0].lag)
+        # Axes that wait for each other take another lag and a delay to gain from it.
+        lag, self._shares_motors = problem.drives[0].lag, self._base.kind == "omni"
+        self._early = Backup(spare=lag + (lag + problem.timing.delay) * self._shares_motors)
         self.reset(is_restart=False)
 
     def reset(self, is_restart: bool) -> None:
@@ -120,6 +123,9 @@ class DriveProposer:
             return 0.0
         least, axis = SLOWEST / self._size(wanted), self._main_axis(wanted)
         drop = self._accelerations[axis] * self._shield.speeds.gap / abs(wanted[axis])
+        if self._shares_motors:
+            seconds = float((np.abs(wanted) / self._accelerations).sum())
+            drop = UNHURRIED * self._shield.speeds.gap / seconds
         for hardness in 1, 3:
             if least < (gentle := self._shield.sent[axis] / wanted[axis] - hardness * drop) < most:
                 if self._keeps_off(wanted, gentle):

@@ -1,0 +1,136 @@
+"""The axes of an omnidirectional base may wait for each other, as its wheels serve them all.
+
+An axis's backlog is |speed - aim| / acceleration, in seconds. While the sum of all is above `lag`,
+it falls by a second each second, and no speed moves away from its aim. Below that, each axis keeps
+its own contract. For mecanum wheels, the sum is how long the last wheel needs to reach its aim.
+
+So a speed that may be waiting counts as a command, and the way to rest starts with a wait.
+"""
+
+import math
+
+import numpy as np
+
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.compiled import compiled, compiled_part
+from uis_cbf_ros.core.drives.axis import ACCELERATION, GAIN_ERROR, LAG, Flight, Reach, coast
+from uis_cbf_ros.core.drives.coupling import Coupling
+from uis_cbf_ros.core.shield import Command
+
+AXES = 3
+
+
+class SharedMotors(Coupling):
+    """It counts time from when each command is sent. The flights add the delay.
+
+    A *ceiling* bounds one side of a speed, plus what it would shed in the other axes' backlog. So
+    it falls as if the axis had the motors to itself.
+    """
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self._sent = np.zeros(AXES)
+        self._backlog, self._ceilings = math.inf, np.full((AXES, 2), math.inf)
+
+    def advance(self, flight: Flight, seconds: float, state: Command | None, gap: float) -> None:
+        if self._backlog == math.inf:
+            return
+        lag = float(flight.figures[:, LAG].max())
+        self._backlog = coast(self._backlog, 0.0, 1.0, lag, seconds)[0]
+        for axis, (acceleration, _, gain_error, _) in enumerate(flight.figures.tolist()):
+            for side, sign in enumerate((-1, 1)):
+                aim = max(sign * (1 + gain_error) * self._sent[axis], 0.0)
+                ceiling = self._ceilings[axis, side]
+                self._ceilings[axis, side] = coast(ceiling, aim, acceleration, lag, seconds)[0]
+
+    def reach(self, flight: Flight, command: Command, steps: int = 1, spare: float = 0.0) -> Reach:
+        """On the way to rest, each axis may wait for as long as the others need to stop."""
+        figures, own = flight.figures, np.array(command)
+        fastest = np.maximum(abs(flight.speeds).max(1), (1 + figures[:, GAIN_ERROR]) * abs(own))
+        needs = fastest / figures[:, ACCELERATION]
+        held = self._after(flight, own)[0] if any(command) else np.zeros((AXES, 2))
+        return flight.reach_within(held, steps, spare, needs.sum() - needs)
+
+    def send(self, flights: list[Flight], command: Command) -> Array:
+        own = np.array(command)
+        for flight in flights:
+            held, backlog, ceilings = self._after(flight, own)
+            flight.record_within(held)
+        self._sent, self._backlog, self._ceilings = own, backlog, ceilings
+        return held
+
+    def interrupt(self, flights: list[Flight]) -> Array:
+        """Any speed may wait until the next step, and any backlog may be left by then."""
+        sent = self._sent
+        self.restart()
+        gains = 1 + flights[-1].figures[:, GAIN_ERROR, None]
+        for flight in flights:
+            held = flight.speeds / gains
+            held[:, 0], held[:, 1] = np.minimum(held[:, 0], sent), np.maximum(held[:, 1], sent)
+            flight.record_within(held)
+        self._sent = sent
+        return held
+
+    def extremes(self, command: Command) -> list[Command]:
+        """One axis may set off before the other, or stay within its dead band."""
+        forward, sideways, turn = command
+        return [[forward, 0.0, turn], [0.0, sideways, turn]] if forward and sideways else []
+
+    def _after(self, flight: Flight, command: Array) -> tuple[Array, float, Array]:
+        """The command, widened to the speeds that may be waiting; the backlog; and the ceilings."""
+        held, ceilings = np.empty((AXES, 2)), self._ceilings.copy()
+        change = self._sent, command, self._backlog
+        return held, _add_work(flight.figures, flight.speeds, *change, ceilings, held), ceilings
+
+
+@compiled
+def _add_work(
+    figures: Array,
+    speeds: Array,
+    before: Array,
+    command: Array,
+    backlog: float,
+    ceilings: Array,
+    held: Array,
+) -> float:
+    """Raises `ceilings` for a change of command, fills `held`, and returns the new backlog."""
+    total, lag = 0.0, math.inf
+    for axis in range(AXES):
+        total += _farthest(figures, speeds, command, axis)
+        backlog += _work(figures, before, command, axis)
+        lag = min(lag, figures[axis, LAG])
+    backlog = min(backlog, total)
+    for axis in range(AXES):
+        acceleration, gain = figures[axis, ACCELERATION], 1 + figures[axis, GAIN_ERROR]
+        others, added = 0.0, 0.0
+        for other in range(AXES):
+            if other != axis:
+                others += _farthest(figures, speeds, command, other)
+                added += _work(figures, before, command, other)
+        others = acceleration * min(others, backlog)
+        for side in range(2):
+            sign = 2.0 * side - 1
+            aim, speed = max(sign * gain * command[axis], 0.0), sign * speeds[axis, side]
+            least = max(aim, sign * gain * before[axis]) + others
+            ceiling = max(ceilings[axis, side] + acceleration * added, least)
+            ceiling = min(ceiling, max(speed, aim) + others, aim + acceleration * backlog)
+            may_wait = ceiling - aim > acceleration * lag
+            ceilings[axis, side] = ceiling
+            held[axis, side] = sign * max(aim, min(speed, ceiling) if may_wait else 0.0) / gain
+    return backlog
+
+
+@compiled_part
+def _work(figures: Array, before: Array, command: Array, axis: int) -> float:
+    change = (1 + figures[axis, GAIN_ERROR]) * abs(command[axis] - before[axis])
+    return change / figures[axis, ACCELERATION]
+
+
+@compiled_part
+def _farthest(figures: Array, speeds: Array, command: Array, axis: int) -> float:
+    """The greatest backlog that one axis can have. Its aim may be as low as zero."""
+    aim = (1 + figures[axis, GAIN_ERROR]) * command[axis]
+    error = max(speeds[axis, 1] - min(aim, 0.0), max(aim, 0.0) - speeds[axis, 0])
+    return error / figures[axis, ACCELERATION]
