@@ -29,9 +29,9 @@ def jump_in(state_name: str) -> Alarm:
 
 
 def joined(alarm: Alarm | None, finding: Alarm | None) -> Alarm | None:
-    """This step's alarm, if any, with the words of a lasting finding."""
-    if finding is None:
-        return alarm
+    """This step's alarm, if any, with the words of a finding that lasts."""
+    if not (finding and finding.lasts):
+        return alarm or finding
     return (alarm or finding)._replace(message=finding.message, lasts=True)
 
 

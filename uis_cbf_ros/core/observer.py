@@ -15,13 +15,14 @@ from uis_cbf_ros.core.monitor import LEAST_SURPRISE, SURPRISE, Alarm
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.reach.box_flow import BoxFlow, box_flow_of, sweep
 from uis_cbf_ros.core.reach.propagation import face_rate
+from uis_cbf_ros.core.step_check import StepCheck
 
 MISSES = 3  # in a row; fewer may be wild samples
 PARTS = 2  # of the time between two measurements
 
 
 class Observer:
-    """It needs the measurements' times, and is idle for a problem without sensor error."""
+    """The box needs times, and a sensor error. The check of each single step needs neither."""
 
     def __init__(self, problem: Problem) -> None:
         self._names, self._flow = problem.state_names, box_flow_of(problem)
@@ -30,21 +31,28 @@ class Observer:
         self._anything = problem.input_set.bounds.tolist()
         widths = np.ptp(problem.domain, axis=1)
         self._errors = SURPRISE * problem.sensor_error + LEAST_SURPRISE * widths
+        self._steps = StepCheck(problem)
         self.reset()
         if self._is_needed:
             self._advance(self._box[:, 0].tolist(), math.nan)  # loads the kernel
 
     def reset(self) -> None:
         self.finding: Alarm | None = None
+        self._steps.reset()
         self.restart()
 
     def restart(self) -> None:
+        self._steps.restart()
         self._last: tuple[list[float], float] | None = None
         # The commands of two spans of a period plus a delay hold all that may be in effect.
         self._earlier = self._recent = self._anything
         self._opened, self._misses = -math.inf, 0
 
     def observe(self, state: list[float], time: float | None) -> Alarm | None:
+        of_step = self._steps.observe(state, time)
+        return self._observe_box(state, time) or of_step
+
+    def _observe_box(self, state: list[float], time: float | None) -> Alarm | None:
         if time is None or not self._is_needed or self.finding:
             self._last = None
             return self.finding
@@ -59,10 +67,12 @@ class Observer:
                 f"the commands sent allow only {low:.3g} to {high:.3g}; correct the model, "
                 "its timing or its sensor error. Nothing is guaranteed until a reset",
                 voids_plan=False,
+                lasts=True,
             )
         return self.finding
 
     def record(self, command: list[float]) -> None:
+        self._steps.record(command)
         if self._last is None:
             self._earlier, self._opened = self._anything, -math.inf
         elif self._last[1] - self._opened > self._age:

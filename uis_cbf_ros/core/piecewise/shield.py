@@ -109,16 +109,14 @@ class PiecewiseShield:
         self._is_noisy = bool(frame.problem.sensor_error.any())
         self._zeros = [0.0] * frame.m if can_halt(frame) else None
         self.best, self.value, self.own = 0, -1.0, -1.0
-        self._observer = Observer(frame.problem) if self._is_noisy else None
+        self._observer = Observer(frame.problem)
         self.restart()
 
     def reset(self) -> None:
-        if self._observer:
-            self._observer.reset()
+        self._observer.reset()
 
     def restart(self) -> None:
-        if self._observer:
-            self._observer.restart()
+        self._observer.restart()
         self._was_in_domain = False
         self.basis: MemberPlan | None = None
 
@@ -144,8 +142,6 @@ class PiecewiseShield:
             if not check.may_be_early() or check.can_enter():
                 plan = plan._replace(start=None)
         self.basis = plan
-        if self._observer is None:
-            return alarm
         if alarm:
             self._observer.restart()
         return joined(alarm, self._observer.observe(state, time))
@@ -187,8 +183,7 @@ class PiecewiseShield:
 
     def record(self, command: Command) -> None:
         self._send(*command)
-        if self._observer:
-            self._observer.record(command)
+        self._observer.record(command)
 
     def _plan_without_guarantee(self, in_domain: bool) -> MemberPlan | None:
         """In the best member, if that may hold the true state."""

@@ -39,7 +39,7 @@ class PiecewiseProposer:
 
     def propose(self, wanted: Command | None) -> Report:
         basis, value = self._shield.basis, self._shield.value
-        if self._gate.broken_assumption:
+        if self._gate.broken_assumption and self._gate.plan is None:
             self.reset(True)
         self._namer.age += 1
         if wanted is None and self._hold and not (basis and self._was_holding):
