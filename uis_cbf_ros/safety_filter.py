@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from uis_cbf_ros.copying import Copyable
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.certificate import Certificate
 from uis_cbf_ros.core.drives.shield import DriveShield
@@ -23,7 +24,7 @@ from uis_cbf_ros.propose.options import IDLE_CHOICES, Options
 from uis_cbf_ros.propose.proposers import proposer_for
 
 
-class SafetyFilter:
+class SafetyFilter(Copyable):
     """Keeps the state in one member of the certificate at a time.
 
     `slope`, in 1/s, softens the approach to the boundary: the distance then shrinks no faster

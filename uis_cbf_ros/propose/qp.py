@@ -33,7 +33,6 @@ class NearestCommand:
         self._matrix = np.asfortranarray(
             np.vstack([np.eye(m), input_rows, np.zeros((self._slots, m))])
         )
-        self._entries = self._matrix.ravel("F")
         self._upper = np.concatenate(
             [np.ones(m), input_limits - INSET, np.full(self._slots, UNUSED)]
         )
@@ -41,7 +40,19 @@ class NearestCommand:
         self._box: Array | None = None
         self._rows: dict[int, int] = {}  # by slot
         self._normals = [[0.0] * m] * self._slots
-        self._is_stale = self._is_warm = False
+        # The warm start is kept here, so that a copy with a new solver gives the same answers.
+        self._start = self._cold_start = np.zeros(m), np.zeros(len(self._upper))
+        self._set_up()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solver": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        self._entries, self._is_stale = self._matrix.ravel("F"), False
         pattern = sparse.csc_matrix(np.ones_like(self._matrix))
         pattern.data = self._entries.copy()
         self._solver = _osqp(pattern, self._lower, self._upper)
@@ -51,7 +62,7 @@ class NearestCommand:
         for slot in self._rows:
             self._set(slot, [0.0] * self._m, UNUSED)
         self._rows.clear()
-        self._cool()
+        self._start = self._cold_start
 
     def solve(
         self, target: list[float], box: Array, gains: Array, limits: Array
@@ -82,7 +93,7 @@ class NearestCommand:
 
     def _keep_binding(self, gains: Array, limits: Array, lengths: Array) -> None:
         """Rows that bound the last answer mostly bind this one. If not, they do no harm."""
-        forces = self._solver.solution.y[self._first_slot :].tolist()
+        forces = self._start[1][self._first_slot :].tolist()
         for slot, row in list(self._rows.items()):
             if row < len(limits) and forces[slot] > TOLERANCE:
                 self._fill(slot, row, gains, limits, lengths)
@@ -111,17 +122,14 @@ class NearestCommand:
             solver.update_data_mat(None, None, self._entries, None)
             self._is_stale = False
         solver.update_data_vec(np.array([-value for value in target]), self._lower, self._upper)
+        solver.warm_start(*self._start)
         solver.solve()
-        self._is_warm = True
-        if solver.info.status_val == _SOLVED:
-            return solver.solution.x.tolist()
-        self._cool()  # a failed solve leaves iterates that would spoil the next
-        return None
-
-    def _cool(self) -> None:
-        if self._is_warm:
-            self._solver.warm_start(np.zeros(self._m), np.zeros(len(self._upper)))
-            self._is_warm = False
+        if solver.info.status_val != _SOLVED:
+            self._start = self._cold_start  # a failed solve's iterates would spoil the next
+            return None
+        solution = solver.solution
+        self._start = solution.x.copy(), solution.y.copy()
+        return self._start[0].tolist()
 
 
 def _osqp(rows: sparse.csc_matrix, lower: Array, upper: Array) -> Any:

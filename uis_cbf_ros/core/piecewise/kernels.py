@@ -16,9 +16,11 @@ def bound(kernel: Any, *fixed: Any, rest: tuple[Any, ...] = ()) -> Callable[...,
 
     A call then skips the search for its arguments' types, which would take longer than the kernel.
     """
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        kernel = kernel.compile(tuple(map(numba.typeof, (*fixed, *rest))))
-    return partial(kernel, *fixed)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return partial(kernel, *fixed)
+    call = partial(kernel.compile(tuple(map(numba.typeof, (*fixed, *rest)))), *fixed)
+    vars(call).update(kernel=kernel, rest=rest)  # a copy binds it anew
+    return call
 
 
 def writer(array: Array) -> Callable[..., None]:
