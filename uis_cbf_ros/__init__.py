@@ -1,4 +1,4 @@
-"""Proven piecewise-affine safety filters, as a union of invariant sets."""
+"""Safety filters with a proof, for mobile bases, arms and plants of your own."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from uis_cbf_ros.core.errors import InputError, NoProofError
     from uis_cbf_ros.core.proof.verifier import verify
+    from uis_cbf_ros.core.result import Result, Status
     from uis_cbf_ros.reading.certificate import Certificate
     from uis_cbf_ros.reading.problem import Problem
     from uis_cbf_ros.safety_filter import SafetyFilter
@@ -18,7 +19,9 @@ __all__ = [
     "InputError",
     "NoProofError",
     "Problem",
+    "Result",
     "SafetyFilter",
+    "Status",
     "synthesize",
     "verify",
 ]
@@ -29,18 +32,24 @@ _HOMES = {
     "InputError": "uis_cbf_ros.core.errors",
     "NoProofError": "uis_cbf_ros.core.errors",
     "Problem": "uis_cbf_ros.reading.problem",
+    "Result": "uis_cbf_ros.core.result",
     "SafetyFilter": "uis_cbf_ros.safety_filter",
+    "Status": "uis_cbf_ros.core.result",
     "synthesize": "uis_cbf_ros.synthesis.pipeline",
     "verify": "uis_cbf_ros.core.proof.verifier",
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "__version__":
         return _version()
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+if not TYPE_CHECKING:  # to a type checker it would make every misspelt name valid
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -19,6 +19,8 @@ class Status(str, Enum):
 
 
 class Result(NamedTuple):
+    """`u` is the command to send and `value` the barrier's h. `reason` explains the status."""
+
     u: Array
     status: Status
     value: float
