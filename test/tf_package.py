@@ -26,7 +26,6 @@ ROS_TOOLS = [
     "ament-cmake-ros",
     "ament-package",
     "geometry-msgs",
-    "python-cmake-module",
     "rosidl-core-generators",
     "rosidl-default-generators",
 ]
@@ -107,7 +106,8 @@ def _install_tools(tools):
     release = next(found[1] for pin in pins if (found := re.match(r"ros-(\w+)-rclpy=", pin)))
     _run(tools, sys.executable, "-m", "venv", tools)
     (tools / "pins.txt").write_text("\n".join(pins))
-    packages = ["catkin_pkg", "cmake", "ninja", *(f"ros-{release}-{name}" for name in ROS_TOOLS)]
+    names = [*ROS_TOOLS, "python-cmake-module" if release == "jazzy" else "ament-cmake-ros-core"]
+    packages = ["catkin_pkg", "cmake", "ninja", *(f"ros-{release}-{name}" for name in names)]
     _run(tools, "python", "-m", "pip", "install", "--constraint", tools / "pins.txt", *packages)
     # The wheels name the include folders of the machine that built them.
     numpy_include = next(tools.glob("lib/python*/site-packages/numpy/*core/include"))
