@@ -15,13 +15,16 @@ from uis_cbf_ros.core.drives.shield import DriveShield
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.filter import Filter
 from uis_cbf_ros.core.implicit.member import ImplicitMember
-from uis_cbf_ros.core.laser.scans import LaserScan, read_poses
+from uis_cbf_ros.core.laser.scans import LaserScan, read_poses, read_time
 from uis_cbf_ros.core.result import Result, Status
 from uis_cbf_ros.propose.direction import Direction
 from uis_cbf_ros.propose.implicit.laser import motion_of
-from uis_cbf_ros.propose.laser import motion_of_drives, new_laser
+from uis_cbf_ros.propose.laser import motion_of_drives, new_laser, new_sight
 from uis_cbf_ros.propose.options import IDLE_CHOICES, Options
 from uis_cbf_ros.propose.proposers import proposer_for
+from uis_cbf_ros.propose.sensors.kinds import check_source, new_source
+from uis_cbf_ros.propose.sensors.lasers import scanner_at
+from uis_cbf_ros.propose.sensors.obstacles import HEIGHTS
 
 
 class SafetyFilter(Copyable):
@@ -62,11 +65,9 @@ class SafetyFilter(Copyable):
         elif self._problem.scan and self._problem.drives:
             self._laser = new_laser(self._problem, motion_of_drives(self._problem), scan_timeout)
         proposers = partial(proposer_for, Options(slope, idle, bool(keep_direction)))
-        self._filter, self._direction, self._alarm = (
-            Filter(members, proposers, self._laser),
-            None,
-            "",
-        )
+        self._filter, self._direction = Filter(members, proposers, self._laser), None
+        self._members, self._proposers, self._scan_timeout = members, proposers, scan_timeout
+        self._alarm, self._is_tracking = "", False
         if keep_direction and len(self._filter.lanes) > 1:
             self._direction = Direction(Filter(members, proposers), self._frame)
         if self._laser:
@@ -127,6 +128,27 @@ class SafetyFilter(Copyable):
         command = self._filter.brake()
         return None if command is None else np.array(command)
 
+    def add_source(
+        self,
+        name: str,
+        kind: str = "laser",
+        timeout: float | None = None,
+        heights: ArrayLike = HEIGHTS,
+    ) -> Any:
+        """Add a "laser", a "cloud" or a "range" sensor, and reset. Give its messages to its `see`.
+
+        The robot brakes, and names the source, once that has had none for `timeout` seconds.
+        A cloud's points are obstacles between the `heights` above the robot's base.
+        """
+        timeout = self._scan_timeout if timeout is None else timeout
+        check_source(self._problem, kind, timeout)
+        laser = self._laser or new_sight(self._problem, self._scan_timeout)
+        laser.add(source := new_source(laser, str(name), kind, timeout, heights))
+        if self._laser is None:
+            self._laser, self._filter = laser, Filter(self._members, self._proposers, laser)
+        self.reset()
+        return source
+
     def see(
         self,
         scan: LaserScan,
@@ -141,14 +163,32 @@ class SafetyFilter(Copyable):
         `pose` is the robot's (x, y, yaw) at `time`, the first beam's. For a scanner that takes its
         time, give several, evenly spaced from the first beam to the last. `mount` is the scanner's
         pose on the robot. Beams within a (start, end) of `mask`, in its angles, are left out.
+        Scans from different mounts are of different lasers, and each must keep coming.
 
         If it is not known when each beam left, set `in_order` false. The poses then span a time
         that holds the whole sweep, and is at most twice as long; `time` is its start.
         """
-        if self._laser is None:
+        if not (self._laser and self._problem.scan):
             raise InputError(f"the problem '{self._problem.name}' has no 'scan' section. Add one.")
-        poses, time = read_poses(pose, "a pose"), None if time is None else _read_time(time)
-        return self._laser.see(scan, poses, time, read_poses(mount, "mount")[0], mask, in_order)
+        poses, time = read_poses(pose, "a pose"), read_time(time)
+        scanner = scanner_at(self._laser, place := read_poses(mount, "mount")[0])
+        return self._laser.see(scan, poses, time, place, mask, in_order, scanner)
+
+    def track(
+        self, state: ArrayLike, time: float | None = None, odometry: ArrayLike | None = None
+    ) -> None:
+        """In place of `step`, while the plant is driven unguarded, as into a dock.
+
+        Nothing is guaranteed. At the next steps, a base with sensors may back off the way it came.
+        """
+        measured, time = self._read_state(state), read_time(time)
+        if not self._is_tracking:
+            self.reset(keep_scans=True)
+        self._is_tracking = True
+        if laser := self._laser:
+            own = [measured[index] for index in laser.scanning.pose]
+            laser.locate(own if odometry is None else read_poses(odometry, "odometry")[0], time)
+            laser.trail.extend(laser.pose)
 
     def step(
         self,
@@ -170,7 +210,7 @@ class SafetyFilter(Copyable):
         `guaranteed` then says whether the filter could have taken over at this state.
         """
         measured, (wanted, lack) = self._read_state(state), self._read_nominal(nominal)
-        time, scaling = None if time is None else _read_time(time), ""
+        time, scaling, self._is_tracking = read_time(time), "", False
         if self._laser:
             shield: Any = self._filter.lanes[0].gate.shield
             shield.odometry = None if odometry is None else read_poses(odometry, "odometry")[0]
@@ -214,13 +254,3 @@ class SafetyFilter(Copyable):
             names = ", ".join(self._problem.state_names)
             raise ValueError(f"a state is {self._frame.n} finite numbers ({names}), not {state!s}")
         return real
-
-
-def _read_time(time: float) -> float:
-    try:
-        seconds = float(time)
-    except (TypeError, ValueError, OverflowError):
-        seconds = math.nan
-    if not math.isfinite(seconds):
-        raise ValueError(f"a time is a finite number of seconds, not {time!s}")
-    return seconds

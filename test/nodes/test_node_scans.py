@@ -20,7 +20,7 @@ from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
 from uis_cbf_ros.nodes.demo.laser import scan_message
 from uis_cbf_ros.nodes.demo.processes import node_command
-from uis_cbf_ros.nodes.filter.scans import sweep_times
+from uis_cbf_ros.nodes.filter.feeds import sweep_times
 from uis_cbf_ros.simulation.room_runs import RoomRun, hostile_driver
 from uis_cbf_ros.simulation.rooms import random_room
 
@@ -119,15 +119,15 @@ def test_bad_scans_stop_it_and_are_named_until_a_good_one_comes(rig, scan_file, 
         "it is frozen": lambda m: setattr(m.header, "stamp", to_stamp(START)),
         "no stamp": lambda m: setattr(m.header, "stamp", to_stamp(0)),
         "clocks agree": lambda m: setattr(m.header, "stamp", to_stamp(stamp_of(m) + 60)),
-        "keep one scanner": lambda m: setattr(m.header, "frame_id", "rear"),
+        "a topic of its own": lambda m: setattr(m.header, "frame_id", "rear"),
     }
     for text, spoil in spoilers.items():
         guard.spoil = lambda message: setattr(message, "time_increment", 0.04 / 360)
-        assert hold(run, [0.2, 0], 0.5)[2][-1].u[0] == 0.2
+        assert hold(run, [0.2, 0], 0.8)[2][-1].u[0] == 0.2
         guard.spoil = spoil
         assert not hold(run, [0.2, 0], 0.6)[2][-1].u.any()
         guard.said(text)
-    guard.said("the scan is stale")
+    guard.said("the scan on /scan is stale")
     assert guard.reports[-1]["guaranteed"] == "false" and guard.reports[-1]["unusable_scans"]
 
 

@@ -1,25 +1,46 @@
-"""Makes a robot's laser, and tells its user why some space is unseen, and what would help."""
+"""Makes a robot's laser, and tells its user what is in the way, and what would help."""
 
 import cmath
 import math
 
 import numpy as np
 
+from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.drives.axis import Flight
 from uis_cbf_ros.core.drives.member import coupling_of
 from uis_cbf_ros.core.drives.monitor import figures_of
 from uis_cbf_ros.core.laser.constraint import Laser, Motion
-from uis_cbf_ros.core.laser.readings import reads
+from uis_cbf_ros.core.laser.readings import PATIENCE, reads
+from uis_cbf_ros.core.laser.scans import Sweep
+from uis_cbf_ros.core.laser.sources import Scanner
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS
+from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS, Scanning
+from uis_cbf_ros.propose.sensors.obstacles import Obstacles
 
 NEARBY = 0.05  # radians to each side of a place, and at least as wide as the thinnest obstacle
+# Of a base with only a map, whose stated errors are its localiser's and not its odometry's.
+ODOMETRY_NOISE, ODOMETRY_DRIFT = (0.002, 0.004), (0.02, 0.03)
 _READINGS = {"inf": "+inf", "nan": "NaN", "zero": "0", "above": "over range_max"}
 
 
 def new_laser(problem: Problem, motion: Motion, timeout: float) -> Laser:
     assert problem.scan is not None
-    return Laser(problem.scan, motion, problem.timing.period, timeout, why_unseen)
+    return Laser(problem.scan, motion, problem.timing.period, timeout, describe, problem.timing.age)
+
+
+def new_sight(problem: Problem, timeout: float) -> Laser:
+    """For the clouds and the range sensors of a base that has a map and no laser."""
+    assert problem.base and problem.map
+    body, timing, motion = problem.map, problem.timing, motion_of_drives(problem)
+    scanning = Scanning(
+        problem.base.pose, body.radius, body.footprint, ODOMETRY_NOISE, drift=ODOMETRY_DRIFT
+    )
+    # Without `odometry`, steps have the localiser's poses, whose noise must not pass for a jump.
+    x, y, yaw = (2 * problem.sensor_error[list(problem.base.pose)] / timing.period).tolist()
+    motion = motion._replace(
+        speed=motion.speed + math.hypot(x, y), turn_rate=motion.turn_rate + yaw
+    )
+    return Laser(scanning, motion, timing.period, timeout, describe, timing.age, scans=False)
 
 
 def motion_of_drives(problem: Problem) -> Motion:
@@ -32,13 +53,54 @@ def motion_of_drives(problem: Problem) -> Motion:
     return Motion(math.hypot(*speeds), turn_rate, way, reach.seconds)
 
 
-def why_unseen(laser: Laser, place: complex) -> str:
-    """By the newest scan's beams toward a place, which is in the odometry's frame."""
-    assert laser.last is not None
-    (sweep, readings, *_), scanning = laser.last, laser.scanning
-    offset, spacing = place - sweep.origin, abs(sweep.increment)
-    angles = sweep.first + sweep.increment * np.arange(len(sweep.ranges)) - cmath.phase(offset)
-    away = abs((angles + math.pi) % math.tau - math.pi)
+def describe(laser: Laser, index: int, where: str) -> str:
+    """One of the laser's discs, in its user's words."""
+    x, y, _, speed = laser.discs[index].tolist()
+    place, beyond = laser.pose.outward(complex(x, y)), index - len(laser.memory.discs)
+    for source in laser.others if beyond >= 0 else ():
+        if beyond < len(source.discs):
+            obstacle = f"an obstacle {_gap(laser, place):.2f} m {where}"
+            if isinstance(source, Obstacles) and source.ages[beyond] <= PATIENCE:
+                return f"{obstacle}, by the {source.what}"
+            return (
+                f"{obstacle}, by an earlier {source.what};"
+                " if it is gone, back off until the sensor sees there, or reset"
+            )
+        beyond -= len(source.discs)
+    hits = np.concatenate([each.last.readings.hits for each in laser.scanners if each.last])
+    near = 3 * laser.scanning.range_error + 0.1 * math.hypot(x, y)
+    if len(hits) and (away := abs(hits - place)).min() < near:
+        place = hits[away.argmin()]
+    elif index >= len(laser.memory.marks):
+        scanner = min(laser.scanners, key=lambda each: _unfitness(each, place))
+        whose = f" (the {scanner.what})" * (len(laser.scanners) > 1)
+        return f"unseen space {where}{whose}, {why_unseen(scanner, laser.scanning, place)}"
+    return f"an obstacle{' that may move' * bool(speed)} {_gap(laser, place):.2f} m {where}"
+
+
+def _gap(laser: Laser, place: complex) -> float:
+    return max(-float(laser.scanning.depth(np.array(laser.pose.inward(place)))), 0.0)
+
+
+def _angles_off(sweep: Sweep, place: complex) -> Array:
+    """Of each beam, from the direction of a place."""
+    angles = sweep.first + sweep.increment * np.arange(len(sweep.ranges))
+    return abs((angles - cmath.phase(place - sweep.origin) + math.pi) % math.tau - math.pi)
+
+
+def _unfitness(scanner: Scanner, place: complex) -> tuple[bool, float]:
+    """The nearest of the scanners that look toward a place should have seen it."""
+    assert scanner.last is not None
+    away = _angles_off(sweep := scanner.last.sweep, place)
+    looks_away = away.min() > abs(sweep.increment) or sweep.masked[away.argmin()]
+    return bool(looks_away), abs(place - sweep.origin)
+
+
+def why_unseen(scanner: Scanner, scanning: Scanning, place: complex) -> str:
+    """By its newest scan's beams toward a place, which is in the odometry's frame."""
+    assert scanner.last is not None
+    sweep, readings, _ = scanner.last
+    offset, spacing, away = place - sweep.origin, abs(sweep.increment), _angles_off(sweep, place)
     if away.min() > spacing:
         return "where the scanner does not look; drive forward or turn, so that it sees there"
     near = away <= max(NEARBY, spacing)
@@ -48,7 +110,7 @@ def why_unseen(laser: Laser, place: complex) -> str:
         return "out of the beams' reach"
     if sweep.masked[failed].any():
         return "behind scan_mask"
-    if laser.beams.blind[failed].any():
+    if scanner.beams.blind[failed].any():
         return "where beams give no return even from obstacles; clean the scanner, and reset"
     if readings.is_silent[failed].any():
         return (

@@ -11,7 +11,7 @@ from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.laser.constraint import Laser, Motion
 from uis_cbf_ros.core.laser.scans import Pose
-from uis_cbf_ros.propose.laser import why_unseen
+from uis_cbf_ros.propose.laser import describe
 from uis_cbf_ros.simulation.rooms import Room, Scan
 
 HALL, OPEN = Room.of_boxes([[[-6, 6], [-6, 6]]]), Room.of_boxes([[[-90, 90], [-90, 90]]])
@@ -125,7 +125,7 @@ def test_no_scan_from_before_a_jump_is_used(any_base, silence):
 
 def test_after_a_jump_only_a_robot_that_has_not_moved_keeps_its_start_clearance(scan_base):
     for way, is_clear in (0, True), (0.02, False):
-        laser = Laser(scan_base.problem.scan, Motion(0.5, 2, 0.3, 0.7), 0.05, 0.5, why_unseen)
+        laser = Laser(scan_base.problem.scan, Motion(0.5, 2, 0.3, 0.7), 0.05, 0.5, describe)
         for step, x in enumerate([0, way, 5, 5]):
             scan = FRONT.scan(HALL, np.zeros(3), step / 1000, np.random.default_rng(0))
             laser.see(scan, [Pose(x, 0, 0)], step / 20, Pose(*FRONT.mount))
@@ -136,7 +136,7 @@ def test_after_a_jump_only_a_robot_that_has_not_moved_keeps_its_start_clearance(
 def test_a_mover_that_crosses_the_seam_of_a_sweep_still_counts(any_base):
     """The first beams find it behind the seam, and the last ones find it gone past."""
     scanning = replace(any_base.problem.scan, obstacle_speed=1.2)
-    laser = Laser(scanning, Motion(0.5, 2, 0.3, 0.7), 0.1, 0.5, why_unseen)
+    laser = Laser(scanning, Motion(0.5, 2, 0.3, 0.7), 0.1, 0.5, describe)
     scanner = replace(ALL_ROUND, mount=(0, 0, math.pi), failures=0)
     at_rest_soon = Tube(np.zeros((1, 3, 2)), np.array([0.5]))
     for step, room in enumerate([HALL, with_post(HALL, 0.8, -0.06, 0.03), HALL, HALL]):

@@ -13,7 +13,7 @@ from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.core.laser.view import BEARING_ERROR, bearing
 from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.scanning import Scanning
-from uis_cbf_ros.propose.laser import why_unseen
+from uis_cbf_ros.propose.laser import describe
 from uis_cbf_ros.simulation import rooms
 
 PERIOD, WORST = 0.1, 1 - 1e-6
@@ -36,7 +36,7 @@ BODIES = {
 
 
 def new_laser(scanning):
-    return Laser(scanning, Motion(1.5, 4, 0.6, 0.5), PERIOD, 0.5, why_unseen)
+    return Laser(scanning, Motion(1.5, 4, 0.6, 0.5), PERIOD, 0.5, describe)
 
 
 def still(*pose):

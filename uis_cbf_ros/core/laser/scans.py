@@ -53,6 +53,9 @@ class Pose(NamedTuple):
         """From this pose's own frame. Points are complex numbers, x + iy."""
         return self.place + points * cmath.rect(1, self.yaw)
 
+    def inward(self, points: Any) -> Any:
+        return (points - self.place) * cmath.rect(1, -self.yaw)
+
     def turn_to(self, other: "Pose") -> float:
         return math.remainder(other.yaw - self.yaw, math.tau)
 
@@ -98,6 +101,18 @@ def read_poses(given: ArrayLike, name: str) -> list[Pose]:
     if poses.shape[-1:] != (3,) or not poses.size or not np.isfinite(poses).all():
         raise ValueError(f"{name} is three finite numbers (x, y, yaw), not {given!s}")
     return [Pose(*pose) for pose in poses.reshape(-1, 3).tolist()]
+
+
+def read_time(time: float | None) -> float | None:
+    if time is None:
+        return None
+    try:
+        seconds = float(time)
+    except (TypeError, ValueError, OverflowError):
+        seconds = math.nan
+    if not math.isfinite(seconds):
+        raise ValueError(f"a time is a finite number of seconds, not {time!s}")
+    return seconds
 
 
 def check_size(count: int) -> None:

@@ -1,82 +1,51 @@
-"""The topic `scan`: each one goes to the filter, with the odometry's poses during its sweep."""
+"""A base's lasers, point clouds and range sensors, and when each is read."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+from collections import deque
+from typing import TYPE_CHECKING
 
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.errors import InputError
-from uis_cbf_ros.core.laser.scans import UnusableScanError, check_size
+from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.problem.problem import Problem
-from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant, stamp_of
-from uis_cbf_ros.nodes.common.faults import Fault, Report
+from uis_cbf_ros.nodes.common.clock import Instant
+from uis_cbf_ros.nodes.common.faults import Report
 from uis_cbf_ros.nodes.common.host import Host
-from uis_cbf_ros.nodes.common.parameters import Parameters
-from uis_cbf_ros.nodes.common.poses import PlanarPose
-from uis_cbf_ros.nodes.common.sources.localisation import frame_of
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.common.state_reader import StateReader
-from uis_cbf_ros.reading.messages import quote
+from uis_cbf_ros.nodes.filter.feeds import CloudFeed, Feed, LaserFeed, Surroundings
+from uis_cbf_ros.nodes.filter.sensor_settings import ScanSettings
+from uis_cbf_ros.propose.sensors.cloud_layout import MOST_POINTS
+from uis_cbf_ros.reading.poses import PlanarPose
 
 if TYPE_CHECKING:
     from uis_cbf_ros.nodes.filter.settings import FilterSettings
 
+__all__ = ["ScanReader", "ScanSettings", "check_sources"]
+
 _QUEUE_DEPTH = 2
-_MOST_WAITING = 64
-_SWEEP_POSES = 9
-# When a sweep starts, in its own durations after the stamp, and whether it runs through the array.
-_SWEEPS = {
-    "forward": (0, 1),
-    "backward": (0, -1),
-    "forward_before": (-1, 1),
-    "backward_before": (-1, -1),
-}
-
-
-@dataclass(frozen=True)
-class ScanSettings:
-    pose: list[float] | None
-    mask: list[tuple[float, float]]
-    timeout: float
-    sweep: str
-
-    @classmethod
-    def from_parameters(cls, parameters: Parameters) -> "ScanSettings":
-        return cls(
-            parameters.numbers("scan_pose", "the scanner's on the robot", PlanarPose._fields),
-            parameters.pairs("scan_mask", "from and to, of the angles that hit the robot"),
-            parameters.positive(
-                "scan_timeout", "seconds without a usable scan until it brakes", 0.5
-            ),
-            parameters.choice("scan_sweep", "when each beam left", ["unknown", *_SWEEPS]),
-        )
-
-    def remarks(self, problem: Problem) -> list[str]:
-        """On settings that have no effect."""
-        is_unused = not problem.scan and (self.pose or self.mask)
-        return ["no scan is read, as the problem has no section scan"] if is_unused else []
+_POINTS_A_SECOND = 3e7  # of `period` plus `delay`: half of what the benchmark asks for
+_LEAST_LEEWAY, _MOST_LEEWAY = 0.06, 0.11  # seconds; a simulator's scan may come before its clock
 
 
 def check_sources(problem: Problem, odometry: OdometrySource | None) -> None:
-    if problem.scan is None:
-        return
-    if odometry is None or tuple(map(odometry.index_of, PlanarPose._fields)) != problem.scan.pose:
-        names = ", ".join(problem.state_names[index] for index in problem.scan.pose)
+    if problem.scan is not None:
+        _check_odometry(problem, problem.scan.pose, odometry)
+
+
+def _check_odometry(
+    problem: Problem, pose: tuple[int, int, int], odometry: OdometrySource | None
+) -> None:
+    if odometry is None or tuple(map(odometry.index_of, PlanarPose._fields)) != pose:
+        names = ", ".join(problem.state_names[index] for index in pose)
         raise InputError(
-            f"scans are placed by the odometry, so state_sources must give {names} "
-            "as odom/x, odom/y and odom/yaw; `uis-cbf new base --scan` writes such a file"
+            f"what a sensor sees is placed by the odometry, so state_sources must give {names} "
+            "as odom/x, odom/y and odom/yaw; `uis-cbf new base` writes such a file"
         )
 
 
-def sweep_times(stamp: float, duration: float, kind: str) -> tuple[float, float]:
-    """The earliest and the latest that a beam can have left. Some drivers stamp after the sweep."""
-    if kind not in _SWEEPS:
-        return stamp - duration, stamp + duration
-    start = stamp + _SWEEPS[kind][0] * duration
-    return start, start + duration
-
-
 class ScanReader:
-    """A scan waits until the odometry has reached the time of its last beam."""
+    """Scans and ranges are read before a state is answered, and clouds just after."""
 
     def __init__(
         self,
@@ -86,16 +55,39 @@ class ScanReader:
         safety: SafetyFilter,
         report: Report,
     ) -> None:
-        assert settings.states.odometry  # by `check_sources`
-        self.inbox = host.subscribe("sensor_msgs/msg/LaserScan", "scan", _QUEUE_DEPTH)
-        self._settings, self._odometry = settings.scans, settings.states.odometry
-        self._safety, self._report = safety, report
-        self._waiting: list[tuple[Any, float, float]] = []  # with the times of both ends
-        self._frame: str | None = None
+        problem, sensors = settings.certificate.problem, settings.scans
+        if not (body := problem.scan or problem.base):
+            raise InputError(
+                "cloud_topics and range_topics need a base, as `uis-cbf new base` writes it"
+            )
+        _check_odometry(problem, body.pose, odometry := settings.states.odometry)
+        assert odometry
+        leeway = min(max(1.2 * problem.timing.period, _LEAST_LEEWAY), _MOST_LEEWAY)
+        around = Surroundings(odometry, states.transforms, report, leeway)
+        self._odometry, self._most_points = odometry, most_points(problem)
+        self._feeds: list[Feed] = []
+        self._clouds = deque[CloudFeed]()
+        for sensor in sensors.lasers if problem.scan else ():
+            inbox = host.subscribe("sensor_msgs/msg/LaserScan", sensor.topic, _QUEUE_DEPTH)
+            source = safety.add_source(inbox.topic, "laser", sensor.timeout)
+            self._feeds.append(LaserFeed(inbox, source, sensor, around))
+        for sensor in sensors.ranges:
+            inbox = host.subscribe("sensor_msgs/msg/Range", sensor.topic, _QUEUE_DEPTH)
+            source = safety.add_source(inbox.topic, "range", sensor.timeout, sensors.heights)
+            self._feeds.append(Feed(inbox, source, sensor, around))
+        for sensor in sensors.clouds:
+            kind = "sensor_msgs/msg/PointCloud2"
+            inbox = host.subscribe(kind, sensor.topic, 1, raw=True, wakes=False)
+            source = safety.add_source(inbox.topic, "cloud", sensor.timeout, sensors.heights)
+            self._clouds.append(CloudFeed(inbox, source, sensor, around, self._most_points))
+        self.laser: Laser = source.laser
+        self._newest: tuple[float, Instant] | None = None  # the odometry's stamp, and its arrival
+        self._has_spare_time = False
 
     @staticmethod
     def is_needed(settings: "FilterSettings") -> bool:
-        return settings.certificate.problem.scan is not None
+        sensors = settings.scans
+        return bool(settings.certificate.problem.scan or sensors.clouds or sensors.ranges)
 
     @property
     def robot_pose(self) -> PlanarPose:
@@ -104,63 +96,44 @@ class ScanReader:
 
     def forget(self) -> None:
         """Time has jumped back."""
-        self._waiting = []
+        self._newest = None
+        for feed in *self._feeds, *self._clouds:
+            feed.forget()
+
+    def receive(self, now: Instant) -> None:
+        poses = self._odometry.history.poses
+        if poses and not (self._newest and self._newest[0] == poses[-1][0]):
+            self._newest, self._has_spare_time = (poses[-1][0], now), True
+        for feed in self._feeds:
+            if self._newest:
+                feed.receive(self._present(now))
+                feed.pass_on()
+            else:
+                feed.inbox.take()  # nothing tells where it was taken
 
     def use_spare_time(self, now: Instant) -> None:
-        """Once in each turn, when no command is waiting to go out."""
+        """Once for each state, as the next is then farthest off. Large clouds take turns."""
+        points = 0 if self._has_spare_time else math.inf
+        self._has_spare_time = False
+        for _ in range(len(self._clouds)):
+            if points >= self._most_points / 3:
+                break
+            self._clouds.rotate()
+            self._clouds[0].receive(self._present(now))
+            if (cloud := self._clouds[0].pass_on()) is not None:
+                points += int(cloud.height) * int(cloud.width)
 
     def do_chores(self, now: Instant) -> None:
         """About 20 times a second, whether or not anything has come."""
 
-    def receive(self, now: Instant) -> None:
-        """Of several that are due, only the newest is taken in."""
-        for message in self.inbox.take():
-            try:
-                self._waiting = [*self._waiting[-_MOST_WAITING:], (message, *self._times(message))]
-            except UnusableScanError as error:
-                self._refuse(str(error))
-        if not (self._waiting and self._odometry.history.poses):
-            return
-        reached, waiting = self._odometry.history.poses[-1][0] + ROUNDING, self._waiting
-        self._waiting = [
-            each for each in waiting if reached < each[2] <= reached + self._settings.timeout
-        ]
-        if due := [each for each in waiting if each[2] <= reached]:
-            self._refuse(self._take_in(*due[-1]))
-        elif len(self._waiting) < len(waiting):
-            self._refuse("its stamp is far ahead of the odometry's; check that the clocks agree")
+    def _present(self, now: Instant) -> float:
+        """By the node's clock or the odometry's, whichever is ahead. Sensors may share either."""
+        if self._newest is None:
+            return now.ros
+        stamp, arrived = self._newest
+        return max(now.ros, stamp + now.plant_time_since(arrived))
 
-    def _times(self, message: Any) -> tuple[float, float]:
-        check_size(count := len(message.ranges))
-        if (stamp := stamp_of(message)) is None:
-            raise UnusableScanError("it has no stamp, so its age is unknown")
-        sweep = message.time_increment * (count - 1)
-        if not abs(sweep) < self._settings.timeout:
-            raise UnusableScanError(f"by its time_increment, a sweep takes {sweep:.3g} s")
-        return sweep_times(stamp, abs(sweep), self._settings.sweep)
 
-    def _take_in(self, message: Any, start: float, end: float) -> str:
-        frame, robot, history = (
-            frame_of(message),
-            self._odometry.robot_frame,
-            self._odometry.history,
-        )
-        if self._settings.pose is None and frame != robot.lstrip("/"):
-            return f"its frame {quote(frame)} is not the odometry's {quote(robot)}; set scan_pose"
-        if self._frame not in (None, frame):
-            return f"its frame {quote(frame)} is not {quote(self._frame or '')}; keep one scanner"
-        count, newest = _SWEEP_POSES if end > start else 1, history.poses[-1][0]
-        times = (start + (end - start) * k / (_SWEEP_POSES - 1) for k in range(count))
-        poses = [pose for time in times if (pose := history.at(min(time, newest)))]
-        if len(poses) < count:
-            return "it is older than the odometry that this node has seen"
-        self._frame, mount = frame, self._settings.pose or PlanarPose()
-        _, order = _SWEEPS.get(self._settings.sweep, (0, 0))
-        poses = poses[:: order or 1]
-        return self._safety.see(message, poses, start, mount, self._settings.mask, bool(order))
-
-    def _refuse(self, reason: str) -> None:
-        if reason:
-            self._report(
-                Fault.UNUSABLE_SCAN, f"a scan on {self.inbox.topic} is of no use: {reason}"
-            )
+def most_points(problem: Problem) -> int:
+    """In one cloud. A larger one could hold up the next command for longer than `delay`."""
+    return min(MOST_POINTS, round(_POINTS_A_SECOND * problem.timing.age))

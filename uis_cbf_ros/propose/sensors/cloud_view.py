@@ -1,0 +1,108 @@
+"""Where a cloud's sensor can see. No message says so, so it is learnt from the returns.
+
+Directions are from the sensor, along the robot's axes: a column for each bearing, and a row for
+each *rise*, the sine of the elevation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
+from uis_cbf_ros.core.laser.view import bearing
+from uis_cbf_ros.propose.sensors.cloud_layout import Points
+
+BEARINGS, RISES = 120, 60
+HIDDEN, OUT_OF_VIEW, IN_VIEW, LOOKED_THROUGH = range(4)
+SAMPLE = 15_000  # points of a cloud that show its view
+INVALID = 0.05  # metres; some drivers put the points that failed at the sensor
+LONGEST_BLIND_RANGE = 1.0  # metres, of common depth cameras and lidars
+ASKEW = 1.5  # a camera's least depth is so much longer a range in its corners
+DOUBT, BEHIND = 0.03, 0.1  # metres about a place, and by which a return is another thing's
+
+
+class View(NamedTuple):
+    bounds: Array  # (BEARINGS, 2): the lowest and the highest rise that ever had a return
+    nearest: Array  # (BEARINGS, RISES): the shortest return ever,
+    farthest: Array  # and the longest of the newest cloud; 0 for none, and inf for the floor
+
+    @classmethod
+    def empty(cls) -> "View":
+        bounds, shape = np.tile([math.inf, -math.inf], (BEARINGS, 1)), (BEARINGS, RISES)
+        return cls(bounds, np.full(shape, math.inf), np.zeros(shape))
+
+    def steadiest_slope(self) -> float:
+        """What lies in this direction stays in view longest as the robot nears it."""
+        low, high = float(self.bounds[:, 0].min()), float(self.bounds[:, 1].max())
+        if low > high:
+            return 0.0
+        rise = min(max(0.0, 0.75 * low + 0.25 * high), 0.25 * low + 0.75 * high)
+        return rise / math.sqrt(1.01 - rise * rise)
+
+
+@compiled
+def learn(points: Points, mount: Array, floor: float, first: int, stride: int, view: View) -> None:
+    """From every `stride`th point."""
+    for k in range(first, points.height * points.width, stride):
+        at = k // points.width * points.row_step + k % points.width * points.point_step
+        a, b, c = coordinates(points, at)
+        x, y, z = turned(mount, 0, a, b, c), turned(mount, 1, a, b, c), turned(mount, 2, a, b, c)
+        distance = math.sqrt(x * x + y * y + z * z)
+        if INVALID < distance < math.inf:
+            rise, bounds = z / distance, view.bounds
+            column, row = _bin(x, y, rise)
+            bounds[column, 0] = min(bounds[column, 0], rise)
+            bounds[column, 1] = max(bounds[column, 1], rise)
+            view.nearest[column, row] = min(view.nearest[column, row], distance)
+            distance = math.inf if z + mount[2, 3] < floor else distance
+            view.farthest[column, row] = max(view.farthest[column, row], distance)
+
+
+@large_part
+def visibility(view: View, least: float, x: float, y: float, z: float) -> int:
+    """Of a place. `least` is the shortest return ever, or inf if the sensor's place is unknown."""
+    distance = math.sqrt(x * x + y * y + z * z) + 1e-9
+    rise = z / distance
+    column, row = _bin(x, y, rise)
+    if 0 < view.farthest[column, row] < distance - BEHIND:
+        return HIDDEN
+    margin = DOUBT / distance
+    for aside in range(-1, 2):
+        each = (column + aside) % BEARINGS
+        low, high = view.bounds[each, 0], view.bounds[each, 1]
+        # What passes an edge toward the level is getting farther, and is seen again on nearing it.
+        if low > high or not min(low + margin, -1e-3) <= rise <= max(high - margin, 1e-3):
+            return OUT_OF_VIEW
+    beyond, shown = math.inf, 0.0
+    for near in range(9):
+        each, level = (
+            (column - 1 + near // 3) % BEARINGS,
+            min(max(row - 1 + near % 3, 0), RISES - 1),
+        )
+        beyond = min(beyond, view.farthest[each, level])
+        shown = max(shown, view.nearest[each, level])
+    is_passed = beyond > distance + BEHIND
+    assumed = min(LONGEST_BLIND_RANGE, least * (1.0 if is_passed else ASKEW))
+    blind_range = min(shown, assumed) if least < math.inf else shown
+    if distance < blind_range + DOUBT:
+        return OUT_OF_VIEW
+    return LOOKED_THROUGH if is_passed else IN_VIEW
+
+
+@compiled_part
+def coordinates(points: Points, at: int) -> tuple[float, float, float]:
+    floats = points.floats
+    return floats[at + points.x], floats[at + points.y], floats[at + points.z]
+
+
+@compiled_part
+def turned(matrix: Array, axis: int, a: float, b: float, c: float) -> float:
+    return matrix[axis, 0] * a + matrix[axis, 1] * b + matrix[axis, 2] * c
+
+
+@compiled_part
+def _bin(x: float, y: float, rise: float) -> tuple[int, int]:
+    column = int((bearing(complex(x, y)) / math.tau + 1) * BEARINGS) % BEARINGS
+    return column, min(int((rise + 1) / 2 * RISES), RISES - 1)
