@@ -5,7 +5,7 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-from uis_cbf_ros.cli.new_robot import given_figures, say_next
+from uis_cbf_ros.cli.new_robot import given_figures, require_without_bag, say_next
 from uis_cbf_ros.cli.terminal import complain, say
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.bodies import LONGEST
@@ -30,6 +30,7 @@ FEW_POSES = 0.1  # a free share below this suggests a mistake
 
 
 def new_arm(options: Namespace) -> None:
+    require_without_bag(options, [])
     _refuse_idle_options(options)
     urdf = Document(options.urdf, options.package_path)
     joints = read_joints(urdf)
@@ -44,7 +45,14 @@ def new_arm(options: Namespace) -> None:
     if both := [joint.name for joint in picked if joint.name in fixed]:
         raise InputError(f"{quote(both[0])} is in both --joints and --fixed. Keep it in one.")
     joints = picked if options.given_order else sorted(picked, key=joints.index)
-    arm, collisions = ArmOptions(**given_figures(options, ArmOptions)), None
+    is_reordered, measured, collisions = joints != picked, None, None
+    if options.bag:
+        from uis_cbf_ros.cli.from_bag import measure_arm
+
+        measured, joints, arm = measure_arm(options, joints)
+        _refuse_idle_options(options)
+    else:
+        arm = ArmOptions(**given_figures(options, ArmOptions))
     if options.collisions:
         ranges = {joint.name: (joint.lower, joint.upper) for joint in completed(joints, arm)}
         errors = list(map(arm.error_at_rest, joints))
@@ -52,11 +60,13 @@ def new_arm(options: Namespace) -> None:
             urdf, ranges, errors, fixed, options.srdf, options.scene, _warn
         )
     timing = Timing(options.period, options.delay)
-    geometry = (collisions.bodies, collisions.root) if collisions else ()
-    write_arm(options.output, joints, timing, arm, *geometry)
+    bodies, root = (collisions.bodies, collisions.root) if collisions else (None, "")
+    write_arm(options.output, joints, timing, arm, bodies, root, measured and measured.parameters)
+    if measured:
+        measured.report(options)
     for sentence in unused_figures(joints, arm):
         _warn(sentence)
-    if joints != picked:
+    if is_reordered:
         complain(
             "The order of --joints has no effect, and the URDF's is another. If the controller has"
             " yours, the filter would guard the wrong joints: add --given-order."
@@ -66,15 +76,17 @@ def new_arm(options: Namespace) -> None:
         *(_on_bodies(collisions) if collisions else ()),
     ]:
         say(printable(line))
-    say_next(options.output, "arm.npz", f"-r command:=forward_{arm.commands}_controller/commands")
+    topic = measured.command_topic if measured else f"forward_{arm.commands}_controller/commands"
+    say_next(options, "arm.npz", {"command": topic}, measured)
 
 
 def _refuse_idle_options(options: Namespace) -> None:
     takes_positions = options.commands == "position"
+    is_open = bool(options.bag and not options.commands)  # until the recording has been read
     for name, has_effect, remedy in (
         ("given_order", options.joints, "Add --joints, in the controller's order"),
         ("cap", options.max_speed or options.acceleration, "Add --max-speed or --acceleration"),
-        ("tracking_error", takes_positions, "Add --commands position"),
+        ("tracking_error", takes_positions or is_open, "Add --commands position"),
         ("gain_error", not takes_positions, "It is for velocity commands: leave it out"),
         *((name, options.collisions, "Add --collisions") for name in ("srdf", "scene", "fixed")),
     ):

@@ -7,7 +7,9 @@ from uis_cbf_ros.cli.option_types import file_name, folder, positive, size
 
 
 def add_base_options(add: Any) -> None:
-    need = partial(add, type=positive, required=True)
+    figure = partial(add, type=positive)
+    _add_bag(add, "odometry")
+    add("--scan-topic", action="append", metavar="TOPIC", help="a laser's; may be repeated")
     add(
         "--radius",
         type=positive,
@@ -15,10 +17,10 @@ def add_base_options(add: Any) -> None:
         help="m: a disc about the odometry's origin holds the robot",
     )
     add("--footprint", metavar="POLYGON", help='in its place, as in nav2: "[[0.3, 0.2], ...]"')
-    need("--max-speed", metavar="V", help="m/s")
-    need("--max-turn", metavar="W", help="rad/s")
-    need("--acceleration", metavar="A", help="m/s^2 that it surely reaches, in braking too")
-    need("--turn-acceleration", metavar="B", help="rad/s^2, likewise")
+    figure("--max-speed", metavar="V", help="m/s")
+    figure("--max-turn", metavar="W", help="rad/s")
+    figure("--acceleration", metavar="A", help="m/s^2 that it surely reaches, in braking too")
+    figure("--turn-acceleration", metavar="B", help="rad/s^2, likewise")
     maps = "a nav2 map's YAML file, and any keep-out masks"
     add("--map", type=file_name, nargs="+", action="extend", default=[], metavar="FILE", help=maps)
     add("--scan", action="store_true", help="stay within what a LaserScan shows to be free")
@@ -59,6 +61,7 @@ def add_base_options(add: Any) -> None:
 
 def add_arm_options(add: Any) -> None:
     add("--urdf", type=file_name, required=True, metavar="FILE", help="a URDF or xacro file")
+    _add_bag(add, "joint states")
     limits = "MoveIt's joint_limits.yaml; may be repeated"
     add("--limits", type=file_name, action="append", default=[], metavar="FILE", help=limits)
     add("--acceleration", type=positive, metavar="A", help="for joints whose files state none")
@@ -82,11 +85,17 @@ def add_arm_options(add: Any) -> None:
     many("--fixed", metavar="JOINT=VALUE", help="an unfiltered joint that stands there")
 
 
+def _add_bag(add: Any, states: str) -> None:
+    bag = "a recording, which gives each figure that no option does (extra: bags)"
+    add("--bag", type=folder, metavar="PATH", help=bag)
+    add("--state-topic", metavar="TOPIC", help=f"the recording's {states}, if it has several")
+    add("--command-topic", metavar="TOPIC", help="likewise, the commands that the robot followed")
+
+
 def _add_loop(add: Any, lag: str) -> None:
-    need = partial(add, required=True, metavar="S")
-    need("--period", type=positive, help="the longest gap between two measurements")
-    need("--delay", type=size, help="the longest time from one until its command acts")
-    need("-o", "--output", type=folder, metavar="FOLDER", help="where the files go")
+    add("--period", type=positive, metavar="S", help="the longest gap between two measurements")
+    add("--delay", type=size, metavar="S", help="the longest time from one until its command acts")
+    add("-o", "--output", type=folder, required=True, metavar="FOLDER", help="where the files go")
     add(
         "--lag",
         type=positive,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.reading.archive import packed
 from uis_cbf_ros.reading.arm_sections import body_arrays
 from uis_cbf_ros.reading.messages import quote, shorten, suggest
+from uis_cbf_ros.reading.problem import Problem
 from uis_cbf_ros.robots import files
 from uis_cbf_ros.robots.joint import COMMANDED, Joint
 
@@ -21,6 +22,7 @@ BODIES = "bodies.npz"
 LAGS = {"velocity": 0.05, "position": 0.1}  # seconds; a joint's controller is seldom slower
 # Of position, speed and tracking. A 12-bit encoder resolves 0.0015 rad, and a hobby servo sags.
 ANGULAR_ERRORS, LINEAR_ERRORS = (0.002, 0.02, 0.02), (0.0005, 0.005, 0.002)
+ERROR_NAMES = "position_error", "speed_error", "tracking_error"
 HEADROOM = 1.5  # times the greatest speed: its bounds are limits, and no command should meet them
 TURNS = 16  # that an endless joint may make each way, if it takes positions
 SILENT_PERIODS, SHORTEST_SILENCE = 4, 0.1  # after which a nominal command is stale; in seconds
@@ -62,11 +64,13 @@ class ArmOptions:
     commands: str = "velocity"
     gain_error: float = 0.05
     tracking_error: float | None = None
+    angular_errors: Sequence[float] = ANGULAR_ERRORS  # for those of the three that are None
+    linear_errors: Sequence[float] = LINEAR_ERRORS
 
     def errors(self, joint: Joint) -> list[float]:
         """Of its position, its speed and its tracking."""
-        given = self.position_error, self.speed_error, self.tracking_error
-        usual = LINEAR_ERRORS if joint.kind == "prismatic" else ANGULAR_ERRORS
+        given = [getattr(self, name) for name in ERROR_NAMES]
+        usual = self.linear_errors if joint.kind == "prismatic" else self.angular_errors
         return [b if a is None else a for a, b in zip(given, usual, strict=True)]
 
     def error_at_rest(self, joint: Joint) -> float:
@@ -102,20 +106,27 @@ def write_arm(
     options: ArmOptions,
     bodies: Bodies | None = None,
     root_link: str = "",
+    parameters: Mapping[str, Any] | None = None,
 ) -> None:
     joints = completed(joints, options)
     if bodies:
         bodies = replace(bodies, joints=tuple(f"q_{label}" for label in _labels(joints)))
-    sections = _plant(joints, options) | {
-        "timing": {"period": timing.period, "delay": timing.delay}
-    }
+    sections = _plant(joints, timing, options)
     problem = files.document(sections | ({"bodies": BODIES} if bodies else {}), _COMMENTS)
     files.check_problem(problem, bodies)
     frame = {"frame": root_link} if root_link else {}
-    own = files.document(_parameters(joints, timing, options) | frame, _PARAMETER_COMMENTS)
+    settings = _parameters(joints, timing, options) | frame | dict(parameters or {})
+    own = files.document(settings, _PARAMETER_COMMENTS)
     texts = {files.PROBLEM: problem, files.PARAMETERS: files.parameter_file(own, timing)}
     geometry = {BODIES: packed(folder / BODIES, body_arrays(bodies))} if bodies else {}
     files.write_new(folder, {**texts, **geometry})
+
+
+def bare_problem(joints: Sequence[Joint], timing: Timing, options: ArmOptions) -> Problem:
+    """Without the bodies."""
+    return files.check_problem(
+        files.document(_plant(completed(joints, options), timing, options), {})
+    )
 
 
 def unused_figures(joints: Sequence[Joint], options: ArmOptions) -> Iterator[str]:
@@ -154,15 +165,20 @@ def _split(text: str, known: dict[str, str]) -> list[str]:
     return [text] if text in known else list(filter(None, re.split(r"[,\s]+", text)))
 
 
-def completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
+def with_options(joint: Joint, options: ArmOptions) -> Joint:
     """With the options' speed and acceleration where those apply."""
-
-    def filled(joint: Joint, limit: str, given: float | None) -> Joint:
-        is_wanted = options.cap or math.isinf(getattr(joint, limit))
-        return joint.slowed(limit, getattr(joint, f"{limit}_ceiling"), given if is_wanted else None)
-
     for limit, option in _STAND_INS.items():
-        joints = [filled(joint, limit, getattr(options, option)) for joint in joints]
+        given = (
+            getattr(options, option) if options.cap or math.isinf(getattr(joint, limit)) else None
+        )
+        joint = joint.slowed(limit, getattr(joint, f"{limit}_ceiling"), given)
+    return joint
+
+
+def completed(joints: Sequence[Joint], options: ArmOptions) -> list[Joint]:
+    """As `with_options`, but each must then have both limits, and room to move."""
+    joints = [with_options(joint, options) for joint in joints]
+    for limit, option in _STAND_INS.items():
         if lacking := [joint for joint in joints if math.isinf(getattr(joint, limit))]:
             raise InputError(
                 f"no {limit} is stated for {_listed(lacking)}. Give {_flag(option)}, or"
@@ -191,7 +207,7 @@ def _check_range(joint: Joint, error: float) -> None:
         )
 
 
-def _plant(joints: Sequence[Joint], options: ArmOptions) -> dict[str, Any]:
+def _plant(joints: Sequence[Joint], timing: Timing, options: ArmOptions) -> dict[str, Any]:
     keys = "states", "periodic", "inputs", "drives", "servos", "sensor_error"
     plant: dict[str, Any] = {key: [] if key == "periodic" else {} for key in keys}
     for joint, label in zip(joints, _labels(joints), strict=True):
@@ -219,6 +235,7 @@ def _plant(joints: Sequence[Joint], options: ArmOptions) -> dict[str, Any]:
         )
         figures["gain_error"] = options.gain_error
         plant["drives"][command] = {"speed": v, "position": q, **figures}
+    plant["timing"] = {"period": timing.period, "delay": timing.delay}
     return {"name": "arm", **{key: value for key, value in plant.items() if value}}
 
 

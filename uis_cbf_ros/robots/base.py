@@ -43,12 +43,12 @@ _DRIVE_COMMENTS = {
     },
 }
 _PARAMETER_COMMENTS = {
-    "frame": "The map's frame. If the odometry has another, the topic `pose` places the robot.",
-    "scan_timeout": "The scanner's x, y and yaw on the robot. Needed unless scans come in the"
-    " odometry's child frame.\nscan_pose: [0.0, 0.0, 0.0]\n"
-    "Beams that hit the robot itself: from and to, in the scan's own angles, for each sector.\n"
-    "scan_mask: [2.9, -2.9]\nSeconds without a usable scan until the robot brakes.",
-    "command_type": "twist for Twist, or twist_stamped for TwistStamped, on both command topics.",
+    "frame": "The map's frame. If the odometry has another, tf or `pose` places the robot.",
+    "scan_timeout": "Seconds without a usable scan until the robot brakes.",
+    "scan_pose": "The scanner's x, y and yaw on the robot. It is needed only without tf.",
+    "scan_mask": "Beams that hit the robot: from and to, in the scan's angles, for each sector.",
+    "command_type": "twist for Twist, or twist_stamped for TwistStamped, as the driver takes it.\n"
+    "If nominal_command has the other type, add nominal_type.",
 }
 
 

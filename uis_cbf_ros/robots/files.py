@@ -1,7 +1,7 @@
 """The two files that `uis-cbf new` writes, and the YAML in them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from uis_cbf_ros.core.problem.bodies import Bodies
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.reading.problem import Problem
 
-PROBLEM, PARAMETERS = "problem.yaml", "filter.yaml"
+PROBLEM, PARAMETERS, PICTURE = "problem.yaml", "filter.yaml", "recording.png"
 TIMEOUT_PERIODS = 5  # a few lost messages should not stop the robot
 SHORTEST_TIMEOUT = 0.1  # seconds; nor should a pause of the operating system
 
@@ -40,17 +40,27 @@ def parameter_file(own: str, timing: Timing) -> str:
     return head + "".join(f"    {line}\n" for line in lines)
 
 
-def check_problem(text: str, bodies: Bodies | None = None) -> None:
-    Problem.parse(
+def check_problem(text: str, bodies: Bodies | None = None) -> Problem:
+    return Problem.parse(
         text, "the problem that these options give", maps=() if bodies else Path(), bodies=bodies
     )
 
 
-def write_new(folder: Path, texts: Mapping[str, str | bytes]) -> None:
-    """Write all of the files or none, and none over another."""
-    for name in texts:
+def relative_topic(topic: str, namespace: str) -> str:
+    """As a node in that namespace names it."""
+    inside = f"/{namespace}/" if namespace else "/"
+    return f"/{topic.lstrip('/')}".removeprefix(inside)
+
+
+def refuse_existing(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
         if os.path.lexists(folder / name):
             raise InputError(f"{folder / name} exists. Move it away, or give another folder to -o.")
+
+
+def write_new(folder: Path, texts: Mapping[str, str | bytes]) -> None:
+    """Write all of the files or none, and none over another."""
+    refuse_existing(folder, texts)
     written = []
     try:
         folder.mkdir(parents=True, exist_ok=True)

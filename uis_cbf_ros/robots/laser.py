@@ -3,13 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS, Scanning
+from uis_cbf_ros.robots import files
 
 DRIFT = 0.02, 0.03
 NOISE: dict[str, Any] = {"position_error": 0.002, "heading_error": 0.004}  # on top of the drift
+SCAN_TIMEOUT = 0.5  # seconds
+
+
+class Scanner(NamedTuple):
+    """What the node must know of one laser."""
+
+    topic: str
+    pose: Sequence[float] | None
+    mask: Sequence[tuple[float, float]]
+    timeout: float
 
 
 @dataclass(frozen=True)
@@ -22,12 +33,27 @@ class LaserFigures:
     mover_speed: float = 0.0
     start_clearance: float | None = None
     no_return: Sequence[str] = ("inf",)  # or "none"
+    odometry_error: Sequence[float] | None = None  # where a recording has shown it
 
     def __post_init__(self) -> None:
         if self.obstacle_speed and self.mover_speed:
             raise InputError("--obstacle-speed lets everything move. Leave out --mover-speed.")
         if "none" in self.no_return and len(set(self.no_return)) > 1:
             raise InputError("--no-return none cannot go with another word. Leave one out.")
+
+
+def scanner_parameters(scanners: Sequence[Scanner], namespace: str) -> dict[str, Any]:
+    """For a node in that namespace."""
+    topics = [files.relative_topic(scanner.topic, namespace) for scanner in scanners]
+    parameters: dict[str, Any] = {} if topics == ["scan"] else {"scan_topics": topics}
+    parameters["scan_timeout"] = max(scanner.timeout for scanner in scanners)
+    if all(scanner.pose for scanner in scanners):
+        parameters["scan_pose"] = [part for scanner in scanners for part in scanner.pose or ()]
+    for topic, scanner in zip(topics, scanners, strict=True):
+        name = f"{topic.lstrip('/').replace('/', '_')}.mask" if len(topics) > 1 else "scan_mask"
+        if scanner.mask:
+            parameters[name] = [end for sector in scanner.mask for end in sector]
+    return parameters
 
 
 def scan_section(
@@ -43,7 +69,7 @@ def scan_section(
         "pose": ["x", "y", "yaw"],
         **({} if radius is None else {"radius": radius}),
         "drift": list(drift),
-        "odometry_error": list(noise),
+        "odometry_error": list(laser.odometry_error or noise),
         "range_error": laser.range_error,
         "thinnest": laser.thinnest,
         "no_return": [word for word in NO_RETURN_WORDS if word in laser.no_return],

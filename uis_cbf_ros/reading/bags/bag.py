@@ -24,6 +24,10 @@ class Topic(NamedTuple):
     type: str  # as in "nav_msgs/msg/Odometry", for ROS 1 too
     count: int  # type: ignore[assignment]
 
+    @property
+    def namespace(self) -> str:
+        return self.name.rpartition("/")[0].strip("/")
+
 
 class Record(NamedTuple):
     topic: str

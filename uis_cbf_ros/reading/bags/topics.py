@@ -67,12 +67,8 @@ def pick(bag: Bag, role: Role, name: str | None = None, beside: Topic | None = N
         return found[0]
     usual = [topic for topic in found if topic.name.rpartition("/")[2] == role.usual_name]
     if beside is not None:
-        usual = [topic for topic in usual if _namespace(topic) == _namespace(beside)] or usual
+        usual = [topic for topic in usual if topic.namespace == beside.namespace] or usual
     if len(usual) != 1:
         raise InputError(f"{bag.path} has {role.what} on {names}. Name one with {role.option}.")
     bag.note(f"Of {names}, the {role.what} are taken from {usual[0].name}: see {role.option}.")
     return usual[0]
-
-
-def _namespace(topic: Topic) -> str:
-    return topic.name.rpartition("/")[0].strip("/")

@@ -1,0 +1,184 @@
+"""The dead time, braking and lag of the drive that slows down most like one axis of a recording.
+
+The monitor's test gives a drive every benefit of the doubt, so the best figures that pass it are
+better than the true ones. This fit finds the true ones, and bounds.py then makes them pass.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.optimize import minimize
+
+from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.compiled import compiled
+from uis_cbf_ros.fitting.traces import Trace
+
+SHORTEST_LAG, _LONGEST = 0.005, 2.0  # s; the second for the dead time too
+_MOST_TICKS = 30_000  # of a long recording, the stretch with the most braking is fitted
+_DOUBT = 6.0  # mean errors, by which a fit may be worse than the best and be as likely
+_STEADY = 0.6  # s for which a command and its speed must hold, to show the gain
+_AT_REST = 0.35  # of the speed that a stop began with
+
+
+class Gain(NamedTuple):
+    """The speed over its command."""
+
+    usual: float
+    greatest: float
+    seconds: float  # of steady driving that show it
+
+
+class Braking(NamedTuple):
+    acceleration: float  # the least that fits
+    lag: float
+    delay: float
+    is_limit: bool  # false if stronger brakes fit too, as no command asked for more
+    stops: int
+    fastest: float  # the greatest speed that it stopped from
+
+
+def gain_of(trace: Trace) -> Gain:
+    starts = np.arange(trace.command_times[0], trace.times[-1] - 2 * _STEADY, _STEADY / 2)
+    if len(starts) > 4:
+        low, high = trace.command_hulls(starts)
+        low, high = minimum_filter1d(low, 4, origin=-2), maximum_filter1d(high, 4, origin=-2)
+        marks = [np.interp(starts[:-1] + k * _STEADY, trace.times, trace.travel) for k in range(3)]
+        earlier, later = np.diff(marks, axis=0) / _STEADY
+        commands, doubt = np.where(high > 0, high, low), 2 * trace.noise / _STEADY
+        is_steady = (high - low <= 0.02 * abs(commands)) & (abs(commands) > trace.top_command / 5)
+        is_steady &= abs(later - earlier) <= 0.02 * abs(later) + doubt / 2
+        is_steady &= later * commands > 0.3 * commands**2  # it may stall, or have timed out
+        if is_steady.sum() >= 3:
+            gains = (earlier + later)[is_steady] / 2 / commands[is_steady]
+            # Each window is off by its noise, which the test of the travel allows for.
+            least = gains - doubt / 2 / abs(commands[is_steady])
+            usual = float(np.median(gains))
+            return Gain(usual, max(usual, float(least.max())), is_steady.sum() * _STEADY / 2)
+    return Gain(1.0, 1.0, 0.0)
+
+
+def stops_of(trace: Trace, gain: float) -> tuple[int, float]:
+    """How often the axis was told to stop and did, and the greatest speed that it had then."""
+    count, fastest = 0, 0.0
+    least = max(5 * trace.noise / np.median(np.diff(trace.middles)) / 4, trace.top_command / 10)
+    commands = gain * trace.commands_at(trace.middles)
+    for sign in (1.0, -1.0):
+        peak = asked = 0.0
+        for speed, command in zip((sign * trace.speeds).tolist(), sign * commands, strict=True):
+            asked = max(asked, command)
+            peak = max(peak, min(speed, asked))
+            if max(speed, command) < _AT_REST * peak:
+                if peak > least:
+                    count, fastest = count + 1, max(fastest, peak)
+                peak = asked = 0.0
+    return count, fastest
+
+
+class BrakingFit:
+    """Make one only for an axis that `stops_of` has found a stop in."""
+
+    def __init__(self, trace: Trace, gain: float) -> None:
+        self._stops, self._fastest = stops_of(trace, gain)
+        knot_times = trace.times[trace.knots]
+        self._tick: float = float(np.clip(np.median(np.diff(knot_times)) / 4, 0.002, 0.01))
+        ticks = self._busiest(trace, gain)
+        middles = ticks[:-1] + self._tick / 2
+        sides = np.array([[1.0], [-1.0]])
+        self._aims = sides * gain * trace.commands_at(middles)
+        self._measured = (sides * np.interp(middles, trace.middles, trace.speeds)).clip(0)
+        inside = (knot_times[:-1] >= ticks[0]) & (knot_times[1:] <= ticks[-1])
+        self._speeds = (sides * trace.speeds[inside]).clip(0)
+        ends = np.append(knot_times[:-1][inside], knot_times[1:][inside][-1])
+        self._ends = (ends - ticks[0]) / self._tick
+        # Only what follows a falling command says anything of the brakes.
+        lately, earlier = (self._recent_aims(round(seconds / self._tick)) for seconds in (1, 8))
+        before = np.maximum(lately, np.minimum(self._measured, earlier))
+        is_falling = before - self._aims.clip(0) > self._fastest / 10
+        self._counts = self._means(is_falling * 1.0) > 0
+
+    def best(self) -> Braking:
+        stop_times = np.geomspace(0.02, 5, 7)
+        grid = itertools.product(
+            self._fastest / stop_times, (0.015, 0.06, 0.25), (0.0, 0.03, 0.08, 0.15, 0.3, 0.5, 0.9)
+        )
+        start = min(grid, key=lambda figures: self._cost(*figures))
+        acceleration, lag, delay = self._refined(*start)
+        likely = self._cost(acceleration, lag, delay) * (
+            1 + _DOUBT / max(int(self._counts.sum()), 1)
+        )
+        is_limit = self._cost(3 * acceleration, lag, delay) > 1.1 * likely
+        if not is_limit:  # then the commands' own ramp is all that has been shown
+            likely *= 1.25
+        acceleration = min(acceleration, self._fastest / lag)  # the lag hides any more
+        while self._cost(0.98 * acceleration, lag, delay) <= likely and acceleration > 1e-3:
+            acceleration *= 0.98
+        return Braking(acceleration, lag, delay, is_limit, self._stops, self._fastest)
+
+    def lag_with(self, braking: Braking, delay: float) -> float:
+        """A longer dead time, which another axis needs, leaves less of the stop to the lag."""
+        lags = np.linspace(braking.lag, max(braking.lag - delay + braking.delay, SHORTEST_LAG), 12)
+        return float(min(lags, key=lambda lag: self._cost(braking.acceleration, lag, delay)))
+
+    def _refined(self, acceleration: float, lag: float, delay: float) -> tuple[float, float, float]:
+        def figures(point: Array) -> tuple[float, float, float]:
+            lag = min(max(math.exp(point[1]), SHORTEST_LAG), _LONGEST)
+            return math.exp(min(point[0], 10)), lag, min(abs(point[2]), _LONGEST)
+
+        point = np.array([math.log(acceleration), math.log(lag), delay])
+        for size in (1.0, 0.3):  # a simplex may collapse early, so it starts twice
+            simplex = point + size * np.vstack([np.zeros(3), np.diag([0.5, 0.7, 0.05])])
+            options = {"initial_simplex": simplex, "maxfev": 150, "xatol": 2e-3, "fatol": math.inf}
+            point = minimize(
+                lambda p: self._cost(*figures(p)), point, method="Nelder-Mead", options=options
+            ).x
+        return figures(point)
+
+    def _cost(self, acceleration: float, lag: float, delay: float) -> float:
+        whole, part = divmod(delay / self._tick, 1)
+        ceilings = self._recent_aims(int(whole))
+        ceilings[:, 1:] += part * (ceilings[:, :-1] - ceilings[:, 1:]).clip(0)
+        speeds = np.empty_like(ceilings)
+        shares = acceleration * self._tick, -math.expm1(-self._tick / lag)
+        _follow(self._measured, self._aims, ceilings, *shares, speeds)
+        errors = (self._means(speeds) - self._speeds)[self._counts]
+        return float(abs(errors).sum())
+
+    def _recent_aims(self, ticks: int) -> Array:
+        return maximum_filter1d(self._aims, ticks + 1, mode="nearest", origin=ticks // 2)
+
+    def _means(self, speeds: Array) -> Array:
+        """Between each two knots, as the measured ones are."""
+        index = self._ends.astype(int).clip(0, speeds.shape[1] - 1)
+        sums = speeds.cumsum(1)[:, index] - (index + 1 - self._ends) * speeds[:, index]
+        return np.diff(sums) / np.diff(self._ends)
+
+    def _busiest(self, trace: Trace, gain: float) -> Array:
+        ticks = np.arange(max(trace.times[0], trace.command_times[0]), trace.times[-1], self._tick)
+        if len(ticks) <= _MOST_TICKS:
+            return ticks
+        speeds = np.interp(ticks, trace.middles, trace.speeds)
+        excess = (abs(speeds) - gain * abs(trace.commands_at(ticks))).clip(0)
+        sums = np.cumsum(excess**2)
+        first = int((sums[_MOST_TICKS:] - sums[:-_MOST_TICKS]).argmax())
+        return ticks[first : first + _MOST_TICKS]
+
+
+@compiled
+def _follow(
+    measured: Array, aims: Array, ceilings: Array, most: float, share: float, speeds: Array
+) -> None:
+    """A speed under its ceiling is the measured one. Above it, the drive brakes by its figures."""
+    for side in range(2):
+        speed = 0.0
+        for tick in range(measured.shape[1]):
+            ceiling, before = ceilings[side, tick], speed
+            if speed > ceiling:
+                speed = max(speed - min(most, share * (speed - ceiling)), 0.0)
+            elif aims[side, tick] < speed:  # it has been told to slow down, and does not know yet
+                speed = min(max(speed, measured[side, tick]), ceiling)
+            else:
+                speed = before = min(measured[side, tick], ceiling)
+            speeds[side, tick] = (before + speed) / 2
