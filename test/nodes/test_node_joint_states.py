@@ -2,6 +2,7 @@
 
 import math
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -104,10 +105,11 @@ def test_a_backlog_is_skipped_for_the_newest_state(start_filter, pendulum, state
 
 def test_one_old_message_sent_again_and_again_is_no_state(start_filter):
     node = start_filter(state_sources=HINGE, state_timeout=0.2, stop_command=[-0.5])
+    stamp = time.time() + 1000  # one in the past would count as no state even the first time
 
     def send():
         node.send_nominal([0.25])
-        node.send_joints(["hinge"], [0.2], [0.1], stamp=1000)
+        node.send_joints(["hinge"], [0.2], [0.1], stamp)
 
     report = node.report(lambda r: "repeated" in r["message"] and r["status"] == "stopped", send)
     assert report["passed"] + report["fallback"] == 1

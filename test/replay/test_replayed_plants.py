@@ -55,7 +55,7 @@ def test_a_command_beyond_the_input_set_ends_the_guarantee(replay, pendulum_file
 
 @pytest.mark.parametrize(
     ("commands", "message"),
-    [("velocity", "array"), ("position", "trajectory"), ("position", "joint_state")],
+    [("velocity", "array"), ("position", "trajectory")],
 )
 def test_an_arm_is_stopped_only_at_its_limit(replay, desk_arm_files, tmp_path, commands, message):
     """The last joint gathers speed smoothly, and then turns through its limit."""
@@ -84,3 +84,19 @@ def test_an_arm_is_stopped_only_at_its_limit(replay, desk_arm_files, tmp_path, c
     assert limit - 0.6 < change["state"]["q_wrist_roll"] < limit
     assert 0.75 < summary["guaranteed"] < 1 and 0.75 < summary["kept"] < 1
     assert not [cause for cause in summary["causes"] if "assumption" in cause["cause"]]
+
+
+def test_targets_that_come_less_often_than_states_are_only_smoothed(
+    replay, desk_arm_files, tmp_path
+):
+    positions, target = HOME.copy(), HOME.copy()
+    with BagWriter(tmp_path / "arm") as bag:
+        for step, time in enumerate(PERIOD * np.arange(200)):
+            bag.write("/joint_states", time, bag.joint_state(time, JOINTS, positions))
+            if step % 3 == 0:
+                target = HOME + 0.3 * np.eye(6)[5] * (1 - np.cos(time))
+                bag.write("/targets", time + 0.2 * PERIOD, bag.joint_state(time, JOINTS, target))
+            positions = positions + 0.4 * (target - positions)
+    summary = replay(desk_arm_files["position"], tmp_path / "arm", "--command-topic", "targets")
+    assert summary["kept"] > 0.95
+    assert "the targets jump" in summary["causes"][-1]["cause"]

@@ -8,7 +8,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from uis_cbf_ros.nodes.common.faults import TIMING_MISSES, FaultKind
-from uis_cbf_ros.nodes.filter.loop import Step
+from uis_cbf_ros.nodes.filter.steps import Step
 from uis_cbf_ros.nodes.filter.tally import Tally
 
 # Wall-clock seconds. A fault stays on show long enough for a monitor at 1 Hz to see it.

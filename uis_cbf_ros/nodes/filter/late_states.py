@@ -24,6 +24,7 @@ class LateStates:
 
     def forget(self) -> None:
         self._sent: Instant | None = None
+        self._stamp: float | None = None
         self.is_braking = False
 
     def note_answer(self, measurement: Measurement, sent: Instant) -> None:
@@ -33,6 +34,14 @@ class LateStates:
         self._ages.append(max(age, 0.0))
         self._usual_age = sorted(self._ages)[-2:][0]  # not the greatest, which may be a stray
         self._sent, self._last_age, self.is_braking = sent, age, False
+        self._stamp = measurement.stamp
+
+    def covers_gap(self, measurement: Measurement, now: Instant) -> bool:
+        """Whether this state is late, but zero went out in time or is not due yet."""
+        if self.is_braking or self._stamp is None or measurement.stamp is None:
+            return self.is_braking
+        lateness = measurement.stamp - self._stamp - self._period
+        return ROUNDING < lateness <= self._usual_age and self.seconds_left(now) > 0
 
     def age_of_zero(self, now: Instant) -> float:
         """The seconds since the missing state was due to be measured."""

@@ -1,18 +1,16 @@
 """The filter's loop: a command for every state, and a stop without one. It imports no ROS."""
 
 import math
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.result import Result
 from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant
 from uis_cbf_ros.nodes.common.command_topic import JointCommands
 from uis_cbf_ros.nodes.common.faults import Fault, FaultKind
 from uis_cbf_ros.nodes.common.host import Host
-from uis_cbf_ros.nodes.common.poses import PlanarPose, wrap_angle
+from uis_cbf_ros.nodes.common.poses import wrap_angle
 from uis_cbf_ros.nodes.common.state_reader import Measurement, StateReader
 from uis_cbf_ros.nodes.filter.braking import Braking
 from uis_cbf_ros.nodes.filter.late_states import LateStates
@@ -22,49 +20,17 @@ from uis_cbf_ros.nodes.filter.pauses import Pauses
 from uis_cbf_ros.nodes.filter.scans import ScanReader
 from uis_cbf_ros.nodes.filter.settings import FilterSettings
 from uis_cbf_ros.nodes.filter.skew_watch import SkewWatch
+from uis_cbf_ros.nodes.filter.steps import (
+    Output,
+    Sample,
+    Step,
+    filter_sample,
+    report_lost_guarantee,
+)
 from uis_cbf_ros.nodes.filter.timing_watch import TimingWatch
 from uis_cbf_ros.nodes.filter.unguarded import slowed
 
 CHORE_INTERVAL = 0.05  # seconds between stop commands, and between looks at all but the state
-_NEAR_BOUNDARY = (
-    "the state is too near the boundary of the proven set for late commands and sensor error"
-)
-
-
-class Sample(NamedTuple):
-    """A state, and all else that the filter is told with it."""
-
-    measurement: Measurement
-    time: float | None
-    odometry: PlanarPose | None
-    drift: tuple[float, float] | None
-    must_restart: bool
-    follows_braking: bool
-
-
-class Step(NamedTuple):
-    """The answer to one state."""
-
-    state: list[float]
-    result: Result
-    guaranteed: bool
-    complaint: str  # why there is no nominal command
-    began: Instant
-    sent: Instant
-
-
-class Output(Protocol):
-    """Where the loop's commands and findings go."""
-
-    def send(self, command: Array, now: Instant, is_stop: bool) -> None: ...
-
-    def report(self, fault: FaultKind, text: str) -> None: ...
-
-    def note_step(self, step: Step) -> None:
-        """After the step's command and faults."""
-
-    def note_pause(self, status: str, reason: str) -> None:
-        """The filter makes no steps: it is "stopped", "disabled" or "waiting"."""
 
 
 class FilterLoop:
@@ -159,9 +125,6 @@ class FilterLoop:
             else:
                 self._stay_unguarded()
 
-    def reset(self) -> None:
-        self.safety.reset()
-
     def report(self, fault: FaultKind, text: str) -> None:
         self._output.report(fault, text)
         self._must_restart |= fault.effect.restarts
@@ -221,10 +184,11 @@ class FilterLoop:
         began, sample = self.now, self._sample(measurement)
         last = self.braking.last if self.braking else None
         nominal, complaint = self._usable_nominal(measurement, last)
-        result = self._filter(sample, nominal)
+        result = filter_sample(self.safety, sample, nominal)
         # Read first: a simulator in lockstep moves its clock on as soon as it has the command.
         sent = self._host.now()
-        if self.braking or sent.since(began) <= self._settings.state_timeout:
+        patience = min(self._settings.state_timeout, self._settings.command_timeout)
+        if self.braking or sent.since(began) <= patience:
             self._send(result.u, sent, is_stop=False)
         else:  # this process stood still during the step
             self._must_restart = True
@@ -232,6 +196,7 @@ class FilterLoop:
         if self.braking:
             self.braking.note_answer(result.u, sent)
         self._note_answer(measurement, sent)
+        report_lost_guarantee(self.safety, result, self.report)
         if complaint:
             self.report(Fault.NOMINAL, f"idle ({self._settings.idle}): {complaint}")
         guaranteed = self._is_guaranteed(sent)
@@ -241,7 +206,7 @@ class FilterLoop:
     def _sample(self, measurement: Measurement) -> Sample:
         for index, centre in self._settings.wrapped.items():
             measurement.state[index] = wrap_angle(measurement.state[index], centre)
-        if follows_braking := bool(self._late and self._late.is_braking):
+        if follows_braking := bool(self._late and self._late.covers_gap(measurement, self.now)):
             self._timing.forget()
             self._skew.forget()
         self._timing.check_gap(measurement)
@@ -256,25 +221,6 @@ class FilterLoop:
             must_restart,
             follows_braking,
         )
-
-    def _filter(self, sample: Sample, nominal: Array | None, acting: Array | None = None) -> Result:
-        safety, state = self.safety, sample.measurement.state
-        if sample.must_restart:
-            safety.reset(keep_scans=True)
-        elif sample.follows_braking:
-            safety.brake()  # its zero has gone out already
-        if sample.drift:
-            safety.allow_for_drift(*sample.drift)
-        result = safety.step(state, nominal, sample.time, sample.odometry, acting=acting)
-        if is_outside := result.status == "outside":
-            text = f"the state is outside the proven set (h = {result.value:.3g})"
-            self.report(Fault.OUTSIDE, f"{text}: {result.reason}" if result.reason else text)
-        if broken := safety.broken_assumption:
-            fault = Fault.WRONG_FIGURE if safety.needs_reset else Fault.BROKEN_ASSUMPTION
-            self.report(fault, f"an assumption is broken: {broken}")
-        elif not is_outside and not safety.guaranteed:
-            self.report(Fault.NEAR_EDGE, _NEAR_BOUNDARY)
-        return result
 
     def _is_guaranteed(self, now: Instant) -> bool:
         """Without a clock, the timing cannot be checked."""

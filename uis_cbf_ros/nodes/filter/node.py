@@ -14,11 +14,12 @@ from uis_cbf_ros.nodes.common.faults import Fault, FaultKind
 from uis_cbf_ros.nodes.common.lifetime import Lifetime
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.filter.health import WATCHING, Health
-from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop, Step
+from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop
 from uis_cbf_ros.nodes.filter.markers import markers_for
 from uis_cbf_ros.nodes.filter.nominal_joints import NominalJoints
 from uis_cbf_ros.nodes.filter.services import Services
 from uis_cbf_ros.nodes.filter.settings import read_settings
+from uis_cbf_ros.nodes.filter.steps import Step
 from uis_cbf_ros.nodes.filter.watching import WatchingLoop
 from uis_cbf_ros.nodes.filter.wiring import refuse_shared_topics, wiring_faults
 

@@ -37,7 +37,7 @@ class Services:
         return self._respond(response, True, "enabled" if request.data else "disabled")
 
     def _reset(self, request: Any, response: Any) -> Any:
-        self._loop.reset()
+        self._loop.safety.reset()
         self._health.end(Fault.WRONG_FIGURE, Fault.BROKEN_ASSUMPTION)
         self._health.withdraw_guarantee()
         text = "reset: what was seen, and what the monitor had found, is forgotten"

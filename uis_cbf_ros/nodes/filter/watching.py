@@ -1,7 +1,6 @@
 """The loop for a robot that gets its commands unfiltered: `monitor_only`, and a replay."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +9,19 @@ from uis_cbf_ros.nodes.common.clock import Instant
 from uis_cbf_ros.nodes.common.faults import Effect, FaultKind
 from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.nodes.common.state_reader import Measurement
-from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop, Output, Sample, Step
+from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop
 from uis_cbf_ros.nodes.filter.nominal import NominalCommand
 from uis_cbf_ros.nodes.filter.recorded import RecordedCommands
 from uis_cbf_ros.nodes.filter.settings import FilterSettings
+from uis_cbf_ros.nodes.filter.steps import (
+    Output,
+    Sample,
+    Step,
+    filter_sample,
+    report_lost_guarantee,
+)
 from uis_cbf_ros.nodes.filter.tally import Tally
+from uis_cbf_ros.nodes.filter.verdicts import Motions, Verdict
 
 
 class WatchFault(FaultKind):
@@ -24,26 +31,8 @@ class WatchFault(FaultKind):
         restarts=True,
     )
     BEYOND_INPUTS = Effect("state the inputs' true range", voids_guarantee=True, restarts=True)
+    JUMPING_TARGETS = Effect("none is needed with the filter, which smooths them")
     HELD_COMMAND = Effect("repeat each command while it is wanted, or raise command_timeout")
-
-
-class Verdict(NamedTuple):
-    """On one step. Motion is a command's size, with 1 for each input's limit, times seconds."""
-
-    seconds: float  # from the start
-    state: list[float] | None  # None for a stop, for want of one
-    commanded: Array | None
-    filtered: Array | None
-    guaranteed: bool
-    asked: float
-    kept: float
-    reason: str
-
-    @property
-    def is_changed(self) -> bool:
-        if self.commanded is None or self.filtered is None:
-            return self.kept < self.asked
-        return self.kept < self.asked or bool(abs(self.filtered - self.commanded).max() > 1e-6)
 
 
 class WatchingLoop(FilterLoop):
@@ -62,9 +51,8 @@ class WatchingLoop(FilterLoop):
         super().__init__(host, settings, output)
         self.tally, self._note_verdict = Tally(), note_verdict
         self._recorded, self._start = RecordedCommands(self._problem), self.now.steady
-        self._scale = abs(self._problem.input_set.bounds).max(1)
+        self._motions = Motions(self._problem)
         self._waiting: Sample | None = None
-        self._last_acting: Array | None = None
         self._is_void = False  # whether a fault since the last verdict voids the guarantee
 
     def report(self, fault: FaultKind, text: str) -> None:
@@ -81,7 +69,8 @@ class WatchingLoop(FilterLoop):
     def _forget(self) -> None:
         super()._forget()
         self._recorded.forget()
-        self._waiting = self._last_acting = None
+        self._motions.forget()
+        self._waiting = None
 
     def _receive_nominal(self, arrived: Instant) -> None:
         if self.nominal.receive(arrived):
@@ -112,7 +101,8 @@ class WatchingLoop(FilterLoop):
             self._check_acting(acting, measurement.state, complaint)
         # A lapsed command asks for nothing, but may act again, as after an emergency stop.
         nominal = None if has_lapsed else acting
-        result = self._filter(sample, nominal, acting)
+        result = filter_sample(self.safety, sample, nominal, acting)
+        report_lost_guarantee(self.safety, result, self.report)
         guaranteed = self._is_guaranteed(self.now) and not self._is_void
         step = Step(measurement.state, result, guaranteed, complaint, began, self._host.now())
         self._output.note_step(step)
@@ -136,59 +126,31 @@ class WatchingLoop(FilterLoop):
             self.report(WatchFault.HELD_COMMAND, text)
 
     def _is_admissible(self, command: Array) -> bool:
-        excess = abs(self._problem.input_set.saturate(command) - command)
-        return bool((excess <= 1e-6 * self._scale).all())
+        return np.allclose(self._problem.input_set.saturate(command), command)
 
-    def _judge(self, step: Step, acting: Array | None, arrived: Instant) -> None:
-        seconds, reason = self.now.plant_time_since(arrived), step.result.reason
-        asked = share = 0.0
-        if acting is not None:
-            asked, share = self._share_kept(acting, step.result.u)
-            reason = reason or "beyond the limits of the inputs" * (share < 1)
-        if self._late and self._late.is_braking and seconds > (period := self._period):
-            share, reason = share * period / seconds, reason or "braking: the next state is late"
-        self._count(
-            arrived,
-            step.state,
-            acting,
-            step.result.u,
-            step.guaranteed,
-            asked * seconds,
-            share,
-            reason,
-        )
-
-    def _share_kept(self, acting: Array, filtered: Array) -> tuple[float, float]:
-        """The size of what was asked for, and the share that the filter's command has of it."""
-        origin = 0 * acting
-        if self._problem.servos:  # a target's motion is its change
-            origin = filtered if self._last_acting is None else self._last_acting
-        self._last_acting = acting
-        asked, passed = (acting - origin) / self._scale, (filtered - origin) / self._scale
-        if not (size := float(np.linalg.norm(asked))):
-            return 0.0, 1.0
-        return size, min(max(round(float(passed @ asked) / size**2, 9), 0.0), 1.0)
+    def _judge(self, step: Step, nominal: Array | None, arrived: Instant) -> None:
+        seconds, (command, _, _, reason) = self.now.plant_time_since(arrived), step.result
+        size, share = (0.0, 1.0) if nominal is None else self._motions.compare(nominal, command)
+        if self._motions.has_jumped:
+            text = "the targets jump past the stated speed or acceleration, which the proof assumes"
+            self.report(WatchFault.JUMPING_TARGETS, text)
+        if share < 1:
+            reason = reason or "the command is beyond the limits of the inputs"
+        if self._late and self._late.is_braking and seconds > self._period:
+            share *= self._period / seconds
+            reason = reason or "braking: the next state is late"
+        when, motion = arrived.steady - self._start, (size * seconds, share * size * seconds)
+        self._count(Verdict(when, step.state, nominal, command, step.guaranteed, *motion, reason))
 
     def _stop(self) -> None:
         self._before_new_state()
         super()._stop()
         acting = self._recorded.between(self.now.steady - CHORE_INTERVAL, self.now.steady)
-        asked = 0.0 if acting is None else self._share_kept(acting, acting)[0] * CHORE_INTERVAL
-        self._count(self.now, None, acting, None, False, asked, 0.0, "stopped: there is no state")
+        asked = 0.0 if acting is None else self._motions.compare(acting, acting)[0] * CHORE_INTERVAL
+        when, reason = self.now.steady - self._start, "stopped: there is no state"
+        self._count(Verdict(when, None, acting, None, False, asked, 0.0, reason))
 
-    def _count(
-        self,
-        when: Instant,
-        state: list[float] | None,
-        acting: Array | None,
-        filtered: Array | None,
-        guaranteed: bool,
-        asked: float,
-        share: float,
-        reason: str,
-    ) -> None:
-        seconds, self._is_void = when.steady - self._start, False
-        self.tally.count_step(guaranteed, asked, share * asked)
-        self._note_verdict(
-            Verdict(seconds, state, acting, filtered, guaranteed, asked, share * asked, reason)
-        )
+    def _count(self, verdict: Verdict) -> None:
+        self._is_void = False
+        self.tally.count_step(verdict.guaranteed, verdict.asked, verdict.kept)
+        self._note_verdict(verdict)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from uis_cbf_ros.nodes.filter.tally import without_numbers
-from uis_cbf_ros.nodes.filter.watching import Verdict
+from uis_cbf_ros.nodes.filter.verdicts import Verdict
 
 _LONGEST_BREAK = 0.5  # seconds without a change, within one stretch
 

@@ -12,10 +12,12 @@ from uis_cbf_ros.nodes.common.clock import ROUNDING, Instant
 from uis_cbf_ros.nodes.common.faults import FaultKind
 from uis_cbf_ros.nodes.common.parameters import Parameters
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
-from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop, Step
+from uis_cbf_ros.nodes.filter.loop import CHORE_INTERVAL, FilterLoop
 from uis_cbf_ros.nodes.filter.settings import read_settings
+from uis_cbf_ros.nodes.filter.steps import Step
 from uis_cbf_ros.nodes.filter.tally import Tally
-from uis_cbf_ros.nodes.filter.watching import Verdict, WatchingLoop
+from uis_cbf_ros.nodes.filter.verdicts import Verdict
+from uis_cbf_ros.nodes.filter.watching import WatchingLoop
 from uis_cbf_ros.nodes.replay.host import BagHost
 from uis_cbf_ros.nodes.replay.parameters import read_parameter_file, usual_parameters
 from uis_cbf_ros.nodes.replay.topics import NamedTopics, command_topic, other_topic, state_topic
