@@ -51,7 +51,10 @@ class Fault(FaultKind):
         voids_guarantee=True,
         counter="broken_assumptions",
     )
-    NEAR_EDGE = Effect("move away from the limit, or state smaller errors", voids_guarantee=True)
+    NEAR_EDGE = Effect(
+        "unless this is just the start, keep further off, or state smaller errors",
+        voids_guarantee=True,
+    )
     DISABLED = Effect("call ~/enable with true")
     LATE_STATE = Effect(_LONGER_PERIOD, counter="late_states")
     STALE_STATE = Effect("check the network, and that the clocks agree", counter="unusable_states")

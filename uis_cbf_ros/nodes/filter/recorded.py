@@ -59,7 +59,7 @@ class RecordedCommands:
         return bool(self._problem.servos and is_unmoved)
 
     def has_lapsed(self, state: list[float], is_stale: bool, seconds: float) -> bool:
-        """Whether the robot rests in spite of a stale command, as when its driver has dropped it."""
+        """Whether the robot rests in spite of a stale command, which its driver has dropped."""
         newest, errors = self.newest, self._problem.sensor_error[self._speeds]
         if not (is_stale and self._speeds and newest is not None and self.is_at_rest(state)):
             self._resting_since = math.inf
