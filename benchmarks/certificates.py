@@ -36,9 +36,14 @@ def parser_for(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def examples() -> list[str]:
+    """The bundled problems, but for Gymnasium's, which have a part of their own."""
+    return [name for name in example_names() if not name.startswith("gym_")]
+
+
 def plants() -> list[str]:
     """The bundled problems that have a command to filter, and need no scans for it."""
-    problems = {name: Problem.load(name) for name in example_names()}
+    problems = {name: Problem.load(name) for name in examples()}
     return [name for name, each in problems.items() if each.input_names and not each.scan]
 
 

@@ -17,6 +17,8 @@ PARTS = {
     "arm": "arm_benchmark.py",
     "scaling": "scaling_benchmark.py",
     "node": "node_benchmark.py",
+    "gym": "gym_benchmark.py",
+    "bag": "bag_benchmark.py",
     "waiting": "waiting_benchmark.py",
     "soak": "soak_benchmark.py",
 }

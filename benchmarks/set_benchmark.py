@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from certificates import compile_kernels, measure, parser_for, synthesis
+from certificates import compile_kernels, examples, measure, parser_for, synthesis
 from tables import percent, print_header, print_row
 
 from uis_cbf_ros import Certificate, Problem
-from uis_cbf_ros.reading.examples import example_names
 from uis_cbf_ros.reports.description import bounding_box, is_implicit, spread_over, volumes
 
 
@@ -79,7 +78,7 @@ def on_a_grid(name: str, case: Case, our_seconds: float) -> list[str]:
 
 
 def main() -> None:
-    names, parser = list(dict.fromkeys([*CASES, *example_names()])), parser_for(__doc__)
+    names, parser = list(dict.fromkeys([*CASES, *examples()])), parser_for(__doc__)
     parser.add_argument("--problems", nargs="+", choices=names, default=names)
     for peer in "--paper", "--reachability":
         parser.add_argument(peer, nargs="*", choices=names, help="run it on these only")
