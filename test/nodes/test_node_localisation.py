@@ -113,6 +113,15 @@ def test_a_pose_that_is_stamped_ahead_is_named_at_once_and_never_used(robot):
     assert [robot.step(k / 10) for k in range(2, 8)][-1] == [1.7, 1, 0]
 
 
+def test_a_pose_may_come_before_a_simulated_clock_has_started(robot):
+    robot.now = lambda: Instant(robot.time, 0.0, simulated=True)
+    robot.pose(1, 1)
+    for _ in range(3):
+        robot.states.take()
+    assert not robot.faults
+    assert robot.step() == [1, 1, 0]
+
+
 def test_a_silent_topic_is_no_fault_at_rest_however_noisy_the_odometry(robot):
     robot.pose(1, 1)
     for noise in np.random.default_rng(0).uniform(-0.005, 0.005, (1000, 3)):

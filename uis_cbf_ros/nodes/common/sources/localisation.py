@@ -89,7 +89,8 @@ class Localisation:
         return self._fix.origin
 
     def _take_new_fix(self, odometry: OdometryPose) -> None:
-        on_topic, on_tf = self._topic.new_fix(odometry), self._tf.new_fix(odometry, self._now)
+        on_topic = self._topic.new_fix(odometry, self._now)
+        on_tf = self._tf.new_fix(odometry, self._now)
         if on_tf and not on_tf.is_static:
             self._has_heard_tf = True
         if on_topic and not self._is_left_over(on_topic, odometry):

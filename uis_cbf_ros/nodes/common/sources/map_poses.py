@@ -1,6 +1,7 @@
 """What a localiser says, on the topic `pose` or on tf: where the odometry lies on the map."""
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 from uis_cbf_ros.nodes.common.clock import Instant, stamp_of
@@ -77,6 +78,11 @@ class PoseTopic(_RobotPoses):
         super().__init__(topic, f"no pose has come on {topic}", report)
         self._host, self._frame = host, frame
         self._latest: tuple[float | None, PlanarPose] | None = None
+        self._arrivals = deque[tuple[float | None, PlanarPose, Instant]](maxlen=_MOST_WAITING)
+
+    def forget(self) -> None:
+        super().forget()
+        self._arrivals.clear()
 
     def look_for_latched_pose(self) -> None:
         """AMCL latches its pose, and sends the next only after some motion.
@@ -91,7 +97,12 @@ class PoseTopic(_RobotPoses):
             self.inboxes.insert(0, latched)
 
     def receive(self, now: Instant, reached: float) -> None:
-        """`reached` is the odometry's newest stamp."""
+        """`reached` is the odometry's newest stamp.
+
+        A stamp is judged after the odometry that came with it, as /clock may lag or not have begun.
+        """
+        if now.ros or reached:
+            self._admit_arrivals(now, reached)
         for inbox in self.inboxes:
             for message in inbox.take():
                 try:
@@ -101,10 +112,16 @@ class PoseTopic(_RobotPoses):
                     continue
                 if pose != self._latest:  # both subscriptions get a latched publisher's poses
                     self._latest = pose
-                    self._add(*pose, now, reached)
+                    self._arrivals.append((*pose, now))
 
-    def new_fix(self, odometry: OdometryPose) -> Fix | None:
+    def new_fix(self, odometry: OdometryPose, now: Instant) -> Fix | None:
+        self._admit_arrivals(now, odometry.history.poses[-1][0])
         return self._newest_due(odometry.history)
+
+    def _admit_arrivals(self, now: Instant, reached: float) -> None:
+        while self._arrivals:
+            stamp, pose, arrived = self._arrivals.popleft()
+            self._add(stamp, pose, arrived if arrived.ros else now, reached)
 
     def _planar_pose(self, message: Any) -> PlanarPose:
         if (frame := message.header.frame_id.lstrip("/")) != self._frame:
