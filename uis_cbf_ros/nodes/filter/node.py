@@ -21,7 +21,7 @@ from uis_cbf_ros.nodes.filter.services import Services
 from uis_cbf_ros.nodes.filter.settings import read_settings
 from uis_cbf_ros.nodes.filter.steps import Step
 from uis_cbf_ros.nodes.filter.watching import WatchingLoop
-from uis_cbf_ros.nodes.filter.wiring import refuse_shared_topics, wiring_faults
+from uis_cbf_ros.nodes.filter.wiring import Wiring, refuse_shared_topics
 
 # Wall-clock seconds.
 _WIRING_INTERVAL = 0.25
@@ -50,17 +50,18 @@ class FilterNode:
         self._markers = markers_for(node, settings, loop)
         self._command_publisher: Any = None
         if isinstance(loop, WatchingLoop):
-            self._health.tally, self._output_topic = loop.tally, ""
+            self._health.tally, output = loop.tally, ""
             log.warning(WATCHING)
         else:
             self._command_publisher = settings.commands.publisher(node, "command")
-            self._output_topic = self._command_publisher.topic_name
+            output = self._command_publisher.topic_name
         self._services = Services(self._host, settings, loop, self._health)
         self._barrier_publisher = node.create_publisher(Float64, "~/barrier", 10)
+        self._wiring = Wiring(self._host, loop, output, settings.commands.message_type)
         self._next_wiring_check = 0.0
         log.info(
             f"Filtering {problem.name}: {loop.states.topics} and {loop.nominal.inbox.topic} in, "
-            f"{self._output_topic or 'nothing'} out"
+            f"{output or 'nothing'} out"
         )
 
     def run(self) -> None:
@@ -106,8 +107,7 @@ class FilterNode:
         loop.do_chores()
         if loop.now.steady >= self._next_wiring_check:
             self._next_wiring_check = loop.now.steady + _WIRING_INTERVAL
-            output = self._output_topic, self._settings.commands.message_type
-            if faults := "; ".join(wiring_faults(self._host, loop, *output)):
+            if faults := "; ".join(self._wiring.faults()):
                 self.report(Fault.WIRING, faults)
         self._lifetime.serve_requests()
         self._health.publish()

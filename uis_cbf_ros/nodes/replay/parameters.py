@@ -15,7 +15,12 @@ _BASE_STATES = ("x", "y", "yaw", "v", "w")
 
 
 class _Loader(yaml.SafeLoader):
-    """ROS 2 takes 1e-3 for a number, which PyYAML does not."""
+    """ROS 2 takes 1e-3 for a number, which PyYAML does not. It has no aliases."""
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):
+            raise ValueError("ROS 2 reads no aliases")
+        return super().compose_node(parent, index)
 
 
 _Loader.add_implicit_resolver(
@@ -26,19 +31,28 @@ _Loader.add_implicit_resolver(
 def read_parameter_file(path: Path) -> tuple[dict[str, Any], set[str]]:
     """The filter's values, in any namespace, and the names that are surely meant for it."""
     try:
-        sections = list(_sections(yaml.load(path.read_bytes(), _Loader), ""))
+        tree = yaml.load(path.read_bytes(), _Loader)
+        sections = [(key, dict(_leaves(values, ""))) for key, values in _sections(tree, "")]
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}).") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"{path} is no YAML file: {' '.join(str(error).split())}") from None
+        raise InputError(f"{path} is no parameter file: {' '.join(str(error).split())}") from None
     shared = [values for key, values in sections if key.endswith("*")]
     named = [(key, values) for key, values in sections if not key.endswith("*")]
     own = [values for key, values in named if key.rpartition("/")[2] == _NODE]
     own = own or [values for _, values in named if "state_sources" in values]  # a renamed node
     if not (own or shared):
         raise InputError(f"{path} has no ros__parameters for the node {_NODE}.")
-    merged = {str(name): value for values in shared + own for name, value in values.items()}
-    return merged, {str(name) for values in own for name in values}
+    merged = {name: value for values in shared + own for name, value in values.items()}
+    return merged, {name for values in own for name in values}
+
+
+def _leaves(values: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def _sections(tree: Any, nodes: str) -> Iterator[tuple[str, dict[Any, Any]]]:

@@ -25,7 +25,7 @@ from uis_cbf_ros.reading.bags.bag import Bag, Record, Topic
 from uis_cbf_ros.reading.bags.timeline import in_robot_time
 from uis_cbf_ros.reading.messages import quote, suggest
 
-_OF_EVERY_NODE = {"use_sim_time", "start_type_description_service", "qos_overrides"}
+_OF_EVERY_NODE = "use_sim_time", "start_type_description_service", "qos_overrides."
 _LONGEST_SILENCE = 60.0  # seconds without any message, of which more are skipped
 
 
@@ -68,9 +68,10 @@ def replay(
         bag, _command_types(problem, values), named.command, state
     )
     settings = read_settings(Parameters(host), certificate)
-    for name in sorted(own - set(host.declared) - _OF_EVERY_NODE):
-        advice = suggest(name, host.declared)
-        raise InputError(f"{parameter_file}: the node has no parameter {quote(name)}. {advice}")
+    for name in sorted(own - set(host.declared)):
+        if not name.startswith(_OF_EVERY_NODE):
+            advice = suggest(name, host.declared)
+            raise InputError(f"{parameter_file}: the node has no parameter {quote(name)}. {advice}")
     for remark in settings.remarks:
         host.log.warning(remark)
 
