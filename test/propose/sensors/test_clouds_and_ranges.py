@@ -56,9 +56,9 @@ def test_it_goes_on_when_a_person_steps_away(scan_base, sensor):
 def test_a_person_who_crosses_ahead_leaves_no_ghost(scan_base, camera):
     robot = robot_with(scan_base, CAMERAS[camera], noise=0.5)
     for step in range(100):
-        robot.boxes = [np.array(PERSON) + [[0.2], [0.05 * step - 1.5], [0]]]
-        robot.hold([0.4, 0], 0.05)
-    assert all(robot.guard.promises) and robot.run.state[0] > 1.9
+        robot.boxes = [np.array(PERSON) + [[0.5], [0.05 * step - 1.5], [0]]]
+        robot.hold([0.5, 0], 0.05)
+    assert all(robot.guard.promises) and robot.run.state[0] > 2.3
 
 
 def test_a_low_box_is_not_forgotten_behind_a_person_nor_after_a_jump_or_turns(scan_base):

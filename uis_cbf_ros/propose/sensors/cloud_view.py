@@ -19,19 +19,37 @@ HIDDEN, OUT_OF_VIEW, IN_VIEW, LOOKED_THROUGH = range(4)
 SAMPLE = 15_000  # points of a cloud that show its view
 INVALID = 0.05  # metres; some drivers put the points that failed at the sensor
 LONGEST_BLIND_RANGE = 1.0  # metres, of common depth cameras and lidars
-ASKEW = 1.5  # a camera's least depth is so much longer a range in its corners
 DOUBT, BEHIND = 0.03, 0.1  # metres about a place, and by which a return is another thing's
+
+
+class BlindZone(NamedTuple):
+    """What may be too near: for a lidar by its range, and for a camera by its depth."""
+
+    radius: float
+    x: float  # a camera's axis
+    y: float
+    z: float
+    depth: float
 
 
 class View(NamedTuple):
     bounds: Array  # (BEARINGS, 2): the lowest and the highest rise that ever had a return
     nearest: Array  # (BEARINGS, RISES): the shortest return ever,
     farthest: Array  # and the longest of the newest cloud; 0 for none, and inf for the floor
+    least: Array  # (3,): the least that a return ever lay along each of the sensor's own axes
 
     @classmethod
     def empty(cls) -> "View":
         bounds, shape = np.tile([math.inf, -math.inf], (BEARINGS, 1)), (BEARINGS, RISES)
-        return cls(bounds, np.full(shape, math.inf), np.zeros(shape))
+        return cls(bounds, np.full(shape, math.inf), np.zeros(shape), np.full(3, math.inf))
+
+    def blind_zone(self, mount: Array) -> "BlindZone":
+        if not mount[:3, 3].any():  # a cloud in the robot's frame does not tell where its sensor is
+            return BlindZone(math.inf, 0.0, 0.0, 0.0, -math.inf)
+        radius, axis = min(float(self.nearest.min()), LONGEST_BLIND_RANGE), self.least.argmax()
+        depth = min(float(self.least[axis]), radius)
+        x, y, z = mount[:3, axis].tolist()
+        return BlindZone(radius, x, y, z, depth if depth > 0 else -math.inf)
 
     def steadiest_slope(self) -> float:
         """What lies in this direction stays in view longest as the robot nears it."""
@@ -55,14 +73,15 @@ def learn(points: Points, mount: Array, floor: float, first: int, stride: int, v
             column, row = _bin(x, y, rise)
             bounds[column, 0] = min(bounds[column, 0], rise)
             bounds[column, 1] = max(bounds[column, 1], rise)
+            view.least[0], view.least[1] = min(view.least[0], a), min(view.least[1], b)
+            view.least[2] = min(view.least[2], c)
             view.nearest[column, row] = min(view.nearest[column, row], distance)
             distance = math.inf if z + mount[2, 3] < floor else distance
             view.farthest[column, row] = max(view.farthest[column, row], distance)
 
 
 @large_part
-def visibility(view: View, least: float, x: float, y: float, z: float) -> int:
-    """Of a place. `least` is the shortest return ever, or inf if the sensor's place is unknown."""
+def visibility(view: View, blind: BlindZone, x: float, y: float, z: float) -> int:
     distance = math.sqrt(x * x + y * y + z * z) + 1e-9
     rise = z / distance
     column, row = _bin(x, y, rise)
@@ -83,12 +102,11 @@ def visibility(view: View, least: float, x: float, y: float, z: float) -> int:
         )
         beyond = min(beyond, view.farthest[each, level])
         shown = max(shown, view.nearest[each, level])
-    is_passed = beyond > distance + BEHIND
-    assumed = min(LONGEST_BLIND_RANGE, least * (1.0 if is_passed else ASKEW))
-    blind_range = min(shown, assumed) if least < math.inf else shown
-    if distance < blind_range + DOUBT:
+    if distance < min(shown, blind.radius) + DOUBT:
         return OUT_OF_VIEW
-    return LOOKED_THROUGH if is_passed else IN_VIEW
+    if x * blind.x + y * blind.y + z * blind.z < blind.depth + DOUBT:
+        return OUT_OF_VIEW
+    return LOOKED_THROUGH if beyond > distance + BEHIND else IN_VIEW
 
 
 @compiled_part

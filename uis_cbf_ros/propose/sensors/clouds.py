@@ -6,13 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.compiled import compiled, compiled_part
+from uis_cbf_ros.core.compiled import compiled, compiled_part, large_part
 from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.laser.readings import PATIENCE
 from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.propose.sensors import cloud_view
 from uis_cbf_ros.propose.sensors.cloud_layout import Points, read_points
-from uis_cbf_ros.propose.sensors.cloud_view import HIDDEN, IN_VIEW, LOOKED_THROUGH, View, turned
+from uis_cbf_ros.propose.sensors.cloud_view import (
+    HIDDEN,
+    IN_VIEW,
+    LOOKED_THROUGH,
+    BlindZone,
+    View,
+    turned,
+)
 from uis_cbf_ros.propose.sensors.obstacles import (
     AGE,
     COLUMNS,
@@ -31,7 +38,7 @@ HORIZON = 3.0  # metres; a camera on a mast loses sight of low things almost tha
 CELL, MOST_CELLS = 0.02, 500  # metres, and along a side
 ALIKE = 0.15  # metres between the heights of two points of one thing
 MISS, LOWEST, HIGHEST = range(3, 6)  # after the x, y and z of a cell's point
-SURER = 3  # a place that the sensor looks through is cleared so many times as fast
+MOST_ASIDE = 4  # cells by which the drift may have moved a point from the thing that it is of
 
 
 class Grid(NamedTuple):
@@ -75,10 +82,9 @@ class Cloud(Obstacles):
         own = self._within_body(new, pose, -error)  # the robot sees itself
         new[own, Z] = found[own, LOWEST] = math.nan
         old[self._within_body(old, pose, 2 * error), Z] = math.nan  # it fits, so nothing is there
-        # A cloud in the robot's own frame does not tell where its sensor is.
-        least = float(self._view.nearest.min()) if mount[:3, 3].any() else math.inf
+        blind = self._view.blind_zone(mount)
         sensor = placed[0, 3], placed[1, 3], placed[2, 3], cos, sin
-        _revise(old, new, found, grid, self._view, sensor, least, seconds, self._is_standing)
+        _revise(old, new, found, grid, self._view, sensor, blind, seconds, self._is_standing)
         self._points = np.vstack([each[~np.isnan(each[:, Z])] for each in (new, old)])
 
     def _learn(self, cloud: Points, mount: Array) -> None:
@@ -144,7 +150,7 @@ def _revise(
     grid: Grid,
     view: View,
     sensor: tuple[float, float, float, float, float],
-    least: float,
+    blind: BlindZone,
     seconds: float,
     is_standing: bool,
 ) -> None:
@@ -152,34 +158,41 @@ def _revise(
     origin_x, origin_y, height, cos, sin = sensor
     for k in range(len(old)):
         at_x, at_y = (old[k, X] - grid.x) / grid.cell, (old[k, Y] - grid.y) / grid.cell
-        is_within = 1 <= at_x < len(grid.rows) - 1 and 1 <= at_y < len(grid.rows) - 1
+        is_within = min(at_x, at_y) >= MOST_ASIDE and max(at_x, at_y) < len(grid.rows) - MOST_ASIDE
         if not is_within or math.isnan(old[k, Z]):
             old[k, Z] = math.nan
             continue
         i, j, x, y = int(at_x), int(at_y), old[k, X] - origin_x, old[k, Y] - origin_y
         seen = cloud_view.visibility(
-            view, least, cos * x + sin * y, cos * y - sin * x, old[k, Z] - height
+            view, blind, cos * x + sin * y, cos * y - sin * x, old[k, Z] - height
         )
         own = grid.rows[i, j]
         if _is_alike(found, own, old[k, Z], math.inf if seen >= IN_VIEW else ALIKE):
             new[own, IS_CONFIRMED], old[k, Z] = True, math.nan
-            if seen < IN_VIEW:  # the drift may have put another part of the thing in its cell
-                new[own, DRIFT] = max(new[own, DRIFT], old[k, DRIFT])
             continue
-        is_hit = False
-        for near in range(9):
-            row = grid.rows[i - 1 + near // 3, j - 1 + near % 3]
-            if _is_alike(found, row, old[k, Z], ALIKE):
-                is_hit, old[k, Z] = True, new[row, Z]  # a height that stays in view longer
-                break
-        if is_hit:
+        aside = min(1 + math.ceil(old[k, DRIFT] / grid.cell), MOST_ASIDE)
+        hit = _alike_near(found, grid.rows, i, j, aside, old[k, Z])
+        if hit >= 0:
             old[k, AGE], old[k, IS_CONFIRMED], old[k, IS_WATCHED] = 0.0, True, is_standing
-        if seen >= IN_VIEW or (old[k, IS_WATCHED] and seen != HIDDEN and not is_hit):
-            old[k, MISSED] += seconds * (SURER if seen == LOOKED_THROUGH else 1)
-        elif is_hit:
+            old[k, Z] = new[hit, Z]  # a height that stays in view longer
+        if seen >= IN_VIEW:  # each of these is surer than the next, so it takes half as long
+            old[k, MISSED] += min(seconds * (4 if seen == LOOKED_THROUGH else 2), PATIENCE / 2)
+        elif old[k, IS_WATCHED] and seen != HIDDEN and hit < 0:
+            old[k, MISSED] += seconds
+        elif hit >= 0:
             old[k, MISSED] = 0.0
         if old[k, MISSED] > PATIENCE or (old[k, AGE] > PATIENCE and not old[k, IS_CONFIRMED]):
             old[k, Z] = math.nan
+
+
+@large_part
+def _alike_near(found: Array, rows: Array, i: int, j: int, aside: int, height: float) -> int:
+    """A new point at about this height, within `aside` cells; or -1."""
+    for near_i in range(i - aside, i + aside + 1):
+        for near_j in range(j - aside, j + aside + 1):
+            if _is_alike(found, rows[near_i, near_j], height, ALIKE):
+                return int(rows[near_i, near_j])
+    return -1
 
 
 @compiled_part
