@@ -47,8 +47,15 @@
     # Seconds without a usable state until stop_command goes out.
     state_timeout: 0.5
 
-    # If the problem has `scan`: the scanner's x, y and yaw on the robot; from and to of each sector
-    # of beams that hit the robot; and the seconds without a usable scan until it brakes.
+    # A base's sensors. Lasers need a problem with `scan`. Clouds and ranges only add obstacles: a
+    # cloud's are its points between these heights above the base.
+    scan_topics: [scan]
+    # cloud_topics: [camera/points]
+    # range_topics: [sonar/left, sonar/right]
+    cloud_heights: [0.05, 2.0]
+    # Each laser's x, y and yaw on the robot, if tf lacks them; from and to of each sector of beams
+    # that hit the robot; and the seconds without a usable message until it brakes. Among several
+    # sensors, the topic rear/scan may have its own rear_scan.mask, .timeout and .sweep.
     # scan_pose: [0.1, 0.0, 0.0]
     # scan_mask: [2.9, -2.9]
     scan_timeout: 0.5

@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 
 from uis_cbf_ros import Certificate
 from uis_cbf_ros.nodes.common.state_topic import StateTopic
-from uis_cbf_ros.nodes.filter.markers import StoppingPathMarkers
+from uis_cbf_ros.nodes.filter.base_markers import BaseMarkers
 from uis_cbf_ros.reading.examples import data_directory
 
 RVIZ = yaml.safe_load((data_directory("config") / "nodes" / "safe_set.rviz").read_text())[
@@ -66,7 +66,9 @@ def test_the_stopping_path_is_drawn_in_the_frame_of_the_robot(rig):
     states.odometry.read(odometry(1))
     northward = np.linspace([1, np.pi / 2, 3, 4], [0, np.pi / 2, 2.5, 6], 200)
     safety = SimpleNamespace(stopping_path=northward)
-    markers = StoppingPathMarkers(rig.node, states.odometry, safety)
+    markers = BaseMarkers(
+        rig.node, states.odometry, safety, SimpleNamespace(scan=None, map=None), None
+    )
     heard = rig.listen(MarkerArray, "~/safe_set", read=lambda array: array.markers[0])
 
     def step():

@@ -47,9 +47,13 @@ class NodeGuard:
         self._heard = rig.listen(Twist, "command")
         self.reports = rig.listen(DiagnosticArray, "/diagnostics", read=_report)
         rig.until(
-            lambda: self.reports and all(p.get_subscription_count() for p in self._publishers)
+            lambda: self.reports and all(p.get_subscription_count() for p in self.listeners())
         )
         rig.until(lambda: self._heard, lambda: self._publish([0] * 5, -0.05))
+
+    def listeners(self):
+        """The publishers that the node must have found."""
+        return self._publishers
 
     def see(self, scan, pose, time, mount):
         self.spoil(message := scan_message(scan, to_stamp(START + time), "laser"))

@@ -69,6 +69,7 @@ class Laser:
         self._parts, self._columns = scanning.discs, list(scanning.pose)
         self._named: list[Scanner] = []
         self.others: list[Source] = []
+        self.culprit = 0j  # what `explain` named last, in the odometry's frame
         self._warm_up()
 
     def add(self, source: Source) -> None:
@@ -195,6 +196,7 @@ class Laser:
             return self.blindness or "unseen space"
         if index >= len(self.discs) or self.contacts[direction, GAP] == AMPLE_GAP:
             return "what the laser shows"
+        self.culprit = self.pose.outward(complex(*self.discs[index, :2]))
         return self._describe(self, index, self.names[direction])
 
     def time_of(self, source: Source, pose: Pose, time: float | None) -> float:

@@ -45,6 +45,8 @@ class Latest:
 class Memory:
     """`discs` (x, y, radius, speed) enclose free space, as the odometry had it at `mileage`.
 
+    `free` is how far that reaches in each sector about the body at `pose`.
+
     `marks` are hits in space that was seen to be free: x, y, radius, 0, the travel and time at
     which each is dropped, the radius within which it counts as inside a tube, and the scanner
     whose newest scan has it.
@@ -65,7 +67,7 @@ class Memory:
         self._views, self.marks = np.zeros((0, SCANNER + 1)), np.zeros((0, 8))
         self._surveyed = self._views
         self._latest: dict[int, Latest] = {}
-        self.pose, self.mileage, self._free = Pose(0.0, 0.0, 0.0), Mileage(), np.zeros(edge.SECTORS)
+        self.pose, self.mileage, self.free = Pose(0.0, 0.0, 0.0), Mileage(), np.zeros(edge.SECTORS)
         self.discs, self.time = NO_DISCS, math.inf
         self._aged = Mileage()  # up to which the views and the marks hold the drift
 
@@ -81,7 +83,7 @@ class Memory:
     def _holds(self, place: complex) -> bool:
         """Whether a place is on the free side of each edge, if it is in none of the discs."""
         edges = [(each.pose, each.free) for each in self._latest.values() if each.free is not None]
-        for pose, free in (self.pose, self._free), *edges:
+        for pose, free in (self.pose, self.free), *edges:
             offset = pose.inward(place) - self._centre
             if not abs(offset) < free[math.floor(cmath.phase(offset) / edge.WIDTH)]:
                 return False
@@ -104,7 +106,7 @@ class Memory:
         self._views = np.concatenate([self._drifted(new, mileage), older])
         movers = self._mark(sweep, readings.hits, views, time)
         start = self._body + FAR * self._scanning.unseen_is_free
-        self._free, still = self._survey(views, sweep.pose, np.minimum(caps, self._sight), start)
+        self.free, still = self._survey(views, sweep.pose, np.minimum(caps, self._sight), start)
         if others:
             self._keep_survey(sweep.pose, mileage)
         if self._scanning.obstacle_speed:
@@ -123,7 +125,7 @@ class Memory:
 
         Lasers at the corners never see the strip along the body, which it carries along.
         """
-        self._reaches[SURVEY, : edge.SECTORS] = self._free / UNIT
+        self._reaches[SURVEY, : edge.SECTORS] = self.free / UNIT
         self._surveyed = np.array([self._view_from_body(SURVEY, pose, mileage)])
         self._surveyed[:, [ERROR, TWIST]] = 0.0  # the edge has allowed for the noise already
         self._drifted(self._surveyed, mileage)
@@ -154,7 +156,7 @@ class Memory:
                 self._views = np.array([self._view_from_body(START, pose, mileage)])
             self.pose, self.mileage, self._aged = pose, mileage, mileage
             limits = np.minimum(caps, self._sight)
-            self._free, self.discs = self._survey(self._views, pose, limits, self._body)
+            self.free, self.discs = self._survey(self._views, pose, limits, self._body)
         self._latest[scanner] = Latest(scanner, pose, mileage, hits)
         if len(self._reaches) < SCANS + SLOTS * len(self._latest):
             self._reaches = np.pad(self._reaches, [(0, SLOTS), (0, 0)])

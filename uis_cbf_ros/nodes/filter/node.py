@@ -97,7 +97,7 @@ class FilterNode:
     def note_step(self, step: Step) -> None:
         self._barrier_publisher.publish(Float64(data=float(step.result.value)))
         self._health.count_step(step)
-        self._markers.move(step.state, str(step.result.status))
+        self._markers.move(step.state, str(step.result.status), step.result.reason)
 
     def note_pause(self, status: str, reason: str) -> None:
         self._health.note_pause(status, reason)
