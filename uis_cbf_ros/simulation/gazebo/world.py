@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +53,7 @@ class GazeboWorld:
     """Starts Gazebo with one plant in `initial_state`. Gazebo ends on `close`, or with Python.
 
     While Gazebo is silent, as when it starts or is paused, `wanted` says whether to wait on.
+    In Harmonic, `world_file` takes the place of the system's own world.
     """
 
     def __init__(
@@ -60,9 +62,10 @@ class GazeboWorld:
         initial_state: ArrayLike,
         window: bool = False,
         wanted: Callable[[], bool] = lambda: True,
+        world_file: Path | None = None,
     ) -> None:
         self.state, self._wanted = _checked_state(system, initial_state), wanted
-        self._inputs = model_of(system).inputs
+        self._inputs, self._world_file = model_of(system).inputs, world_file
         if window:
             _check_screen()
         with contextlib.ExitStack() as resources:
@@ -88,6 +91,7 @@ class GazeboWorld:
 
     def _start(self, system: str, window: bool, descriptor: int) -> subprocess.Popen[bytes]:
         variables = {"UIS_CBF_SOCKET": str(descriptor), "UIS_CBF_PORT": str(_free_port())}
+        variables["UIS_CBF_WORLD"] = str(self._world_file or "")
         return prepare(system).start(
             ["run-world.sh", system, *model_of(system).joints],
             variables | ({"UIS_CBF_WINDOW": "1"} if window else {}),
