@@ -24,7 +24,7 @@ import itertools, sys
 from uis_cbf_ros import SafetyFilter
 from uis_cbf_ros.nodes.safety_filter import main
 steps, step = itertools.count(1), SafetyFilter.step
-SafetyFilter.step = lambda *arguments: step(*arguments) if next(steps) < 40 else 1 / 0
+SafetyFilter.step = lambda *args, **named: step(*args, **named) if next(steps) < 40 else 1 / 0
 if {is_broken}:
     SafetyFilter.brake = lambda _: 1 / 0
 sys.exit(main())
