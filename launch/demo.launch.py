@@ -18,7 +18,8 @@ from uis_cbf_ros.nodes.common.launching import (
     rviz_window,
     switch,
 )
-from uis_cbf_ros.nodes.demo.gazebo_launch import demo_problem, message_parameters
+from uis_cbf_ros.nodes.common.sources.odometry import SIMULATED_ROBOT_FRAME
+from uis_cbf_ros.nodes.demo.gazebo_launch import BASE, demo_problem, message_parameters
 from uis_cbf_ros.nodes.demo.processes import loopback_variables
 
 # Wall-clock seconds. In lockstep, a pause on a busy machine is no fault.
@@ -50,7 +51,7 @@ def _actions(
     else:
         run.append(node("commander", common, remappings=[("nominal_command", "command")]))
     if is_on(rviz):
-        run.append(rviz_window())
+        run.append(rviz_window(SIMULATED_ROBOT_FRAME if system == BASE else None))  # it has no tf
     if not certificate:
         problem = demo_problem(system, Path(path).parent)
         run = [node("synthesis", {"problem": problem, "certificate": path}, then=run)]

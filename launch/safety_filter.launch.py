@@ -7,6 +7,7 @@ from uis_cbf_ros.nodes.common.launching import (
     is_on,
     node,
     node_file,
+    reads_a_planar_pose,
     rviz_window,
     switch,
 )
@@ -41,7 +42,12 @@ def _actions(
     remappings = [(name, topic) for name, topic in topics.items() if topic != name]
     tf = [("/tf", tf_topic), ("/tf_static", f"{tf_topic}_static")]
     safety = node("safety_filter", parameters, params_file, remappings + tf, namespace=namespace)
-    return [safety, rviz_window(namespace, tf)] if is_on(rviz) else [safety]
+    if not is_on(rviz):
+        return [safety]
+    return [
+        safety,
+        rviz_window("odom" if reads_a_planar_pose(params_file) else None, namespace, tf),
+    ]
 
 
 def generate_launch_description() -> LaunchDescription:

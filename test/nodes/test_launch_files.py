@@ -120,6 +120,13 @@ def test_the_demo_launch_ends_by_itself_with_a_verdict(rig, pendulum_file, filte
     assert verdict in rig.output(process)
 
 
+def test_rviz_opens_the_view_that_fits_the_robot(tmp_path):
+    from uis_cbf_ros.nodes.common.launching import node_file, reads_a_planar_pose
+
+    assert reads_a_planar_pose(write_problem(tmp_path).with_name("filter.yaml"))
+    assert not reads_a_planar_pose(node_file("safety_filter.yaml"))
+
+
 def test_ros2_run_starts_the_filter(rig, pendulum_file):
     commands = rig.listen(Float64MultiArray, "/command", read=lambda message: list(message.data))
     words = ["--ros-args", "-p", f"certificate:={pendulum_file}", "-p", "stop_command:=[0.25]"]

@@ -103,12 +103,23 @@ def node_file(name: str) -> str:
     return str(data_directory("config") / "nodes" / name)
 
 
-def rviz_window(namespace: str = "", remappings: Sequence[tuple[str, str]] = ()) -> Node:
+def reads_a_planar_pose(params_file: str) -> bool:
+    lines = Path(params_file).expanduser().read_text().splitlines() if params_file else []
+    return any("odom/yaw" in line.partition("#")[0] for line in lines)
+
+
+def rviz_window(
+    base_frame: str | None, namespace: str = "", remappings: Sequence[tuple[str, str]] = ()
+) -> Node:
+    """A base is drawn in its own frame, and seen from `base_frame`. Other plants have None."""
+    view = ["-d", node_file("safe_set.rviz")]
+    if base_frame:
+        view = ["-d", node_file("base.rviz"), "-f", base_frame]
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=_absolute(namespace),
-        arguments=["-d", node_file("safe_set.rviz")],
+        arguments=view,
         remappings=[*remappings, ("/safety_filter/safe_set", "safety_filter/safe_set")],
     )
 
