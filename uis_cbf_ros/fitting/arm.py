@@ -54,7 +54,7 @@ _CAUTIOUS = {"rad": {"speed": 0.5, "acceleration": 1.0}, "m": {"speed": 0.1, "ac
 _CAUTIOUS_DELAY = 0.1
 _OPTIONS = {"speed": "max_speed", "acceleration": "acceleration"}
 _BLOCKED = 10  # times the default tracking error; no free servo is so far off
-_TRACKING_MARGIN = 2.0  # times what was seen, as sag changes with the pose and the load
+_TRACKING_MARGIN, _GIVE_MARGIN = 2.0, 1.5  # times what was seen
 
 
 class ArmFit(NamedTuple):
@@ -118,16 +118,21 @@ def _fit_drives(
 ) -> tuple[list[Joint], list[Curves]]:
     shared = LAGS["velocity"], ArmOptions.gain_error, _CAUTIOUS_DELAY
     defaults = [
-        Contract(_CAUTIOUS[t.unit]["acceleration"], *shared, _ERRORS[t.unit][0]) for t in traces
+        Contract(_CAUTIOUS[unit]["acceleration"], *shared, _ERRORS[unit][0] / _GIVE_MARGIN)
+        for unit in (trace.unit for trace in traces)
     ]
     axes = fit_axes(traces, defaults, progress)
     take_shared(findings, axes, defaults[0])
     for unit, part in parts.items():
         alike = [axis for axis in axes if axis.trace.unit == unit]
-        worst = max(alike, key=lambda axis: (axis.shown.noise, axis.trace.noise))
-        take_position_error(
-            part, "position_error", worst.trace, worst.shown.noise, _ERRORS[unit][0]
-        )
+        worst, least = max(alike, key=lambda axis: axis.shown.noise), _ERRORS[unit][0]
+        if (shown := worst.shown.noise) > least / _GIVE_MARGIN:
+            evidence = f"{worst.trace.name} is off, or gives way, by up to {shown:.2g} {unit}"
+            evidence += "; half as much again, as that changes with the pose"
+            part.take_most("position_error", shown, evidence, _GIVE_MARGIN * shown)
+        else:
+            noisiest = max((axis.trace for axis in alike), key=lambda trace: trace.noise)
+            take_position_error(part, "position_error", noisiest, noisiest.noise, least)
         take_speed_error(part, "speed_error", alike, _ERRORS[unit][1])
     fitted, curves = [], []
     for joint, axis in zip(joints, axes, strict=True):

@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.drives.monitor import STAMP_ERROR
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.core.problem.size_limits import DRIFT as MOST_DRIFT
@@ -122,6 +123,7 @@ def _trace(recording: BaseRecording, moves: Array, axis: int, drift: Sequence[fl
         recording.twists[:, axis],
         recording.command_times,
         recording.commands[:, axis],
+        STAMP_ERROR,
     )
 
 

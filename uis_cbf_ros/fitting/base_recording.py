@@ -35,6 +35,12 @@ class Scans:
         return self.first.angle_min + self.first.angle_increment * np.arange(len(self.first.ranges))
 
     @property
+    def sweep(self) -> float:
+        """Seconds from the first beam to the last."""
+        seconds = abs(self.first.time_increment) * (len(self.first.ranges) - 1)
+        return float(seconds) if seconds < 1 else 0.0
+
+    @property
     def frame(self) -> str:
         return _frame(self.first.header.frame_id)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_opening, find_objects, label
+from scipy.ndimage import binary_opening, binary_propagation, find_objects, label
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.fitting.base_recording import Scans
@@ -14,6 +14,7 @@ _NEAR = 2.0  # m, and at most half of range_max; a surface so near should give a
 _ALIKE = 0.1  # share by which two ranges of one surface may differ
 _WIDE = 0.08  # rad; failed beams seldom come in a wider run
 _FAR = 0.6  # of range_max; a dark or slanted surface fades from there on
+_FLICKER = 0.8  # of its neighbour's returns
 _NEVER = 0.02  # share of the scans in which a hidden beam may still have a stray return
 
 
@@ -49,11 +50,12 @@ class Beams:
         return (high < _NEAR) & (high - low < tolerance)
 
     def on_body(self, is_inside: Callable[[Array], Array]) -> Array:
-        """The beams that mostly end at a point, as x + iy, that is inside the robot."""
+        """The beams that often end inside the robot, and their neighbours that sometimes do."""
         points = np.nan_to_num(self.ranges, nan=1e6) * np.exp(1j * self.angles)
         is_too_close = self.raw == -math.inf
         step = math.ceil(len(points) / 50)
-        return (is_inside(points[::step]) | is_too_close[::step]).mean(0) > 0.3
+        shares = (is_inside(points[::step]) | is_too_close[::step]).mean(0)
+        return binary_propagation(shares > 0.3, mask=shares > 0.03)
 
     def silent_sectors(self, turned: float, on_body: Array) -> Iterator[tuple[slice, bool]]:
         """Those with no return, and whether near surfaces have passed through each."""
@@ -67,14 +69,23 @@ class Beams:
             width = (sector.stop - sector.start) * self._spacing
             yield sector, bool(is_passed and turned > width + 0.3)
 
+    def with_edges(self, is_hidden: Array) -> Array:
+        """A beam that grazes what hides its neighbour returns less often than the next one out."""
+        returns = np.isfinite(self.ranges).mean(0)
+        for side in (1, -1):
+            is_edge = np.roll(is_hidden, side) & (returns < _FLICKER * np.roll(returns, -side))
+            is_edge[0 if side > 0 else -1] = False
+            is_hidden = is_hidden | is_edge
+        return is_hidden
+
     def sectors(self, is_hidden: Array) -> list[tuple[float, float]]:
-        """As `scan_mask` has them. The beams at their edges flicker, so each is one beam wider."""
+        """As `scan_mask` has them."""
         ends = [
             sorted(self.angles[[beams.start, beams.stop - 1]])
             for (beams,) in find_objects(label(is_hidden)[0])
         ]
-        pad = 1.5 * self._spacing
-        return sorted((round(float(a - pad), 3), round(float(b + pad), 3)) for a, b in ends)
+        pad = self._spacing / 2
+        return sorted((round(float(a - pad), 4), round(float(b + pad), 4)) for a, b in ends)
 
     def readings(self, is_hidden: Array) -> Iterator[Reading]:
         raw, wide = self.raw, max(math.ceil(_WIDE / self._spacing), 4)

@@ -6,7 +6,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.drives import conformance
-from uis_cbf_ros.core.drives.monitor import SHORTEST_ROW, STAMP_ERROR
+from uis_cbf_ros.core.drives.monitor import SHORTEST_ROW
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.fitting.traces import Trace, thinned
 
@@ -88,7 +88,7 @@ class Log:
 
     def _excess(self, contract: Contract) -> Array:
         """For each row, the travel beyond what the figures and the errors allow."""
-        noise = contract.noise + STAMP_ERROR * self._trace.top_command
+        noise = contract.noise + self._trace.stamp_error * self._trace.top_command
         conformance.replay(self._rows, 1, len(self._rows) - 1, np.array(contract[:4]), noise)
         excess = self._rows[:, conformance.EXCESS : conformance.EXCESS + 2].max(1)
         return (excess - 2 * noise).clip(0)

@@ -11,7 +11,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.fitting.base_recording import BaseRecording, Scans
 from uis_cbf_ros.reading.transforms import NoTransformError
 
-_BASELINE = 0.6  # s between the two scans of a pair
+BASELINE = 0.6  # s between the two scans of a pair
 _LEAST_WAY, _LEAST_TURN = 0.06, 0.15  # m and rad within that time, for a pair to show anything
 _PAIRS, _FEWEST_PAIRS, _POINTS = 16, 3, 80  # of each kind of motion; and of each scan
 _FARTHEST, _MISS = 5.0, 0.12  # m: a point that is used, and one that counts as unmatched
@@ -54,11 +54,11 @@ def mount_by_matching(recording: BaseRecording, scans: Scans, ranges: Array) -> 
 
     `ranges` are NaN for every beam that has no return from the surroundings.
     """
-    points = np.where(ranges < _FARTHEST, ranges, np.nan) * np.exp(1j * scans.angles)
+    points = near_points(scans, ranges)
     pairs = _pairs(recording, np.array(scans.times), np.isfinite(points).sum(1) >= 20)
     if pairs is None:
         return None
-    matcher = _Matcher(points, *pairs)
+    matcher = _MountSearch(points, *pairs)
     yaws = np.arange(24) * math.tau / 24
     starts = [
         min((Mount(0, 0, yaw, flipped) for yaw in yaws), key=matcher.mismatch)
@@ -75,12 +75,34 @@ def mount_by_matching(recording: BaseRecording, scans: Scans, ranges: Array) -> 
     return Mount(x, y, yaw, best.is_upside_down)
 
 
+def near_points(scans: Scans, ranges: Array) -> Array:
+    """(scans, beams): x + iy in the scanner's frame, or NaN."""
+    return np.where(ranges < _FARTHEST, ranges, np.nan) * np.exp(1j * scans.angles)
+
+
+class PointMatcher:
+    """Each row of points, x + iy or NaN, is matched with the same row of others."""
+
+    def __init__(self, known: Array) -> None:
+        self._tree = KDTree(self._side_by_side(known))
+
+    def mismatch(self, points: Array) -> float:
+        """The mean distance to the nearest known point."""
+        distances = self._tree.query(self._side_by_side(points), distance_upper_bound=_MISS)[0]
+        return float(np.minimum(distances, _MISS).mean()) if len(distances) else _MISS
+
+    @staticmethod
+    def _side_by_side(points: Array) -> Array:
+        points = (points + _APART * np.arange(len(points))[:, None])[np.isfinite(points)]
+        return np.column_stack([points.real, points.imag])
+
+
 def _pairs(
     recording: BaseRecording, times: Array, has_points: Array
 ) -> tuple[Array, Array, Array, Array] | None:
     """Two scans by index, and the robot's shift and turn between them."""
     first = np.arange(len(times))
-    second = np.searchsorted(times, times + _BASELINE).clip(0, len(times) - 1)
+    second = np.searchsorted(times, times + BASELINE).clip(0, len(times) - 1)
     x, y, yaw = recording.poses_at(times).T
     shifts = (x[second] - x + 1j * (y[second] - y)) * np.exp(-1j * yaw)
     turns = yaw[second] - yaw
@@ -94,24 +116,16 @@ def _pairs(
     return first, second[first], shifts[first], turns[first]
 
 
-class _Matcher:
+class _MountSearch:
     def __init__(self, points: Array, first: Array, second: Array, shifts: Array, turns: Array):
-        known = points[first] + _APART * np.arange(len(first))[:, None]
-        known = known[np.isfinite(known)]
-        self._tree = KDTree(np.column_stack([known.real, known.imag]))
-        later = points[second][:, :: math.ceil(points.shape[1] / _POINTS)]
-        pair = np.nonzero(np.isfinite(later))[0]
-        self._later, self._offsets = later[np.isfinite(later)], _APART * pair
-        self._shifts, self._turns = shifts[pair], np.exp(1j * turns[pair])
+        self._earlier = PointMatcher(points[first])
+        self._later = points[second][:, :: math.ceil(points.shape[1] / _POINTS)]
+        self._shifts, self._turns = shifts[:, None], np.exp(1j * turns[:, None])
 
     def mismatch(self, mount: Mount) -> float:
-        """The mean distance from the later scans' points to the earlier ones'."""
         on_robot = self._shifts + self._turns * mount.place(self._later)
         points = (on_robot - complex(mount.x, mount.y)) * np.exp(-1j * mount.yaw)
-        points = (points.conjugate() if mount.is_upside_down else points) + self._offsets
-        places = np.column_stack([points.real, points.imag])
-        distances = self._tree.query(places, distance_upper_bound=_MISS)[0]
-        return float(np.minimum(distances, _MISS).mean())
+        return self._earlier.mismatch(points.conjugate() if mount.is_upside_down else points)
 
     def refined(self, start: Mount) -> Mount:
         def mount(pose: Array) -> Mount:

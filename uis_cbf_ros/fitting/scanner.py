@@ -13,12 +13,17 @@ from uis_cbf_ros.fitting.base_recording import BaseRecording, Scans
 from uis_cbf_ros.fitting.beams import Beams, Reading
 from uis_cbf_ros.fitting.drives import take_noise
 from uis_cbf_ros.fitting.findings import MARGIN, Figure, Findings, counted, rounded_up
-from uis_cbf_ros.fitting.mount import Mount, mount_by_matching, mount_by_tf
+from uis_cbf_ros.fitting.mount import Mount, mount_by_matching, mount_by_tf, near_points
+from uis_cbf_ros.fitting.sweep import SweepTiming, timing_by_matching
 from uis_cbf_ros.fitting.traces import dropouts
-from uis_cbf_ros.robots.laser import SCAN_TIMEOUT, LaserFigures, Scanner
+from uis_cbf_ros.reading.messages import shorten
+from uis_cbf_ros.robots.laser import NOISE, SCAN_TIMEOUT, LaserFigures, Scanner, usual_clearance
 
 Depth = Callable[[Array], Array]  # how far each x + iy is inside the body
 _MOST_FAILURES = 0.05  # of the beams at near surfaces, for a reading to count as open space
+_AHEAD = 0.7  # rad to either side
+_BESIDE_THE_WAY = 0.5  # m that must be seen as well, for the body and the age of a scan
+_STILL = 0.002  # m and rad between two scans
 _NAMES = {
     "inf": "inf",
     "nan": "NaN",
@@ -32,6 +37,7 @@ class _Seen(NamedTuple):
     scanner: Scanner
     readings: list[Reading]
     noise: float | None
+    widest_ahead: float  # of the hidden sectors
 
 
 def take_scanners(
@@ -52,7 +58,38 @@ def take_scanners(
         why = "it never stood still near anything. Let it stand for 3 s, 1 m from a wall."
         findings.assume("range_error", LaserFigures.range_error, why)
     _take_no_return(findings, [reading for each in seen for reading in each.readings])
+    _take_clearance(findings, body)
+    _weigh_masks(findings, [each.widest_ahead for each in seen])
     return [each.scanner for each in seen]
+
+
+def _take_clearance(findings: Findings, body: Footprint | float) -> None:
+    """A robot whose odometry is noisier than its clearance could never set off."""
+    radius = body.radius if isinstance(body, Footprint) else body
+    errors = findings.values.get("odometry_error") or map(findings.final, NOISE)
+    position, heading = np.subtract(list(errors), list(NOISE.values()))
+    if (doubt := 3 * (math.sqrt(2) * position + radius * heading)) > 0.02:
+        clearance = rounded_up(
+            usual_clearance(None if isinstance(body, Footprint) else body) + doubt
+        )
+        why = "its noisy odometry needs so much room. Start it with that much free all around."
+        findings.assume("start_clearance", clearance, why)
+
+
+def _weigh_masks(findings: Findings, widths: list[float]) -> None:
+    """`widths` are of each laser's widest hidden sector ahead. Another laser may cover that."""
+    speed, thinnest = (
+        findings.final("max_speed"),
+        findings.given.get("thinnest", LaserFigures.thinnest),
+    )
+    seconds = sum(map(findings.final, ("period", "delay", "lag")))
+    way = speed * seconds + speed**2 / (2 * findings.final("acceleration"))
+    if (needed := rounded_up(min(widths) * (_BESIDE_THE_WAY + way))) > thinnest:
+        findings.warnings.append(
+            f"A hidden sector ahead is {min(widths):.2g} rad wide. An obstacle of {thinnest:g} m"
+            " could hide there on the way to rest, so the filter will slow or stop the robot."
+            f" Clear the scanner's view, or give --thinnest {needed:g} if nothing is thinner."
+        )
 
 
 def _look_at(findings: Findings, recording: BaseRecording, scans: Scans, depth: Depth) -> _Seen:
@@ -60,35 +97,82 @@ def _look_at(findings: Findings, recording: BaseRecording, scans: Scans, depth: 
     turned = float(np.ptp(poses[:, 2]))
     has_moved = turned > 1 and np.ptp(poses[:, :2], axis=0).max() > 0.5
     is_fixed = beams.fixed(3 * LaserFigures.range_error) & has_moved
-    mount = _take_mount(findings, recording, scans, np.where(is_fixed, np.nan, beams.ranges))
+    surroundings = np.where(is_fixed, np.nan, beams.ranges)
+    mount = _take_mount(findings, recording, scans, surroundings)
+    timing = mount and timing_by_matching(recording, scans, surroundings, mount)
     is_hidden = beams.on_body(lambda points: depth((mount or Mount()).place(points)) > 0)
     if mount and (is_outside := is_fixed & ~is_hidden).any():
-        ends = mount.place(
-            np.nanmedian(beams.ranges[:, is_outside], 0) * np.exp(1j * beams.angles[is_outside])
-        )
+        ends = mount.place(np.nanmean(near_points(scans, beams.ranges)[:, is_outside], 0))
         findings.warnings.append(
             f"{scans.topic.name} sees something that moves with the robot,"
-            f" {-depth(ends).min():.2f} m outside of the body that you gave. It is masked: make the body hold it."
+            f" {-depth(ends).min():.2f} m outside of the body that you gave."
+            " It is masked: make the body hold it."
         )
-    is_hidden |= is_fixed
-    for sector, is_sure in beams.silent_sectors(turned, is_hidden.copy()):
+    is_hidden = _take_mask(findings, scans, beams, is_hidden | is_fixed, turned)
+    sweep, delay = _take_timing(findings, scans, timing)
+    scanner = Scanner(
+        scans.topic.name,
+        mount[:3] if mount and not mount.is_upside_down else None,
+        beams.sectors(is_hidden),
+        _timeout(findings, scans, delay),
+        sweep,
+        delay,
+    )
+    is_still = abs(np.diff(poses, axis=0)).max(1, initial=0) < _STILL
+    bearings = np.angle(
+        (mount or Mount())._replace(x=0, y=0).place(np.exp(1j * np.array(scanner.mask)))
+    )
+    widths = [
+        end - start + 2 * abs(scans.first.angle_increment)
+        for (start, end), own in zip(scanner.mask, bearings, strict=True)
+        if abs(own).min() < _AHEAD
+    ]
+    readings = list(beams.readings(is_hidden))
+    return _Seen(scanner, readings, beams.noise(is_still), max(widths, default=0.0))
+
+
+def _take_mask(
+    findings: Findings, scans: Scans, beams: Beams, on_body: Array, turned: float
+) -> Array:
+    is_hidden, unsure = on_body.copy(), []
+    for sector, is_sure in beams.silent_sectors(turned, on_body):
         is_hidden[sector] |= is_sure
         if not is_hidden[sector].all():
-            start, end = sorted(beams.angles[sector][[0, -1]])
-            findings.assumptions.append(
-                f"{scans.topic.name} from {start:.2f} to {end:.2f} rad is not masked, though it had"
-                " no return. Turn a full circle near a wall."
-            )
-    mask = beams.sectors(is_hidden)
-    evidence = f"{is_hidden.sum()} of the {len(is_hidden)} beams of {scans.topic.name}"
-    evidence += " end on the robot, or never return"
-    findings.figures.append(Figure("scan_mask", counted(len(mask), "sector"), evidence))
-    moves = abs(np.diff(poses, axis=0)).max(1, initial=0)
-    is_typed = mount and not mount.is_upside_down
-    scanner = Scanner(
-        scans.topic.name, mount[:3] if mount and is_typed else None, mask, _timeout(findings, scans)
+            unsure.append("{:.2f} to {:.2f}".format(*sorted(beams.angles[sector][[0, -1]])))
+    if unsure:
+        findings.assumptions.append(
+            f"scan_mask leaves out {shorten(', '.join(unsure), 150)} rad of {scans.topic.name},"
+            " which had no return. Turn a full circle near a wall."
+        )
+    is_hidden = beams.with_edges(is_hidden)
+    evidence = (
+        f"{is_hidden.sum()} of the {len(is_hidden)} beams of {scans.topic.name}"
+        " end on the robot, or never return"
     )
-    return _Seen(scanner, list(beams.readings(is_hidden)), beams.noise(moves < 0.002))
+    sectors = counted(len(beams.sectors(is_hidden)), "sector")
+    findings.figures.append(Figure("scan_mask", sectors, evidence))
+    return is_hidden
+
+
+def _take_timing(findings: Findings, scans: Scans, timing: SweepTiming | None) -> tuple[str, float]:
+    if timing is None:
+        findings.assumptions.append(
+            f"scan_sweep unknown, scan_delay 0: the stamps of {scans.topic.name} are taken to be"
+            " true. Begin and end some quick turns among walls."
+        )
+        return "unknown", 0.0
+    evidence = (
+        f"its scans agree best if a sweep runs from {timing.start:+.2f} to {timing.end:+.2f} s"
+    )
+    findings.figures.append(Figure("scan_sweep", timing.sweep, f"{evidence} after its stamp"))
+    if timing.delay > 0:
+        findings.figures.append(Figure("scan_delay", timing.delay, "likewise"))
+    if timing.delay < 0:
+        findings.warnings.append(
+            f"The stamps of {scans.topic.name} seem {-timing.delay:g} s early beside the"
+            " odometry's, so scans are misplaced in turns. Give both one clock."
+        )
+    return timing.sweep, max(timing.delay, 0.0)
 
 
 def _take_mount(
@@ -120,14 +204,15 @@ def _take_mount(
     return stated or matched
 
 
-def _timeout(findings: Findings, scans: Scans) -> float:
+def _timeout(findings: Findings, scans: Scans, delay: float) -> float:
     """A scan's age counts from its first beam, and the next waits until its own sweep is over."""
     arrivals, stamps = np.array(scans.arrivals), np.array(scans.stamps)
     if len(stamps) < 3:
         return SCAN_TIMEOUT
-    sweep = abs(scans.first.time_increment) * len(scans.angles)
-    sweep = sweep if sweep < 1 else 0.0
-    ages = (np.maximum(arrivals, stamps + sweep)[1:] - stamps[:-1] + sweep)[~dropouts(arrivals)]
+    sweep = scans.sweep
+    ages = (np.maximum(arrivals, stamps + sweep)[1:] - stamps[:-1] + max(sweep, delay))[
+        ~dropouts(arrivals)
+    ]
     if abs(late := float(np.median(arrivals - stamps))) > 1:
         side = "behind" if late > 0 else "ahead of"
         findings.warnings.append(

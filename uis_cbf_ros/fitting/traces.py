@@ -18,7 +18,7 @@ SAME_TIME = 1e-4  # s; a recorder cannot order two messages that are closer
 _FEWEST_STATES, _SHORTEST_RECORDING = 20, 2.0  # and seconds
 _PUSHED = 1.5  # s before and after
 _LARGEST = 1e8  # a greater number is garbage
-_SPEED_RESOLUTION = 0.05  # of the top speed: the noise that a speed from two positions may have
+_SPEED_RESOLUTION = 0.035  # of the top speed: the noise that a speed from two positions may have
 _LONGEST_BASELINE = 0.3  # s between those two positions
 _DROPOUT, _SHORTEST_DROPOUT = 5, 0.25  # times a long gap, and s
 _RARE, _FAR_OFF = 0.005, 3  # a spike is rarer than this share, and so many times the other errors
@@ -36,6 +36,7 @@ class Trace:
     reported: Array  # the speeds in the states
     command_times: Array
     commands: Array
+    stamp_error: float = 0.0  # s that the filter allows for; an arm's shield allows for none
     pushes: Array = field(default_factory=lambda: np.zeros(0))  # times of unexplained motion
 
     def is_undisturbed(self, times: Array) -> Array:
@@ -55,7 +56,9 @@ class Trace:
         share = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
         bends = travel[1:-1] - travel[:-2] - share * (travel[2:] - travel[:-2])
         counts = (bends[1:] * bends[:-1] < 0) & self.is_undisturbed(times[2:-1])
-        return np.minimum(abs(bends[1:]), abs(bends[:-1])) * counts
+        lesser, greater = np.sort([abs(bends[1:]), abs(bends[:-1])], axis=0)
+        # A bend is up to twice the noise, as the neighbours may be off the other way.
+        return np.minimum(lesser, greater / 2) * counts
 
     @cached_property
     def knots(self) -> Array:

@@ -46,6 +46,8 @@ _PARAMETER_COMMENTS = {
     "frame": "The map's frame. If the odometry has another, tf or `pose` places the robot.",
     "scan_timeout": "Seconds without a usable scan until the robot brakes.",
     "scan_pose": "The scanner's x, y and yaw on the robot. It is needed only without tf.",
+    "scan_sweep": "The order in which the beams leave; with _before, the sweep ends at its stamp.",
+    "scan_delay": "Seconds by which the scans' stamps are late.",
     "scan_mask": "Beams that hit the robot: from and to, in the scan's angles, for each sector.",
     "command_type": "twist for Twist, or twist_stamped for TwistStamped, as the driver takes it.\n"
     "If nominal_command has the other type, add nominal_type.",

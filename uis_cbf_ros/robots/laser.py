@@ -21,6 +21,8 @@ class Scanner(NamedTuple):
     pose: Sequence[float] | None
     mask: Sequence[tuple[float, float]]
     timeout: float
+    sweep: str
+    delay: float
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,19 @@ def scanner_parameters(scanners: Sequence[Scanner], namespace: str) -> dict[str,
     if all(scanner.pose for scanner in scanners):
         parameters["scan_pose"] = [part for scanner in scanners for part in scanner.pose or ()]
     for topic, scanner in zip(topics, scanners, strict=True):
-        name = f"{topic.lstrip('/').replace('/', '_')}.mask" if len(topics) > 1 else "scan_mask"
-        if scanner.mask:
-            parameters[name] = [end for sector in scanner.mask for end in sector]
+        prefix = topic.lstrip("/").replace("/", "_") + "." if len(topics) > 1 else "scan_"
+        own = {
+            "mask": [end for sector in scanner.mask for end in sector],
+            "sweep": scanner.sweep.removeprefix("unknown"),
+            "delay": scanner.delay,
+        }
+        parameters |= {prefix + name: value for name, value in own.items() if value}
     return parameters
+
+
+def usual_clearance(radius: float | None) -> float:
+    """With a blind rear it must outlast the drift, until the body is in space that was seen."""
+    return round(min(max((radius or math.inf) / 4.5, 0.05), 0.1), 2)
 
 
 def scan_section(
@@ -63,8 +74,7 @@ def scan_section(
     drift: tuple[float, float],
 ) -> dict[str, Any]:
     """Without a radius, the body is the problem's footprint."""
-    # With a blind rear it must outlast the drift, until the whole body is in space that was seen.
-    clearance = round(min(max((radius or math.inf) / 4.5, 0.05), 0.1), 2)
+    clearance = usual_clearance(radius)
     return {
         "pose": ["x", "y", "yaw"],
         **({} if radius is None else {"radius": radius}),

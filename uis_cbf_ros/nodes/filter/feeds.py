@@ -212,7 +212,7 @@ class LaserFeed(Feed):
         sweep = message.time_increment * (count - 1)
         if not abs(sweep) < self._sensor.timeout:
             raise UnusableScanError(f"by its time_increment, a sweep takes {sweep:.3g} s")
-        return sweep_times(stamp, abs(sweep), self._sensor.sweep)
+        return sweep_times(stamp - self._sensor.delay, abs(sweep), self._sensor.sweep)
 
     def _take_in(self, message: Any, start: float, end: float) -> str:
         (mount, is_upside_down), mask = self._find_mount(message), self._sensor.mask

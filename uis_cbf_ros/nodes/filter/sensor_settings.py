@@ -23,17 +23,19 @@ _TOPIC = re.compile(r"(/|~/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TIMEOUT = "seconds without a usable message until it brakes"
 _MASK = "from and to, of the angles that hit the robot"
 _SWEEP = "when each beam left"
+_DELAY = "seconds by which the stamps are late"
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """One topic. Only a laser has a pose, a mask and a sweep."""
+    """One topic. Only a laser has a pose, a mask, a sweep and a delay."""
 
     topic: str
     timeout: float
     pose: PlanarPose | None = None
     mask: list[tuple[float, float]] = field(default_factory=list)
     sweep: str = "unknown"
+    delay: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class ScanSettings:
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> "ScanSettings":
-        """The topic `rear/scan` may have its own rear_scan.timeout, .mask and .sweep."""
+        """The topic `rear/scan` may have its own rear_scan.timeout, .mask, .sweep and .delay."""
         lasers = _topics(parameters, "scan_topics", "of LaserScan") or ["scan"]
         parameters.show("scan_topics", lasers)
         clouds = _topics(parameters, "cloud_topics", "of PointCloud2")
@@ -59,6 +61,7 @@ class ScanSettings:
         mask = parameters.pairs("scan_mask", _MASK)
         timeout = parameters.positive("scan_timeout", _TIMEOUT, 0.5)
         sweep = parameters.choice("scan_sweep", _SWEEP, ["unknown", *SWEEPS])
+        delay = parameters.optional("scan_delay", _DELAY) or 0.0
 
         def sensor(topic: str) -> Sensor:
             own, is_alone = _prefix(topic), topics == ["scan"]
@@ -69,12 +72,12 @@ class ScanSettings:
                 return Sensor(topic, seconds)
             pose = PlanarPose(*poses[3 * lasers.index(topic) :][:3]) if poses else None
             if is_alone:
-                return Sensor(topic, seconds, pose, mask, sweep)
+                return Sensor(topic, seconds, pose, mask, sweep, delay)
             sweeps = list(dict.fromkeys([sweep, "unknown", *SWEEPS]))
             own_mask = parameters.pairs(f"{own}.mask", _MASK) or mask
-            return Sensor(
-                topic, seconds, pose, own_mask, parameters.choice(f"{own}.sweep", _SWEEP, sweeps)
-            )
+            own_sweep = parameters.choice(f"{own}.sweep", _SWEEP, sweeps)
+            own_delay = parameters.optional(f"{own}.delay", _DELAY, delay) or 0.0
+            return Sensor(topic, seconds, pose, own_mask, own_sweep, own_delay)
 
         sensors = [[sensor(topic) for topic in kind] for kind in (lasers, clouds, ranges)]
         return cls(timeout, sensors[0], sensors[1], sensors[2], _heights(parameters))
