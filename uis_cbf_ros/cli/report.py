@@ -134,7 +134,17 @@ def _contract(summary: Summary) -> list[str]:
         "{speed} stays between 0 and {0:g} times {1}. From beyond that it brakes with at least "
         "{acceleration:g}, and settles with a time constant of at most {lag:g} s"
     )
-    items = [form.format(1 + d["gain_error"], name, **d) for name, d in summary["drives"].items()]
+    drives = list(summary["drives"].items())
+    steering = drives.pop()[1] if summary["min_radius"] else None
+    items = [form.format(1 + drive["gain_error"], name, **drive) for name, drive in drives]
+    if summary["drive"] == "omni":
+        items.append("or else these speeds share those brakes, and wait for each other to stop")
+    if steering:
+        items.append(
+            "the pose is that of the rear axle's middle, which turns on a radius of at least "
+            f"{summary['min_radius']:g} m. The steering, however slow, moves only toward its "
+            f"commands or straight ahead, with a play of {steering['gain_error']:g} of full lock"
+        )
     form = (
         "{position} stays between where it is and its targets, within {tracking_error:g}, as long "
         "as they keep a speed of {max_speed:g} and an acceleration of {acceleration:g}. A target "

@@ -47,14 +47,14 @@ class SharedMotors(Coupling):
 
     def reach(self, flight: Flight, command: Command, steps: int = 1, spare: float = 0.0) -> Reach:
         """On the way to rest, each axis may wait for as long as the others need to stop."""
-        figures, own = flight.figures, np.array(command)
+        figures, own = flight.figures, np.array(command, float)
         fastest = np.maximum(abs(flight.speeds).max(1), (1 + figures[:, GAIN_ERROR]) * abs(own))
         needs = fastest / figures[:, ACCELERATION]
         held = self._after(flight, own)[0] if any(command) else np.zeros((AXES, 2))
         return flight.reach_within(held, steps, spare, needs.sum() - needs)
 
     def send(self, flights: list[Flight], command: Command) -> Array:
-        own = np.array(command)
+        own = np.array(command, float)
         for flight in flights:
             held, backlog, ceilings = self._after(flight, own)
             flight.record_within(held)

@@ -13,6 +13,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.drives.axis import Reach
 from uis_cbf_ros.core.drives.coupling import Coupling
+from uis_cbf_ros.core.drives.frozen import FROZEN, FrozenOdometry
 from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics, top_commands
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.monitor import Alarm
@@ -79,6 +80,7 @@ class DriveShield:
     ) -> None:
         self.problem, self.kinematics, self.sight = problem, kinematics, sight
         self.speeds, self._constraints = Speeds(problem, kinematics, coupling), tuple(constraints)
+        self.frozen = FrozenOdometry(problem)
         self.names = [name for each in [*constraints, sight] if each for name in each.names]
         self.odometry: Sequence[float] | None = None  # for `sight`, if the state has another frame
         self._errors, self._zero = (
@@ -98,6 +100,7 @@ class DriveShield:
     def reset(self) -> None:
         """Also forget what the monitor has found, and the commands sent."""
         self.speeds.reset()
+        self.frozen.reset()
         self.sent, self._has_seen = self._zero, False
 
     def allow_for_drift(self, position: float, heading: float) -> None:
@@ -112,11 +115,15 @@ class DriveShield:
         self._trials, self._leads = {}, {}
         alarm, monitor = self.speeds.observe(state, time), self.speeds.monitor
         self._is_blind = bool(alarm and alarm.is_jump)
-        if self.sight and self.problem.base:
+        assert self.problem.base is not None
+        pose = self.odometry or [state[i] for i in self.problem.base.pose]
+        self.frozen.observe(pose, self.sent, self.speeds.gap * self.speeds.is_timed, self._is_blind)
+        if self.frozen.is_suspected and not (alarm and alarm.voids_plan):
+            alarm = Alarm(FROZEN)
+        if self.sight:
             if monitor.is_lost and self.odometry is None:
                 self.sight.forget("the odometry's pose has jumped")
             if not self._is_blind or self.odometry is not None:
-                pose = self.odometry or [state[i] for i in self.problem.base.pose]
                 alarm = self._look(self.sight, pose, time, plan) or alarm
         if monitor.finding and not (alarm and alarm.is_jump):
             return Alarm(monitor.finding, bool(alarm and alarm.voids_plan), lasts=True)
@@ -210,6 +217,7 @@ class DriveShield:
         """Now, so that no step waits for them."""
         for time in 0.0, 1.0:
             self.speeds.observe(self.state, time)
+            self.speeds.record(self._zero)
         self.speeds.monitor.load_kernels()
         self._judge(self._errors, self.speeds.flight(PROMPT).reach(self._zero))
         self.reset()

@@ -50,6 +50,7 @@ class DriveProposer:
         self._expected: Command = self._zero
         self._refused: Trial | None = None
         self._is_crawling, self._spare = False, 0.0
+        self._driven = 0.0  # seconds since the nominal command was last zero, or none
 
     @property
     def stopping_path(self) -> Array | None:
@@ -71,11 +72,18 @@ class DriveProposer:
         if self._shield.sent != self._expected:  # the gate has braked by itself
             self._share, self._cause = 0.0, self._cause or "a skipped sample"
         self._calm += self._shield.speeds.gap
+        self._driven += self._shield.speeds.gap
         self._refused, self._spare = None, 0.0
         if wanted is None or not any(wanted):
-            self._share = 1.0
+            self._share, self._driven = 1.0, 0.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
         most = self._ceiling(wanted)
+        if self._shield.frozen.is_suspected:  # a new command gets a short, slow try
+            self._cause = "the position does not change; let go, and try again"
+            if self._driven > self._shield.frozen.patience:
+                self._share = 0.0
+                return self._rest(Status.FALLBACK, f"stopped: {self._cause}")
+            most = min(most, CRAWL / self._size(wanted))
         share = self._find_share(wanted, most)
         if share < most:
             self._calm, self._cause = 0.0, self._name(self._refused)
