@@ -44,6 +44,8 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "servos": _servos(problem),
         "bodies": _bodies(problem.bodies),
         "drift": list(problem.base.drift) if problem.base else None,
+        "drive": problem.base.kind if problem.base else None,
+        "min_radius": (problem.base and problem.base.min_radius) or None,
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
         "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),
@@ -98,10 +100,13 @@ def _domain_volume(problem: Problem) -> float:
 
 def _drives(problem: Problem) -> dict[str, Any]:
     names: dict[int | None, str | None] = {None: None, **dict(enumerate(problem.state_names))}
-    return {
+    drives = {
         name: vars(drive) | {"speed": names[drive.speed], "position": names[drive.position]}
         for name, drive in zip(problem.input_names, problem.drives, strict=False)
     }
+    if problem.base and problem.base.min_radius:  # a car's turn has no brakes of its own
+        drives[problem.input_names[1]] |= {"acceleration": None, "lag": None}
+    return drives
 
 
 def _servos(problem: Problem) -> dict[str, Any]:
