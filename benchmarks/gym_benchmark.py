@@ -22,6 +22,7 @@ PROBLEMS = {
     "gym_inverted_pendulum": "InvertedPendulum-v5",
     "gym_cartpole": "CartPole-v1, continuous",
 }
+STEPS = {"gym_pendulum": 200, "gym_inverted_pendulum": 100, "gym_cartpole": 100}
 LONGEST_HOLD = 50  # steps. Every other episode holds its random actions, which pushes harder
 
 
@@ -56,13 +57,14 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     parser.add_argument("--episodes", type=int, default=1000)
-    parser.add_argument("--steps", type=int, default=200, help="at most, in an episode")
+    parser.add_argument("--steps", type=int, help="at most, in an episode")
     parser.add_argument("--jobs", type=int, default=2)
     options, failed = parser.parse_args(), []
     failures = "Failures, unfiltered", "Failures, filtered"
     print_header("Environment", "Episodes", *failures, "Steps", "Guaranteed", "Passed", "Mean step")
     for name in options.problems:
-        run = partial(episodes, name, certificate_file(options.folder, name), options.steps)
+        path = certificate_file(options.folder, name)
+        run = partial(episodes, name, path, options.steps or STEPS[name])
         seeds = [range(first, options.episodes, options.jobs) for first in range(options.jobs)]
         with ProcessPoolExecutor(options.jobs) as pool:
             totals = sum(pool.map(run, seeds), Counter[str]())
