@@ -54,7 +54,7 @@ class Mecanum(Vehicle):
         return self.twist
 
     def obey(self, command):
-        self._aims = self.gain * self._to_wheels @ command
+        self._aims = self.gain * (self._to_wheels @ command)
 
     def move(self, tick):
         rates = (self._aims - self._wheels) / self.lag

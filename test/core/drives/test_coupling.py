@@ -63,9 +63,9 @@ class Bench:
         return boxes, beyond.max(2).min(1).max()
 
 
-def escape(name, seed, coupling=None):
+def escape(vehicle, seed, coupling=None):
     """After long and short commands, a shaking of one axis, and zero from the node's timer."""
-    bench = Bench(VEHICLES[name](), seed, coupling)
+    bench = Bench(vehicle, seed, coupling)
     random = bench.random
     if isinstance(bench.vehicle, Car):
         bench.vehicle.angle = bench.vehicle.target = random.choice([-1, 1]) * bench.vehicle.lock
@@ -86,13 +86,22 @@ def escape(name, seed, coupling=None):
 @pytest.mark.parametrize("name", VEHICLES)
 def test_paths_to_rest_are_enclosed_and_raise_no_alarm(name):
     for seed in range(25):
-        beyond, alarms = escape(name, seed)
+        beyond, alarms = escape(VEHICLES[name](), seed)
         assert beyond <= ERROR and not alarms, seed
+
+
+def test_wheels_that_differ_stay_enclosed_and_give_no_finding():
+    for seed in range(25):
+        brakes, lags, gains = np.random.default_rng(seed).uniform(
+            [[BRAKES], [0.05], [1.03]], [[1.04 * BRAKES], [0.1], [1.05]], (3, 4)
+        )
+        beyond, alarms = escape(Mecanum(brakes, ARM, lags, gains, 0.1), seed)
+        assert beyond <= ERROR and not any("until a reset" in each for each in alarms), seed
 
 
 @pytest.mark.parametrize("name", ["wheels", "twist", "keeps", "slow"])
 def test_independent_axes_would_be_a_false_claim(name):
-    assert max(escape(name, seed, Coupling())[0] for seed in range(12)) > 10 * ERROR
+    assert max(escape(VEHICLES[name](), seed, Coupling())[0] for seed in range(12)) > 10 * ERROR
 
 
 def test_a_speed_that_waits_for_a_shaking_axis_stays_bounded():
