@@ -161,10 +161,19 @@ def test_commands_are_timed_by_the_robots_clock(tmp_path, clocks, tolerance):
     assert sent == pytest.approx(1.01 + 0.05 * np.arange(COUNT), abs=tolerance)
 
 
-def test_a_clock_that_jumps_back_is_named(tmp_path):
+def test_of_a_clock_that_jumps_the_longest_part_is_used(tmp_path):
+    stamps = [*range(500, 510), *range(1, 31), *range(9000, 9005)]
     with BagWriter(tmp_path / "drive") as bag:
-        for k in range(40):
-            bag.write("/odom", k, bag.odometry(k % 30, np.zeros(5)))
-            bag.write("/cmd_vel", k, bag.twist(0, 0))
-    with open_bag(tmp_path / "drive") as bag, pytest.raises(InputError, match="jump back by 29"):
-        in_robot_time(bag, "/odom", "/cmd_vel")
+        bag.write("/tf_static", 0, bag.transform(0, "base_link", "laser", [0, 0, 0]))
+        for k, stamp in enumerate(stamps):
+            bag.write("/odom", k, bag.odometry(stamp, np.zeros(5)))
+            bag.write("/cmd_vel", k, bag.twist(stamp, 0))
+            bag.write("/two_clocks", k, bag.odometry(k + k % 2 * 500, np.zeros(5)))
+    with open_bag(tmp_path / "drive") as bag:
+        first, *records = in_robot_time(bag, "/odom", "/cmd_vel", ["/tf_static"])
+        with pytest.raises(InputError, match="one publisher and one clock"):
+            in_robot_time(bag, "/two_clocks", "/cmd_vel")
+    assert first.topic == "/tf_static"
+    commands = [(r.time - EPOCH, r.message.linear.x) for r in records if r.topic == "/cmd_vel"]
+    assert commands == [(k, k) for k in range(1, 31)]
+    assert "from 10 to 39 s is used" in bag.notes[0]

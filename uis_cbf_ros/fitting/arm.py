@@ -253,10 +253,10 @@ def _take_limit(findings: Findings, joint: Joint, limit: str, shown: _Shown) -> 
         findings.figures.append(Figure(name, value, shown.evidence + files))
         return replace(joint, **{limit: value})
     elif math.isinf(stated):
-        findings.assumptions.append(f"{name} {value:g}: it never moved and stopped. {drive}")
+        findings.assumptions.append(f"{name} {value:g}: no motion shows it. {drive}")
         return replace(joint, **{limit: value})
     elif shown.reached < DRIVEN * stated:
-        reached = f"it shows {shown.reached:.3g}" if shown.reached else "it never moved and stopped"
+        reached = f"it shows {shown.reached:.3g}" if shown.reached else "no motion shows it"
         findings.assumptions.append(f"{name} {stated:g}, as stated: {reached}. {drive}")
     else:
         findings.figures.append(Figure(name, stated, f"as stated; {shown.evidence}"))

@@ -202,9 +202,9 @@ def _take_braking(
     for axis, top in zip(axes, tops, strict=False):
         drive = f"Reach {top:g} {axis.trace.unit}/s in {axis.trace.name}, and send zero at once."
         if axis.braking is None and axis is weakest:
-            findings.assume(name, rounded_down(value), f"it never stopped from a speed. {drive}")
+            findings.assume(name, rounded_down(value), f"no stop shows it. {drive}")
         if axis.braking is None and (axis is not weakest or name in findings.given):
-            findings.assumptions.append(f"braking in {axis.trace.name}: it never stopped. {drive}")
+            findings.assumptions.append(f"braking in {axis.trace.name}: no stop shows it. {drive}")
         elif axis.braking and axis.braking.fastest < DRIVEN * top:
             findings.assumptions.append(
                 f"braking from over {axis.braking.fastest:.2g} {axis.trace.unit}/s, at"

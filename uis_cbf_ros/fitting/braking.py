@@ -42,7 +42,7 @@ class Braking(NamedTuple):
 
 def gain_of(trace: Trace) -> Gain:
     starts = np.arange(trace.command_times[0], trace.times[-1] - 2 * _STEADY, _STEADY / 2)
-    if len(starts) > 4:
+    if len(starts) > 4 and not trace.is_echo:
         low, high = trace.command_hulls(starts)
         low, high = minimum_filter1d(low, 4, origin=-2), maximum_filter1d(high, 4, origin=-2)
         marks = [np.interp(starts[:-1] + k * _STEADY, trace.times, trace.travel) for k in range(3)]

@@ -65,7 +65,8 @@ def fit_axes(
     gains = [gain_of(trace) for trace in traces]
     fits, brakings = [], []
     for trace, gain in zip(traces, gains, strict=True):
-        fits.append(BrakingFit(trace, gain.usual) if stops_of(trace, gain.usual)[0] else None)
+        shows_stop = not trace.is_echo and stops_of(trace, gain.usual)[0]
+        fits.append(BrakingFit(trace, gain.usual) if shows_stop else None)
         brakings.append(fits[-1].best() if fits[-1] else None)
         progress(0.8 * len(fits) / len(traces))
     stopped = [(fit, own) for fit, own in zip(fits, brakings, strict=True) if fit and own]
@@ -104,14 +105,14 @@ def take_shared(findings: Findings, axes: Sequence[AxisFit], default: Contract) 
     shown, brakings = axes[0].shown, [axis.braking for axis in axes if axis.braking]
     if brakings:
         fitted = max(braking.delay for braking in brakings)
-        evidence = f"it begins to brake {fitted:.3g} s after the command"
+        evidence = f"it begins to brake {fitted:.3f} s after the command"
         if shown.delay > fitted:
-            evidence += f" as a rule, and the latest stop needs {shown.delay:.3g} s"
+            evidence += f" as a rule, and the latest stop needs {shown.delay:.3f} s"
         findings.take_most("delay", shown.delay, evidence, (1 + MARGIN) * shown.delay + STEP_TIME)
         evidence = f"a speed settles with a time constant of up to {shown.lag:.2g} s"
         findings.take_most("lag", shown.lag, evidence)
     else:
-        why = "it never stopped. Drive, send zero, and wait until it stands."
+        why = "no stop shows it. Drive, send zero, and wait until it stands."
         findings.assume("delay", rounded_up(shown.delay), why)
         findings.assume("lag", rounded_up(shown.lag), why)
     gain_error = shown.gain_error + GAIN_MARGIN
@@ -123,6 +124,11 @@ def take_shared(findings: Findings, axes: Sequence[AxisFit], default: Contract) 
     else:
         why = "no speed was steady. Hold one command for 3 s."
         findings.assume("gain_error", rounded_up(max(gain_error, default.gain_error)), why)
+    if echoes := [axis.trace.name for axis in axes if axis.trace.is_echo]:
+        findings.warnings.append(
+            f"The reported speed of {', '.join(echoes)} only echoes its command, so it shows nothing"
+            " of the brakes. Have the driver measure it (open_loop: false), and record again."
+        )
     if len(times := axes[0].trace.pushes):
         again = f", and again up to {times[-1]:.1f} s" if times[-1] > times[0] + 2 else ""
         findings.warnings.append(
@@ -143,7 +149,7 @@ def take_position_error(
 ) -> None:
     """`needed` is what the monitor's test has passed with, which is never under `least`."""
     shown = needed if needed > least else trace.noise
-    evidence = f"single samples are off by up to {shown:.2g} {trace.unit}"
+    evidence = f"single samples are off by up to {round(shown, 4):.2g} {trace.unit}"
     take_noise(findings, name, shown, least, evidence)
 
 

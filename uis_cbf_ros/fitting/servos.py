@@ -90,5 +90,5 @@ def tracking_error(trace: Trace, delay: float, lag: float) -> tuple[float, float
 
 
 def _lately(trace: Trace, values: Array, seconds: float, extreme: Callable[..., Array]) -> Array:
-    size = 1 + math.ceil(seconds / np.diff(trace.times).mean())
+    size = 1 + math.ceil(seconds / trace.period)
     return extreme(values, size, mode="nearest", origin=(size - 1) // 2)

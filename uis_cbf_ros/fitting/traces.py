@@ -85,6 +85,19 @@ class Trace:
     def top_command(self) -> float:
         return float(abs(self.commands).max())
 
+    @cached_property
+    def is_echo(self) -> bool:
+        """Whether the reported speed is the command itself, even just after that has changed."""
+        lately = [self.commands_at(self.times - seconds) for seconds in (0.0, self.period)]
+        is_same = (abs(self.reported - lately) < 1e-6).any(0)
+        has_changed = self.commands_at(self.times - 2.5 * self.period) != lately[1]
+        return bool(has_changed.sum() > 3 and is_same[has_changed].mean() > 0.9)
+
+    @cached_property
+    def period(self) -> float:
+        """The mean gap between two states."""
+        return float(np.diff(self.times).mean())
+
     def commands_at(self, times: Array) -> Array:
         return self.commands[self._in_force(times + SAME_TIME)]
 
@@ -167,7 +180,7 @@ def speed_noise(trace: Trace, bounds: tuple[Array, Array] | None) -> tuple[float
     low = minimum_filter1d(trace.speeds, size, mode="nearest", origin=origin)[own]
     high = maximum_filter1d(trace.speeds, size, mode="nearest", origin=origin)[own]
     if bounds:  # noise in the travel must not excuse a speed that the monitor would name
-        lagging = 1 + int(np.ceil(SPEED_LAG / np.diff(trace.times).mean()))
+        lagging = 1 + int(np.ceil(SPEED_LAG / trace.period))
         since = (lagging - 1) // 2
         least, most = (np.interp(trace.times, bounds[0], side) for side in bounds[1].T)
         low = np.maximum(low, minimum_filter1d(least, lagging, mode="nearest", origin=since))

@@ -4,8 +4,10 @@ The recorder's clock may be offset from the stamps, or run at another rate, as i
 Its network may hold messages back. The stamps of the robot's state show all of that.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -17,7 +19,7 @@ from uis_cbf_ros.reading.bags.bag import Bag, Progress, Record, in_order, stamp_
 
 _LONGEST_STALL = 5.0  # s; within any such time, some message gets through at once
 _CLOCKS_AGREE = 0.05  # s by which their offset may change in that time
-_JUMP = 5.0  # s back in the stamps that no reordering explains
+_JUMP = 3.0  # s in the stamps that neither reordering nor a fast simulator explains
 _SLIGHTLY_AHEAD = 0.1  # s; one topic may reach the recorder this much sooner than another
 _SHARE_OF_FIRST_PASS = 0.2
 
@@ -45,32 +47,27 @@ def in_robot_time(
 class _Clock:
     def __init__(self, bag: Bag, state_topic: str, command_topic: str, progress: Progress) -> None:
         self._state_topic, self._command_topic = state_topic, command_topic
-        stamps: list[float] = []
-        arrivals, commands, states_before = [], [], []
+        states: list[tuple[float, float]] = []  # each one's arrival and stamp
+        commands, states_before = [], []
         for record in bag.read({state_topic, command_topic}, progress):
             if record.topic == command_topic:
                 commands.append(record.time)
-                states_before.append(len(stamps))
+                states_before.append(len(states))
             elif (stamp := stamp_of(record.message)) is not None:
-                arrivals.append(record.time)
-                stamps.append(stamp)
+                states.append((record.time, stamp))
         self._command_times, self.worst_lag = np.array(commands), 0.0
-        self._has_stamps = len(set(stamps)) > 1
+        self._begin, self._end = -math.inf, math.inf  # of the part that is used
+        self._has_stamps = len({stamp for _, stamp in states}) > 1
         if not self._has_stamps:
             bag.note(f"{state_topic} has no stamps, so the recorder's times are taken.")
             self._arrivals, self._offsets = np.zeros(1), np.zeros(1)
             return
-        self._arrivals = np.array(arrivals)
+        part = self._longest_part(bag, *np.array(states).T)
+        self._arrivals, stamps = np.array(states[part]).T
         newest = np.maximum.accumulate(stamps)
-        if (back := newest - stamps).max() > _JUMP:
-            raise InputError(
-                f"the stamps of {state_topic} jump back by {back.max():.1f} s, "
-                f"{arrivals[back.argmax()] - arrivals[0]:.1f} s into {bag.path}. "
-                "Record again, with no restart of the simulator or setting of the clock."
-            )
         self._offsets = self._least_offsets(self._arrivals - newest)
         self.worst_lag = float((self._arrivals - self._offsets - stamps).max())
-        self._command_times = self._sending_times(np.array(states_before, int), newest)
+        self._command_times = self._sending_times(np.array(states_before, int) - part.start, newest)
         if self.worst_lag > 0.1:
             bag.note(
                 f"Messages reached the recorder up to {self.worst_lag:.2f} s late. "
@@ -93,7 +90,28 @@ class _Clock:
                 time -= min(max(held_back, 0.0), self.worst_lag)
                 if time > stamp - _SLIGHTLY_AHEAD:
                     time = max(time, stamp)
-            yield record._replace(time=time)
+            if self._begin <= record.time <= self._end:
+                yield record._replace(time=time)
+            elif record.time < self._begin and record.topic.endswith("tf_static"):  # sent only once
+                yield record._replace(time=float(self._arrivals[0] - self._offsets[0]))
+
+    def _longest_part(self, bag: Bag, arrivals: Array, stamps: Array) -> slice:
+        """Of the states between two jumps of their clock, as when a simulator starts anew."""
+        steps = np.diff(stamps)
+        jumps = 1 + np.flatnonzero((steps < -_JUMP) | (steps > _JUMP + 100 * np.diff(arrivals)))
+        parts = [slice(*ends) for ends in pairwise([0, *jumps.tolist(), len(stamps)])]
+        part = max(parts, key=lambda part: part.stop - part.start)
+        if len(parts) == 1:
+            return part
+        begin, end = arrivals[[part.start, part.stop - 1]] - arrivals[0]
+        jump = f"stamps of {self._state_topic} jump by {steps[jumps[0] - 1]:+.1f} s"
+        if 2 * len(parts) > part.stop - part.start:
+            raise InputError(
+                f"the {jump}, and {len(jumps) - 1} times more. Give it one publisher and one clock."
+            )
+        bag.note(f"The {jump}, so only the recording from {begin:.0f} to {end:.0f} s is used.")
+        self._begin, self._end = arrivals[part.start], arrivals[part.stop - 1]
+        return part
 
     def _least_offsets(self, offsets: Array) -> Array:
         """The offset of the recorder's clock at each arrival, without the network's lag."""
