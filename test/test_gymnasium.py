@@ -109,9 +109,9 @@ def test_without_reset_inside_a_start_outside_is_kept_and_reported():
 
 def test_sync_and_async_vectors_agree_across_automatic_resets(tmp_path):
     certificate_for("gym_pendulum").save(path := tmp_path / "pendulum.npz")
-    wrapper = partial(SafetyWrapper, certificate=path, state=pendulum_state, reset_inside=True)
     logs = []
-    for mode in "sync", "async":
+    for mode, given in ("sync", path), ("async", certificate_for("gym_pendulum")):
+        wrapper = partial(SafetyWrapper, certificate=given, state=pendulum_state, reset_inside=True)
         envs = gymnasium.make_vec("Pendulum-v1", 2, mode, wrappers=[wrapper], max_episode_steps=15)
         envs.reset(seed=0)
         logs.append([envs.step(np.float32([[2], [-2]]))[4]["safety"] for _ in range(40)])
