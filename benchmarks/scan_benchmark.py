@@ -1,4 +1,7 @@
-"""A base with a laser, behind this filter and behind nav2's rule: hostile drivers, and errands."""
+"""A base with a laser, behind this filter and behind nav2's rule: hostile drivers, and errands.
+
+Then what a point cloud costs.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,6 +9,7 @@ from functools import partial
 import numpy as np
 from bases import ALL_ROUND, GOOD, RADIUS, WEAK, hostile_run
 from certificates import parser_for
+from clouds import print_cloud_times
 from errands import ERRANDS, Errand, run_errand
 from numpy.typing import ArrayLike
 from peer_nav2 import Approach
@@ -82,6 +86,7 @@ def main() -> None:
             row = {k: errand_cell(problem, g, errand, options.repeats) for k, g in makers.items()}
             print_row(name, *row.values())
             has_touched |= "contact" in row[OURS] + row[NONE]
+    print_cloud_times(Certificate.load(GOOD.certificate_file(options.folder, scan=True)))
     if has_touched:
         raise SystemExit("the filter allowed a contact, or an errand is not harmless")
 

@@ -150,6 +150,10 @@ def test_with_a_map_in_another_frame_both_keep_it_off(rig, scan_file, scan_base)
     guard = NodeGuard(rig, scan_file, certificate=file, scan_pose=[0.0, 0.0, 0.0])
     timer.cancel()
     run = RoomRun(scan_base.problem, guard, WALL, np.zeros(5), ALL_ROUND, noise=0)
+    # With each scan comes a pose, or the robot would soon count as lost.
+    guard.spoil = lambda scan: poses.publish(
+        map_pose(stamp_of(scan), 10, 20 + run.state[0], math.pi / 2)
+    )
     assert 0 < hold(run, [0.5, 0], 4)[1].min() < 0.2
     assert -0.78 < hold(run, [-0.5, 0], 6)[0][:, 0].min() < -0.6
 

@@ -1,5 +1,6 @@
 """A `PointCloud2` from its serialized bytes. rclpy's own reading would copy the points twice."""
 
+import ctypes
 import struct
 from types import SimpleNamespace
 from typing import Any
@@ -9,6 +10,14 @@ from uis_cbf_ros.core.laser.scans import UnusableScanError
 _ORDERS = {b"\x00\x00": ">", b"\x00\x01": "<"}  # how plain CDR begins
 _START = 4
 _MOST_FIELDS = 256
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
+
+
+def keep_freed_memory() -> None:
+    """glibc would hand each cloud's memory back, and fetching it anew costs more than the copy."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it allows
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def read_cloud(content: bytes) -> Any:

@@ -13,7 +13,7 @@ from uis_cbf_ros.nodes.common.faults import Fault, Report
 from uis_cbf_ros.nodes.common.host import Inbox
 from uis_cbf_ros.nodes.common.sources.localisation import frame_of
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
-from uis_cbf_ros.nodes.filter.cloud_bytes import read_cloud
+from uis_cbf_ros.nodes.filter.cloud_bytes import keep_freed_memory, read_cloud
 from uis_cbf_ros.nodes.filter.sensor_settings import SWEEPS, Sensor
 from uis_cbf_ros.reading.messages import quote
 from uis_cbf_ros.reading.poses import PlanarPose
@@ -154,6 +154,7 @@ class CloudFeed(Feed):
     ) -> None:
         super().__init__(inbox, source, sensor, around)
         self._most_points = most_points
+        keep_freed_memory()
 
     def forget(self) -> None:
         super().forget()

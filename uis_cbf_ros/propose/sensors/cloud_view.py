@@ -16,7 +16,7 @@ from uis_cbf_ros.propose.sensors.cloud_layout import Points
 
 BEARINGS, RISES = 120, 60
 HIDDEN, OUT_OF_VIEW, IN_VIEW, LOOKED_THROUGH = range(4)
-SAMPLE = 15_000  # points of a cloud that show its view
+SAMPLE = 8_000  # points of a cloud that show its view
 INVALID = 0.05  # metres; some drivers put the points that failed at the sensor
 LONGEST_BLIND_RANGE = 1.0  # metres, of common depth cameras and lidars
 DOUBT, BEHIND = 0.03, 0.1  # metres about a place, and by which a return is another thing's
@@ -63,10 +63,11 @@ class View(NamedTuple):
 @compiled
 def learn(points: Points, mount: Array, floor: float, first: int, stride: int, view: View) -> None:
     """From every `stride`th point."""
+    floats = points.floats
     for k in range(first, points.height * points.width, stride):
         at = k // points.width * points.row_step + k % points.width * points.point_step
-        a, b, c = coordinates(points, at)
-        x, y, z = turned(mount, 0, a, b, c), turned(mount, 1, a, b, c), turned(mount, 2, a, b, c)
+        a, b, c = floats[at + points.x], floats[at + points.y], floats[at + points.z]
+        x, y, z = _turned(mount, 0, a, b, c), _turned(mount, 1, a, b, c), _turned(mount, 2, a, b, c)
         distance = math.sqrt(x * x + y * y + z * z)
         if INVALID < distance < math.inf:
             rise, bounds = z / distance, view.bounds
@@ -92,7 +93,7 @@ def visibility(view: View, blind: BlindZone, x: float, y: float, z: float) -> in
         each = (column + aside) % BEARINGS
         low, high = view.bounds[each, 0], view.bounds[each, 1]
         # What passes an edge toward the level is getting farther, and is seen again on nearing it.
-        if low > high or not min(low + margin, -1e-3) <= rise <= max(high - margin, 1e-3):
+        if low > high or not min(low + margin, -margin) <= rise <= max(high - margin, margin):
             return OUT_OF_VIEW
     beyond, shown = math.inf, 0.0
     for near in range(9):
@@ -110,13 +111,7 @@ def visibility(view: View, blind: BlindZone, x: float, y: float, z: float) -> in
 
 
 @compiled_part
-def coordinates(points: Points, at: int) -> tuple[float, float, float]:
-    floats = points.floats
-    return floats[at + points.x], floats[at + points.y], floats[at + points.z]
-
-
-@compiled_part
-def turned(matrix: Array, axis: int, a: float, b: float, c: float) -> float:
+def _turned(matrix: Array, axis: int, a: float, b: float, c: float) -> float:
     return matrix[axis, 0] * a + matrix[axis, 1] * b + matrix[axis, 2] * c
 
 

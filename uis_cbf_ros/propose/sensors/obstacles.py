@@ -65,7 +65,7 @@ class Obstacles(Source):
         self._grow_older(robot, seconds)
         self._take_in(content, robot, matrix, seconds)
         self.time, self.complaint = seen, ""
-        near = self._points[abs(places_of(self._points) - robot.place) < self._reach]
+        near = self._points.compress(abs(places_of(self._points) - robot.place) < self._reach, 0)
         self.discs, self.ages = self._cover(near), near[:, AGE]
         scanning, odometer = self.laser.scanning, self.laser.memory.odometer
         turned = odometer.heading_noise * abs(places_of(near) - robot.place)
@@ -101,7 +101,8 @@ class Obstacles(Source):
 
 
 def places_of(table: Array) -> Array:
-    return table[:, X] + 1j * table[:, Y]
+    """A view of its x and y, as complex numbers."""
+    return table.view(complex)[:, 0]
 
 
 def read_heights(given: ArrayLike) -> tuple[float, float]:
