@@ -23,7 +23,7 @@ from uis_cbf_ros.propose.laser import motion_of_drives, new_laser, new_sight
 from uis_cbf_ros.propose.options import IDLE_CHOICES, Options
 from uis_cbf_ros.propose.proposers import proposer_for
 from uis_cbf_ros.propose.sensors.kinds import check_source, new_source
-from uis_cbf_ros.propose.sensors.lasers import scanner_at
+from uis_cbf_ros.propose.sensors.lasers import Mounts
 from uis_cbf_ros.propose.sensors.obstacles import HEIGHTS
 
 
@@ -68,6 +68,7 @@ class SafetyFilter(Copyable):
         self._filter, self._direction = Filter(members, proposers, self._laser), None
         self._members, self._proposers, self._scan_timeout = members, proposers, scan_timeout
         self._alarm, self._is_tracking = "", False
+        self._mounts: Mounts | None = None
         if keep_direction and len(self._filter.lanes) > 1:
             self._direction = Direction(Filter(members, proposers), self._frame)
         if self._laser:
@@ -106,6 +107,7 @@ class SafetyFilter(Copyable):
             self._direction.probe.reset(keep_scans)
         if self._laser and not keep_scans:
             self._laser.reset()
+            self._mounts = None
 
     def allow_for_drift(self, position: float, heading: float) -> None:
         """From the next step on, a base's pose may be off by this much beyond its `sensor_error`.
@@ -163,7 +165,7 @@ class SafetyFilter(Copyable):
         `pose` is the robot's (x, y, yaw) at `time`, the first beam's. For a scanner that takes its
         time, give several, evenly spaced from the first beam to the last. `mount` is the scanner's
         pose on the robot. Beams within a (start, end) of `mask`, in its angles, are left out.
-        Scans from different mounts are of different lasers, and each must keep coming.
+        Scans that come by turns from two mounts are of two lasers, and each must keep coming.
 
         If it is not known when each beam left, set `in_order` false. The poses then span a time
         that holds the whole sweep, and is at most twice as long; `time` is its start.
@@ -171,7 +173,8 @@ class SafetyFilter(Copyable):
         if not (self._laser and self._problem.scan):
             raise InputError(f"the problem '{self._problem.name}' has no 'scan' section. Add one.")
         poses, time = read_poses(pose, "a pose"), read_time(time)
-        scanner = scanner_at(self._laser, place := read_poses(mount, "mount")[0])
+        self._mounts = self._mounts or Mounts(self._laser)
+        scanner = self._mounts.scanner_at(place := read_poses(mount, "mount")[0], time)
         return self._laser.see(scan, poses, time, place, mask, in_order, scanner)
 
     def track(

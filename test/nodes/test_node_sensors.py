@@ -202,6 +202,8 @@ def test_a_base_with_only_a_map_stops_for_a_cloud_and_a_range(rig, scan_base, mo
     assert robot.hold([0.5, 0], 7)[0][-1, 0] > 2.4  # up to the map's edge
     rig.until(lambda: "of the map" in shown[-1]["reason"].text, lambda: robot.hold([0.5, 0], 0.05))
     assert abs(places(shown[-1]["cause"])[0] - 0.22) < 0.03
+    (reader,) = rig.node.get_subscriptions_info_by_topic("/camera")
+    assert reader.qos_profile.reliability.name == "RELIABLE"  # as its publisher is
     node.spoils["camera"] = lambda cloud: setattr(cloud, "height", 1000)
     assert not robot.hold([-0.3, 0], 0.8)[2][-1].u.any()
     node.said("the cloud on /camera is stale")

@@ -10,6 +10,7 @@ from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.laser.constraint import Laser, Motion
 from uis_cbf_ros.core.laser.gaps import AMPLE_GAP
 from uis_cbf_ros.core.laser.scans import Pose
+from uis_cbf_ros.core.laser.sources import Scanner
 from uis_cbf_ros.core.laser.view import BEARING_ERROR, bearing
 from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.scanning import Scanning
@@ -80,7 +81,7 @@ class Journey:
         position, heading = self.scanning.odometry_error
         return self._reported[ticks] + self._signs[step] * [position, position, heading]
 
-    def show(self, laser, scanner, step, in_order):
+    def show(self, laser, scanner, step, in_order, source=None):
         """The sweep that ends at this step, or, out of order, one of the last two, either way."""
         ticks = np.arange(8 * step - 8, 8 * step + 1)
         times = np.linspace(ticks[0], ticks[-1], scanner.beams)
@@ -90,7 +91,7 @@ class Journey:
         poses = np.array([np.interp(times, np.arange(len(self.true)), x) for x in self.true.T]).T
         scan = scanner.scan(self.room, poses, WORST * self.scanning.range_error, self.random)
         stated = [Pose(*pose) for pose in self.reported(step, ticks).tolist()]
-        laser.see(scan, stated, ticks[0] * PERIOD / 8, Pose(*scanner.mount), (), in_order)
+        laser.see(scan, stated, ticks[0] * PERIOD / 8, Pose(*scanner.mount), (), in_order, source)
 
 
 def random_scanner(random, scanning):
@@ -100,26 +101,32 @@ def random_scanner(random, scanning):
     return rooms.Laser(random.choice([120, 500, 1500]), field, mount, 0.05, range_min=near)
 
 
-def journeys(scanning, seeds, in_order=True):
-    """Yields the laser and the room after each step, with the robot's true pose."""
+def journeys(scanning, seeds, in_order=True, lasers=1):
+    """Yields the laser and the room after each step, with the robot's true pose.
+
+    Each further scanner's scans come a period later than the one's before.
+    """
     laser = new_laser(scanning)
+    for _ in range(lasers):
+        laser.add(Scanner("scan", 0.5, scanning))
     for seed in seeds:
         journey = Journey(scanning, seed)
-        scanner = random_scanner(journey.random, scanning)
+        scanners = [random_scanner(journey.random, scanning) for _ in range(lasers)]
         laser.reset()
         for step in range(31):
-            if step > 1:
-                journey.show(laser, scanner, step, in_order)
+            for late, (scanner, source) in enumerate(zip(scanners, laser.scanners, strict=True)):
+                if step - late > 1:
+                    journey.show(laser, scanner, step - late, in_order, source)
             laser.locate(journey.reported(step, 8 * step).tolist(), step * PERIOD)
             yield laser, journey, Pose(*journey.true[8 * step])
 
 
-@pytest.mark.parametrize("in_order", [True, False])
+@pytest.mark.parametrize(("in_order", "lasers"), [(True, 1), (False, 1), (True, 3)])
 @pytest.mark.parametrize("body", BODIES)
-def test_no_obstacle_is_within_the_edge(body, in_order):
+def test_no_obstacle_is_within_the_edge(body, in_order, lasers):
     """Along each ray from the body, one of the edge's discs comes before any obstacle."""
     angles, excesses = np.linspace(0, math.tau, 400), []
-    for laser, journey, pose in journeys(BODIES[body], range(6), in_order):
+    for laser, journey, pose in journeys(BODIES[body], range(6), in_order, lasers):
         if not np.isfinite(laser.margins(still(0, 0, 0))).all():
             continue
         start, (x, y, radii, _) = laser.scanning.centre, laser.discs.T

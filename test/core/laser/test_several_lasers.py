@@ -103,6 +103,29 @@ def test_scans_from_two_mounts_are_of_two_lasers_until_a_reset(scan_base):
     assert all_passed(hold(run, [0.5, 0], 2)[2][-5:])
 
 
+@pytest.mark.parametrize(
+    "yaw", [lambda t: 1.0 * (t > 1), lambda t: 1.0 * (t % 2 > 1), lambda t: 7 * t]
+)
+def test_one_laser_whose_mount_moves_stays_one_laser(scan_base, yaw):
+    run, results = started(scan_base, HALL, ALL_ROUND), []
+    for step in range(30):
+        run.laser = replace(ALL_ROUND, mount=(0, 0, yaw(step / 10)))
+        results += hold(run, [0.5, 0], 0.1)[2]
+    assert all_passed(results)
+
+
+def test_what_lasers_showed_together_does_not_grow_nor_outlast_the_memory(scan_base):
+    """Both look ahead. With exact odometry, no error wears the space behind away."""
+    exact = variant(scan_base, memory=1, drift="[0, 0]", odometry_error="[0, 0]")
+    robot = sensed(
+        exact, {"left": Laser(200, 3.6, (0.1, 0.05, 0)), "right": Laser(200, 3.6, (0.1, -0.05, 0))}
+    )
+    robot.hold([0, 0], 10)
+    assert robot.hold([-0.5, 0], 2)[0][-1, 0] > -0.05
+    turned_at = robot.hold([0.5, 0], 5)[0][-1, 0]
+    assert 0.1 < turned_at - robot.hold([-0.5, 0], 5)[0][-1, 0] < 1.0
+
+
 def test_a_scan_whose_time_is_ahead_never_passes_for_fresh(scan_base):
     run = started(scan_base, WALL, None)
 

@@ -252,7 +252,8 @@ class Memory:
         hits = hits[abs(hits - sweep.origin) < self._sight + self._mover_sight]
         cells = (hits * (math.sqrt(2) / spacing)).round()
         hits = np.concatenate([hits[:1], hits[1:][cells[1:] != cells[:-1]]])
-        radii = scanning.range_error + views[0, ERROR] + views[0, TWIST] * abs(hits - sweep.origin)
+        own = self._views[0] if len(self._latest) > 1 else views[0]  # another's view may be newer
+        radii = scanning.range_error + own[ERROR] + own[TWIST] * abs(hits - sweep.origin)
         found = self._first_free(views[1:], hits, radii)
         is_new = (found >= 0) | scanning.unseen_is_free
         if not (len(self.marks) or is_new.any()):

@@ -55,7 +55,7 @@ class Taken(NamedTuple):
 
 
 class Scanner(Source):
-    """One laser. One that has no name is known by its `mount`."""
+    """One laser, and what its beams have shown."""
 
     def __init__(self, what: str, timeout: float, scanning: Scanning) -> None:
         self._scanning = scanning
@@ -63,7 +63,6 @@ class Scanner(Source):
 
     def reset(self) -> None:
         self.beams = Beams(self._scanning)
-        self.mount: Pose | None = None
         super().reset()
 
     def interrupt(self, why: str) -> None:

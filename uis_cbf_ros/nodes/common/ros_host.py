@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 
 from uis_cbf_ros.nodes.common.arguments import check_arguments
 from uis_cbf_ros.nodes.common.clock import Instant
+from uis_cbf_ros.nodes.common.cloud_inbox import CLOUD, CloudInbox
 from uis_cbf_ros.nodes.common.host import Peer, message_class
 from uis_cbf_ros.nodes.common.inbox import RosInbox, take_waiting
 
@@ -47,7 +48,12 @@ class RosHost:
         raw: bool = False,
         wakes: bool = True,
     ) -> RosInbox:
-        self.inboxes.append(inbox := RosInbox(self.node, message_type, topic, depth, latched, raw))
+        inbox = (
+            CloudInbox(self.node, topic, depth, raw)
+            if message_type == CLOUD
+            else RosInbox(self.node, message_type, topic, depth, latched, raw)
+        )
+        self.inboxes.append(inbox)
         if wakes:
             self._waking.append(inbox)
             self._wait_set = rclpy_implementation.WaitSet(

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["ScanReader", "ScanSettings", "check_sources"]
 
 _QUEUE_DEPTH = 2
+_CLOUD_DEPTH = 3  # a cloud that has lost a piece stays until that is sent again
 _POINTS_A_SECOND = 3e7  # of `period` plus `delay`: half of what the benchmark asks for
 _LEAST_LEEWAY, _MOST_LEEWAY = 0.06, 0.11  # seconds; a simulator's scan may come before its clock
 
@@ -77,7 +78,7 @@ class ScanReader:
             self._feeds.append(Feed(inbox, source, sensor, around))
         for sensor in sensors.clouds:
             kind = "sensor_msgs/msg/PointCloud2"
-            inbox = host.subscribe(kind, sensor.topic, 1, raw=True, wakes=False)
+            inbox = host.subscribe(kind, sensor.topic, _CLOUD_DEPTH, raw=True, wakes=False)
             source = safety.add_source(inbox.topic, "cloud", sensor.timeout, sensors.heights)
             self._clouds.append(CloudFeed(inbox, source, sensor, around, self._most_points))
         self.laser: Laser = source.laser

@@ -160,7 +160,7 @@ def _revise(
             old[k, MISSED] = 0.0
         elif old[k, IS_WATCHED] and seen != HIDDEN:
             old[k, MISSED] += seconds
-        if old[k, MISSED] > PATIENCE or (old[k, AGE] > PATIENCE and not old[k, IS_CONFIRMED]):
+        if old[k, MISSED] >= PATIENCE or (old[k, AGE] > PATIENCE and not old[k, IS_CONFIRMED]):
             old[k, Z] = math.nan
     for k in range(len(new)):
         new[k, IS_CONFIRMED] = grid.levels[grid.filled[k]] & CONFIRMED != 0

@@ -1,6 +1,5 @@
 """Which laser a scan is from."""
 
-import math
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
@@ -32,21 +31,45 @@ class NamedLaser(Scanner):
         return self.laser.see(scan, poses, read_time(time), place, mask, in_order, self)
 
 
-def scanner_at(laser: Laser, mount: Pose) -> Scanner:
-    """A laser that has no name is known by its mount, from its first scan until a reset."""
-    unnamed = [each for each in laser.scanners if not isinstance(each, NamedLaser)]
-    for scanner in unnamed:
-        last = scanner.mount or mount
-        if abs(last.place - mount.place) < SAME_PLACE and abs(last.turn_to(mount)) < SAME_YAW:
-            scanner.mount = mount
-            return scanner
-    if len(laser.scanners) >= MOST_LASERS:
-        raise ValueError(f"scans have come from over {MOST_LASERS} mounts; each is another laser")
-    laser.scanners.append(new := Scanner("", laser.timeout, laser.scanning))
-    new.mount = mount
-    for scanner in *unnamed, new:
-        x, y, yaw = scanner.mount or mount
-        scanner.what = (
-            f"scan from the mount ({x:.2f}, {y:.2f}, {math.remainder(yaw, math.tau):.2f})"
-        )
-    return new
+class Mounts:
+    """Tells lasers that have no name by their mounts, until a reset.
+
+    A new mount is taken for a laser that has moved. It is another laser once the two take turns.
+    """
+
+    def __init__(self, laser: Laser) -> None:
+        self._laser = laser
+        self._known: dict[Scanner, tuple[Pose, float | None]] = {}  # with the last scan's time
+        self._left: list[tuple[Pose, float]] = []  # mounts, and when by the laser's clock
+
+    def scanner_at(self, mount: Pose, time: float | None) -> Scanner:
+        laser, known = self._laser, self._known
+        self._left = [
+            each for each in self._left[-MOST_LASERS:] if laser.clock - each[1] <= laser.timeout
+        ]
+        scanner = min(known, key=lambda each: _apart(known[each][0], mount), default=None)
+        if scanner is None:
+            is_named = isinstance(laser.scanners[0], NamedLaser)
+            scanner = self._add(mount) if is_named else laser.scanners[0]
+        elif _apart(known[scanner][0], mount) > 1:
+            last_mount, last_time = known[scanner]
+            is_back = any(_apart(left, mount) <= 1 for left, _ in self._left)
+            is_at_once = time is not None and last_time is not None and time <= last_time
+            if (is_back or is_at_once) and len(laser.scanners) < MOST_LASERS:
+                scanner = self._add(mount)
+            else:
+                self._left.append((last_mount, laser.clock))
+        known[scanner] = mount, time
+        return scanner
+
+    def _add(self, mount: Pose) -> Scanner:
+        self._laser.scanners.append(new := Scanner("", self._laser.timeout, self._laser.scanning))
+        self._known[new] = mount, None
+        for scanner, ((x, y, yaw), _) in self._known.items():
+            scanner.what = f"scan from the mount ({x:.2f}, {y:.2f}, {yaw:.2f})"
+        return new
+
+
+def _apart(one: Pose, other: Pose) -> float:
+    """Over 1 for mounts that are not the same."""
+    return max(abs(one.place - other.place) / SAME_PLACE, abs(one.turn_to(other)) / SAME_YAW)
