@@ -1,7 +1,9 @@
 """The filter node in front of an omnidirectional base and a car, with the files of `new base`."""
 
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from base_messages import odometry
@@ -34,3 +36,24 @@ def test_a_twist_goes_out_as_the_drive_can_follow_it_and_stops_at_a_wall(rig, dr
     rig.until(lambda: last() == sent, lambda: drive_at(10))
     rig.until(lambda: last()[:2] == (0, 0), lambda: drive_at(15.66))
     assert drive == "omni" or all(abs(m.angular.z) <= m.linear.x / MIN_RADIUS for m in heard)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("drive", ["omni", "ackermann"])
+def test_a_simulated_one_is_kept_off_the_walls(rig, drive):
+    fields = ["linear.x", *["linear.y"] * (drive == "omni"), "angular.z"]
+    common = {
+        "certificate": Path(__file__).parents[1] / "released" / f"format5_{drive}.npz",
+        "state_sources": [f"odom/{field}" for field in ("x", "y", "yaw", *fields)],
+        "command_type": "twist_stamped",
+        "command_fields": fields,
+    }
+    patient = {"state_timeout": NEVER, "command_timeout": NEVER}
+    record = rig.folder / "run.npz"
+    plant = rig.start("plant", duration=12, real_time_factor=0, record=record, **common)
+    rig.start("safety_filter", use_sim_time=True, **common, **patient)
+    rig.start("commander", use_sim_time=True, **common)
+    assert rig.exit_status(plant) == 0
+    assert "every constraint held for 12 s" in rig.output(plant)
+    with np.load(record) as run:
+        assert np.ptp(run["states"][:, :2], axis=0).max() > 0.8
