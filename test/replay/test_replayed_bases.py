@@ -111,6 +111,13 @@ def test_a_gap_costs_motion_and_a_long_one_the_guarantee(
     assert said(summary, "the next state is late") and not said(summary, "assumption")
 
 
+def test_a_robot_that_reports_no_speeds_is_not_taken_to_rest(replay, hall_file, tmp_path):
+    messages = drive(RealBase(), {0: (0.4, 0), 3: (0, 0)}, 4, repeats=False)
+    blank = ((t, topic, [*v[:3], 0, 0] if topic == "odom" else v) for t, topic, v in messages)
+    summary = replay(hall_file, record(tmp_path / "drive", (m for m in blank if m[0] > 1)))
+    assert said(summary, "what acts is unknown") and not said(summary, "without a command")
+
+
 def test_a_laser_is_found_and_placed_by_tf(replay, scan_file, tmp_path):
     random, base = np.random.default_rng(0), RealBase(x=-1.0, dead_time=0.02)
     backward = type(ALL_ROUND)(360, 2 * np.pi, (0.1, 0, np.pi))

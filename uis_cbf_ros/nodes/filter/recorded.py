@@ -22,7 +22,7 @@ class RecordedCommands:
 
     def forget(self) -> None:
         self._commands: list[tuple[float, Array]] = []  # with their arrivals
-        self._first_state: Array | None = None
+        self._resting_place: Array | None = None
         self._resting_since = math.inf
 
     @property
@@ -49,14 +49,15 @@ class RecordedCommands:
         return commands[abs(commands).argmax(0), range(len(self._speeds))]
 
     def is_at_rest(self, state: list[float]) -> bool:
-        """Known only of a base or an arm. One that takes positions must not have moved yet."""
+        """Known only of a base or an arm. Some report no speeds, so its travel counts too."""
         errors, measured = self._problem.sensor_error, np.array(state)
-        if self._speeds:
-            return bool((abs(measured) <= errors)[self._speeds].all())
-        if self._first_state is None:
-            self._first_state = measured
-        is_unmoved = (abs(measured - self._first_state) <= 2 * errors + 1e-9).all()
-        return bool(self._problem.servos and is_unmoved)
+        if self._resting_place is None:
+            self._resting_place = measured
+        is_unmoved = abs(measured - self._resting_place) <= 2 * errors + 1e-9
+        is_unmoved[self._speeds] = (abs(measured) <= errors)[self._speeds]
+        if not is_unmoved.all():
+            self._resting_place = measured
+        return bool(is_unmoved.all() and (self._speeds or self._problem.servos))
 
     def has_lapsed(self, state: list[float], is_stale: bool, seconds: float) -> bool:
         """Whether the robot rests in spite of a stale command, which its driver has dropped."""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from uis_cbf_ros.nodes.common.faults import FaultKind
 
-_MOST_WORDINGS = 8  # of one kind of fault; further ones count with the first
+_MOST_WORDINGS = 64  # of one kind of fault; further ones count together
+_MOST_SHOWN = 3  # likewise, in the text
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -62,10 +63,8 @@ class Tally:
         for heading, voids in ("What ended the guarantee:", True), ("Warnings:", False):
             causes = [each for each in self.causes if each.fault.effect.voids_guarantee == voids]
             lines += ["", heading] if causes else []
-            for cause in causes:
-                count = f"{cause.steps} step{'s' * (cause.steps > 1)}"
-                lines.append(f"  {count}, from {cause.first:.1f} s on: {cause.text}")
-                lines.append(f"    Remedy: {cause.fault.effect.remedy}.")
+            for fault in dict.fromkeys(cause.fault for cause in causes):
+                lines += _lines_on([cause for cause in causes if cause.fault is fault])
         return lines
 
     def count_step(self, guaranteed: bool, asked: float, kept: float) -> None:
@@ -76,10 +75,24 @@ class Tally:
     def report(self, fault: FaultKind, text: str, seconds: float) -> None:
         """Texts that differ only in their numbers are one cause."""
         wordings, wording = self._causes.setdefault(fault, {}), without_numbers(text)
-        if wording in wordings or len(wordings) < _MOST_WORDINGS:
-            cause = wordings.setdefault(wording, Cause(fault, text, seconds))
-            cause.text = text
-        else:
-            cause = next(iter(wordings.values()))
+        if wording not in wordings and len(wordings) >= _MOST_WORDINGS:
+            wording, text = "", f"in other words, such as: {text}"
+        cause = wordings.setdefault(wording, Cause(fault, text, seconds))
+        cause.text = text
         cause.steps += cause.last_step != self.steps
         cause.last_step = self.steps
+
+
+def _lines_on(causes: list[Cause]) -> list[str]:
+    """They are of one kind, so they share a remedy."""
+    lines = [
+        f"  {_steps(cause.steps)}, from {cause.first:.1f} s on: {cause.text}"
+        for cause in causes[:_MOST_SHOWN]
+    ]
+    if rest := sum(cause.steps for cause in causes[_MOST_SHOWN:]):
+        lines.append(f"  {_steps(rest)} more of that kind")
+    return [*lines, f"    Remedy: {causes[0].fault.effect.remedy}."]
+
+
+def _steps(count: int) -> str:
+    return "1 step" if count == 1 else f"{count} steps"
