@@ -17,10 +17,13 @@ from uis_cbf_ros.core.compiled import compiled
 from uis_cbf_ros.fitting.traces import Trace
 
 SHORTEST_LAG, _LONGEST = 0.005, 2.0  # s; the second for the dead time too
-_MOST_TICKS = 30_000  # of a long recording, the stretch with the most braking is fitted
+_MOST_TICKS = 15_000  # of a long recording, the stretch with the most braking is fitted
 _DOUBT = 6.0  # mean errors, by which a fit may be worse than the best and be as likely
-_STEADY = 0.6  # s for which a command and its speed must hold, to show the gain
+_WINDOWS = 0.25, 0.6  # s, the shortest and the longest over which a steady speed is measured
+_RESOLVING = 60  # times the noise that the travel in such a window should be
 _AT_REST = 0.35  # of the speed that a stop began with
+
+_Figures = tuple[float, float, float]  # acceleration, lag and delay
 
 
 class Gain(NamedTuple):
@@ -41,23 +44,25 @@ class Braking(NamedTuple):
 
 
 def gain_of(trace: Trace) -> Gain:
-    starts = np.arange(trace.command_times[0], trace.times[-1] - 2 * _STEADY, _STEADY / 2)
-    if len(starts) > 4 and not trace.is_echo:
-        low, high = trace.command_hulls(starts)
-        low, high = minimum_filter1d(low, 4, origin=-2), maximum_filter1d(high, 4, origin=-2)
-        marks = [np.interp(starts[:-1] + k * _STEADY, trace.times, trace.travel) for k in range(3)]
-        earlier, later = np.diff(marks, axis=0) / _STEADY
-        commands, doubt = np.where(high > 0, high, low), 2 * trace.noise / _STEADY
-        is_steady = (high - low <= 0.02 * abs(commands)) & (abs(commands) > trace.top_command / 5)
-        is_steady &= abs(later - earlier) <= 0.02 * abs(later) + doubt / 2
-        is_steady &= later * commands > 0.3 * commands**2  # it may stall, or have timed out
-        if is_steady.sum() >= 3:
-            gains = (earlier + later)[is_steady] / 2 / commands[is_steady]
-            # Each window is off by its noise, which the test of the travel allows for.
-            least = gains - doubt / 2 / abs(commands[is_steady])
-            usual = float(np.median(gains))
-            return Gain(usual, max(usual, float(least.max())), is_steady.sum() * _STEADY / 2)
-    return Gain(1.0, 1.0, 0.0)
+    """From pairs of windows, in which the command holds and the speeds are alike."""
+    if trace.is_echo or not trace.top_command:
+        return Gain(1.0, 1.0, 0.0)
+    window = float(np.clip(_RESOLVING * trace.noise / trace.top_command, *_WINDOWS))
+    starts = np.arange(trace.command_times[0], trace.times[-1], window / 2)
+    low, high = trace.command_hulls(starts)
+    low, high = minimum_filter1d(low, 4, origin=-2), maximum_filter1d(high, 4, origin=-2)
+    marks = [np.interp(starts[:-1] + k * window, trace.times, trace.travel) for k in range(3)]
+    earlier, later = np.diff(marks, axis=0) / window
+    commands, doubt = np.where(high > 0, high, low), trace.noise / window
+    is_steady = (high - low <= 0.02 * abs(commands)) & (abs(commands) > trace.top_command / 5)
+    is_steady &= abs(later - earlier) <= 0.01 * abs(later) + doubt
+    is_steady &= later * commands > 0.3 * commands**2  # it may stall, or have timed out
+    if is_steady.sum() < 3:
+        fastest = float(np.quantile(abs(trace.speeds), 0.98))
+        return Gain(min(max(fastest / trace.top_command, 1.0), 1.5), 1.0, 0.0)
+    gains = (earlier + later)[is_steady] / 2 / commands[is_steady]
+    usual, least = float(np.median(gains)), gains - doubt / abs(commands[is_steady])
+    return Gain(usual, max(usual, float(least.max())), is_steady.sum() * window / 2)
 
 
 def stops_of(trace: Trace, gain: float) -> tuple[int, float]:
@@ -100,12 +105,15 @@ class BrakingFit:
         self._counts = self._means(is_falling * 1.0) > 0
 
     def best(self) -> Braking:
-        stop_times = np.geomspace(0.02, 5, 7)
-        grid = itertools.product(
-            self._fastest / stop_times, (0.015, 0.06, 0.25), (0.0, 0.03, 0.08, 0.15, 0.3, 0.5, 0.9)
-        )
-        start = min(grid, key=lambda figures: self._cost(*figures))
-        acceleration, lag, delay = self._refined(*start)
+        delays = 0.0, 0.03, 0.08, 0.15, 0.22, 0.3, 0.4, 0.6, 0.9
+        accelerations = (self._fastest / np.geomspace(0.02, 5, 9)).tolist()
+        # A long lag mimics weak brakes, so a search starts from each of three.
+        starts = [
+            min(itertools.product(accelerations, [lag], delays), key=self._cost_of)
+            for lag in (0.015, 0.06, 0.25)
+        ]
+        rough = min((self._refined(start, 1.0) for start in starts), key=self._cost_of)
+        acceleration, lag, delay = self._refined(rough, 0.3)
         likely = self._cost(acceleration, lag, delay) * (
             1 + _DOUBT / max(int(self._counts.sum()), 1)
         )
@@ -117,24 +125,31 @@ class BrakingFit:
             acceleration *= 0.98
         return Braking(acceleration, lag, delay, is_limit, self._stops, self._fastest)
 
-    def lag_with(self, braking: Braking, delay: float) -> float:
-        """A longer dead time, which another axis needs, leaves less of the stop to the lag."""
-        lags = np.linspace(braking.lag, max(braking.lag - delay + braking.delay, SHORTEST_LAG), 12)
-        return float(min(lags, key=lambda lag: self._cost(braking.acceleration, lag, delay)))
+    def lags_with(self, braking: Braking, delay: float) -> tuple[float, float]:
+        """The least lag that fits, and the best.
 
-    def _refined(self, acceleration: float, lag: float, delay: float) -> tuple[float, float, float]:
-        def figures(point: Array) -> tuple[float, float, float]:
-            lag = min(max(math.exp(point[1]), SHORTEST_LAG), _LONGEST)
+        A longer dead time, which another axis needs, leaves less of the stop to the lag.
+        """
+        lags = np.geomspace(SHORTEST_LAG, braking.lag, 30)
+        lags = np.append(lags, max(braking.lag - delay + braking.delay, SHORTEST_LAG))
+        costs = np.array([self._cost(braking.acceleration, lag, delay) for lag in lags])
+        return float(lags[costs <= 1.05 * costs.min()].min()), float(lags[costs.argmin()])
+
+    def _refined(self, start: _Figures, size: float) -> _Figures:
+        def figures(point: Array) -> _Figures:
+            lag = min(max(math.exp(min(point[1], 10)), SHORTEST_LAG), _LONGEST)
             return math.exp(min(point[0], 10)), lag, min(abs(point[2]), _LONGEST)
 
-        point = np.array([math.log(acceleration), math.log(lag), delay])
-        for size in (1.0, 0.3):  # a simplex may collapse early, so it starts twice
-            simplex = point + size * np.vstack([np.zeros(3), np.diag([0.5, 0.7, 0.05])])
-            options = {"initial_simplex": simplex, "maxfev": 150, "xatol": 2e-3, "fatol": math.inf}
-            point = minimize(
-                lambda p: self._cost(*figures(p)), point, method="Nelder-Mead", options=options
-            ).x
-        return figures(point)
+        point = np.array([math.log(start[0]), math.log(start[1]), start[2]])
+        simplex = point + size * np.vstack([np.zeros(3), np.diag([-0.4, 0.5, 0.04])])
+        options = {"initial_simplex": simplex, "maxfev": 100, "xatol": 2e-3, "fatol": math.inf}
+        found = minimize(
+            lambda point: self._cost(*figures(point)), point, method="Nelder-Mead", options=options
+        )
+        return figures(found.x)
+
+    def _cost_of(self, figures: _Figures) -> float:
+        return self._cost(*figures)
 
     def _cost(self, acceleration: float, lag: float, delay: float) -> float:
         whole, part = divmod(delay / self._tick, 1)

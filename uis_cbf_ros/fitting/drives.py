@@ -71,7 +71,9 @@ def fit_axes(
         progress(0.8 * len(fits) / len(traces))
     stopped = [(fit, own) for fit, own in zip(fits, brakings, strict=True) if fit and own]
     delay = max((own.delay for _, own in stopped), default=defaults[0].delay)
-    lag = max((fit.lag_with(own, delay) for fit, own in stopped), default=defaults[0].lag)
+    # An axis that only ever reverses has no tail, and so fits any lag. It takes another's.
+    lags = np.array([fit.lags_with(own, delay) for fit, own in stopped] or [[defaults[0].lag] * 2])
+    lag = float(max(lags[:, 0].max(), lags[:, 1].min()))
     excesses = [max(gain.greatest - 1, 0.0) for gain in gains if gain.seconds]
     shared = {"lag": lag, "gain_error": max(excesses, default=0.0), "delay": delay}
     starts = [
@@ -126,7 +128,7 @@ def take_shared(findings: Findings, axes: Sequence[AxisFit], default: Contract) 
         findings.assume("gain_error", rounded_up(max(gain_error, default.gain_error)), why)
     if echoes := [axis.trace.name for axis in axes if axis.trace.is_echo]:
         findings.warnings.append(
-            f"The reported speed of {', '.join(echoes)} only echoes its command, so it shows nothing"
+            f"The reported speed of {', '.join(echoes)} only echoes its command, and shows nothing"
             " of the brakes. Have the driver measure it (open_loop: false), and record again."
         )
     if len(times := axes[0].trace.pushes):
