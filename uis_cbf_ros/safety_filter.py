@@ -128,6 +128,8 @@ class SafetyFilter(Copyable):
         An arm gets the next of its ramp to rest, once it has had a state.
         """
         command = self._filter.brake()
+        if self._laser and command is not None:
+            self._laser.has_braked = True
         return None if command is None else np.array(command)
 
     def add_source(

@@ -61,6 +61,8 @@
     scan_timeout: 0.5
     # When each beam left: unknown, forward, backward, forward_before or backward_before.
     scan_sweep: unknown
+    # Seconds by which a laser's stamps are late. `new base --bag` measures it, and the sweep.
+    scan_delay: 0.0
 
     # Seconds between the stamps of coupled states. sensor_error must cover the motion in that time.
     max_skew: 0.0

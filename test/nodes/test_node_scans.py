@@ -68,6 +68,9 @@ class NodeGuard:
         answer = self.rig.until(lambda: self._heard)[-1]
         return Result(np.array([answer.linear.x, answer.angular.z]), None, 0.0)
 
+    def set_clock(self, time):
+        self._publishers[0].publish(Clock(clock=to_stamp(START + time)))
+
     def said(self, text):
         return self.rig.until(lambda: any(text in report["message"] for report in self.reports))
 

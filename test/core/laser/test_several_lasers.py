@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -137,6 +138,23 @@ def test_a_scan_whose_time_is_ahead_never_passes_for_fresh(scan_base):
     states, _, results = run.drive(drive, 2)
     assert not states.any() and not any(run.guard.promises)
     assert "a time later than the state's" in results[-1].reason
+
+
+@pytest.mark.parametrize(
+    ("brakes", "periods", "keeps"), [(True, 4, True), (False, 4, False), (True, 12, False)]
+)
+def test_scans_outlast_a_short_silence_in_which_it_was_braked(scan_base, brakes, periods, keeps):
+    run = started(scan_base, HALL, FRONT)
+    hold(run, [0.5, 0], 1.5)
+    safety, stop = run.guard, SimpleNamespace(u=np.zeros(2))
+    run.guard = SimpleNamespace(see=safety.see, step=lambda *_: stop)
+    if brakes:
+        safety.brake()
+    hold(run, [0.5, 0], periods * 0.05)
+    run.guard = safety
+    before = hold(run, [0, 0], 1)[0][-1, 0]
+    assert all(safety.promises) == keeps
+    assert (hold(run, [-0.3, 0], 1)[0][-1, 0] < before - 0.2) == keeps
 
 
 def test_wrong_sources_are_refused(scan_base):

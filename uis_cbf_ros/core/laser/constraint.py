@@ -43,7 +43,8 @@ class Laser:
 
     `blindness` says why there is none. `contacts` are those of the last tube, by direction.
     `scanners` free space together, and `others` add obstacles. Without `scans`, all else is free.
-    `lead` is the most seconds by which a message can be newer than a state.
+    `lead` is the most seconds by which a message can be newer than a state. `has_braked` tells
+    that the command zero has gone out since the last step, as the next state was late.
     """
 
     is_relative = True
@@ -88,7 +89,7 @@ class Laser:
         for source in self.sources:
             source.reset()
         self._epoch: float | None = None  # the caller's time when the clock was zero
-        self._is_located, self._finding = False, ""
+        self._is_located, self._finding, self.has_braked = False, "", False
         self.forget("")
         self.memory.grants_start, self._jumped_at = True, -math.inf
 
@@ -232,9 +233,12 @@ class Laser:
         if has_jumped := self._has_jumped(before, max(passed, 0.0)):
             for source in self.others:
                 source.carry(before, self.pose)
+        # No driver restarts within a timeout, and a base that was braked has not gone far.
+        excused = max(SILENCE * self._period, self.timeout * self.has_braked)
+        self.has_braked = False
         if passed < 0:
             self.forget("time went back")
-        elif passed > SILENCE * self._period and self._has_jumped(before, 0.0):
+        elif passed > excused and self._has_jumped(before, 0.0):
             self.forget("the odometry was silent, so what was seen before is forgotten", True)
         elif has_jumped:
             self.forget("the odometry jumped, so what was seen before is forgotten")

@@ -2,11 +2,13 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.laser.constraint import SILENCE
 from uis_cbf_ros.core.laser.scans import UnusableScanError, check_size
 from uis_cbf_ros.nodes.common.clock import ROUNDING, stamp_of
 from uis_cbf_ros.nodes.common.faults import Fault, Report
@@ -38,6 +40,7 @@ class Surroundings(NamedTuple):
     transforms: Transforms
     report: Report
     leeway: float
+    period: float
 
 
 class Waiting(NamedTuple):
@@ -135,6 +138,12 @@ class Feed:
         poses = [pose for time in times if (pose := history.at(min(time, newest)))]
         if len(poses) < count:
             raise UnusableScanError("it is older than the odometry that this node has seen")
+        for (later, after), (earlier, before) in pairwise(reversed(history.poses)):
+            if later <= start + ROUNDING:
+                break
+            is_gap = later - earlier > SILENCE * self._around.period + ROUNDING
+            if is_gap and earlier + ROUNDING < end and _differ(before, after):
+                raise UnusableScanError("the robot moved then, and the odometry was silent")
         return poses
 
     def _refuse(self, reason: str) -> None:

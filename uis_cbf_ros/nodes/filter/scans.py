@@ -64,7 +64,7 @@ class ScanReader:
         _check_odometry(problem, body.pose, odometry := settings.states.odometry)
         assert odometry
         leeway = min(max(1.2 * problem.timing.period, _LEAST_LEEWAY), _MOST_LEEWAY)
-        around = Surroundings(odometry, states.transforms, report, leeway)
+        around = Surroundings(odometry, states.transforms, report, leeway, problem.timing.period)
         self._odometry, self._most_points = odometry, most_points(problem)
         self._feeds: list[Feed] = []
         self._clouds = deque[CloudFeed]()
