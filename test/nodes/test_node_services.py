@@ -56,6 +56,7 @@ def test_a_finding_is_logged_beside_a_passing_alarm_and_lasts_until_a_reset(rig,
     node.report(lambda r: r["guaranteed"] == "true")
 
 
+@pytest.mark.slow
 def test_a_plant_that_is_no_base_cannot_be_disabled(rig, start_filter):
     node = start_filter()
     response = call(rig, SetBool, "enable", data=False)

@@ -66,6 +66,7 @@ def test_old_odometry_and_a_command_from_before_a_pause_move_nothing(rig, on_the
     node.command([0.25, 0], lambda: send(0.25))
 
 
+@pytest.mark.slow
 def test_a_long_gap_is_no_fault_if_its_state_comes_before_braking_is_due(rig, hall_file):
     node = BaseRig(rig, hall_file)
     node.ask(0.2)

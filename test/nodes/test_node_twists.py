@@ -26,6 +26,7 @@ def test_twists_of_several_publishers_go_out_stamped_and_a_dropped_field_is_name
     assert (report["level"], report["guaranteed"]) == ("WARN", "true")
 
 
+@pytest.mark.slow
 def test_an_omni_base_moves_sideways_and_slowly_while_disabled(rig, tmp_path):
     words = "new base --drive omni --radius 0.2 --max-speed 0.5 --max-sideways 0.5 --max-turn 1"
     words += " --acceleration 1 --turn-acceleration 2 --period 0.06 --delay 0.1 --map"

@@ -31,7 +31,7 @@ def record_plant(path, certificate, is_filtered, steps=250, push=1.0):
     return path
 
 
-@pytest.mark.parametrize("kind", ["mesh", "implicit"])
+@pytest.mark.parametrize("kind", ["mesh", pytest.param("implicit", marks=pytest.mark.slow)])
 def test_a_filtered_run_stays_guaranteed_and_a_hostile_one_does_not(
     replay, pendulum_file, tmp_path, kind
 ):
