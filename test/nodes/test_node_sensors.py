@@ -158,6 +158,7 @@ def test_a_scan_that_is_stamped_ahead_is_named_and_never_used(rig, scan_file, sc
     assert all(report["guaranteed"] == "false" for report in node.reports)
 
 
+@pytest.mark.slow
 def test_a_scan_from_a_gap_in_the_odometry_is_not_placed_by_a_guess(rig, scan_file, scan_base):
     node = NodeGuard(rig, scan_file, scan_pose=[0.0] * 3)
     run = RoomRun(scan_base.problem, node, WALL, np.zeros(5), ALL_ROUND)
@@ -174,6 +175,7 @@ def test_a_scan_from_a_gap_in_the_odometry_is_not_placed_by_a_guess(rig, scan_fi
     node.said("the robot moved then, and the odometry was silent")
 
 
+@pytest.mark.slow
 def test_from_a_dock_it_backs_off_with_a_blind_rear(rig, scan_file, scan_base):
     node = SensorNode(rig, scan_file, {"scan": "laser"}, scan_pose=[0.15, 0.0, 0.0])
     guides = [[[0.8, 1.1], side] for side in ([0.23, 1], [-1, -0.23])]
@@ -239,6 +241,7 @@ def test_a_cloud_is_read_from_its_bytes_as_rclpy_wrote_it(frame):
         read_cloud(content[:30])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [

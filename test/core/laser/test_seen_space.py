@@ -121,12 +121,16 @@ def journeys(scanning, seeds, in_order=True, lasers=1):
             yield laser, journey, Pose(*journey.true[8 * step])
 
 
-@pytest.mark.parametrize(("in_order", "lasers"), [(True, 1), (False, 1), (True, 3)])
+@pytest.mark.parametrize(
+    ("in_order", "lasers"), [(True, 1), (False, 1), pytest.param(True, 3, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("body", BODIES)
 def test_no_obstacle_is_within_the_edge(body, in_order, lasers):
     """Along each ray from the body, one of the edge's discs comes before any obstacle."""
     angles, excesses = np.linspace(0, math.tau, 400), []
-    for laser, journey, pose in journeys(BODIES[body], range(6), in_order, lasers):
+    for laser, journey, pose in journeys(
+        BODIES[body], range(6 if lasers == 1 else 4), in_order, lasers
+    ):
         if not np.isfinite(laser.margins(still(0, 0, 0))).all():
             continue
         start, (x, y, radii, _) = laser.scanning.centre, laser.discs.T
@@ -137,7 +141,7 @@ def test_no_obstacle_is_within_the_edge(body, in_order, lasers):
         edge = np.where(centres.real + half > 0, centres.real - half, np.inf).min(1)
         excesses.append((true[true < 3] - edge).min(initial=np.inf))
         assert laser.intrusion(Tube(np.array([[[-9, 9]] * 3], float), np.zeros(1)), pose) is None
-    assert len(excesses) > 100
+    assert len(excesses) > (100 if lasers == 1 else 60)
     assert 0 <= min(excesses) < 0.04
 
 

@@ -24,11 +24,15 @@ CAMERAS = {
 }
 
 
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
+
+
 def robot_with(certificate, sensor, *boxes, **more):
     return sensed(certificate, {"scan": ALL_ROUND, "extra": sensor}, boxes, **more)
 
 
-@pytest.mark.parametrize("box", [LOW_BOX, PLANK, TABLE_TOP], ids=["low", "plank", "table"])
+@pytest.mark.parametrize("box", [LOW_BOX, slow(PLANK), slow(TABLE_TOP)])
 @pytest.mark.parametrize("camera", CAMERAS)
 def test_what_has_left_the_view_stays_until_it_is_seen_to_be_gone(scan_base, camera, box):
     robot = robot_with(scan_base, CAMERAS[camera], box, noise=0.5)
@@ -52,7 +56,7 @@ def test_it_goes_on_when_a_person_steps_away(scan_base, sensor):
     assert robot.hold([0.5, 0], 3)[0][-1, 0] > 2.3
 
 
-@pytest.mark.parametrize("camera", ["level", "on a mast"])
+@pytest.mark.parametrize("camera", CAMERAS)
 def test_a_person_who_crosses_ahead_leaves_no_ghost(scan_base, camera):
     robot = robot_with(scan_base, CAMERAS[camera], noise=0.5)
     for step in range(100):
@@ -61,6 +65,7 @@ def test_a_person_who_crosses_ahead_leaves_no_ghost(scan_base, camera):
     assert all(robot.guard.promises) and robot.run.state[0] > 2.3
 
 
+@pytest.mark.slow
 def test_a_low_box_is_not_forgotten_behind_a_person_nor_after_a_jump_or_turns(scan_base):
     robot = robot_with(scan_base, Camera(), LOW_BOX)
     robot.boxes.append(np.array(PERSON) - [[0.3], [-0.1], [0]])

@@ -76,12 +76,17 @@ def height_near(levels: int, height: float, within: int) -> float:
 
 
 @large_part
-def height_about(grid: Grid, i: int, j: int, aside: int, height: float) -> float:
-    """Of a point that is about as high, within `aside` cells; or NaN."""
-    for near_i in range(i - aside, i + aside + 1):
-        for index in range(near_i * grid.side + j - aside, near_i * grid.side + j + aside + 1):
-            if grid.levels[index]:
-                found = height_near(grid.levels[index], height, ALIKE)
-                if not math.isnan(found):
-                    return found
-    return math.nan
+def levels_about(grid: Grid, i: int, j: int, aside: int) -> int:
+    """Of all cells within `aside` of this one."""
+    levels = 0
+    for near_i in range(max(i - aside, 0), min(i + aside + 1, grid.side)):
+        for near_j in range(max(j - aside, 0), min(j + aside + 1, grid.side)):
+            levels |= grid.levels[near_i * grid.side + near_j]
+    return levels & (1 << LEVELS) - 1
+
+
+@compiled_part
+def spans(levels: int, height: float) -> bool:
+    """Whether its highest point is at least about so far above its lowest."""
+    lowest = levels & -levels
+    return levels >> min(math.ceil(height / LEVEL), LEVELS) >= max(lowest, 1)

@@ -15,7 +15,9 @@ from uis_cbf_ros.core.laser.view import bearing
 from uis_cbf_ros.propose.sensors.cloud_layout import Points
 
 BEARINGS, RISES = 120, 60
-HIDDEN, OUT_OF_VIEW, IN_VIEW, LOOKED_THROUGH = range(4)
+# IN_DOUBT: its bearing is within the view, but it may be too near, too high or too low.
+HIDDEN, OUT_OF_VIEW, IN_DOUBT, IN_VIEW, LOOKED_THROUGH = range(5)
+LEAST_HALF_VIEW = 0.35  # its tangent, for a sensor that has had a return from straight ahead
 SAMPLE = 8_000  # points of a cloud that show its view
 INVALID = 0.05  # metres; some drivers put the points that failed at the sensor
 LONGEST_BLIND_RANGE = 1.0  # metres, of common depth cameras and lidars
@@ -88,13 +90,17 @@ def visibility(view: View, blind: BlindZone, x: float, y: float, z: float) -> in
     column, row = _bin(x, y, rise)
     if 0 < view.farthest[column, row] < distance - BEHIND:
         return HIDDEN
-    margin = DOUBT / distance
+    low, high = -math.inf, math.inf
     for aside in range(-1, 2):
-        each = (column + aside) % BEARINGS
-        low, high = view.bounds[each, 0], view.bounds[each, 1]
-        # What passes an edge toward the level is getting farther, and is seen again on nearing it.
-        if low > high or not min(low + margin, -margin) <= rise <= max(high - margin, margin):
-            return OUT_OF_VIEW
+        low = max(low, view.bounds[(column + aside) % BEARINGS, 0])
+        high = min(high, view.bounds[(column + aside) % BEARINGS, 1])
+    if low == math.inf:
+        is_ahead = view.bounds[0, 0] < math.inf and abs(y) < LEAST_HALF_VIEW * x
+        return IN_DOUBT if is_ahead else OUT_OF_VIEW
+    # What passes an edge toward the level is getting farther, and is seen again on nearing it.
+    margin = DOUBT / distance
+    if not min(low + margin, -margin) <= rise <= max(high - margin, margin):
+        return IN_DOUBT
     beyond, shown = math.inf, 0.0
     for near in range(9):
         each, level = (
@@ -104,9 +110,9 @@ def visibility(view: View, blind: BlindZone, x: float, y: float, z: float) -> in
         beyond = min(beyond, view.farthest[each, level])
         shown = max(shown, view.nearest[each, level])
     if distance < min(shown, blind.radius) + DOUBT:
-        return OUT_OF_VIEW
+        return IN_DOUBT
     if x * blind.x + y * blind.y + z * blind.z < blind.depth + DOUBT:
-        return OUT_OF_VIEW
+        return IN_DOUBT
     return LOOKED_THROUGH if beyond > distance + BEHIND else IN_VIEW
 
 

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
-from uis_cbf_ros.core.compiled import compiled
+from uis_cbf_ros.core.compiled import compiled, compiled_part
 from uis_cbf_ros.core.laser.constraint import Laser
 from uis_cbf_ros.core.laser.readings import PATIENCE
 from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.propose.sensors import cloud_grid, cloud_view
-from uis_cbf_ros.propose.sensors.cloud_grid import ALIKE, LEVELS, Grid, height_about, height_near
+from uis_cbf_ros.propose.sensors.cloud_grid import ALIKE, LEVELS, Grid, height_near, levels_about
 from uis_cbf_ros.propose.sensors.cloud_layout import Points, read_points
 from uis_cbf_ros.propose.sensors.cloud_view import (
     HIDDEN,
+    IN_DOUBT,
     IN_VIEW,
     LOOKED_THROUGH,
     BlindZone,
@@ -25,6 +26,7 @@ from uis_cbf_ros.propose.sensors.obstacles import (
     COLUMNS,
     DRIFT,
     IS_CONFIRMED,
+    IS_TALL,
     IS_WATCHED,
     MISSED,
     Obstacles,
@@ -48,6 +50,8 @@ class Sensor(NamedTuple):
     z: float
     cos: float
     sin: float
+    far: float  # a range that is surely beyond its blind zone
+    tall: float  # a height that cannot leave its view between two clouds, from that far
 
 
 class Cloud(Obstacles):
@@ -82,10 +86,13 @@ class Cloud(Obstacles):
         grid.levels[cells[is_own]] = 0
         old[self._is_in_body(places_of(old), pose, 2 * error), Z] = math.nan  # it fits there
         x, y, z = placed[:, 3].tolist()
-        new, sensor = np.zeros((len(cells), COLUMNS)), Sensor(x, y, z, cos, sin)
+        far = cloud_view.LONGEST_BLIND_RANGE + self.laser.scanning.radius * (not mount[:3, 3].any())
+        way = self.laser.motion.speed * seconds
+        sensor = Sensor(x, y, z, cos, sin, far + way, 2 * cloud_grid.LEVEL + way)
+        new = np.zeros((len(cells), COLUMNS))
         new[:, X], new[:, Y], new[:, IS_WATCHED] = places.real, places.imag, self._is_standing
         steadiest = z + self._view.steadiest_slope() * abs(places - complex(x, y))
-        _choose_heights(new, steadiest, grid)
+        _describe(new, steadiest, grid, sensor)
         blind = self._view.blind_zone(mount)
         _revise(old, new, grid, self._view, sensor, blind, seconds, self._is_standing)
         self._points = np.vstack([each.compress(~np.isnan(each[:, Z]), 0) for each in (new, old)])
@@ -114,10 +121,20 @@ class Cloud(Obstacles):
 
 
 @compiled
-def _choose_heights(new: Array, wanted: Array, grid: Grid) -> None:
-    """Of each cell's point that is nearest to the wanted height, or NaN if it has none."""
+def _describe(new: Array, wanted: Array, grid: Grid, sensor: Sensor) -> None:
+    """Each cell gets the height of its point that is nearest to the wanted one, or NaN for none."""
     for k in range(len(new)):
-        new[k, Z] = height_near(grid.levels[grid.filled[k]], wanted[k], LEVELS)
+        index = grid.filled[k]
+        new[k, Z] = height_near(grid.levels[index], wanted[k], LEVELS)
+        about = levels_about(grid, index // grid.side, index % grid.side, 1)
+        new[k, IS_TALL] = _is_tall_and_far(about, sensor, new[k, X], new[k, Y])
+
+
+@compiled_part
+def _is_tall_and_far(levels: int, sensor: Sensor, x: float, y: float) -> bool:
+    """Such a thing leaves the view only bit by bit, or sideways. If it vanishes, it is gone."""
+    is_far = (x - sensor.x) ** 2 + (y - sensor.y) ** 2 > sensor.far**2
+    return is_far and cloud_grid.spans(levels, sensor.tall)
 
 
 @compiled
@@ -149,16 +166,18 @@ def _revise(
             old[k, Z] = math.nan
             continue
         aside = min(1 + math.ceil(old[k, DRIFT] / grid.cell), MOST_ASIDE)
-        height = height_about(grid, i, j, aside, old[k, Z])
+        about = levels_about(grid, i, j, aside)
+        height = height_near(about, old[k, Z], ALIKE)
         is_hit = not math.isnan(height)
         if is_hit:
             old[k, AGE], old[k, IS_CONFIRMED], old[k, IS_WATCHED] = 0.0, True, is_standing
             old[k, Z] = height  # it follows the part of the thing that stays in view
+            old[k, IS_TALL] = _is_tall_and_far(about, sensor, old[k, X], old[k, Y])
         if seen >= IN_VIEW:  # the surer the view, the sooner it goes
             old[k, MISSED] += min(seconds * (4 if seen == LOOKED_THROUGH else 2), PATIENCE / 2)
         elif is_hit:
             old[k, MISSED] = 0.0
-        elif old[k, IS_WATCHED] and seen != HIDDEN:
+        elif (old[k, IS_WATCHED] and seen != HIDDEN) or (old[k, IS_TALL] and seen == IN_DOUBT):
             old[k, MISSED] += seconds
         if old[k, MISSED] >= PATIENCE or (old[k, AGE] > PATIENCE and not old[k, IS_CONFIRMED]):
             old[k, Z] = math.nan

@@ -14,8 +14,8 @@ from uis_cbf_ros.core.laser.sources import Source
 
 # A point: its place in the odometry's frame, how far the drift may have moved it, the seconds since
 # it was hit and for which it has been missed in plain view, whether it was hit from where the robot
-# still stands, and whether a second message has hit it.
-X, Y, Z, DRIFT, AGE, MISSED, IS_WATCHED, IS_CONFIRMED = range(COLUMNS := 8)
+# still stands, whether a second message has hit it, and whether it was tall and far when last hit.
+X, Y, Z, DRIFT, AGE, MISSED, IS_WATCHED, IS_CONFIRMED, IS_TALL = range(COLUMNS := 9)
 HEIGHTS = 0.05, 2.0  # metres above the base, between which a point is an obstacle
 MOST_DRIFT = 0.1  # metres; without a limit, a robot that turns long enough would be walled in
 STILL = 0.01  # metres and radians within which a robot stands, whatever its odometry's noise
@@ -102,7 +102,7 @@ class Obstacles(Source):
 
 def places_of(table: Array) -> Array:
     """A view of its x and y, as complex numbers."""
-    return table.view(complex)[:, 0]
+    return table[:, :2].view(complex)[:, 0]
 
 
 def read_heights(given: ArrayLike) -> tuple[float, float]:
