@@ -59,7 +59,7 @@ def _steering(reader: "Reader", entry: Entry) -> Drive:
 
 def _base(reader: "Reader") -> Base:
     section = reader.section("base")
-    fields = required_fields(section, ("pose", "drift"), optional=("drive", "min_radius"))
+    fields = required_fields(section, ("pose", "drift"), ("drive", "min_radius", "shared_motors"))
     kind = fields["drive"].choice(AXES, "drive") if "drive" in fields else "diff"
     if len(reader.inputs) != AXES[kind]:
         raise section.error(
@@ -69,13 +69,16 @@ def _base(reader: "Reader") -> Base:
     if ("min_radius" in fields) != (kind == "ackermann"):
         raise section.error("`drive: ackermann` and `min_radius` go together. Give both, or none.")
     min_radius = figure(reader, fields["min_radius"], "min_radius") if kind == "ackermann" else 0.0
+    if "shared_motors" in fields and kind != "diff":
+        raise fields["shared_motors"].error("only `drive: diff` has this choice. Remove it.")
+    shared_motors = "shared_motors" in fields and fields["shared_motors"].flag()
     x, y, yaw = state_indices(reader, fields["pose"], 3, "three states, like [x, y, yaw]")
     if len(drift := fields["drift"].items("[metres, radians]")) != 2:
         raise fields["drift"].error(
             "give two shares, of the position and the heading: [0.02, 0.03]."
         )
     position, heading = (figure(reader, item, "drift") for item in drift)
-    return Base((x, y, yaw), (position, heading), kind, min_radius)
+    return Base((x, y, yaw), (position, heading), kind, min_radius, shared_motors)
 
 
 def required_fields(

@@ -81,7 +81,7 @@ class Problem(data.Problem):
         self.oldest_format = 3 if reader.uses_later_language() or not self.is_affine else 1
         if self.drives or self.servos or (self.scan and self.scan.needs_format_4):
             self.oldest_format = 4
-        if self.base and self.base.kind != "diff":
+        if self.base and (self.base.kind != "diff" or self.base.shared_motors):
             self.oldest_format = 5
         if self.map and isinstance(maps, Path):
             check_room(self.map, self.domain, reader.section("map"))

@@ -90,6 +90,7 @@ def problem_text(problem: Problem) -> str:
         sections["base"] = {"pose": [states[index] for index in base.pose], "drift": base.drift}
         sections["base"] |= {"drive": base.kind} if base.kind != "diff" else {}
         sections["base"] |= {"min_radius": base.min_radius} if base.min_radius else {}
+        sections["base"] |= {"shared_motors": True} if base.shared_motors else {}
     if site:
         sections["map"] = {
             "file": [f"grid{index}" for index in range(len(site.grids))],

@@ -75,6 +75,7 @@ class Base:
     drive: str = "diff"
     max_sideways: float | None = None
     min_radius: float | None = None
+    shared_motors: bool = False
 
     def __post_init__(self) -> None:
         for drive, option, value in (
@@ -85,6 +86,8 @@ class Base:
                 raise InputError(f"--drive {drive} needs {option}. Add it.")
             if self.drive != drive and value is not None:
                 raise InputError(f"{option} is only for --drive {drive}. Add that, or remove it.")
+        if self.shared_motors and self.drive != "diff":
+            raise InputError("--shared-motors is only for --drive diff. Remove it.")
         if self.turn_acceleration is None and self.drive != "ackermann":
             raise InputError("nothing says how quickly a turn ends. Give --turn-acceleration.")
 
@@ -117,6 +120,8 @@ def write_base(
     files.check_problem(files.document(problem | _map_section(base, paths), {}))
     problem |= _map_section(base, [_as_seen_from(os.path.realpath(folder), path) for path in paths])
     comments = _COMMENTS | _DRIVE_COMMENTS[base.drive] | ({"states": ""} if maps else {})
+    if base.shared_motors:
+        comments["base"] += "\nshared_motors: each wheel ramps by itself, so v and w may wait."
     settings = _parameters(base, stamped, bool(maps), bool(laser)) | dict(parameters or {})
     texts = {
         files.PROBLEM: files.document(problem, comments),
@@ -181,6 +186,7 @@ def _robot(base: Base, timing: Timing, extent: Array) -> dict[str, Any]:
             "drift": list(base.drift),
             **({"drive": base.drive} if base.drive != "diff" else {}),
             **({"min_radius": base.min_radius} if base.min_radius else {}),
+            **({"shared_motors": True} if base.shared_motors else {}),
         },
         "sensor_error": {
             "x": base.position_error,

@@ -30,7 +30,7 @@ def follow(problem: Problem, state: Array, command: Array, duration: float) -> A
             gap = (1 + drive.gain_error) * u * (abs(u) >= DEAD_BAND * top) - speed
             most = drive.acceleration * tick * (1 if gap * speed < 0 else SPEED_UP)
             changes.append(math.copysign(min(most, abs(gap) * min(tick / drive.lag, 1)), gap))
-        if base and base.kind == "omni":
+        if base and base.axes_wait:
             changes = _shared(drives, changes, tick)
         elif base and base.min_radius:
             most = tick / STEERING_TIME / base.min_radius

@@ -90,7 +90,7 @@ def coupling_of(problem: Problem) -> Coupling:
     base = problem.base
     if base and base.kind == "ackermann":
         return Steering(problem, base.min_radius, kinematics_of(problem))
-    return SharedMotors() if base and base.kind == "omni" else Coupling()
+    return SharedMotors(len(problem.drives)) if base and base.axes_wait else Coupling()
 
 
 def constraints_of(problem: Problem) -> list[Constraint]:

@@ -17,8 +17,6 @@ from uis_cbf_ros.core.drives.axis import ACCELERATION, GAIN_ERROR, LAG, Flight, 
 from uis_cbf_ros.core.drives.coupling import Coupling
 from uis_cbf_ros.core.shield import Command
 
-AXES = 3
-
 
 class SharedMotors(Coupling):
     """It counts time from when each command is sent. The flights add the delay.
@@ -27,12 +25,13 @@ class SharedMotors(Coupling):
     it falls as if the axis had the motors to itself.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, axes: int) -> None:
+        self._axes = axes
         self.restart()
 
     def restart(self) -> None:
-        self._sent = np.zeros(AXES)
-        self._backlog, self._ceilings = math.inf, np.full((AXES, 2), math.inf)
+        self._sent = np.zeros(self._axes)
+        self._backlog, self._ceilings = math.inf, np.full((self._axes, 2), math.inf)
 
     def advance(self, flight: Flight, seconds: float, state: Command | None, gap: float) -> None:
         if self._backlog == math.inf:
@@ -50,7 +49,7 @@ class SharedMotors(Coupling):
         figures, own = flight.figures, np.array(command, float)
         fastest = np.maximum(abs(flight.speeds).max(1), (1 + figures[:, GAIN_ERROR]) * abs(own))
         needs = fastest / figures[:, ACCELERATION]
-        held = self._after(flight, own)[0] if any(command) else np.zeros((AXES, 2))
+        held = self._after(flight, own)[0] if any(command) else np.zeros((self._axes, 2))
         return flight.reach_within(held, steps, spare, needs.sum() - needs)
 
     def send(self, flights: list[Flight], command: Command) -> Array:
@@ -75,12 +74,14 @@ class SharedMotors(Coupling):
 
     def extremes(self, command: Command) -> list[Command]:
         """One axis may set off before the other, or stay within its dead band."""
+        if self._axes == 2 or not all(command[:2]):
+            return []
         forward, sideways, turn = command
-        return [[forward, 0.0, turn], [0.0, sideways, turn]] if forward and sideways else []
+        return [[forward, 0.0, turn], [0.0, sideways, turn]]
 
     def _after(self, flight: Flight, command: Array) -> tuple[Array, float, Array]:
         """The command, widened to the speeds that may be waiting; the backlog; and the ceilings."""
-        held, ceilings = np.empty((AXES, 2)), self._ceilings.copy()
+        held, ceilings = np.empty((self._axes, 2)), self._ceilings.copy()
         change = self._sent, command, self._backlog
         return held, _add_work(flight.figures, flight.speeds, *change, ceilings, held), ceilings
 
@@ -97,15 +98,15 @@ def _add_work(
 ) -> float:
     """Raises `ceilings` for a change of command, fills `held`, and returns the new backlog."""
     total, lag = 0.0, math.inf
-    for axis in range(AXES):
+    for axis in range(len(figures)):
         total += _farthest(figures, speeds, command, axis)
         backlog += _work(figures, before, command, axis)
         lag = min(lag, figures[axis, LAG])
     backlog = min(backlog, total)
-    for axis in range(AXES):
+    for axis in range(len(figures)):
         acceleration, gain = figures[axis, ACCELERATION], 1 + figures[axis, GAIN_ERROR]
         others, added = 0.0, 0.0
-        for other in range(AXES):
+        for other in range(len(figures)):
             if other != axis:
                 others += _farthest(figures, speeds, command, other)
                 added += _work(figures, before, command, other)

@@ -86,6 +86,7 @@ def _of_drives(problem: "Problem") -> Iterator[tuple[Any, str]]:
         is_car = base.kind == "ackermann"
         has_radius = 0 < base.min_radius < math.inf if is_car else base.min_radius == 0
         yield has_radius, "a car needs a min_radius above 0, and no other base takes one"
+        yield base.kind == "diff" or not base.shared_motors, "shared_motors needs `drive: diff`"
         is_steered = STEERING.items() <= vars(drives[-1]).items()
         yield is_steered or not is_car, "a car's turn takes no acceleration and no lag"
     yield len(moved) == n and set(moved) == set(range(n)), "the drives must move each state once"

@@ -44,6 +44,12 @@ class Base:
     drift: tuple[float, float] = (0.0, 0.0)  # m for each m, and rad for each m or rad
     kind: str = "diff"
     min_radius: float = 0.0  # of a car's tightest turn; the others have none
+    shared_motors: bool = False  # only a differential base has the choice
+
+    @property
+    def axes_wait(self) -> bool:
+        """For each other, as core/drives/shared_motors.py has it."""
+        return self.shared_motors or self.kind == "omni"
 
     def followable(self, command: list[float]) -> list[float]:
         """A car steers no further than it can, and keeps its speed. Others follow any command."""

@@ -41,7 +41,7 @@ class DriveProposer:
         self._is_round = not any(body and body.footprint for body in bodies)
         # A drive follows a falling command one lag late, so gradual braking starts that early.
         # Axes that wait for each other take another lag and a delay to gain from it.
-        lag, self._shares_motors = problem.drives[0].lag, self._base.kind == "omni"
+        lag, self._shares_motors = problem.drives[0].lag, self._base.axes_wait
         self._early = Backup(spare=lag + (lag + problem.timing.delay) * self._shares_motors)
         self.reset(is_restart=False)
 
