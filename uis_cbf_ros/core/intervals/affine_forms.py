@@ -73,6 +73,13 @@ def _plane(
         return y / square, -x / square, math.atan2(x, y), error
     if operation == ops.SIGN or operation == ops.POW and c != d:
         return 0.0, 0.0, 0.0, math.inf
+    if operation == ops.SIN or operation == ops.COS:  # noqa: SIM109
+        is_sine = operation == ops.SIN
+        value, rise = (math.sin(x), math.cos(x)) if is_sine else (math.cos(x), -math.sin(x))
+        # At x + s it is value cos s + rise sin s. Their series bound both, about a chord of sin s.
+        slope, sag = rise * (1 - dx * dx / 8), value * dx * dx / 4
+        error = abs(sag) + abs(rise) * dx**3 * (1 / 24 + dx * dx / 120)
+        return slope, 0.0, value - sag - slope * x, error
     value, slope, least, most = _derivatives(operation, a, b, c, low, high)
     least, most = min(least, 0.0) * dx * dx / 4, max(most, 0.0) * dx * dx / 4
     return slope, 0.0, value - slope * x + (least + most), most - least
@@ -96,10 +103,6 @@ def _derivatives(
     That range need only be right once it is widened to hold zero.
     """
     x = (a + b) / 2
-    if operation == ops.SIN:
-        return math.sin(x), math.cos(x), -high, -low
-    if operation == ops.COS:
-        return math.cos(x), -math.sin(x), -high, -low
     if operation == ops.TAN:
         value = math.tan(x)
         return value, 1 + value * value, 2 * low * (1 + low * low), 2 * high * (1 + high * high)

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array, zeros
-from uis_cbf_ros.core.compiled import compiled_part
+from uis_cbf_ros.core.compiled import compiled_part, large_part
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 
 FEW = 2.0**-50  # relative; covers the rounding of a few operations
 TINY = 1e-40  # keeps weights positive
 TIGHTER = 0.7  # the box replaces the ellipsoid if its own ellipsoid is this much smaller
 MOST_GENERATORS = 256
-WORTH_A_GENERATOR = 0.08  # of the largest error of its step
+WORTH_A_GENERATOR = 0.05  # of the largest error of its step
+PARALLEL = 0.9  # the least squared cosine between two generators that are merged
 
 
 class Enclosure(NamedTuple):
@@ -118,13 +119,7 @@ def reduce_order(
     """
     n, largest, fresh = len(errors), 0.0, count
     if now.in_use[0] + count + n > generator_limit:
-        old = (now.in_use[0] + 1) // 2
-        count, now.in_use[0] = count + old, now.in_use[0] - old
-        for i in range(n):
-            for g in range(old):
-                pushes[fresh + g, i] = now.generators[i, g]
-            for g in range(now.in_use[0]):
-                now.generators[i, g] = now.generators[i, g + old]
+        count = _make_room(now, metric, pushes, count, errors, weights)
     for j in range(count):
         weights[j] = _push_weight(metric, pushes[j])
         largest = max(largest, weights[j] if j < fresh else 0.0)
@@ -143,6 +138,57 @@ def reduce_order(
                     now.generators[i, now.in_use[0]] = 0.0
             now.in_use[0] += 1
     return count
+
+
+@large_part
+def _make_room(
+    now: Enclosure, metric: Array, pushes: Array, count: int, errors: Array, losses: Array
+) -> int:
+    """Move generators to `pushes`, after the first `count`. Returns how many are there then.
+
+    An error that lasts adds nearly the same generator in each step. For any factor, g is
+    factor * later + rest. So `later` grows by that factor, and only the rest need move.
+    """
+    generators, n, total = now.generators, len(errors), now.in_use[0]
+    window, typical, kept = count + n, 0.0, 0
+    for g in range(total):
+        losses[g] = _nearest(generators, metric, g, min(g + window, total))[2] ** 0.25
+        typical += losses[g] / total
+    for g in range(total):
+        if not losses[g] <= typical:
+            for i in range(n):
+                generators[i, kept] = generators[i, g]
+            kept += 1
+            continue
+        later, factor, _ = _nearest(generators, metric, g, min(g + window, total))
+        for i in range(n):
+            pushes[count, i] = generators[i, g] - factor * generators[i, later]
+            generators[i, later] *= 1 + abs(factor)
+            errors[i] += FEW * (abs(generators[i, g]) + abs(generators[i, later]))
+        losses[later], count = math.inf, count + 1
+    now.in_use[0] = kept
+    return count
+
+
+@large_part
+def _nearest(generators: Array, metric: Array, g: int, end: int) -> tuple[int, float, float]:
+    """A later generator that is about parallel to g, its factor, and the rest's squared size.
+
+    Without one, they are g itself, 0 and its own squared size.
+    """
+    found, factor, own = g, 0.0, 0.0
+    for i in range(len(metric)):
+        own += abs(metric[i, i]) * generators[i, g] ** 2
+    least = (1 - PARALLEL) * own
+    for later in range(g + 1, end):
+        product, square = 0.0, TINY
+        for i in range(len(metric)):
+            weighted = abs(metric[i, i]) * generators[i, later]
+            product += weighted * generators[i, g]
+            square += weighted * generators[i, later]
+        if (own - least) * square < product * product:
+            found, factor, least = later, product / square, own - product * product / square
+    return found, factor, abs(least) if found > g else own
 
 
 @compiled_part

@@ -14,10 +14,10 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.intervals.interval import SUMMATION
 from uis_cbf_ros.core.problem.problem import Problem
 
-EULER_STEP = 0.15  # times a mode's damping ratio, in its time constants
+EULER_STEP = 0.08  # times a mode's damping ratio, in its time constants
 DECAYED = 1e-6  # the powers are followed until their norm is below this
 FADED = 0.01  # and sampled until it is below this
-MOST_POWERS = 2**14
+MOST_POWERS = 2**15
 SAMPLE_RATIO = 1.5  # between the lengths of successive stretches
 MOST_STRETCHES = 26
 
@@ -61,8 +61,8 @@ def response_of(problem: Problem, errors: Array, jacobian: Array, gain: Array) -
 @np.errstate(all="ignore")
 def _cached(problem: Problem, *arrays: bytes) -> Response:
     n, frozen = len(problem.domain), frozen_states(problem)
-    errors, jacobian, gain = (np.frombuffer(each).copy() for each in arrays)
-    jacobian, gain = jacobian.reshape(n, -1), gain.reshape(-1, n)
+    errors, *matrices = (np.frombuffer(each).copy() for each in arrays)
+    jacobian, gain = matrices[0].reshape(n, -1), matrices[1].reshape(-1, n)
     if gain[:, frozen].any() or jacobian[:, :n][:, frozen].any() or jacobian[frozen].any():
         return NO_RESPONSE
     # Powers of two, so that scaling is exact.
@@ -166,6 +166,8 @@ def _forced_response(problem: Problem, loop: _Loop, sensed: Array) -> tuple[Arra
     direct[-m:] += SUMMATION * gain @ abs(pushes)
     remainders[:, -m:] += gain
     lags = (timing.delay + timing.period / 2) * forced[..., :m] + timing.age * direct[:, :m]
+    # A late command is a prompt one of before. It is a new one only if measured before the start.
+    lags[1:, n : n + m] = (timing.delay + timing.period / 2) * forced[1:, n : n + m, :m]
     lags += timing.period**2 / 8 * (shifts + abs(loop.outputs @ inputs))
     gusts = np.ptp(problem.disturbances, axis=1) / 2 + SUMMATION * abs(problem.disturbances).sum(1)
     noise = (forced + direct) @ np.append(sensed + SUMMATION * abs(bounds).max(1), gusts)

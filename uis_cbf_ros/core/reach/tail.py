@@ -18,7 +18,8 @@ from uis_cbf_ros.core.reach.linear_model import LinearModel, expand
 from uis_cbf_ros.core.reach.linearization import Plant
 from uis_cbf_ros.core.reach.response import MOST_STRETCHES, Response
 
-MOST_GUESSES = 7
+MOST_GUESSES = 24
+ROOM = 1.01  # of a guess over what it must cover. Under strong errors, a wider one cannot hold
 MIDDLE, SPREAD, BEND, FORCED, SUM, ROW, LOW, HIGH = range(8)
 
 
@@ -48,7 +49,7 @@ def settles(
     """Whether the first rows of `model.domain` now hold all states to come."""
     _follow_centre(law, response, now, tail.rows)
     for k in range(tail.errors.shape[1]):
-        tail.errors[0, k] = TINY + (1.1 * max(-past[k, 0], past[k, 1]) if k < len(past) else 0.0)
+        tail.errors[0, k] = TINY + (ROOM * max(-past[k, 0], past[k, 1]) if k < len(past) else 0.0)
     is_whole = False  # most tries fail for the enclosure's centre alone, which costs less
     for _ in range(MOST_GUESSES):
         if not _fill_domain(plant, law, response, now, tail, model.domain):
@@ -188,12 +189,13 @@ def _holds(law: BackupLaw, response: Response, past: Array, model: LinearModel, 
         holds &= errors[1, k] < errors[0, k]
     if not holds:
         for j in range(m):
-            errors[1, j] = max(1.08 * errors[1, j] - errors[0, j], 0.0)
+            errors[1, j] = max(ROOM * errors[1, j] - errors[0, j], 0.0)
         for j in range(m):
             for other in range(m):
                 errors[0, j] += 1.1 * response.echo[j, other] * errors[1, other]
         for k in range(m, m + n):
-            errors[0, k] = max(errors[0, k], 1.35 * errors[1, k])
+            ahead = 0.4 * max(errors[1, k] - errors[0, k], 0.0)  # a wider guess needs more again
+            errors[0, k] = max(errors[0, k], ROOM * errors[1, k] + ahead)
     return holds
 
 
