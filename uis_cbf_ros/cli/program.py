@@ -21,9 +21,10 @@ _EXTRAS = {
     "rclpy": "ros",
     "rosbags": "bags",
 }
-# Synthesis logs its own steps, and a demo's nodes write to the terminal themselves.
+# A demo's nodes write to the terminal themselves.
 _ACTIVITIES = {
     "new": "preparing the robot's files",
+    "synthesize": "searching",
     "verify": "proving",
     "info": "measuring the safe set",
     "plot": "drawing the safe set",

@@ -79,10 +79,14 @@ def _grow_piecewise_if_needed(search: Search) -> float:
 def _grow_implicit_sets(search: Search) -> None:
     # Imported here, which spares a plant that meshes serve the time.
     from uis_cbf_ros.synthesis.implicit.growth import grow_implicit_sets
+    from uis_cbf_ros.synthesis.implicit.leaving import grow_leaving_sets
     from uis_cbf_ros.synthesis.implicit.settings import SAMPLES
 
     with search.other_kind(SAMPLES) as other:
         grow_implicit_sets(other)
+        problem = search.frame.problem
+        if problem.leave_domain and not other.proven and not suits_piecewise(problem):
+            grow_leaving_sets(other)
 
 
 def unprovable_feature(problem: Problem) -> str | None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.inputs import InputSet
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import Timing
 from uis_cbf_ros.core.proof.outcome import Outcome
@@ -24,6 +26,8 @@ TRIAL_SECONDS = 20.0  # a trial needs only its first member
 NEGLIGIBLE = 1e-3  # travel on one command, or sensor error, in a domain of width 2
 BISECTIONS = 3  # on a logarithmic scale, enough for a rough figure
 LARGE_ERROR = 0.25  # of a state's range; two measurements may then differ by half of it
+WIDER = 4.0  # ranges, added to each side of an input, to see whether its limits are the cause
+FLAT = 1e-3  # of an input's greatest slope
 
 
 def suspected_causes(search: Search) -> list[str]:
@@ -91,7 +95,11 @@ def _cause(search: Search) -> str:
         return "the constraints and unsafe regions leave no state. Check their signs."
     if causes := _equilibrium_on_a_bound(frame):
         return f"{causes[0]}."
+    if cause := _inputs_without_slope(search):
+        return cause
     remedy = "Widen the input limits or the domain" if frame.m else "Widen the domain"
+    if search.is_factor:  # mostly a joint, whose limits nobody can widen
+        remedy = "Check their limits and units"
     if not frame.problem.leave_domain:
         remedy += ", or set `leave_domain: true` if the state may leave it"
     if cause := _easier_problem(search):
@@ -99,10 +107,54 @@ def _cause(search: Search) -> str:
     if _grid_shows_nothing(search):
         return f"on a grid, every path breaks a constraint or leaves the domain. {remedy}."
     if not len(find_any_equilibria(frame, search.rng)):
+        if frame.m and not len(find_any_equilibria(_with_wider_inputs(frame), search.rng)):
+            return _cannot_rest(frame.problem)
         return f"no state was found at which the plant can rest within its limits. {remedy}."
     return (
         "no law that was tried could be shown to keep the plant within its limits. "
         f"{remedy}. An `equilibrium` hint, or a domain that fits the safe states closely, may help."
+    )
+
+
+def _with_wider_inputs(frame: Frame) -> Frame:
+    bounds = frame.problem.input_set.bounds
+    wider = bounds + np.ptp(bounds, axis=1, keepdims=True) * [-WIDER, WIDER]
+    return Frame(frame.problem.changed(input_set=InputSet(wider)))
+
+
+def _cannot_rest(problem: Problem) -> str:
+    if problem.leave_domain:
+        return (
+            "the plant cannot come to rest, and no steady motion was found that takes it safely "
+            "out of its domain. Model how it stops."
+        )
+    return (
+        "the plant cannot come to rest, even with stronger inputs, and no backup controller here "
+        "keeps it circling. Model how it stops, or set `leave_domain: true` if the state may "
+        "leave the domain."
+    )
+
+
+def _inputs_without_slope(search: Search) -> str:
+    """Backup controllers are linear, so an input such as a**3 gives them no grip at rest."""
+    frame = search.frame
+    if frame.problem.is_affine or not len(rests := find_any_equilibria(frame, search.rng)):
+        return ""
+
+    def slopes(points: Array) -> Array:
+        variables = frame.variables(points[:, : frame.n], points[:, frame.n :])
+        jacobian = frame.dynamics.jacobian(variables)[..., frame.n : frame.n + frame.m]
+        return abs(np.nan_to_num(jacobian)).max((0, 1))
+
+    pushed = np.repeat(rests[:1], 32, axis=0)
+    pushed[:, frame.n :] = search.rng.uniform(-1, 1, (len(pushed), frame.m))
+    is_flat = slopes(rests) < FLAT * slopes(pushed)
+    if not (names := ", ".join(compress(frame.problem.input_names, is_flat))):
+        return ""
+    return (
+        f"the rates have no slope in {names} where the plant rests, so no linear backup controller "
+        "can hold it there. Make the input what acts on the plant, such as b for a**3, and "
+        "convert the filter's command."
     )
 
 

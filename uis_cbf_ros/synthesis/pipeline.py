@@ -13,6 +13,7 @@ from uis_cbf_ros.core.errors import InputError, NoProofError
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.settings import METHODS
+from uis_cbf_ros.core.product import ProductMember
 from uis_cbf_ros.core.proof.verifier import prove_initial
 from uis_cbf_ros.reading.certificate import Certificate
 from uis_cbf_ros.reading.writer import with_text
@@ -57,7 +58,8 @@ def synthesize(
     `method` and `time_limit` override the problem's own. At the time limit, or on Ctrl-C, the
     result is the best set proven so far. Work runs on `jobs` processes (one for each core by
     default), or on the Dask cluster whose scheduler has the address `scheduler`. However the
-    search ends, the result is read back from the bytes that `save` writes, and proven again.
+    search ends, the result is read back from the bytes that `save` writes, and proven again. The
+    search leaves time for that within the limit.
     """
     problem = with_text(problem)  # what is proven is what the file will state
     started, settings, timing = time.monotonic(), problem.synthesis, problem.timing
@@ -101,7 +103,10 @@ def _run(grow: Stage, search: Search) -> Ending:
 
 
 def _name_binding_bounds(search: Search) -> None:
-    if search.proven and (bounds := binding_bounds(search.frame, search.samples, search.covered)):
+    """Not for a product: that is mostly an arm, whose bounds are its joints' own limits."""
+    if not search.proven or isinstance(search.proven[0].member, ProductMember):
+        return
+    if bounds := binding_bounds(search.frame, search.samples, search.covered):
         costs = ", ".join(f"{bound} costs about {share:.0%}" for bound, share in bounds)
         search.report(
             f"the states' bounds are walls too, and some bind: {costs} of the domain. "

@@ -12,10 +12,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.kinds import AnyMember
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.proof.outcome import Outcome
+from uis_cbf_ros.core.proof.sampling import MOST_STATES
 from uis_cbf_ros.core.proof.verifier import prove_initial
-from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.attempt import Attempt, TimedOutcome
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.interrupts import HAS_PROVEN_SET
@@ -24,6 +26,9 @@ from uis_cbf_ros.synthesis.workers import run_task
 SAMPLES = 2**15  # resolves LEAST_GAIN, unless the union is small
 WINDOW = 4  # tasks under way at once; later ones learn from the results before them
 LEAST_GAIN = 1e-3  # of the union's volume; a member that adds less is dropped
+# Where values cost much, fewer samples are kept: as many as take this long, by the estimate.
+SAMPLING_SECONDS, LEAST_SAMPLES = 2.0, 1024
+COSTLY_BATCH = 128  # of such values, between looks at the clock
 
 log = logging.getLogger("uis_cbf_ros")
 
@@ -57,6 +62,10 @@ class Search:
         self._holds: list[Array] = []
         self._heading = ""
 
+    @property
+    def is_factor(self) -> bool:
+        return bool(self._heading)
+
     def fork(self, frame: Frame, samples: int = SAMPLES) -> "Search":
         """An empty search on the same workers and clock, for this problem or a part of it."""
         other = type(self)(frame, self._executor, self.deadline, self.seed, samples)
@@ -76,7 +85,7 @@ class Search:
             yield other
         finally:
             self.failures += other.failures
-            common = min(samples, len(self.samples))
+            common = min(len(other.samples), len(self.samples))
             if other._merit(common) > self._merit(common):
                 self.samples, self.values = other.samples, other.values
                 self.proven, self._holds = other.proven, other._holds
@@ -93,6 +102,11 @@ class Search:
     def share(self) -> float:
         """Of the domain's volume."""
         return float(self.covered.mean())
+
+    @property
+    def shares(self) -> Array:
+        """Of each proven member."""
+        return np.array([holds.mean() for holds in self._holds[: len(self.proven)]])
 
     def run(self, task: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Any]:
         """task(frame, *arguments, deadline) for each call, on the workers.
@@ -137,15 +151,36 @@ class Search:
             self.report(f"{attempt.label}: not proven ({attempt.outcome.reason})")
             return
         HAS_PROVEN_SET.set()
-        values = attempt.member.values(self.samples, self.values)
+        if isinstance(attempt.outcome, TimedOutcome):
+            self.deadline.reserve(attempt.outcome.seconds)
+        values = self._values_of(attempt.member, attempt.value_seconds)
         holds = values >= 0
         self._holds.append(holds)
         self.proven.append(attempt)
         self.values = np.maximum(self.values, values)
         self.report(
             f"{attempt.label}: proven, {attempt.member.pieces} pieces, "
-            f"{_percentage(holds)} of the domain; the union has {_percentage(self.covered)}"
+            f"{percentage(holds)} of the domain; the union has {percentage(self.covered)}"
         )
+
+    def _values_of(self, member: AnyMember, seconds_each: float) -> Array:
+        """At the samples. Those that there is no time for are dropped."""
+        if not seconds_each:
+            return member.values(self.samples, self.values)
+        if not self.proven:
+            self._keep_samples(max(int(SAMPLING_SECONDS / seconds_each), LEAST_SAMPLES))
+        values, started = np.zeros(0), time.monotonic()
+        while len(values) < len(self.samples) and not (len(values) and self.deadline.expired()):
+            batch = slice(len(values), len(values) + COSTLY_BATCH)
+            values = np.append(values, member.values(self.samples[batch], self.values[batch]))
+        self._keep_samples(len(values))
+        # The last check takes values too.
+        self.deadline.reserve((time.monotonic() - started) * MOST_STATES / len(values))
+        return values
+
+    def _keep_samples(self, count: int) -> None:
+        self.samples, self.values = self.samples[:count], self.values[:count]
+        self._holds = [holds[:count] for holds in self._holds]
 
     def report(self, news: str) -> None:
         log.info("%5.1f s  %s%s", time.monotonic() - self._started, self._heading, news)
@@ -176,7 +211,7 @@ class Search:
         return [self.proven[index] for index in kept]
 
 
-def _percentage(holds: Array) -> str:
+def percentage(holds: Array) -> str:
     if not holds.any():
         return f"under about {100 / len(holds):.1g}%"
     return f"{holds.mean():.1%}" if holds.mean() >= 0.01 else f"{100 * holds.mean():.2g}%"

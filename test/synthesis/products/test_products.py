@@ -1,6 +1,7 @@
 """Independent joints get a product of sets, which is stored, proven and filtered joint by joint."""
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,13 @@ def test_equal_joints_are_searched_once(caplog):
         certificate = synthesize(Problem.parse(arm(16)), jobs=1)
     assert len(certificate.members[0].factors) == 16 and certificate.value(np.full(16, 1.45)) > 0
     assert "q0: " in caplog.text and "q1: " not in caplog.text
+
+
+def test_each_joint_gets_its_own_share_and_no_advice_to_widen_its_limits(caplog):
+    with caplog.at_level("INFO", "uis_cbf_ros"):
+        synthesize(Problem.parse(arm(2)), jobs=1)
+    joints = re.findall(r"the set has \S+% of the range of (\w+)", caplog.text)
+    assert joints == ["q0", "q1"] and "Widen" not in caplog.text
 
 
 def test_joints_that_differ_only_in_a_constraint_get_their_own_sets():

@@ -14,7 +14,8 @@ from uis_cbf_ros.core.reach.laws import Laws
 from uis_cbf_ros.core.reach.response import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.implicit import settings
-from uis_cbf_ros.synthesis.implicit.equilibria import Equilibria, horizon_of, units_of
+from uis_cbf_ros.synthesis.implicit.equilibria import Equilibria, horizon_of, is_alike, units_of
+from uis_cbf_ros.synthesis.laws.steady_motions import cyclic_states
 
 
 class LawTuning(NamedTuple):
@@ -24,25 +25,36 @@ class LawTuning(NamedTuple):
     stride: float = 0.3  # the tube's step, in time constants of the fastest mode
     generator_limit: int = 128  # a tube with more generators is tighter, and slower
     log_factors: Array | float = 0.0  # on each state's gains: LQR knows nothing of the limits
+    homing: Array | float = 0.0  # for each state, how far the setpoint is drawn to the anchor
+    leaves: bool = False  # whether it holds a steady motion, out of a domain that may be left
 
 
 class Design(NamedTuple):
     laws: Laws  # of one cell
     loop: Array  # the linearised closed loop, scaled
+    costs: Array  # LQR's cost to go
     regulated: Array  # (n,), marks
+    free: list[int]  # the states that a setpoint may choose
+    postures: Array  # marks those of them that change the dynamics
 
 
-def design(frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning) -> Design | None:
-    """None unless the law makes the regulated states decay."""
+def design(
+    frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning, like: Design | None = None
+) -> Design | None:
+    """None unless the law makes the regulated states decay. `like` is another cell's design."""
     n, problem = frame.n, frame.problem
     coasting = np.isin(np.arange(n), family.free) & tuning.brakes
     if problem.scan and not coasting[list(problem.scan.pose)].all():
         return None
     regulated = ~coasting if tuning.brakes else ~frozen_states(problem)
+    if tuning.leaves:
+        regulated &= ~cyclic_states(frame) & (tuning.log_weights is not None)
     plant, inputs = family.jacobian[:, :n], family.jacobian[:, n:]
     if (regulator := _regulator(plant, inputs, regulated, tuning.log_weights)) is None:
         return None
     gain, costs = regulator[0] * np.exp(tuning.log_factors), regulator[1]
+    if like and (matched := _gain_for(like.loop, plant, inputs)) is not None:
+        gain, costs = matched, like.costs
     loop = plant + inputs @ gain
     poles = np.linalg.eigvals(loop[np.ix_(regulated, regulated)])
     if not (poles.real < -1e-3 * abs(poles).max(initial=0)).all():
@@ -57,14 +69,15 @@ def design(frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning) -
     directions = family.directions[: len(free)]
     spans = np.column_stack([-widths, widths])[: len(free)]
     spans = spans.clip(-1 - family.point[free, None], 1 - family.point[free, None])
-    crossing = (units / typical_speeds(frame))[family.free].min(initial=np.inf)
-    step = tuning.stride / max(fastest, _stiffness(frame), 1e-9)
+    moving = cyclic_states(frame) if tuning.leaves else family.free
+    crossing = (units / typical_speeds(frame))[moving].min(initial=np.inf)
+    step = tuning.stride / max(float(fastest), _stiffness(frame), 1e-9)
     longest = settings.LONGEST_STEP * crossing
-    step = _in_periods(min(step, longest), problem)
+    step = like.laws.steps[0] if like else _in_periods(min(step, longest), problem)
     laws = Laws(
         anchors=anchor[None],
         directions=(directions * halves)[None],
-        aims=(_setpoint_map(directions[:, :n], free, costs, tuning.lead) / states)[None],
+        aims=(_setpoint_map(directions[:, :n], free, costs, tuning) / states)[None],
         spans=spans[None],
         gains=(gain * frame.inputs.half[:, None] / states)[None],
         limits=_limits(frame),
@@ -79,7 +92,16 @@ def design(frame: Frame, family: Equilibria, widths: Array, tuning: LawTuning) -
         memory=np.array(0 if tuning.brakes else tuning.generator_limit),
         units=units * states,
     )
-    return Design(Laws(*(np.array(part, order="C") for part in laws)), loop, regulated)
+    laws = Laws(*(np.array(part, order="C") for part in laws))
+    postures = (widths < 2)[: len(free)] & ~is_alike(problem)[free]
+    return Design(laws, loop, costs, regulated, free, postures)
+
+
+def _gain_for(loop: Array, plant: Array, inputs: Array) -> Array | None:
+    """The gain that gives exactly this closed loop, as computed torque does in any posture."""
+    gain = np.linalg.pinv(inputs) @ (loop - plant)
+    gain[abs(gain) < 1e-9 * abs(gain).max()] = 0.0
+    return gain if abs(plant + inputs @ gain - loop).max() < 1e-7 * abs(loop).max() else None
 
 
 def _real_jacobian(frame: Frame, anchor: Array) -> Array:
@@ -115,12 +137,13 @@ def _regulator(
     return (gain, costs) if abs(gain).max() < 1e4 else None
 
 
-def _setpoint_map(directions: Array, free: list[int], costs: Array, lead: Array | float) -> Array:
+def _setpoint_map(directions: Array, free: list[int], costs: Array, tuning: LawTuning) -> Array:
     """The free states as they are, and `lead` of the way on to the cheapest setpoint."""
     present = np.eye(len(costs))[free]
     movable = directions * (costs.diagonal()[free] > 0)[:, None]  # a frozen state is not
     cheapest = np.linalg.pinv(movable @ costs @ movable.T) @ movable @ costs
-    return present + cheapest @ (np.eye(len(costs)) - directions.T @ present) * lead
+    ahead = cheapest @ (np.eye(len(costs)) - directions.T @ present) * tuning.lead
+    return (present + ahead) * (1 - np.clip(tuning.homing, 0, 1))
 
 
 def _metric(loop: Array, gain: Array, units: Array, slowest: float) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.problem.frame import Frame
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.reach.response import frozen_states
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.implicit import settings
@@ -52,8 +53,12 @@ def _changes_along(frame: Frame, family: Equilibria, direction: Array) -> bool:
 
 def postures(frame: Frame, family: Equilibria) -> list[int]:
     """The bent states in which some equilibria are harder to hold than others, such as a tilt."""
-    alike = frame.problem.periodic | frozen_states(frame.problem)
-    return [i for i in bent_states(frame, family) if not alike[i]]
+    return [i for i in bent_states(frame, family) if not is_alike(frame.problem)[i]]
+
+
+def is_alike(problem: Problem) -> Array:
+    """Marks the states that are taken to be as easy to hold at one value as at any other."""
+    return problem.periodic | frozen_states(problem)
 
 
 def in_one_posture(frame: Frame, family: Equilibria) -> Equilibria:
@@ -68,11 +73,28 @@ def cells_of(frame: Frame, family: Equilibria) -> tuple[list[Equilibria], Array]
     bent = bent_states(frame, family)
     if not bent:
         return [family], np.full(len(family.free), 2.0)
-    count = max(int(settings.MOST_CELLS ** (1 / len(bent)) + 1e-9), 1)
-    widths = np.where(np.isin(family.free, bent), 1 / count, 2.0)
-    places = itertools.product((2 * np.arange(count) + 1) / count - 1, repeat=len(bent))
+    counts, widths = _cell_counts(frame, family, bent), np.full(len(family.free), 2.0)
+    widths[np.isin(family.free, bent)] = 1 / counts
+    places = itertools.product(*((2 * np.arange(count) + 1) / count - 1 for count in counts))
     points = (_moved(frame, family, bent, np.array(place)) for place in places)
     return [equilibria_through(frame, p, family.free) for p in points if p is not None], widths
+
+
+def _cell_counts(frame: Frame, family: Equilibria, bent: list[int]) -> Array:
+    """Postures are cut most finely where the inputs' effect changes most, as with an elbow."""
+    if len(postures(frame, family)) < 2:
+        return np.full(len(bent), max(int(settings.MOST_CELLS ** (1 / len(bent)) + 1e-9), 1))
+    changes, counts = np.zeros(len(bent)), np.ones(len(bent), int)
+    for k, direction in enumerate(family.directions[np.isin(family.free, bent)]):
+        points = family.point + np.outer(np.linspace(-0.8, 0.8, 5), direction)
+        jacobians = np.array([_jacobian(frame, point) for point in points])
+        change = abs(np.diff(jacobians, axis=0)).max(0) / _sizes(family.jacobian)
+        changes[k] = change[:, frame.n :].max() + settings.STATES_MATTER * change.max()
+    while True:
+        finer = counts + (np.arange(len(bent)) == (changes / counts).argmax())
+        if finer.prod() > settings.MOST_POSTURES:
+            return counts
+        counts = finer
 
 
 @lru_cache(maxsize=4)

@@ -13,15 +13,17 @@ from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.implicit import settings
 from uis_cbf_ros.synthesis.implicit.design import LawTuning
 from uis_cbf_ros.synthesis.implicit.start_up import failed_starts
-from uis_cbf_ros.synthesis.implicit.task import find_implicit_set
+from uis_cbf_ros.synthesis.implicit.task import Posture, find_implicit_set
 from uis_cbf_ros.synthesis.implicit.tuning import Goal
 from uis_cbf_ros.synthesis.laws.equilibria import find_any_equilibria
-from uis_cbf_ros.synthesis.search import Search
+from uis_cbf_ros.synthesis.search import COSTLY_BATCH, Search
 
 
 def grow_implicit_sets(search: Search) -> None:
     search.least_gain = settings.LEAST_GAIN / 3
     equilibria = find_any_equilibria(search.frame, search.rng)
+    if not len(equilibria):
+        return
     _grow_volume(search, equilibria)
     if search.thorough and search.holds_initial():
         _secure_the_start(search, equilibria[0])
@@ -40,14 +42,24 @@ def _secure_the_start(search: Search, equilibrium: Array) -> None:
     failed = search.run(failed_starts, [(members, part) for part in np.array_split(states, 2)])
     if sum(failed) > settings.FAILED_STARTS:
         goal, seeds = Goal(deep, settings.NEAR_MISS, True), search.rng.integers(2**31, size=2)
-        search.run(
-            find_implicit_set, [(equilibrium, goal, [], False, seed) for seed in seeds.tolist()]
-        )
+        postures = _posture_of_later_laws(search), Posture.ONE
+        calls = zip(postures, seeds.tolist(), strict=True)
+        search.run(find_implicit_set, [(equilibrium, goal, [], *call) for call in calls])
+
+
+def _posture_of_later_laws(search: Search) -> Posture:
+    """An arm cannot swing to one posture from afar, and so each of its laws needs them all."""
+    members = [each.member for each in search.proven if isinstance(each.member, ImplicitMember)]
+    cells, shares = np.array([len(each.laws.anchors) for each in members]), search.shares
+    if len(set(cells > 1)) < 2 or cells.sum() + cells.max() > settings.MOST_CELLS_IN_ALL:
+        return Posture.ONE
+    pays = shares[cells > 1].max() > settings.WORTH_POSTURES * shares[cells == 1].max()
+    return Posture.ANY if pays else Posture.ONE
 
 
 def _grow_volume(search: Search, equilibria: Array) -> None:
-    pool, stalls = _Pool(search), 0
-    for number in range(settings.MOST_ROUNDS if len(equilibria) and len(pool.states) else 0):
+    pool, stalls, spent = _Pool(search), 0, 0.0
+    for number in range(settings.MOST_ROUNDS if len(pool.states) else 0):
         before, known = pool.held, _tunings(search)
         # Another equilibrium gets a turn only where the best one has led to nothing.
         equilibrium = equilibria[0 if known else number % len(equilibria)]
@@ -55,15 +67,19 @@ def _grow_volume(search: Search, equilibria: Array) -> None:
         goals = [
             Goal(each, settings.NEARER_MISS if known else settings.NEAR_MISS) for each in shares
         ]
-        calls = [(equilibrium, goals[k], known, not (known or k), seeds[k]) for k in range(2)]
+        postures = _posture_of_later_laws(search) if known else Posture.IDLE, Posture.ONE
+        calls = [(equilibrium, goals[k], known, postures[k], seeds[k]) for k in range(2)]
         found = search.run(find_implicit_set, calls if search.thorough else calls[:1])
         if not search.proven and number + 1 >= settings.FAILED_ROUNDS:
             return
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
         if all(each.log_weights is None for each in _tunings(search)) and search.holds_initial():
             return
+        spent += sum(each.work_seconds for each in found)
+        if spent > settings.ROUNDS_SECONDS and search.holds_initial():
+            return
         pool.note([each.member.laws for each in found if each.member])
-        hope = min(pool.held - before, len(pool.states) - pool.held)
+        hope = min(pool.held - before, settings.WINNABLE * (len(pool.states) - pool.held))
         worth = settings.LEAST_GAIN * max(search.frame.n / 4, 1) * pool.held
         stalls += hope < worth
         if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
@@ -77,7 +93,10 @@ def _tunings(search: Search) -> list[LawTuning]:
 
 
 def _margins(frame: Frame, laws: Laws, states: Array, deadline: Deadline) -> Array:
-    margins = TubeSearch(frame.problem, laws.units).search(laws, states, -settings.HOPELESS).margins
+    tubes, margins = TubeSearch(frame.problem, laws.units), np.zeros(0)
+    for batch in np.array_split(states, 1 + len(states) // COSTLY_BATCH):
+        deadline.check()
+        margins = np.append(margins, tubes.search(laws, batch, -settings.HOPELESS).margins)
     return np.where(margins == UNFINISHED, -settings.HOPELESS / 2, margins)
 
 
@@ -96,6 +115,9 @@ class _Pool:
         return int((self._margins >= 0).sum())
 
     def note(self, members: list[Laws]) -> None:
+        if len(self._search.samples) < settings.SAMPLES:  # tubes cost much here
+            count = len(self._search.samples)
+            self.states, self._margins = self.states[:count], self._margins[:count]
         margins = self._margins
         still_open = np.flatnonzero(~((margins >= 0) | (margins < -settings.HOPELESS)))
         states = self._frame.states.real(self.states[still_open])

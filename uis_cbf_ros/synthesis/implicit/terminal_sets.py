@@ -3,24 +3,57 @@
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from uis_cbf_ros.core.arrays import Array
+from uis_cbf_ros.core.arrays import Array, some_corners
 from uis_cbf_ros.core.constraints.limits import no_limits
 from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.proof.implicit.braking import Braking
 from uis_cbf_ros.core.proof.outcome import MalformedError
-from uis_cbf_ros.core.reach.laws import Laws, backup_of
+from uis_cbf_ros.core.reach.enclosure import start_from_box
+from uis_cbf_ros.core.reach.laws import Laws, backup_of, setpoints_at
 from uis_cbf_ros.core.reach.reachability import SIDES
 from uis_cbf_ros.core.reach.response import NO_RESPONSE
+from uis_cbf_ros.core.reach.tail import settles
 from uis_cbf_ros.propose.implicit.search import TubeSearch
 from uis_cbf_ros.synthesis.implicit import settings
 from uis_cbf_ros.synthesis.implicit.design import Design
+from uis_cbf_ros.synthesis.implicit.resting import Resting
 
 
 def with_terminal_sets(frame: Frame, design: Design) -> Laws | None:
     if design.laws.coasting.any():
         return _with_ellipsoids(frame, design)
-    hull = _hull_at_rest(frame, design.laws)
-    return None if hull is None else _inset(frame, design.laws, hull, design.regulated)
+    laws = Resting(frame, design.laws).centred(design.free)
+    hull = _hull_at_rest(frame, laws)
+    if hull is None:
+        return None
+    return _inset(frame, _with_usable_spans(frame, laws, design.postures), hull, design.regulated)
+
+
+def _with_usable_spans(frame: Frame, laws: Laws, postures: Array) -> Laws:
+    """Away from the anchor, the plant may be too unlike the law's model for any tube to end."""
+    if not postures.any():
+        return laws
+    tubes, spans = TubeSearch(frame.problem, laws.units), laws.spans[0].copy()
+
+    def ends_at_corners(axes: Array) -> bool:
+        coords = np.unique(some_corners(spans * axes[:, None], 16), axis=0)
+        return all(_has_tail(tubes, laws, each) for each in setpoints_at(laws, 0, coords))
+
+    for axes in [*np.diag(postures)[postures], postures]:
+        for _ in range(settings.HALVINGS):
+            if ends_at_corners(axes):
+                break
+            spans[axes] /= 2
+    return laws._replace(spans=spans[None])
+
+
+def _has_tail(tubes: TubeSearch, laws: Laws, setpoint: Array) -> bool:
+    law, work = backup_of(laws, 0, setpoint), tubes.work
+    radii = tubes.plant.errors + settings.SETTLED * laws.units
+    work.now.box[:] = setpoint[: len(radii), None] + radii[:, None] * SIDES
+    start_from_box(work.now, law.metric, len(radii))
+    no_past = np.zeros((len(law.gain), 2))
+    return settles(tubes.plant, law, tubes.response(law), work.now, no_past, work.model, work.tail)
 
 
 def _with_ellipsoids(frame: Frame, design: Design) -> Laws | None:

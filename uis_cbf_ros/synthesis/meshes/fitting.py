@@ -11,12 +11,10 @@ from uis_cbf_ros.core.piecewise.law import Law
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.proof.budget import Budget
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.core.proof.piecewise.held_commands import HeldCommands
 from uis_cbf_ros.core.proof.piecewise.mesh_geometry import zero_level
-from uis_cbf_ros.core.proof.piecewise.prover import prove_member
-from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.attempt import Attempt, timed_proof
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.estimates.flows import worst_flows
@@ -143,7 +141,7 @@ class MeshFit:
                 self._add_rows(violating[self._open[violating]], heights)
                 continue
             member = PiecewiseMember(self._frame, mesh, self._law, self._slope.at_boundary)
-            outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
+            outcome = timed_proof(member, deadline, settings.PROOF_CELLS)
             if outcome:
                 return Attempt(member, outcome)
             if not self._repair(outcome, heights):

@@ -8,10 +8,8 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.mesh import Mesh
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.proof.budget import Budget
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
-from uis_cbf_ros.core.proof.piecewise.prover import prove_member
-from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.attempt import Attempt, timed_proof
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.paper import settings
 from uis_cbf_ros.synthesis.paper.counterexamples import errors_at, examine, with_neighbours
@@ -60,7 +58,7 @@ class SlopeLoop:
             if self.answer_counterexamples(candidate):
                 continue
             member = PiecewiseMember(self._frame, candidate.mesh, self._surrogate.law, self._slope)
-            outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
+            outcome = timed_proof(member, deadline, settings.PROOF_CELLS)
             self.tally.proofs += 1
             if outcome:
                 return Attempt(member, outcome, label)

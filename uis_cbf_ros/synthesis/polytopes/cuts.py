@@ -12,9 +12,7 @@ from uis_cbf_ros.core.intervals.linear import faces_of, group_rows
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.proof.budget import Budget
-from uis_cbf_ros.core.proof.piecewise.prover import prove_member
-from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.attempt import Attempt, timed_proof
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.clearance import clearance
 from uis_cbf_ros.synthesis.laws.regulator import Regulator
@@ -78,7 +76,7 @@ class Cutter:
         for _ in range(settings.PROOFS):
             polytope = self._converge(self._outflow, deadline, settings.PASSING_MARGIN)
             member = PiecewiseMember(self._frame, polytope, self._law, self._slowest)
-            if outcome := prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired)):
+            if outcome := timed_proof(member, deadline, settings.PROOF_CELLS):
                 return Attempt(member, outcome)
             if outcome.check == "boundary":
                 first = np.unique(outcome.pieces, return_index=True)[1]

@@ -10,10 +10,8 @@ from uis_cbf_ros.core.piecewise.law import Law
 from uis_cbf_ros.core.piecewise.member import PiecewiseMember
 from uis_cbf_ros.core.piecewise.polytope import Polytope
 from uis_cbf_ros.core.problem.frame import Frame
-from uis_cbf_ros.core.proof.budget import Budget
-from uis_cbf_ros.core.proof.piecewise.prover import prove_member
 from uis_cbf_ros.core.proof.piecewise.seals import Seal, find_seals
-from uis_cbf_ros.synthesis.attempt import Attempt
+from uis_cbf_ros.synthesis.attempt import Attempt, timed_proof
 from uis_cbf_ros.synthesis.deadline import Deadline
 from uis_cbf_ros.synthesis.estimates.flows import typical_speeds
 from uis_cbf_ros.synthesis.polytopes import settings
@@ -45,7 +43,7 @@ def prove_region(
         return None
     slope = float(np.linalg.norm(typical_speeds(frame)))
     member = PiecewiseMember(frame, Polytope(*region, corners), Law.without_inputs(frame.n), slope)
-    outcome = prove_member(member, Budget(settings.PROOF_CELLS, deadline.expired))
+    outcome = timed_proof(member, deadline, settings.PROOF_CELLS)
     return Attempt(member, outcome, "sealed polytope") if outcome else None
 
 

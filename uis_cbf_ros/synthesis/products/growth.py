@@ -9,8 +9,8 @@ from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.product import Factor, ProductMember
 from uis_cbf_ros.core.proof.outcome import Outcome, Verdict
 from uis_cbf_ros.synthesis.attempt import Attempt
-from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
-from uis_cbf_ros.synthesis.search import Search, Stage
+from uis_cbf_ros.synthesis.deadline import OutOfTimeError
+from uis_cbf_ros.synthesis.search import Search, Stage, percentage
 
 
 def grow(search: Search, groups: Sequence[Group], grow_factor: Stage) -> None:
@@ -28,6 +28,9 @@ def grow(search: Search, groups: Sequence[Group], grow_factor: Stage) -> None:
             # A factor has few samples where its values cost much, and so do the product's.
             with search.other_kind(min(len(part.samples) for part in parts)) as whole:
                 whole.offer(_product(search.frame, groups, parts))
+            for problem, part in zip(problems, parts, strict=True):
+                names = ", ".join(problem.state_names)
+                search.report(f"the set has {percentage(part.covered)} of the range of {names}")
 
 
 def _grow_in_turn(search: Search, parts: list[Search], grow_factor: Stage) -> None:
@@ -36,7 +39,7 @@ def _grow_in_turn(search: Search, parts: list[Search], grow_factor: Stage) -> No
     while waiting:
         search.deadline.check()
         part = waiting.popleft()
-        part.deadline = Deadline(search.deadline.remaining() / (len(waiting) + 1))
+        part.deadline = search.deadline.part(1 / (len(waiting) + 1))
         try:
             grow_factor(part)
         except OutOfTimeError:
@@ -62,7 +65,9 @@ def _product(frame: Frame, groups: Sequence[Group], parts: Sequence[Search]) -> 
     )
     cells = sum(attempt.outcome.cells for union in unions for attempt in union)
     member = ProductMember(frame, factors).in_frame(frame)
-    return Attempt(member, Outcome(Verdict.PROVEN, cells=cells), f"product of {len(groups)} sets")
+    seconds = sum(attempt.value_seconds for union in unions for attempt in union)
+    outcome, label = Outcome(Verdict.PROVEN, cells=cells), f"product of {len(groups)} sets"
+    return Attempt(member, outcome, label, value_seconds=seconds)
 
 
 def _without_names(problem: Problem) -> Hashable:

@@ -70,7 +70,8 @@ def is_safe_from(reach: Reachability, laws: Laws, box: Array) -> bool:
 
 def _holds(reach: Reachability, problem: Problem, laws: Laws, cell: int) -> bool:
     if not laws.coasting.any():
-        return reach.response(backup_of(laws, cell, laws.anchors[cell])) is not NO_RESPONSE
+        response = reach.response(backup_of(laws, cell, laws.anchors[cell]))
+        return response is not NO_RESPONSE or problem.leave_domain  # tubes then end by leaving
     proof = Braking(problem, laws, cell)
     for level, hull in enumerate(laws.hulls[cell]):
         if (extent := proof.reach(level)) is None or not (extent <= hull).all():
