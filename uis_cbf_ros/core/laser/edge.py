@@ -26,6 +26,18 @@ def cap_at_hits(hits: Array, centre: complex, heading: complex, caps: Array) -> 
 
 
 @compiled
+def thin_hits(hits: Array, origin: complex, farthest: float, spacing: float, kept: Array) -> int:
+    """Of near hits in a row that share a square whose diagonal is `spacing`, keep the first."""
+    count, last_x, last_y, scale = 0, math.nan, math.nan, math.sqrt(2) / spacing
+    for hit in hits:
+        if length(hit - origin) < farthest:
+            x, y = np.rint(hit.real * scale), np.rint(hit.imag * scale)
+            if x != last_x or y != last_y:
+                kept[count], count, last_x, last_y = hit, count + 1, x, y
+    return count
+
+
+@compiled
 def extend(
     views: Array, reaches: Array, centre: complex, heading: complex, caps: Array, free: Array
 ) -> None:

@@ -12,7 +12,7 @@ from uis_cbf_ros.core.laser import view as wedges
 from uis_cbf_ros.core.laser.odometer import Mileage, Odometer
 from uis_cbf_ros.core.laser.readings import PATIENCE, Readings
 from uis_cbf_ros.core.laser.scans import MOST_BEAMS, Pose, Sweep
-from uis_cbf_ros.core.laser.view import COUNT, DX, DY, ERROR, FAR, SLOT, TWIST, UNIT, X, Y
+from uis_cbf_ros.core.laser.view import COUNT, ERROR, FAR, SLOT, TWIST, UNIT
 from uis_cbf_ros.core.problem.scanning import Scanning
 
 TIME, EXPIRY, TRAVEL, SCANNER = range(TWIST + 1, TWIST + 5)  # a view's further figures
@@ -225,9 +225,7 @@ class Memory:
     def _drifted(self, views: Array, since: Mileage) -> Array:
         """Adds to their errors, in place."""
         (shift, twist), here = self.odometer.drift_since(since), self.odometer.trailer
-        levers = np.hypot(views[:, X] - here.x, views[:, Y] - here.y)
-        views[:, ERROR] += shift + twist * (levers + np.hypot(views[:, DX], views[:, DY]))
-        views[:, TWIST] += twist
+        wedges.add_drift(views, here.place, shift, twist)
         return views
 
     def _fill(self, slot: int, sweep: Sweep, readings: Readings, skips_hidden: bool) -> None:
@@ -249,9 +247,8 @@ class Memory:
         """Renew the marks, and return the discs of what has been seen to move."""
         scanning = self._scanning
         spacing = scanning.thinnest / (4 if scanning.unseen_is_free else 1)
-        hits = hits[abs(hits - sweep.origin) < self._sight + self._mover_sight]
-        cells = (hits * (math.sqrt(2) / spacing)).round()
-        hits = np.concatenate([hits[:1], hits[1:][cells[1:] != cells[:-1]]])
+        sparse, farthest = np.empty_like(hits), self._sight + self._mover_sight
+        hits = sparse[: edge.thin_hits(hits, sweep.origin, farthest, spacing, sparse)]
         own = self._views[0] if len(self._latest) > 1 else views[0]  # another's view may be newer
         radii = scanning.range_error + own[ERROR] + own[TWIST] * abs(hits - sweep.origin)
         found = self._first_free(views[1:], hits, radii)

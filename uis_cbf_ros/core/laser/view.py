@@ -66,6 +66,15 @@ def _wedge(length: float, width: float, angle: float, thinnest: float) -> float:
     return max(length * (1 - angle / 2 - angle * angle / 4) - width, 0.0)
 
 
+@compiled
+def add_drift(views: Array, here: complex, shift: float, twist: float) -> None:
+    """To their errors: a shift, and a turn about the place `here`."""
+    for k in range(len(views)):
+        lever = length(complex(views[k, X], views[k, Y]) - here)
+        views[k, ERROR] += shift + twist * (lever + length(complex(views[k, DX], views[k, DY])))
+        views[k, TWIST] += twist
+
+
 @compiled_part
 def may_show(views: Array, k: int, reaches: Array, place: complex, radius: float) -> bool:
     """A quick test that spares `room_beyond` most of its calls. It proves nothing."""
