@@ -69,6 +69,7 @@ class SafetyFilter(Copyable):
         self._members, self._proposers, self._scan_timeout = members, proposers, scan_timeout
         self._alarm, self._is_tracking = "", False
         self._mounts: Mounts | None = None
+        self.sources: dict[str, Any] = {}  # by name; a copy of the filter has its own
         if keep_direction and len(self._filter.lanes) > 1:
             self._direction = Direction(Filter(members, proposers), self._frame)
         if self._laser:
@@ -146,10 +147,13 @@ class SafetyFilter(Copyable):
         """
         timeout = self._scan_timeout if timeout is None else timeout
         check_source(self._problem, kind, timeout)
+        if (name := str(name)) in self.sources:
+            raise InputError(f"there is a source named {name!r} already. Give each its own name.")
         laser = self._laser or new_sight(self._problem, self._scan_timeout)
-        laser.add(source := new_source(laser, str(name), kind, timeout, heights))
+        laser.add(source := new_source(laser, name, kind, timeout, heights))
         if self._laser is None:
             self._laser, self._filter = laser, Filter(self._members, self._proposers, laser)
+        self.sources[name] = source
         self.reset()
         return source
 

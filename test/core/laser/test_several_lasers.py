@@ -167,6 +167,8 @@ def test_wrong_sources_are_refused(scan_base):
     with pytest.raises(InputError, match="limit is 8"):
         for number in range(9):
             safety.add_source(str(number))
+    with pytest.raises(InputError, match="already"):
+        safety.add_source("0", "range")
 
 
 BAY = [[[-6, 6], [-6, 6]], [[1.0, 1.2], [-1, 1]]]
