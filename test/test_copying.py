@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -72,6 +73,18 @@ def test_of_a_base_with_a_laser(scan_base):
 @pytest.mark.parametrize("kind", ["position", "velocity"])
 def test_of_an_arm_with_collisions(desk_arm_files, kind):
     assert_copies_follow(Certificate.load(desk_arm_files[kind]))
+
+
+def test_a_copys_sources_feed_it_alone():
+    certificate = Certificate.load(RELEASED / "format4_base.npz")
+    (safety := SafetyFilter(certificate)).add_source("sonar", "range")
+    twin, state = copy.copy(safety), start_state(certificate)
+    echo = SimpleNamespace(range=1.5, min_range=0.1, max_range=2.0, field_of_view=0.3)
+    for step in range(5):
+        assert not twin.sources["sonar"].see(echo, state[:3], 0.05 * step)
+        for each in twin, safety:
+            each.step(state, [0.0, 0.0], 0.05 * step)
+    assert twin.guaranteed and "sonar" in safety.broken_assumption
 
 
 def test_in_another_process():
