@@ -103,6 +103,8 @@ class BrakingFit:
         before = np.maximum(lately, np.minimum(self._measured, earlier))
         is_falling = before - self._aims.clip(0) > self._fastest / 10
         self._counts = self._means(is_falling * 1.0) > 0
+        self._tolerance = 1 + _DOUBT / max(int(self._counts.sum()), 1)
+        self._steepest = float((abs(np.diff(trace.speeds)) / np.diff(trace.middles)).max())
 
     def best(self) -> Braking:
         delays = 0.0, 0.03, 0.08, 0.15, 0.22, 0.3, 0.4, 0.6, 0.9
@@ -114,26 +116,26 @@ class BrakingFit:
         ]
         rough = min((self._refined(start, 1.0) for start in starts), key=self._cost_of)
         acceleration, lag, delay = self._refined(rough, 0.3)
-        likely = self._cost(acceleration, lag, delay) * (
-            1 + _DOUBT / max(int(self._counts.sum()), 1)
-        )
+        likely = self._cost(acceleration, lag, delay) * self._tolerance
         is_limit = self._cost(3 * acceleration, lag, delay) > 1.1 * likely
         if not is_limit:  # then the commands' own ramp is all that has been shown
             likely *= 1.25
-        acceleration = min(acceleration, self._fastest / lag)  # the lag hides any more
+        # The lag hides any more, and so does a stop that falls between two states.
+        acceleration = min(acceleration, self._fastest / lag, self._steepest)
         while self._cost(0.98 * acceleration, lag, delay) <= likely and acceleration > 1e-3:
             acceleration *= 0.98
         return Braking(acceleration, lag, delay, is_limit, self._stops, self._fastest)
 
-    def lags_with(self, braking: Braking, delay: float) -> tuple[float, float]:
-        """The least lag that fits, and the best.
+    def lags_with(self, braking: Braking, delay: float, usual: float) -> tuple[float, float]:
+        """The least lag that fits, and the greatest. Noise may hide one as long as is usual.
 
         A longer dead time, which another axis needs, leaves less of the stop to the lag.
         """
-        lags = np.geomspace(SHORTEST_LAG, braking.lag, 30)
+        lags = np.geomspace(SHORTEST_LAG, max(braking.lag, usual), 60)
         lags = np.append(lags, max(braking.lag - delay + braking.delay, SHORTEST_LAG))
         costs = np.array([self._cost(braking.acceleration, lag, delay) for lag in lags])
-        return float(lags[costs <= 1.05 * costs.min()].min()), float(lags[costs.argmin()])
+        likely = lags[costs <= self._tolerance * costs.min()]
+        return float(likely.min()), float(likely.max())
 
     def _refined(self, start: _Figures, size: float) -> _Figures:
         def figures(point: Array) -> _Figures:

@@ -72,7 +72,8 @@ def fit_axes(
     stopped = [(fit, own) for fit, own in zip(fits, brakings, strict=True) if fit and own]
     delay = max((own.delay for _, own in stopped), default=defaults[0].delay)
     # An axis that only ever reverses has no tail, and so fits any lag. It takes another's.
-    lags = np.array([fit.lags_with(own, delay) for fit, own in stopped] or [[defaults[0].lag] * 2])
+    usual = defaults[0].lag
+    lags = np.array([fit.lags_with(own, delay, usual) for fit, own in stopped] or [[usual, usual]])
     lag = float(max(lags[:, 0].max(), lags[:, 1].min()))
     excesses = [max(gain.greatest - 1, 0.0) for gain in gains if gain.seconds]
     shared = {"lag": lag, "gain_error": max(excesses, default=0.0), "delay": delay}
