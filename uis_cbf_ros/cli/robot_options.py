@@ -28,6 +28,8 @@ def add_base_options(add: Any) -> None:
     add("--drive", choices=("diff", "omni", "ackermann"), help="all take a twist; default: diff")
     add("--max-sideways", type=positive, metavar="V", help="m/s, for omni")
     add("--min-radius", type=positive, metavar="R", help="m, of the tightest turn, for ackermann")
+    waits = "for diff: each wheel ramps by itself, so the speed and the turn wait for each other"
+    add("--shared-motors", action="store_true", help=waits)
     add("--stamped", action="store_true", help="commands are TwistStamped")
     add("--max-reverse", type=size, metavar="V", help="m/s, or 0; default: --max-speed")
     gain = "a speed exceeds its command by at most this share; default: 0.05"

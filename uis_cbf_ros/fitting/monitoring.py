@@ -26,8 +26,8 @@ Observer = Callable[
 def drive_observer(problem: Problem) -> Observer:
     """Only axes that depend on each other need more than the monitor itself."""
     kinematics = kinematics_of(problem) if problem.base else Joints(problem)
-    is_coupled, speeds = problem.base and problem.base.kind != "diff", None
-    if is_coupled:
+    speeds = None
+    if problem.base and (problem.base.kind != "diff" or problem.base.shared_motors):
         speeds = Speeds(problem, kinematics_of(problem), coupling_of(problem))
     monitor, last_time = DriveMonitor(problem, kinematics), 0.0
 
