@@ -46,11 +46,26 @@ class RealDrives:
             due = self._sent[0][0] if self._sent else end
             tick = min(longest_tick, end - self.time, due - self.time)
             aim = self.gain * self.command * (abs(self.command) >= self.dead_band)
-            gap, before = aim - self.speeds, self.speeds
-            # A change of direction brakes first, so only a drive that moves off may be slower.
-            most = np.where(gap * before < 0, self.acceleration, self.speed_up)
-            self.speeds = before + np.sign(gap) * np.minimum(
-                most * tick, abs(gap) * np.minimum(tick / self.lag, 1)
-            )
+            before = self.speeds
+            self.speeds = before + self._change(aim - before, tick)
             self.time += tick
             yield tick, tick * (before + self.speeds) / 2
+
+    def _change(self, gap, tick):
+        # A change of direction brakes first, so only a drive that moves off may be slower.
+        most = np.where(gap * self.speeds < 0, self.acceleration, self.speed_up)
+        return np.sign(gap) * np.minimum(most * tick, abs(gap) * np.minimum(tick / self.lag, 1))
+
+
+class RampedWheels(RealDrives):
+    """A differential base whose motor controller ramps each wheel by itself."""
+
+    def __init__(self, acceleration, half_track, lag, gain, dead_time):
+        super().__init__([acceleration] * 2, [lag] * 2, [gain] * 2, [0, 0], dead_time)
+        self._to_wheels = np.array([[1, -half_track], [1, half_track]])
+        self._to_twist = np.linalg.inv(self._to_wheels)
+
+    def _change(self, gap, tick):
+        gaps = self._to_wheels @ gap
+        changes = np.minimum(self.acceleration * tick, abs(gaps) * np.minimum(tick / self.lag, 1))
+        return self._to_twist @ (np.sign(gaps) * changes)

@@ -137,7 +137,7 @@ def _contract(summary: Summary) -> list[str]:
     drives = list(summary["drives"].items())
     steering = drives.pop()[1] if summary["min_radius"] else None
     items = [form.format(1 + drive["gain_error"], name, **drive) for name, drive in drives]
-    if summary["drive"] == "omni" or summary.get("shared_motors"):
+    if summary["drive"] == "omni" or summary["shared_motors"]:
         items.append("or else these speeds share those brakes, and wait for each other to stop")
     if steering:
         items.append(

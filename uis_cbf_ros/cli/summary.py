@@ -46,6 +46,7 @@ def summarize(certificate: Certificate) -> dict[str, Any]:
         "drift": list(problem.base.drift) if problem.base else None,
         "drive": problem.base.kind if problem.base else None,
         "min_radius": (problem.base and problem.base.min_radius) or None,
+        "shared_motors": problem.base.shared_motors if problem.base else None,
         "input_constraints": _input_constraints(problem),
         "disturbances": _bounds(problem.disturbance_names, problem.disturbances),
         "forbidden": list(dict.fromkeys(region.label for region in problem.forbidden)),

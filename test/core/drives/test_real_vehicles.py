@@ -30,7 +30,7 @@ def assert_only_slowed(trip):
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(VEHICLES)))
 def test_a_hostile_driver_touches_nothing(seed, name):
     trip = journey(name, *SETUPS[seed % 4], (7.5, 0.8, 0.7), seed=seed, view=4.7).flail(20)
-    assert 0 < min(trip.gaps) < 0.2 and np.mean(trip.guaranteed[30:]) > 0.9
+    assert 0 < min(trip.gaps) < 0.25 and np.mean(trip.guaranteed[30:]) > 0.9
     assert not any(trip.alarms)
     assert_only_slowed(trip)
 

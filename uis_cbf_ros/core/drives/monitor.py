@@ -25,6 +25,10 @@ _FINDINGS = {
     SPEED_ERROR: "is reported at least {seen:.2g} off its travel, but sensor_error is {stated:g}",
 }
 _OVERSTEERS = "is more than the steering's commands allow: check min_radius, gain_error and delay"
+_MAY_SHARE = (
+    ". The other speed was changing then: if each wheel ramps by itself,"
+    " state `shared_motors: true` under `base` (--shared-motors)"
+)
 
 
 def figures_of(problem: Problem) -> Array:
@@ -45,6 +49,7 @@ class DriveMonitor:
             moved = [*problem.base.pose[: len(moved) - 1], problem.base.pose[2]]
         self._positions = [problem.state_names[i] for i in moved]
         self._steered = 1 if problem.base and problem.base.min_radius else None
+        self._has_own_motors = bool(problem.base and not (self._steered or problem.base.axes_wait))
         self._stated = np.column_stack([figures_of(problem), problem.sensor_error[self._speeds]])
         self._tops = abs(top_commands(problem))
         self.noise = kinematics.noise + STAMP_ERROR * self._tops.max(1)
@@ -54,7 +59,7 @@ class DriveMonitor:
 
     def reset(self) -> None:
         self.seen, self._findings = self._stated.copy(), dict[tuple[int, bool], str]()
-        self.finding = ""
+        self.finding = self._advice = ""
         self.restart()
 
     def restart(self) -> None:
@@ -159,12 +164,19 @@ class DriveMonitor:
 
     def _explain(self, axis: int) -> None:
         """One worse figure for the whole log is tried first, as an earlier guess may be wrong."""
+        if self._has_own_motors and self._has_changed(1 - axis):
+            self._advice = _MAY_SHARE
         if not (self._refit(axis, self._kept[axis]) or self._refit(axis, self.seen[axis].copy())):
             self._find(axis, UNEXPLAINED, 0.0, 0.0)
             rows = self._log[axis, self._row :]
             excess = rows[0, log.EXCESS : log.HELD].sum()
             rows[:, log.SLACK] += excess  # so that it is found only once
             self._replay(axis, self.seen[axis])
+
+    def _has_changed(self, axis: int) -> bool:
+        rows = self._log[axis, : self._row + 1]
+        speeds = rows[rows[:, log.TIME] > rows[-1, log.TIME] - log.WINDOW, log.SPEED]
+        return bool(np.ptp(speeds) > 4 * self.seen[axis, SPEED_ERROR])
 
     def _refit(self, axis: int, start: Array) -> bool:
         """Whether that has changed the figures."""
@@ -188,7 +200,8 @@ class DriveMonitor:
         if axis == self._steered and column != SPEED_ERROR:
             cause = _OVERSTEERS
         self._findings[axis, column == SPEED_ERROR] = f"the speed '{self._names[axis]}' {cause}"
-        self.finding = "; ".join(self._findings.values()) + ". Nothing is guaranteed until a reset"
+        causes = "; ".join(self._findings.values())
+        self.finding = f"{causes}{self._advice}. Nothing is guaranteed until a reset"
 
 
 @compiled

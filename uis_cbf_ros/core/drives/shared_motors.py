@@ -1,8 +1,9 @@
-"""The axes of an omnidirectional base may wait for each other, as its wheels serve them all.
+"""The axes of a base may wait for each other, if the same wheels serve them all.
 
-An axis's backlog is |speed - aim| / acceleration, in seconds. While the sum of all is above `lag`,
-it falls by a second each second, and no speed moves away from its aim. Below that, each axis keeps
-its own contract. For mecanum wheels, the sum is how long the last wheel needs to reach its aim.
+An axis's backlog is |speed - aim| / acceleration, in seconds. While the sum of all is above some
+level, which is at most `lag`, it falls by a second each second, and no speed moves away from its
+aim. Below that, each axis keeps its own contract. For two wheels, or four mecanum wheels, the sum
+is how long the last wheel needs to reach its aim, and the level is their true lag.
 
 So a speed that may be waiting counts as a command, and the way to rest starts with a wait.
 """
@@ -22,7 +23,8 @@ class SharedMotors(Coupling):
     """It counts time from when each command is sent. The flights add the delay.
 
     A *ceiling* bounds one side of a speed, plus what it would shed in the other axes' backlog. So
-    it falls as if the axis had the motors to itself.
+    it falls as if the axis had the motors to itself. A *cap* bounds that side alone. It falls only
+    while the motors are not *busy*: once they would have caught up, if they had no lag at all.
     """
 
     def __init__(self, axes: int) -> None:
@@ -31,18 +33,21 @@ class SharedMotors(Coupling):
 
     def restart(self) -> None:
         self._sent = np.zeros(self._axes)
-        self._backlog, self._ceilings = math.inf, np.full((self._axes, 2), math.inf)
+        self._backlog = self._busy = math.inf
+        self._ceilings, self._caps = np.full((2, self._axes, 2), math.inf)
 
     def advance(self, flight: Flight, seconds: float, state: Command | None, gap: float) -> None:
         if self._backlog == math.inf:
             return
         lag = float(flight.figures[:, LAG].max())
         self._backlog = coast(self._backlog, 0.0, 1.0, lag, seconds)[0]
+        idle, self._busy = max(seconds - self._busy, 0.0), max(self._busy - seconds, 0.0)
         for axis, (acceleration, _, gain_error, _) in enumerate(flight.figures.tolist()):
             for side, sign in enumerate((-1, 1)):
                 aim = max(sign * (1 + gain_error) * self._sent[axis], 0.0)
-                ceiling = self._ceilings[axis, side]
+                ceiling, cap = self._ceilings[axis, side], self._caps[axis, side]
                 self._ceilings[axis, side] = coast(ceiling, aim, acceleration, lag, seconds)[0]
+                self._caps[axis, side] = coast(cap, aim, acceleration, lag, idle)[0]
 
     def reach(self, flight: Flight, command: Command, steps: int = 1, spare: float = 0.0) -> Reach:
         """On the way to rest, each axis may wait for as long as the others need to stop."""
@@ -55,9 +60,9 @@ class SharedMotors(Coupling):
     def send(self, flights: list[Flight], command: Command) -> Array:
         own = np.array(command, float)
         for flight in flights:
-            held, backlog, ceilings = self._after(flight, own)
+            held, after = self._after(flight, own)
             flight.record_within(held)
-        self._sent, self._backlog, self._ceilings = own, backlog, ceilings
+        self._sent, (self._backlog, self._busy, self._ceilings, self._caps) = own, after
         return held
 
     def interrupt(self, flights: list[Flight]) -> Array:
@@ -79,11 +84,14 @@ class SharedMotors(Coupling):
         forward, sideways, turn = command
         return [[forward, 0.0, turn], [0.0, sideways, turn]]
 
-    def _after(self, flight: Flight, command: Array) -> tuple[Array, float, Array]:
-        """The command, widened to the speeds that may be waiting; the backlog; and the ceilings."""
-        held, ceilings = np.empty((self._axes, 2)), self._ceilings.copy()
-        change = self._sent, command, self._backlog
-        return held, _add_work(flight.figures, flight.speeds, *change, ceilings, held), ceilings
+    def _after(
+        self, flight: Flight, command: Array
+    ) -> tuple[Array, tuple[float, float, Array, Array]]:
+        """The command, widened to the speeds that may be waiting; and the bounds after it."""
+        held, ceilings, caps = np.empty((self._axes, 2)), self._ceilings.copy(), self._caps.copy()
+        change = self._sent, command, self._backlog, self._busy
+        backlog, busy = _add_work(flight.figures, flight.speeds, *change, ceilings, caps, held)
+        return held, (backlog, busy, ceilings, caps)
 
 
 @compiled
@@ -93,16 +101,18 @@ def _add_work(
     before: Array,
     command: Array,
     backlog: float,
+    busy: float,
     ceilings: Array,
+    caps: Array,
     held: Array,
-) -> float:
-    """Raises `ceilings` for a change of command, fills `held`, and returns the new backlog."""
-    total, lag = 0.0, math.inf
+) -> tuple[float, float]:
+    """Raises the bounds for a change of command, and fills `held`. Returns `backlog` and `busy`."""
+    total, work, lag = 0.0, 0.0, math.inf
     for axis in range(len(figures)):
         total += _farthest(figures, speeds, command, axis)
-        backlog += _work(figures, before, command, axis)
+        work += _work(figures, before, command, axis)
         lag = min(lag, figures[axis, LAG])
-    backlog = min(backlog, total)
+    backlog, busy = min(backlog + work, total), min(busy + work, total)
     for axis in range(len(figures)):
         acceleration, gain = figures[axis, ACCELERATION], 1 + figures[axis, GAIN_ERROR]
         others, added = 0.0, 0.0
@@ -117,10 +127,12 @@ def _add_work(
             least = max(aim, sign * gain * before[axis]) + others
             ceiling = max(ceilings[axis, side] + acceleration * added, least)
             ceiling = min(ceiling, max(speed, aim) + others, aim + acceleration * backlog)
-            may_wait = ceiling - aim > acceleration * lag
-            ceilings[axis, side] = ceiling
-            held[axis, side] = sign * max(aim, min(speed, ceiling) if may_wait else 0.0) / gain
-    return backlog
+            cap, is_far = max(aim, min(speed, ceiling)), ceiling - aim > acceleration * lag
+            if not is_far:  # then it waits only if the true lag is less than the stated one
+                cap = max(aim, min(cap, caps[axis, side]))
+            ceilings[axis, side], caps[axis, side] = ceiling, cap
+            held[axis, side] = sign * (cap if is_far or busy > 0 else aim) / gain
+    return backlog, busy
 
 
 @compiled_part
