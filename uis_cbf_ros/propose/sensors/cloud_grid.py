@@ -11,6 +11,8 @@ from uis_cbf_ros.propose.sensors.cloud_layout import Points
 
 LEVEL, LEVELS, BOTTOM = 0.04, 62, -0.2  # metres; what is lower or higher counts as at an end
 ALIKE = 4  # levels between two points of one thing
+BATCH, CODES_A_CELL = 256, 64
+Single = np.float32
 
 
 class Grid(NamedTuple):
@@ -21,46 +23,67 @@ class Grid(NamedTuple):
     cell: float
     side: int
     levels: Array
-    filled: Array  # starts with the indices of the cells that have a point
 
     def centres(self, indices: Array) -> Array:
         i, j = np.divmod(indices, self.side)
         return complex(self.x, self.y) + self.cell * (i + 0.5 + 1j * (j + 0.5))
 
 
-@compiled
-def fill(grid: Grid, cloud: Points, placed: Array, low: float, high: float) -> int:
-    """With the points between two heights. Returns the number of cells that have one.
+def fill(grid: Grid, cloud: Points, placed: Array, heights: tuple[float, float]) -> Array:
+    """With the points between two heights. Returns the indices of the cells that have one."""
+    to_cells = placed.copy()
+    to_cells[:, 3] -= grid.x, grid.y, BOTTOM
+    to_cells /= [[grid.cell], [grid.cell], [LEVEL]]
+    low, high = (np.float32(min(max((z - BOTTOM) / LEVEL, -1e9), 1e9)) for z in heights)
+    batch, codes = np.empty((3, BATCH), np.float32), np.empty(BATCH, np.int32)
+    _fill(grid, cloud, to_cells.astype(np.float32), low, high, batch, codes)
+    grid.levels[0] = 0  # it has taken the points that do not count
+    return np.flatnonzero(grid.levels != 0)
 
-    It runs for every point, so it keeps the matrix in registers, and its indices are unsigned.
-    """
-    ia, ib, ic, i0 = _in_units(placed, 0, grid.x, grid.cell)
-    ja, jb, jc, j0 = _in_units(placed, 1, grid.y, grid.cell)
-    ka, kb, kc, k0 = _in_units(placed, 2, BOTTOM, LEVEL)
-    least, most, side = (low - BOTTOM) / LEVEL, (high - BOTTOM) / LEVEL, float(grid.side)
-    floats, levels, count = cloud.floats, grid.levels, 0
+
+@compiled
+def _fill(
+    grid: Grid,
+    cloud: Points,
+    to_cells: Array,
+    low: Single,
+    high: Single,
+    batch: Array,
+    codes: Array,
+) -> None:
+    """In batches, so that `_encode` can use vector instructions. Unsigned indices are quicker."""
     for row in range(cloud.height):
-        for column in range(cloud.width):
-            at = row * cloud.row_step + column * cloud.point_step
-            a, b = floats[np.uint64(at + cloud.x)], floats[np.uint64(at + cloud.y)]
-            c = floats[np.uint64(at + cloud.z)]
-            k = ka * a + kb * b + kc * c + k0
-            if not least <= k <= most:
-                continue
-            i, j = ia * a + ib * b + ic * c + i0, ja * a + jb * b + jc * c + j0
-            if not (0 <= i < side and 0 <= j < side) or (c == 0 and a == 0 and b == 0):
-                continue
-            index = np.uint64(int(i) * grid.side + int(j))
-            if not levels[index]:
-                grid.filled[count], count = index, count + 1
-            levels[index] |= 1 << min(max(int(k), 0), LEVELS - 1)
-    return count
+        for first in range(0, cloud.width, BATCH):
+            count = min(BATCH, cloud.width - first)
+            for k in range(count):
+                at = row * cloud.row_step + (first + k) * cloud.point_step
+                batch[0, k] = cloud.floats[np.uint64(at + cloud.x)]
+                batch[1, k] = cloud.floats[np.uint64(at + cloud.y)]
+                batch[2, k] = cloud.floats[np.uint64(at + cloud.z)]
+            _encode(batch, count, to_cells, grid.side, low, high, codes)
+            for k in range(count):
+                index = np.uint32(codes[k]) // np.uint32(CODES_A_CELL)
+                grid.levels[index] |= 1 << (codes[k] & (CODES_A_CELL - 1))
 
 
 @compiled_part
-def _in_units(matrix: Array, axis: int, zero: float, unit: float) -> tuple[float, ...]:
-    a, b, c = matrix[axis, 0] / unit, matrix[axis, 1] / unit, matrix[axis, 2] / unit
-    return a, b, c, (matrix[axis, 3] - zero) / unit
+def _encode(
+    batch: Array, count: int, to_cells: Array, side: int, low: Single, high: Single, codes: Array
+) -> None:
+    """Each point's cell and level, as one number. It has no branch, and is in single precision."""
+    ia, ib, ic, i0 = to_cells[0, 0], to_cells[0, 1], to_cells[0, 2], to_cells[0, 3]
+    ja, jb, jc, j0 = to_cells[1, 0], to_cells[1, 1], to_cells[1, 2], to_cells[1, 3]
+    za, zb, zc, z0 = to_cells[2, 0], to_cells[2, 1], to_cells[2, 2], to_cells[2, 3]
+    zero, end, top = np.float32(0), np.float32(side), np.float32(LEVELS - 1)
+    for k in range(count):
+        a, b, c = batch[0, k], batch[1, k], batch[2, k]
+        i, j = ia * a + ib * b + ic * c + i0, ja * a + jb * b + jc * c + j0
+        z = za * a + zb * b + zc * c + z0
+        counts = (low <= z) & (z <= high) & (zero <= i) & (i < end) & (zero <= j) & (j < end)
+        counts &= (a != zero) | (b != zero) | (c != zero)
+        index = np.int32(i if counts else zero) * np.int32(side) + np.int32(j if counts else zero)
+        level = z if z > zero else zero
+        codes[k] = index * CODES_A_CELL + np.int32(level if level < top else top)
 
 
 @large_part

@@ -77,10 +77,8 @@ class Cloud(Obstacles):
         cos, sin, cell, side = math.cos(pose.yaw), math.sin(pose.yaw), self._cell, self._side
         placed = np.array([[cos, -sin, 0, pose.x], [sin, cos, 0, pose.y], [0, 0, 1, 0]]) @ mount
         left, bottom = ((math.floor(at / cell) - side // 2) * cell for at in pose[:2])
-        grid = Grid(
-            left, bottom, cell, side, np.zeros(side**2, np.int64), np.empty(side**2, np.int64)
-        )
-        cells = grid.filled[: cloud_grid.fill(grid, cloud, placed, *self._heights)]
+        grid = Grid(left, bottom, cell, side, np.zeros(side**2, np.int64))
+        cells = cloud_grid.fill(grid, cloud, placed, self._heights)
         error, old, places = self.laser.scanning.range_error, self._points, grid.centres(cells)
         is_own = self._is_in_body(places, pose, -error - cell / 2)  # the robot sees itself
         grid.levels[cells[is_own]] = 0
@@ -92,9 +90,10 @@ class Cloud(Obstacles):
         new = np.zeros((len(cells), COLUMNS))
         new[:, X], new[:, Y], new[:, IS_WATCHED] = places.real, places.imag, self._is_standing
         steadiest = z + self._view.steadiest_slope() * abs(places - complex(x, y))
-        _describe(new, steadiest, grid, sensor)
+        _describe(new, cells, steadiest, grid, sensor)
         blind = self._view.blind_zone(mount)
-        _revise(old, new, grid, self._view, sensor, blind, seconds, self._is_standing)
+        _revise(old, grid, self._view, sensor, blind, seconds, self._is_standing)
+        new[:, IS_CONFIRMED] = grid.levels[cells] & CONFIRMED != 0
         self._points = np.vstack([each.compress(~np.isnan(each[:, Z]), 0) for each in (new, old)])
 
     def _learn(self, cloud: Points, mount: Array) -> None:
@@ -121,10 +120,10 @@ class Cloud(Obstacles):
 
 
 @compiled
-def _describe(new: Array, wanted: Array, grid: Grid, sensor: Sensor) -> None:
+def _describe(new: Array, cells: Array, wanted: Array, grid: Grid, sensor: Sensor) -> None:
     """Each cell gets the height of its point that is nearest to the wanted one, or NaN for none."""
     for k in range(len(new)):
-        index = grid.filled[k]
+        index = cells[k]
         new[k, Z] = height_near(grid.levels[index], wanted[k], LEVELS)
         about = levels_about(grid, index // grid.side, index % grid.side, 1)
         new[k, IS_TALL] = _is_tall_and_far(about, sensor, new[k, X], new[k, Y])
@@ -140,7 +139,6 @@ def _is_tall_and_far(levels: int, sensor: Sensor, x: float, y: float) -> bool:
 @compiled
 def _revise(
     old: Array,
-    new: Array,
     grid: Grid,
     view: View,
     sensor: Sensor,
@@ -181,5 +179,3 @@ def _revise(
             old[k, MISSED] += seconds
         if old[k, MISSED] >= PATIENCE or (old[k, AGE] > PATIENCE and not old[k, IS_CONFIRMED]):
             old[k, Z] = math.nan
-    for k in range(len(new)):
-        new[k, IS_CONFIRMED] = grid.levels[grid.filled[k]] & CONFIRMED != 0

@@ -117,7 +117,7 @@ def read_heights(given: ArrayLike) -> tuple[float, float]:
 
 def _read_mount(given: ArrayLike | None) -> Array:
     try:
-        matrix = np.eye(4) if given is None else np.array(given, float)
+        matrix = np.eye(4) if given is None else np.array(given, float, order="C")
     except (TypeError, ValueError):
         matrix = np.zeros(0)
     if matrix.shape == (4, 4) and np.isfinite(matrix).all():
