@@ -182,6 +182,12 @@ class Search:
         self.samples, self.values = self.samples[:count], self.values[:count]
         self._holds = [holds[:count] for holds in self._holds]
 
+    def insist_on(self, attempt: Attempt) -> None:
+        """Keep this proven member, even if it adds no state."""
+        self.proven = [
+            each._replace(is_needed=True) if each is attempt else each for each in self.proven
+        ]
+
     def report(self, news: str) -> None:
         log.info("%5.1f s  %s%s", time.monotonic() - self._started, self._heading, news)
 

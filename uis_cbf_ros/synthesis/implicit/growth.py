@@ -39,12 +39,16 @@ def _secure_the_start(search: Search, equilibrium: Array) -> None:
     ]
     if any(laws.coasting.any() for laws in members):
         return
-    failed = search.run(failed_starts, [(members, part) for part in np.array_split(states, 2)])
-    if sum(failed) > settings.FAILED_STARTS:
-        goal, seeds = Goal(deep, settings.NEAR_MISS, True), search.rng.integers(2**31, size=2)
-        postures = _posture_of_later_laws(search), Posture.ONE
-        calls = zip(postures, seeds.tolist(), strict=True)
-        search.run(find_implicit_set, [(equilibrium, goal, [], *call) for call in calls])
+    parts = search.run(failed_starts, [(members, part) for part in np.array_split(states, 2)])
+    if len(failed := np.vstack(parts)) <= settings.FAILED_STARTS:
+        return
+    goal, seeds = Goal(deep, settings.NEAR_MISS, True), search.rng.integers(2**31, size=2)
+    calls = zip((_posture_of_later_laws(search), Posture.ONE), seeds.tolist(), strict=True)
+    for attempt in search.run(find_implicit_set, [(equilibrium, goal, [], *c) for c in calls]):
+        if attempt.member:  # one that helps no start would only cost the filter tubes
+            (left,) = search.run(failed_starts, [([attempt.member.laws], failed)])
+            if len(left) < len(failed):
+                search.insist_on(attempt)
 
 
 def _posture_of_later_laws(search: Search) -> Posture:

@@ -16,8 +16,8 @@ def after_unknown_input(tubes: TubeSearch, laws: Laws, states: Array, floor: flo
     return BestTubes(margins, steps, np.zeros(0), np.zeros(0), steps)
 
 
-def failed_starts(frame: Frame, members: list[Laws], states: Array, deadline: Deadline) -> int:
-    """From how many of these states no law has a safe tube, even with short steps and slices."""
+def failed_starts(frame: Frame, members: list[Laws], states: Array, deadline: Deadline) -> Array:
+    """Those of the states from which no law has a safe tube, even with short steps and slices."""
     tubes = TubeSearch(frame.problem, members[0].units)
 
     def can_start(state: Array) -> bool:
@@ -29,4 +29,4 @@ def failed_starts(frame: Frame, members: list[Laws], states: Array, deadline: De
             ]
         return any(tubes.after_any_input(law, state, k).margin >= 0 for law, k in tries)
 
-    return sum(not can_start(state) for state in states)
+    return states[np.array([not can_start(state) for state in states], bool)]

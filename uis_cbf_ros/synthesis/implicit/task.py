@@ -54,7 +54,7 @@ def find_implicit_set(
 ) -> Attempt:
     family, rng = equilibria_through(frame, equilibrium), np.random.default_rng(seed)
     is_for_idling = posture is Posture.IDLE
-    is_needed = goal.has_unknown_input or (is_for_idling and bool(postures(frame, family)))
+    is_needed = is_for_idling and bool(postures(frame, family))
     family = in_one_posture(frame, family) if posture is Posture.ONE else family
     widths = cells_of(frame, family)[1]
     for narrowing in range(settings.NARROWINGS if (widths < 2).any() else 1):
