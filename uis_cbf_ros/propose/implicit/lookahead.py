@@ -24,7 +24,8 @@ LEAD = 0.05  # in units: a tube sees the limits that are this much farther than 
 # A settling law's tube gives up near a limit at this share of the period, by the estimate of its
 # cost, but has at least so many steps. After a third of them it ends at the first modest margin.
 LONGEST_TUBE, LEAST_STEPS = 0.06, 56
-FINE_TUBE = 1.7  # times that share, for a law that needs steps of a period or less, and so many
+# An arm's law, which alone has so many cells, needs short steps. It gets a multiple of that share.
+MANY_CELLS, ARMS_TUBE = 40, 1.7
 # A setpoint is nudged only to save the law's own tube, as a far one makes a harsh plan. This
 # much of a nudge stays after a safe tube, and after one with no end.
 LINGERING, IN_VAIN = 0.98, 0.8
@@ -63,8 +64,8 @@ class Lookahead:
         fixed, one = (self.tubes.seconds_for(k, int(laws.memory)) for k in (0, 1))
         self._step_seconds: float = one - fixed
         share = LONGEST_TUBE * frame.problem.timing.period / self._step_seconds
-        if not self.brakes and laws.steps[1] <= frame.problem.timing.period:
-            share *= FINE_TUBE
+        if len(self._cells) > MANY_CELLS:
+            share *= ARMS_TUBE
         self._most_steps = max(int(share), LEAST_STEPS)
         self.longest_seconds: float = self.tubes.seconds_for(self._most_steps, int(laws.memory))
         self.guide_margin = -math.inf

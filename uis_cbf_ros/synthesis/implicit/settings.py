@@ -19,7 +19,7 @@ INSET = 0.04  # in units: how far from a wall the hull of a setpoint stays
 WIDEST_REST = 0.75  # of the domain; a wider box leaves no room for a setpoint
 NEGLIGIBLE_REST = 1e-6  # of the domain
 REST_ROUNDS = 30  # in which the box must stop growing
-TOLERANCES, TOLERANCE_BISECTIONS = (0.02, 4.0), 10  # in multiples of the stated errors
+TOLERANCES, TOLERANCE_BISECTIONS = (0.002, 4.0), 11  # in multiples of the stated errors
 
 # Tuning, by an evolution strategy on the tubes themselves
 FIRST_TRIES = 28  # laws from gentle to harsh
@@ -29,6 +29,7 @@ HARD, EASY = 0.15, 0.35  # shares of the targets held, at which they move nearer
 NEARER, LEAST_REACH = 0.8, 0.25  # of their distance from rest: in one move, and in all
 AMPLE_TOLERANCE = 2.5  # a plant is strained if no first try bears this multiple of its errors
 STEADYING_TRIES = 100  # for a law that bears more
+FAR_TOLERANCE, FAR_SPREAD = 0.8, 1.5  # below the first, they are broad changes of this size
 FINE_STRIDES = (0.2, 0.12)  # of the first tries for a strained plant
 FIRST_HOMING = 0.8  # of half of those
 STRAINED_EFFORT = 4.0  # times TASK_SECONDS

@@ -42,14 +42,19 @@ def steadier_laws(
         best, tolerance = (tuning, found) if found > tolerance else (best, tolerance)
     if not tolerance:
         return []
-    for _ in range(settings.STEADYING_TRIES * climbs):
-        change = changes.of_gains(1.0)
-        for tuning in change.applied_to(best), change.reversed().applied_to(best):
-            if (found := tolerance_of(tuning)) > tolerance:
-                best, tolerance = tuning, found
+    lead = best.lead  # it has no bearing on the tolerance, and would wander
+    for number in range(settings.STEADYING_TRIES * climbs):
+        # Far from a law that will do, it takes other weights, and not just other gains.
+        is_far = tolerance < settings.FAR_TOLERANCE or number % 4 == 0
+        change = changes.broad(settings.FAR_SPREAD) if is_far else changes.of_gains(1.0)
+        for step in change, change.reversed():
+            before = tolerance
+            while (found := tolerance_of(step.applied_to(best))) > tolerance:
+                best, tolerance = step.applied_to(best), found
+            if tolerance > before:
                 break
         if tolerance >= settings.AMPLE_TOLERANCE:
             break
     # Strong errors widen a tube quickly, and least with short steps and many generators.
-    best = best._replace(generator_limit=MOST_GENERATORS)
+    best = best._replace(generator_limit=MOST_GENERATORS, lead=lead)
     return [best._replace(stride=stride) for stride in settings.FINE_STRIDES]
