@@ -82,9 +82,8 @@ def test_a_copys_sources_feed_it_alone():
     echo = SimpleNamespace(range=1.5, min_range=0.1, max_range=2.0, field_of_view=0.3)
     for step in range(5):
         assert not twin.sources["sonar"].see(echo, state[:3], 0.05 * step)
-        for each in twin, safety:
-            each.step(state, [0.0, 0.0], 0.05 * step)
-    assert twin.guaranteed and "sonar" in safety.broken_assumption
+        fed, unfed = (each.step(state, [0.05, 0.0], 0.05 * step) for each in (twin, safety))
+    assert fed.u.any() and not unfed.u.any() and "sonar" in unfed.reason
 
 
 def test_in_another_process():
