@@ -14,7 +14,7 @@ _NEAR = 2.0  # m, and at most half of range_max; a surface so near should give a
 _ALIKE = 0.1  # share by which two ranges of one surface may differ
 _WIDE = 0.08  # rad; failed beams seldom come in a wider run
 _FAR = 0.6  # of range_max; a dark or slanted surface fades from there on
-_FLICKER = 0.8  # of its neighbour's returns
+_FLICKER = 0.2  # share of the returns that a beam at the edge of a hidden sector misses
 _NEVER = 0.02  # share of the scans in which a hidden beam may still have a stray return
 
 
@@ -70,10 +70,12 @@ class Beams:
             yield sector, bool(is_passed and turned > width + 0.3)
 
     def with_edges(self, is_hidden: Array) -> Array:
-        """A beam that grazes what hides its neighbour returns less often than the next one out."""
-        returns = np.isfinite(self.ranges).mean(0)
+        """A beam that grazes what hides its neighbour often misses a surface that the next see."""
+        is_near, is_silent = self.ranges < _FAR * self._farthest, np.isnan(self.ranges)
         for side in (1, -1):
-            is_edge = np.roll(is_hidden, side) & (returns < _FLICKER * np.roll(returns, -side))
+            is_due = np.roll(is_near, -side, axis=1) & np.roll(is_near, -2 * side, axis=1)
+            misses = (is_due & is_silent).sum(0)
+            is_edge = np.roll(is_hidden, side) & (misses > _FLICKER * is_due.sum(0))
             is_edge[0 if side > 0 else -1] = False
             is_hidden = is_hidden | is_edge
         return is_hidden
