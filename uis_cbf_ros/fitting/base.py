@@ -18,6 +18,7 @@ from uis_cbf_ros.fitting.drives import (
     Curves,
     curves_of,
     fit_axes,
+    held_commands,
     take_position_error,
     take_shared,
     take_speed_error,
@@ -25,6 +26,7 @@ from uis_cbf_ros.fitting.drives import (
 from uis_cbf_ros.fitting.findings import MARGIN, Findings, rounded_down, rounded_up, text_of
 from uis_cbf_ros.fitting.monitoring import drive_observer, greatest_commands, run_monitor
 from uis_cbf_ros.fitting.traces import Trace, take_period
+from uis_cbf_ros.fitting.wheels import take_shared_motors
 from uis_cbf_ros.reading.bags.bag import Progress
 from uis_cbf_ros.robots.base import Base, bare_problem
 from uis_cbf_ros.robots.laser import DRIFT, NOISE
@@ -50,7 +52,9 @@ def fit_base(
     drift = _take_drift(findings, recording, moves)
     traces = [_trace(recording, moves, axis, drift) for axis in range(3)]
     defaults = [_TURN if axis == _TURNING else _LINEAR for axis in _AXES[drive]]
-    axes = fit_axes([traces[axis] for axis in _AXES[drive]], defaults, lambda s: progress(s / 2))
+    recorded = [traces[axis] for axis in _AXES[drive]]
+    alone = take_shared_motors(findings, recorded) if drive == "diff" else recorded
+    axes = fit_axes(alone, defaults, lambda s: progress(s / 2))
     linear = [axis for axis in axes if axis.trace.unit == "m"]
     take_shared(findings, axes, _LINEAR)
     tops = [findings.final(name) for name in ("max_speed", "max_sideways")]
@@ -66,9 +70,10 @@ def fit_base(
     take_speed_error(findings, "speed_error", linear, Base.speed_error)
     take_speed_error(findings, "turn_error", turning or [traces[_TURNING]], Base.turn_error)
     curves = []
-    for axis in axes:
+    for axis, trace in zip(axes, recorded, strict=True):
         brakes = "acceleration" if axis.trace.unit == "m" else "turn_acceleration"
-        curves.append(curves_of(findings, axis, findings.final(brakes)))
+        own = curves_of(findings, axis, findings.final(brakes))
+        curves.append(own._replace(commands=held_commands(trace)))
     _monitor(findings, recording, traces, lambda share: progress((1 + share) / 2))
     return curves
 
