@@ -93,6 +93,10 @@ def test_a_word_for_failed_beams_is_contradicted(new_base):
     assert "contradicts --no-return zero" in made.err
 
 
+def test_a_scanner_that_sees_nothing_is_named(new_base):
+    assert "No beam of /scan has a return" in new_base([Lidar(farthest=0.3)], seconds=13).err
+
+
 def test_each_of_two_lasers_gets_its_own_parameters(tmp_path, new, capsys):
     front = Lidar("/front/scan", (0.15, 0, 0), hidden=((2.5, 3.2, 0.1), (-3.2, -2.5, 0.1)))
     rear = Lidar("/rear/scan", (-0.15, 0, 3.0), hidden=((2.5, 3.2, 0.1),))

@@ -16,6 +16,7 @@ from uis_cbf_ros.fitting.findings import MARGIN, Figure, Findings, counted, roun
 from uis_cbf_ros.fitting.mount import Mount, mount_by_matching, mount_by_tf, near_points
 from uis_cbf_ros.fitting.sweep import SweepTiming, timing_by_matching
 from uis_cbf_ros.fitting.traces import dropouts
+from uis_cbf_ros.reading.bags.bag import stamp_of
 from uis_cbf_ros.reading.messages import shorten
 from uis_cbf_ros.robots.laser import NOISE, SCAN_TIMEOUT, LaserFigures, Scanner, usual_clearance
 
@@ -145,6 +146,11 @@ def _take_mask(
             " which had no return. Turn a full circle near a wall."
         )
     is_hidden = beams.with_edges(is_hidden)
+    if np.isnan(beams.ranges[:, ~is_hidden]).all():
+        findings.warnings.append(
+            f"No beam of {scans.topic.name} has a return from beyond the robot."
+            " Check the scanner and the body's size, and record among walls."
+        )
     evidence = (
         f"{is_hidden.sum()} of the {len(is_hidden)} beams of {scans.topic.name}"
         " end on the robot, or never return"
@@ -207,6 +213,8 @@ def _take_mount(
 def _timeout(findings: Findings, scans: Scans, delay: float) -> float:
     """A scan's age counts from its first beam, and the next waits until its own sweep is over."""
     arrivals, stamps = np.array(scans.arrivals), np.array(scans.stamps)
+    if stamp_of(scans.first) is None:
+        findings.warnings.append(f"{scans.topic.name} has no stamps, so the filter will refuse it.")
     if len(stamps) < 3:
         return SCAN_TIMEOUT
     sweep = scans.sweep
