@@ -43,9 +43,9 @@ def steadier_laws(
     if not tolerance:
         return []
     lead = best.lead  # it has no bearing on the tolerance, and would wander
-    for number in range(settings.STEADYING_TRIES * climbs):
+    for _ in range(settings.STEADYING_TRIES * climbs):
         # Far from a law that will do, it takes other weights, and not just other gains.
-        is_far = tolerance < settings.FAR_TOLERANCE or number % 4 == 0
+        is_far = tolerance < settings.FAR_TOLERANCE
         change = changes.broad(settings.FAR_SPREAD) if is_far else changes.of_gains(1.0)
         for step in change, change.reversed():
             before = tolerance
