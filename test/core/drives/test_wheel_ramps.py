@@ -8,7 +8,8 @@ import pytest
 from real_bases import Figures, Site, Trip
 from real_drives import RampedWheels
 
-from uis_cbf_ros import Certificate
+from uis_cbf_ros import Certificate, InputError, Problem
+from uis_cbf_ros.cli import main
 from uis_cbf_ros.core.drives.member import DriveMember, coupling_of, kinematics_of
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.problem.frame import Frame
@@ -118,3 +119,20 @@ def test_a_finding_names_the_option_only_if_the_other_axis_was_changing():
     weak = Trip(Site(FIGURES, 4.0), drives=FIGURES.drives(acceleration=[0.2, 3]))
     finding = weak.drive([0, 0], 1).drive([0.7, 0], 3).drive([0, 0], 3).alarms[-1]
     assert "until a reset" in finding and "--shared-motors" not in finding
+
+
+def test_the_choice_is_stored_in_a_format_that_old_releases_refuse(tmp_path, capsys):
+    figures = "--max-speed 0.5 --max-turn 1 --acceleration 1 --turn-acceleration 4 --period 0.05"
+    words = f"new base {figures} --delay 0.1 --radius 0.2 --scan --shared-motors -o {tmp_path}/a"
+    assert main([*words.split(), "--drive", "omni", "--max-sideways", "1"]) == 2
+    assert "only for --drive diff" in capsys.readouterr().err
+    assert main(words.split()) == 0
+    stored = str(tmp_path / "base.npz")
+    assert main(["synthesize", f"{tmp_path}/a/problem.yaml", "-o", stored]) == 0
+    problem = Certificate.load(stored).problem
+    assert np.load(stored)["format"] == 5 and problem.base.shared_motors
+    assert main(["info", stored]) == 0
+    assert "wait for each other" in " ".join(capsys.readouterr().out.split())
+    car = "shared_motors: true\n  drive: ackermann\n  min_radius: 1"
+    with pytest.raises(InputError, match="only `drive: diff`"):
+        Problem.parse(problem.text.replace("shared_motors: true", car))
