@@ -61,7 +61,8 @@ def new_arm(options: Namespace) -> None:
         )
     timing = Timing(options.period, options.delay)
     bodies, root = (collisions.bodies, collisions.root) if collisions else (None, "")
-    write_arm(options.output, joints, timing, arm, bodies, root, measured and measured.parameters)
+    parameters = measured.parameters if measured else None
+    write_arm(options.output, joints, timing, arm, bodies, root, parameters)
     if measured:
         measured.report(options)
     for sentence in unused_figures(joints, arm):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -251,10 +251,10 @@ def _take_limit(findings: Findings, joint: Joint, limit: str, shown: _Shown) -> 
     elif shown.reached and (math.isinf(stated) or is_refuted):
         files = f"; its files state {stated:g}" * math.isfinite(stated)
         findings.figures.append(Figure(name, value, shown.evidence + files))
-        return replace(joint, **{limit: value})
+        return joint.slowed(limit, value)
     elif math.isinf(stated):
         findings.assumptions.append(f"{name} {value:g}: no motion shows it. {drive}")
-        return replace(joint, **{limit: value})
+        return joint.slowed(limit, value)
     elif shown.reached < DRIVEN * stated:
         reached = f"it shows {shown.reached:.3g}" if shown.reached else "no motion shows it"
         findings.assumptions.append(f"{name} {stated:g}, as stated: {reached}. {drive}")

@@ -73,7 +73,7 @@ def fit_axes(
     delay = max((own.delay for _, own in stopped), default=defaults[0].delay)
     # An axis that only ever reverses has no tail, and so fits any lag. It takes another's.
     usual = defaults[0].lag
-    lags = np.array([fit.lags_with(own, delay, usual) for fit, own in stopped] or [[usual, usual]])
+    lags = np.array([fit.lags_with(own, delay, usual) for fit, own in stopped] or [(usual, usual)])
     lag = float(max(lags[:, 0].max(), lags[:, 1].min()))
     excesses = [max(gain.greatest - 1, 0.0) for gain in gains if gain.seconds]
     shared = {"lag": lag, "gain_error": max(excesses, default=0.0), "delay": delay}
