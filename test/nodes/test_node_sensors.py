@@ -218,8 +218,12 @@ def test_a_base_with_only_a_map_stops_for_a_cloud_and_a_range(rig, scan_base, mo
     assert -0.27 < robot.hold([-0.5, 0], 4)[0][-1, 0] < -0.1
     robot.boxes = []
     assert robot.hold([0.5, 0], 7)[0][-1, 0] > 2.4  # up to the map's edge
-    rig.until(lambda: "of the map" in shown[-1]["reason"].text, lambda: robot.hold([0.5, 0], 0.05))
-    assert abs(places(shown[-1]["cause"])[0] - 0.22) < 0.03
+
+    def shows_the_map_at_its_bumper():  # older markers, from the approach, show it farther ahead
+        blames_map = "of the map" in shown[-1]["reason"].text
+        return blames_map and abs(places(shown[-1]["cause"])[0] - 0.22) < 0.03
+
+    rig.until(shows_the_map_at_its_bumper, lambda: robot.hold([0.5, 0], 0.05))
     (reader,) = rig.node.get_subscriptions_info_by_topic("/camera")
     assert reader.qos_profile.reliability.name == "RELIABLE"  # as its publisher is
     node.spoils["camera"] = lambda cloud: setattr(cloud, "height", 1000)

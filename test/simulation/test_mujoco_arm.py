@@ -1,5 +1,6 @@
 """The bundled arm under MuJoCo's servos and gravity. Its contacts are the judge."""
 
+import re
 import sys
 
 import numpy as np
@@ -65,7 +66,7 @@ def test_the_demo_names_the_extra_that_it_needs(tmp_path, capsys, monkeypatch):
     for name in "cli.demo_arm", "simulation.mujoco_arm":
         monkeypatch.delitem(sys.modules, f"uis_cbf_ros.{name}")
     assert main(["demo", "arm", "-o", str(tmp_path / "arm.png")]) == 2
-    assert "pip install '.[mujoco]'" in capsys.readouterr().err
+    assert re.search(r"\[mujoco].* pip install .*mujoco", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize("words", ["arm --window", "arm --scan", "pendulum --simulator mujoco"])

@@ -27,11 +27,13 @@ def test_a_stored_product_keeps_the_constraint_of_its_implicit_set():
     states = np.random.default_rng(0).uniform(*lifter.problem.domain.T, (300, 5))
     held = states[lifter.value(states) >= 0]
     assert verify(lifter) and len(held) > 100 and (held[:, 1] - held[:, 2]).max() <= 1
-    safety, (x, v), farthest = SafetyFilter(lifter), (-1.0, 0.0), -1.0
+    safety, state, farthest = SafetyFilter(lifter), np.array([0.7, -1, 0, 0, 0]), -1.0
     for step in range(150):
-        a = safety.step([0.7, x, 0, 0, v], [0, 1, 0], 0.05 * step).u[1]
-        x, v = x + 0.05 * v + 0.05**2 / 2 * a, v + 0.05 * a
-        farthest = max(farthest, x)
+        hoist, a, w = safety.step(state, [0, 1, 0], 0.05 * step).u
+        for _ in range(50):
+            yaw, v = state[3:]
+            state += 0.001 * np.array([hoist, v * np.cos(yaw), v * np.sin(yaw), w, a])
+        farthest = max(farthest, state[1] - state[2])
         assert safety.guaranteed
     assert 0.5 < farthest <= 1
 
