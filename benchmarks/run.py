@@ -17,6 +17,7 @@ PARTS = {
     "arm": "arm_benchmark.py",
     "scaling": "scaling_benchmark.py",
     "node": "node_benchmark.py",
+    "cloud": "cloud_benchmark.py",
     "gym": "gym_benchmark.py",
     "bag": "bag_benchmark.py",
     "waiting": "waiting_benchmark.py",

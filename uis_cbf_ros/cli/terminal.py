@@ -7,18 +7,17 @@ import shutil
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from uis_cbf_ros.core.errors import InputError
+from uis_cbf_ros.nodes.common.compiling import is_compiling
 from uis_cbf_ros.reading.messages import printable
 
 PATIENCE = 1.5  # seconds of silence before progress shows; Python's own start comes on top
 LOG_INTERVAL = 5.0  # seconds between lines of progress, where they cannot be redrawn
 _TICK = 0.1
-_NUMBA_COMPILES = "numba.core.compiler", "compile_extra"  # not reached for a cached kernel
 
 
 def say(text: str) -> None:
@@ -61,7 +60,7 @@ class _Stage:
         self.share = share
 
     def __str__(self) -> str:
-        if _is_compiling():
+        if is_compiling():
             return f"{self.activity}: compiling kernels, which later runs reuse"
         return self.activity if self.share is None else f"{self.activity}: {self.share:.0%}"
 
@@ -117,15 +116,6 @@ class _StatusLine:
 
 
 _status = _StatusLine()
-
-
-def _is_compiling() -> bool:
-    """Read from the main thread's stack, so that a command without kernels never imports Numba."""
-    top = sys._current_frames().get(threading.main_thread().ident or 0)
-    return top is not None and any(
-        (frame.f_globals.get("__name__"), frame.f_code.co_name) == _NUMBA_COMPILES
-        for frame, _ in traceback.walk_stack(top)
-    )
 
 
 def _write_to_stderr(text: str) -> None:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _WATCH_INTERVAL = 0.02
-_NUMBA_COMPILES = "numba.core.dispatcher", "compile"
+_NUMBA_COMPILES = "numba.core.compiler", "compile_extra"  # not reached for a cached kernel
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def exit_if_stopped_while_compiling(give_up: Callable[[], int | None]) -> Iterat
             while (number := pipe.read(1)) and number[0] not in STOP_SIGNALS:
                 pass
             while not is_over.wait(_WATCH_INTERVAL):
-                if _is_compiling() and (status := give_up()) is not None:
+                if is_compiling() and (status := give_up()) is not None:
                     _exit(status)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -40,8 +40,8 @@ def exit_if_stopped_while_compiling(give_up: Callable[[], int | None]) -> Iterat
         os.close(wakeup)
 
 
-def _is_compiling() -> bool:
-    """Read from the main thread's stack, so that a node without kernels never imports Numba."""
+def is_compiling() -> bool:
+    """Read from the main thread's stack, so that a program without kernels never imports Numba."""
     top = sys._current_frames().get(threading.main_thread().ident or 0)
     return top is not None and any(
         (frame.f_globals.get("__name__"), frame.f_code.co_name) == _NUMBA_COMPILES
