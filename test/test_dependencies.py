@@ -22,9 +22,12 @@ def install(tmp_path, monkeypatch):
             lines = [f"Name: {name}", f"Version: {version}", *needs]
             (folder / "METADATA").write_text("\n".join(lines))
 
-    search = metadata.Distribution.discover
-    discover = classmethod(lambda cls, **wanted: search(path=[str(tmp_path)], **wanted))
-    monkeypatch.setattr(metadata.Distribution, "discover", discover)
+    def find(name):
+        for distribution in metadata.distributions(name=name, path=[str(tmp_path)]):
+            return distribution
+        raise metadata.PackageNotFoundError(name)
+
+    monkeypatch.setattr(metadata, "distribution", find)
     return write
 
 

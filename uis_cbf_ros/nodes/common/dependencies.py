@@ -47,7 +47,7 @@ def not_installed(error: ModuleNotFoundError) -> InputError:
         )
     extra = _EXTRA_OF_MODULE.get(module, "")
     needed = _requirements(extra)
-    own = [each for each in needed if each.marker] if extra else needed
+    own = [each for each in needed if "extra" in str(each.marker)] if extra else needed
     if packages := _unmet(needed) or own:
         purpose = f", for the extra [{extra}]" if extra else ""
         return InputError(f"{cause} Run{purpose}: {_command(packages)}")
