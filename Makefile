@@ -81,7 +81,7 @@ $(VENV)/.dev: $(VENV)/.base
 	touch $@
 
 $(VENV)/.all: $(VENV)/.dev
-	$(INSTALL) --use-pep517 --editable '.[relu,dask]'
+	$(INSTALL) --use-pep517 --no-compile --editable '.[relu,dask]'
 	touch $@
 
 $(VENV)/.peers: $(VENV)/.all benchmarks/requirements.txt

@@ -59,6 +59,7 @@ def test_forged_geometry_is_refused(tmp_path, name, index, value):
         Certificate.load(tmp_path / "forged.npz")
 
 
+@pytest.mark.slow
 def test_info_plot_and_simulate_show_the_bodies(tmp_path, capsys):
     assert main(["info", "--json", str(STORED)]) == 0
     summary = json.loads(capsys.readouterr().out)

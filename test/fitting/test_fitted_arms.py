@@ -83,6 +83,7 @@ def new_twins(new, tmp_path):
     return lambda bag, *words, **keys: new("arm", "--urdf", urdf, "--bag", bag, *words, **keys)
 
 
+@pytest.mark.slow
 def test_named_commands_pick_the_joints_and_each_gets_its_brakes(tmp_path, new_twins):
     bag = record_drives(
         tmp_path / "moves", lambda bag, time, u: bag.joint_state(time, JOINTS, (), u)

@@ -16,6 +16,7 @@ def refusal(text):
     return str(caught.value)
 
 
+@pytest.mark.slow
 def test_slow_timing_is_named_with_a_timing_that_works():
     message = refusal(UNSTABLE + "timing: {period: 0.5, delay: 0.5}")
     assert "(period 0.5 s, delay 0.5 s) is too slow" in message

@@ -60,6 +60,7 @@ def test_a_unicycle_that_cannot_reverse_can_turn_away_from_a_wall():
     assert follow(safety, problem, state, [1, 0], 20)[0][1] < 1.7
 
 
+@pytest.mark.slow
 def test_a_wall_that_may_be_left_does_not_hold_the_vehicle_back():
     certificate = proven(UNICYCLE + "leave_domain: true")[0]
     assert SafetyFilter(certificate).step([-1.5, 0, 3.1999], [0.5, 2]).status == "passed"

@@ -65,6 +65,7 @@ def test_another_seed_gives_another_certificate(tmp_path):
     assert first != second
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_certificate(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}

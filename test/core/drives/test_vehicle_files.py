@@ -80,6 +80,7 @@ def test_the_stored_certificate_keeps_its_meaning(drive, inside, outside):
 @pytest.mark.parametrize(
     ("drive", "words"), [("omni", "wait for each other"), ("ackermann", "radius of at least 0.6")]
 )
+@pytest.mark.slow
 def test_the_commands_take_the_stored_certificate(drive, words, tmp_path, capsys):
     assert main(["info", str(stored(drive))]) == 0
     assert words in " ".join(capsys.readouterr().out.split())

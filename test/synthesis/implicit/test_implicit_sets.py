@@ -40,6 +40,7 @@ def test_a_state_that_never_changes_gets_laws_for_its_whole_range(caplog):
 
 
 @pytest.mark.parametrize(("unit", "order"), [(1, 1), (1000, -1)])
+@pytest.mark.slow
 def test_units_and_the_order_of_the_states_do_not_matter(unit, order):
     ranges = {"x": 3 * unit, "y": 2 * unit, "yaw": "pi", "v": unit}
     states = ", ".join([f"{name}: [-{half}, {half}]" for name, half in ranges.items()][::order])
