@@ -31,7 +31,7 @@ CASES = {
     "arm": Case(2.047e9),
     "drone": Case(16370),
 }
-ROBOTS = ("arm", "base", "car", "drone")  # beyond the paper's method
+ROBOTS = ("arm", "base", "scan_base", "car", "drone")  # beyond the paper's method
 PAPER_SECONDS = 300
 TUBE_SAMPLES = 2**13  # and four times as many in up to four states
 NOT_RUN = "not run"
