@@ -10,11 +10,13 @@ from uis_cbf_ros.core.drives.axis import Flight
 from uis_cbf_ros.core.drives.member import coupling_of
 from uis_cbf_ros.core.drives.monitor import figures_of
 from uis_cbf_ros.core.laser.constraint import Laser, Motion
+from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, DISC, GAP
 from uis_cbf_ros.core.laser.readings import PATIENCE, reads
 from uis_cbf_ros.core.laser.scans import Sweep
 from uis_cbf_ros.core.laser.sources import Scanner
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS, Scanning
+from uis_cbf_ros.propose.culprits import Blame, Culprit
 from uis_cbf_ros.propose.sensors.obstacles import Obstacles
 
 NEARBY = 0.05  # radians to each side of a place, and at least as wide as the thinnest obstacle
@@ -53,16 +55,32 @@ def motion_of_drives(problem: Problem) -> Motion:
     return Motion(math.hypot(*speeds), turn_rate, way, reach.seconds)
 
 
-def describe(laser: Laser, index: int, where: str) -> str:
-    """One of the laser's discs, in its user's words."""
+def describe(laser: Laser) -> str:
+    """What the last tube came nearest to, in its user's words. It also sets `laser.culprit`."""
+    direction = int(laser.contacts[:, GAP].argmin())
+    index, laser.culprit = int(laser.contacts[direction, DISC]), None
+    if laser.blindness:
+        return laser.blindness
+    if not laser.is_inside:
+        culprit = Culprit(Blame.UNSEEN, "unseen space")
+    elif index < len(laser.discs) and laser.contacts[direction, GAP] != AMPLE_GAP:
+        place = laser.pose.outward(complex(*laser.discs[index, :2]))
+        culprit = Culprit(*_describe_disc(laser, index, laser.names[direction]), place)
+    else:
+        return "what the laser shows"
+    laser.culprit = culprit
+    return culprit.name
+
+
+def _describe_disc(laser: Laser, index: int, where: str) -> tuple[Blame, str]:
     x, y, _, speed = laser.discs[index].tolist()
     place, beyond = laser.pose.outward(complex(x, y)), index - len(laser.memory.discs)
     for source in laser.others if beyond >= 0 else ():
         if beyond < len(source.discs):
             obstacle = f"an obstacle {_gap(laser, place):.2f} m {where}"
             if isinstance(source, Obstacles) and source.ages[beyond] <= PATIENCE:
-                return f"{obstacle}, by the {source.what}"
-            return (
+                return Blame.OBSTACLE, f"{obstacle}, by the {source.what}"
+            return Blame.OBSTACLE, (
                 f"{obstacle}, by an earlier {source.what};"
                 " if it is gone, back off until the sensor sees there, or reset"
             )
@@ -74,8 +92,10 @@ def describe(laser: Laser, index: int, where: str) -> str:
     elif index >= len(laser.memory.marks):
         scanner = min(laser.scanners, key=lambda each: _unfitness(each, place))
         whose = f" (the {scanner.what})" * (len(laser.scanners) > 1)
-        return f"unseen space {where}{whose}, {why_unseen(scanner, laser.scanning, place)}"
-    return f"an obstacle{' that may move' * bool(speed)} {_gap(laser, place):.2f} m {where}"
+        why = why_unseen(scanner, laser.scanning, place)
+        return Blame.UNSEEN, f"unseen space {where}{whose}, {why}"
+    obstacle = "an obstacle that may move" if speed else "an obstacle"
+    return Blame.OBSTACLE, f"{obstacle} {_gap(laser, place):.2f} m {where}"
 
 
 def _gap(laser: Laser, place: complex) -> float:

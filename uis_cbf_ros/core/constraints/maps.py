@@ -12,6 +12,7 @@ from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.problem.maps import Grid, Map
 
 SLACK = 1e-12  # relative; covers the rounding of a few sums
+BLOCKED_CELL = "a blocked cell of the map"
 MOST_PARTS = 4  # along each side of a box that is near an obstacle
 
 
@@ -38,7 +39,7 @@ class MapConstraint:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self.names = ["a blocked cell of the map"] * len(site.grids.places)
+        self.names = [BLOCKED_CELL] * len(site.grids.places)
 
     def margins(self, tube: Tube) -> Array:
         margins = np.ones(len(self.names))

@@ -5,14 +5,14 @@ docs/scan.md has the claim, its assumptions and the argument.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.laser import gaps
-from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, DISC, GAP
+from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, GAP
 from uis_cbf_ros.core.laser.memory import NO_DISCS, Memory
 from uis_cbf_ros.core.laser.odometer import Mileage
 from uis_cbf_ros.core.laser.scans import LaserScan, Pose, Sweep, UnusableScanError, read_sweep
@@ -56,7 +56,7 @@ class Laser:
         motion: Motion,
         period: float,
         timeout: float,
-        describe: Callable[["Laser", int, str], str],
+        describe: Callable[["Laser"], str],
         lead: float = math.inf,
         scans: bool = True,
     ) -> None:
@@ -70,7 +70,7 @@ class Laser:
         self._parts, self._columns = scanning.discs, list(scanning.pose)
         self._named: list[Scanner] = []
         self.others: list[Source] = []
-        self.culprit = 0j  # what `explain` named last, in the odometry's frame
+        self.culprit: Any = None  # what `describe` named last
         self._warm_up()
 
     def add(self, source: Source) -> None:
@@ -105,7 +105,7 @@ class Laser:
         for source in self.sources:
             source.interrupt(why)
         self.trail, self._jumped_at = Trail(self.scanning), math.inf
-        self.discs, self.blindness, self._is_inside = NO_DISCS, "there is no scan", False
+        self.discs, self.blindness, self.is_inside = NO_DISCS, "there is no scan", False
 
     def see(
         self,
@@ -148,7 +148,7 @@ class Laser:
         if self.others:
             added = (self._placed(each.discs, self.pose, each.mileage) for each in self.others)
             self.discs = np.concatenate([self.discs, *added])
-        self._is_inside = not self.blindness and (not self._scans or memory.surrounds(self.pose))
+        self.is_inside = not self.blindness and (not self._scans or memory.surrounds(self.pose))
         message, self._finding = self.blindness or self._finding, ""
         return Alarm(message) if message else None
 
@@ -158,7 +158,7 @@ class Laser:
         if self.scanning.has_movers:
             seconds = float(tube.ends.max(initial=0.0, where=tube.ends != math.inf))
         self.contacts = self._contacts(boxes, self.discs, seconds)
-        if not (self._is_inside and math.isfinite(boxes.sum() + seconds) and len(boxes)):
+        if not (self.is_inside and math.isfinite(boxes.sum() + seconds) and len(boxes)):
             return np.full(len(self.names), -math.inf)
         return self.contacts[:, GAP] / AMPLE_GAP
 
@@ -176,7 +176,7 @@ class Laser:
 
         Going back along the trail counts too, where only the errors or a blind rear are against it.
         """
-        if not (self._is_inside and np.isfinite(path).all()):
+        if not (self.is_inside and np.isfinite(path).all()):
             return False
         if gaps.leads_away(self.scanning, path, self.discs, clearance, self.memory.odometer.noise):
             return True
@@ -191,14 +191,7 @@ class Laser:
         """What a tube, or else the last one, comes nearest to."""
         if tube:
             self.margins(tube)
-        direction = int(self.contacts[:, GAP].argmin())
-        index = int(self.contacts[direction, DISC])
-        if not self._is_inside:
-            return self.blindness or "unseen space"
-        if index >= len(self.discs) or self.contacts[direction, GAP] == AMPLE_GAP:
-            return "what the laser shows"
-        self.culprit = self.pose.outward(complex(*self.discs[index, :2]))
-        return self._describe(self, index, self.names[direction])
+        return self._describe(self)
 
     def time_of(self, source: Source, pose: Pose, time: float | None) -> float:
         """Of a source's new message, by `clock`. Raises UnusableScanError."""

@@ -16,12 +16,12 @@ from uis_cbf_ros.core.laser.scans import Pose
 from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.sources.odometry import OdometrySource
 from uis_cbf_ros.nodes.filter.drawing import BLUE, GREY, Markers, new_marker, new_point
+from uis_cbf_ros.propose.culprits import Blame, culprit_of
 
 _PATH_WIDTH, _LINE_WIDTH, _DOT, _BALL, _LETTERS = 0.03, 0.01, 0.03, 0.1, 0.08  # metres
 # Building a message holds up the commands, so it is small and rare.
 _MOST_PATH_POINTS, _MOST_OBSTACLES, _SECTORS_A_POINT, _INTERVAL = 32, 150, 3, 0.09
 _CIRCLE = np.exp(1j * np.linspace(0, math.tau, 25))
-_SEEN = ("an obstacle", "unseen space ")  # how a reason tells that a sensor's place is to blame
 
 
 class BaseMarkers(Markers):
@@ -88,9 +88,10 @@ class BaseMarkers(Markers):
 
     def _cause(self, pose: Pose, at_rest: Pose) -> Array:
         """The place that the reason names; for a map, the part of the body that is nearest."""
-        if self._laser and any(words in self._reason for words in _SEEN):
-            return np.array([self._laser.pose.inward(self._laser.culprit)])
-        if not (self._map and "of the map" in self._reason):
+        culprit = culprit_of(self._reason, self._laser)
+        if self._laser and culprit and culprit.place is not None:
+            return np.array([self._laser.pose.inward(culprit.place)])
+        if not (self._map and culprit and culprit.blame is Blame.MAP):
             return np.zeros(0)
         places = at_rest.outward(np.linspace(self._outline[:-1], self._outline[1:], 3).ravel())
         points = np.column_stack([places.real, places.imag])
