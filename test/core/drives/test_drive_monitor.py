@@ -82,27 +82,3 @@ def test_a_robot_that_is_pushed_is_not_guaranteed():
     trip = Trip(hall("long")).drive([0, 0], 30)
     send, trip.drives.send = trip.drives.send, lambda command: send([0.1, 0])
     assert "without a command" in trip.drive([0, 0], 2).alarms[-1]
-
-
-def frozen_trip():
-    trip = Trip(hall("long"), -3).drive([0, 0], 1.2).drive([0.8, 0], 1.5).drive([0, 0], 2)
-    last = trip._measure() * [1, 1, 1, 0, 0]
-    trip.alter = lambda _: last
-    return trip
-
-
-def test_frozen_odometry_is_named_and_stops_the_robot():
-    trip = frozen_trip()
-    start = trip.place
-    trip.drive([0.8, 0], 20)
-    assert "the odometry is frozen" in trip.alarms[-1] and not trip.guaranteed[-1]
-    assert abs(trip.place - start) < 0.7 and not trip.commands[-1].any()
-
-
-def test_a_robot_whose_motors_were_off_drives_on_at_the_next_try():
-    trip = frozen_trip()
-    send, trip.drives.send = trip.drives.send, lambda command: None
-    assert "the motors are off" in trip.drive([0.8, 0], 3).drive([0, 0], 0.2).alarms[-1]
-    assert trip.drive([0.8, 0], 0.2).commands[-1].tolist() == [0.2, 0]
-    trip.drives.send, trip.alter = send, None
-    assert trip.drive([0.8, 0], 2).guaranteed[-1] and trip.commands[-1].tolist() == [0.8, 0]

@@ -13,7 +13,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.drives.axis import Reach
 from uis_cbf_ros.core.drives.coupling import Coupling
-from uis_cbf_ros.core.drives.frozen import FROZEN, FrozenOdometry
+from uis_cbf_ros.core.drives.frozen import FrozenOdometry
 from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics, top_commands
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.monitor import Alarm
@@ -118,13 +118,13 @@ class DriveShield:
         assert self.problem.base is not None
         pose = self.odometry or [state[i] for i in self.problem.base.pose]
         self.frozen.observe(pose, self.sent, self.speeds.gap * self.speeds.is_timed, self._is_blind)
-        if self.frozen.is_suspected and not (alarm and alarm.voids_plan):
-            alarm = Alarm(FROZEN)
         if self.sight:
             if monitor.is_lost and self.odometry is None:
                 self.sight.forget("the odometry's pose has jumped")
             if not self._is_blind or self.odometry is not None:
                 alarm = self._look(self.sight, pose, time, plan) or alarm
+        if (frozen := self.frozen.judge(self._is_harmless)) and not (alarm and alarm.voids_plan):
+            alarm = Alarm(frozen)
         if monitor.finding and not (alarm and alarm.is_jump):
             return Alarm(monitor.finding, bool(alarm and alarm.voids_plan), lasts=True)
         return alarm
@@ -180,6 +180,12 @@ class DriveShield:
         if (key := tuple(command)) not in self._leads:
             self._leads[key] = not self._is_blind and self._leads_away(command)
         return self._leads[key]
+
+    def _is_harmless(self, unseen: Array | float) -> bool:
+        """Whether the last command would be as safe if the robot had travelled so much further."""
+        trial = self.trial(self.sent, 0.0, PROMPT)
+        further = trial.reach._replace(ways=trial.reach.ways + unseen)
+        return self._judge(self._start, further).least >= min(trial.least, 0.0)
 
     def _can_follow(self, command: Command) -> bool:
         return not self.problem.base or self.problem.base.followable(command) == command

@@ -78,8 +78,8 @@ class DriveProposer:
             self._share, self._driven = 1.0, 0.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
         most = self._ceiling(wanted)
-        if self._shield.frozen.is_suspected:  # a new command gets a short, slow try
-            self._cause = "the position does not change; let go, and try again"
+        if part := self._shield.frozen.suspect:  # a new command gets a short, slow try
+            self._cause = f"the {part} does not change; let go, and try again"
             if self._driven > self._shield.frozen.patience:
                 self._share = 0.0
                 return self._rest(Status.FALLBACK, f"stopped: {self._cause}")
