@@ -272,8 +272,9 @@ class FilterLoop:
 
     def _brake_for_late_state(self) -> None:
         if self._late:
+            sent = self._host.now()  # first, as a simulator in lockstep moves on at the command
             self._send_zero()
-            self._timing.check_braking(self._late.age_of_zero(self._host.now()))
+            self._timing.check_braking(self._late.age_of_zero(sent))
             self._late.is_braking = True
             self.report(Fault.LATE_STATE, "the next state is late, so the base brakes")
         else:
