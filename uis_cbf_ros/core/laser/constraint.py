@@ -13,7 +13,8 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Tube
 from uis_cbf_ros.core.laser import gaps
 from uis_cbf_ros.core.laser.gaps import AMPLE_GAP, GAP
-from uis_cbf_ros.core.laser.memory import NO_DISCS, Memory
+from uis_cbf_ros.core.laser.latest import NO_DISCS
+from uis_cbf_ros.core.laser.memory import Memory
 from uis_cbf_ros.core.laser.odometer import Mileage
 from uis_cbf_ros.core.laser.scans import LaserScan, Pose, Sweep, UnusableScanError, read_sweep
 from uis_cbf_ros.core.laser.sources import Scanner, Source
@@ -214,7 +215,7 @@ class Laser:
         odometer, number = self.memory.odometer, self.scanners.index(scanner)
         sweep, readings, mileage = scanner.read(sweep, time, odometer.before(pose, time), odometer)
         if scanner.beams.has_found_blind:
-            self.memory.distrust_silence(number)
+            self.memory.kept.distrust_silence(number)
             self._finding = (
                 f"some beams of the {scanner.what} give no return where there are obstacles,"
                 " so they are blind"

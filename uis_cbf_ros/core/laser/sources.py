@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uis_cbf_ros.core.laser.memory import NO_DISCS
+from uis_cbf_ros.core.laser.latest import NO_DISCS
 from uis_cbf_ros.core.laser.odometer import Mileage, Odometer
 from uis_cbf_ros.core.laser.readings import Beams, Readings, contradicts
 from uis_cbf_ros.core.laser.scans import Pose, Sweep, UnusableScanError
