@@ -1,4 +1,4 @@
-"""The README's examples run as they stand, and no link in the manual leads nowhere."""
+"""The README's examples run as they stand, and the manual's links and commands exist."""
 
 import re
 import shlex
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from uis_cbf_ros.cli import main
+from uis_cbf_ros.cli.arguments import parser
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
@@ -29,6 +30,14 @@ def test_links_lead_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert broken == []
+
+
+def test_every_command_in_the_manual_has_options_that_exist():
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES).replace("\\\n", "")
+    lines = re.findall(r"^uis-cbf (.*)", text, re.MULTILINE)
+    assert len(lines) > 10
+    for line in lines:
+        parser().parse_args(shlex.split(line, comments=True))  # exits at a wrong option
 
 
 def test_the_readmes_commands_write_the_files_that_its_node_takes(tmp_path, monkeypatch):
