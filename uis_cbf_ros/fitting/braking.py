@@ -21,6 +21,7 @@ _MOST_TICKS = 15_000  # of a long recording, the stretch with the most braking i
 _DOUBT = 6.0  # mean errors, by which a fit may be worse than the best and be as likely
 _WINDOWS = 0.25, 0.6  # s, the shortest and the longest over which a steady speed is measured
 _RESOLVING = 60  # times the noise that the travel in such a window should be
+_WEAKER = 0.95  # the steps in which weaker brakes are tried
 _AT_REST = 0.35  # of the speed that a stop began with
 
 _Figures = tuple[float, float, float]  # acceleration, lag and delay
@@ -36,7 +37,7 @@ class Gain(NamedTuple):
 
 class Braking(NamedTuple):
     acceleration: float  # the least that fits
-    lag: float
+    lags: tuple[float, float]  # the least and the greatest that fit
     delay: float
     is_limit: bool  # false if stronger brakes fit too, as no command asked for more
     stops: int
@@ -118,24 +119,36 @@ class BrakingFit:
         acceleration, lag, delay = self._refined(rough, 0.3)
         likely = self._cost(acceleration, lag, delay) * self._tolerance
         is_limit = self._cost(3 * acceleration, lag, delay) > 1.1 * likely
-        if not is_limit:  # then the commands' own ramp is all that has been shown
-            likely *= 1.25
+        lags = self._likely_lags(acceleration, lag, delay)
         # The lag hides any more, and so does a stop that falls between two states.
         acceleration = min(acceleration, self._fastest / lag, self._steepest)
-        while self._cost(0.98 * acceleration, lag, delay) <= likely and acceleration > 1e-3:
+        worst = likely if is_limit else 1.25 * likely  # only the commands' own ramp has been shown
+        while self._cost(0.98 * acceleration, lag, delay) <= worst and acceleration > 1e-3:
             acceleration *= 0.98
-        return Braking(acceleration, lag, delay, is_limit, self._stops, self._fastest)
+        acceleration = self._weakest(acceleration, lag, delay, likely)
+        return Braking(acceleration, lags, delay, is_limit, self._stops, self._fastest)
 
-    def lags_with(self, braking: Braking, delay: float, usual: float) -> tuple[float, float]:
-        """The least lag that fits, and the greatest. Noise may hide one as long as is usual.
-
-        A longer dead time, which another axis needs, leaves less of the stop to the lag.
-        """
-        lags = np.geomspace(SHORTEST_LAG, max(braking.lag, usual), 60)
-        lags = np.append(lags, max(braking.lag - delay + braking.delay, SHORTEST_LAG))
-        costs = np.array([self._cost(braking.acceleration, lag, delay) for lag in lags])
-        likely = lags[costs <= self._tolerance * costs.min()]
+    def _likely_lags(self, acceleration: float, lag: float, delay: float) -> tuple[float, float]:
+        lags = np.append(np.geomspace(SHORTEST_LAG, _LONGEST, 100), lag)
+        costs = np.array([self._cost(acceleration, each, delay) for each in lags])
+        likely = lags[costs <= self._tolerance * costs[-1]]
         return float(likely.min()), float(likely.max())
+
+    def _weakest(self, acceleration: float, lag: float, delay: float, likely: float) -> float:
+        """In noise, weaker brakes that answer sooner may fit as well."""
+
+        def cost(point: Array, weaker: float) -> float:
+            return self._cost(weaker, max(point[0], SHORTEST_LAG), abs(point[1]))
+
+        point = np.array([lag, delay])
+        while (weaker := _WEAKER * acceleration) > 1e-3:
+            simplex = point - np.vstack([np.zeros(2), np.diag(0.3 * point + 0.005)])
+            options = {"initial_simplex": simplex, "maxfev": 30}
+            found = minimize(cost, point, weaker, "Nelder-Mead", options=options)
+            if found.fun > likely:
+                break
+            acceleration, point = weaker, found.x
+        return acceleration
 
     def _refined(self, start: _Figures, size: float) -> _Figures:
         def figures(point: Array) -> _Figures:

@@ -8,7 +8,7 @@ import numpy as np
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.fitting.bounds import Contract, Log
-from uis_cbf_ros.fitting.braking import Braking, BrakingFit, Gain, gain_of, stops_of
+from uis_cbf_ros.fitting.braking import SHORTEST_LAG, Braking, BrakingFit, Gain, gain_of, stops_of
 from uis_cbf_ros.fitting.findings import (
     GAIN_MARGIN,
     MARGIN,
@@ -63,18 +63,14 @@ def fit_axes(
 ) -> list[AxisFit]:
     """They share the lag, the gain error and the delay. `defaults` stand in for what none shows."""
     gains = [gain_of(trace) for trace in traces]
-    fits, brakings = [], []
+    brakings = []
     for trace, gain in zip(traces, gains, strict=True):
         shows_stop = not trace.is_echo and stops_of(trace, gain.usual)[0]
-        fits.append(BrakingFit(trace, gain.usual) if shows_stop else None)
-        brakings.append(fits[-1].best() if fits[-1] else None)
-        progress(0.8 * len(fits) / len(traces))
-    stopped = [(fit, own) for fit, own in zip(fits, brakings, strict=True) if fit and own]
-    delay = max((own.delay for _, own in stopped), default=defaults[0].delay)
-    # An axis that only ever reverses has no tail, and so fits any lag. It takes another's.
-    usual = defaults[0].lag
-    lags = np.array([fit.lags_with(own, delay, usual) for fit, own in stopped] or [(usual, usual)])
-    lag = float(max(lags[:, 0].max(), lags[:, 1].min()))
+        brakings.append(BrakingFit(trace, gain.usual).best() if shows_stop else None)
+        progress(0.8 * len(brakings) / len(traces))
+    delay, lag = defaults[0].delay, defaults[0].lag
+    if stopped := [braking for braking in brakings if braking]:
+        delay, lag = _shared_delay_and_lag(stopped)
     excesses = [max(gain.greatest - 1, 0.0) for gain in gains if gain.seconds]
     shared = {"lag": lag, "gain_error": max(excesses, default=0.0), "delay": delay}
     starts = [
@@ -91,6 +87,18 @@ def fit_axes(
     progress(1.0)
     contracts = [contract._replace(**shared) for contract in contracts]
     return [AxisFit(*parts) for parts in zip(traces, gains, brakings, contracts, logs, strict=True)]
+
+
+def _shared_delay_and_lag(brakings: Sequence[Braking]) -> tuple[float, float]:
+    """From a low speed, the way to rest is that speed times the sum of the two.
+
+    An axis whose stops hide its lag is taken to be like the one that shows it best. One that is
+    clearly slower counts with the most that fits it.
+    """
+    delay = max(braking.delay for braking in brakings)
+    least, most = np.array([np.add(braking.lags, braking.delay) for braking in brakings]).T
+    trailing = most[least > most.min()].max(initial=most.min())
+    return delay, max(float(trailing) - delay, SHORTEST_LAG)
 
 
 def _without_pushes(traces: Sequence[Trace], contracts: Sequence[Contract]) -> Sequence[Trace]:
