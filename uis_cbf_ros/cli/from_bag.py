@@ -15,9 +15,9 @@ from uis_cbf_ros.fitting.drives import Curves
 from uis_cbf_ros.fitting.findings import GAIN_MARGIN, MARGIN, STEP_TIME, Findings, text_of
 from uis_cbf_ros.fitting.scanner import take_scanners
 from uis_cbf_ros.pictures.fits import draw_fit
+from uis_cbf_ros.reading.bags.arm_commands import arm_commands
 from uis_cbf_ros.reading.bags.bag import Bag, Topic, open_bag
 from uis_cbf_ros.reading.bags.topics import (
-    JOINT_COMMANDS,
     JOINT_STATES,
     ODOMETRY,
     SCANS,
@@ -103,12 +103,14 @@ def measure_arm(
     findings = Findings(_given(options))
     with progress("reading the bag") as advance, open_bag(options.bag) as bag:
         state = pick(bag, JOINT_STATES, options.state_topic)
-        commander = pick(bag, JOINT_COMMANDS, options.command_topic, beside=state)
+        commander = arm_commands(bag, options.command_topic, state)
         wanted = joints, options.commands, bool(options.joints)
         recording = read_arm(bag, (state, commander), *wanted, advance)
     _begin(findings, bag, recording.traces[0].times[-1], [state, commander])
     with progress("fitting the joints") as advance:
         fit = fit_arm(findings, recording, state.name, advance)
+    if recording.is_reference:  # the filter is to command that controller
+        commander = commander._replace(name=f"/{commander.namespace}/joint_trajectory")
     measured = _measured(findings, fit.curves, state, commander, "joint_states")
     measured.parameters["command_type"] = COMMAND_TYPES[commander.type]
     vars(options).update(findings.values)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from uis_cbf_ros.fitting.findings import (
     Figure,
     Findings,
     rounded_down,
+    rounded_up,
 )
 from uis_cbf_ros.fitting.monitoring import (
     drive_observer,
@@ -77,7 +79,8 @@ def fit_arm(findings: Findings, recording: ArmRecording, topic: str, progress: P
     findings.take("commands", recording.kind, "the joints follow them so")
     take_period(findings, traces[0].times, topic)
     parts = {trace.unit: Findings(findings.given) for trace in traces}
-    fit = _fit_servos if recording.kind == "position" else _fit_drives
+    unseen = _assume_interpolation(findings, traces[0]) if recording.is_reference else 0.0
+    fit = partial(_fit_servos, unseen) if recording.kind == "position" else _fit_drives
     joints, curves = fit(findings, parts, joints, traces, lambda share: progress(share / 2))
     options = _options(findings, parts)
     problem = bare_problem(joints, Timing(*map(findings.final, ("period", "delay"))), options)
@@ -90,6 +93,18 @@ def fit_arm(findings: Findings, recording: ArmRecording, topic: str, progress: P
     states = np.column_stack(columns)
     run_monitor(findings, observe, traces[0], states, commands, lambda s: progress((1 + s) / 2))
     return ArmFit(joints, options, curves)
+
+
+def _assume_interpolation(findings: Findings, trace: Trace) -> float:
+    """The seconds from a command of the filter to the reference, as it is recorded."""
+    findings.assumptions.append(
+        "the way from a command to the controller's reference: it picks each point up within a"
+        " cycle, and reaches it in a period. Give it interpolate_from_desired_state: true (on"
+        " Humble, open_loop_control), or the arm trails further. To measure this, record its"
+        " joint_trajectory topic under the filter."
+    )
+    gaps = np.diff(trace.command_times)
+    return findings.final("period") + float(np.median(gaps) if len(gaps) else 0.0)
 
 
 def _options(findings: Findings, parts: dict[str, Findings]) -> ArmOptions:
@@ -156,6 +171,7 @@ def _fit_drives(
 
 
 def _fit_servos(
+    unseen_delay: float,
     findings: Findings,
     parts: dict[str, Findings],
     joints: Sequence[Joint],
@@ -166,7 +182,7 @@ def _fit_servos(
     for trace in traces:
         followings.append(servos.following_of(trace))
         progress(len(followings) / len(traces))
-    delay, lag = _take_trailing(findings, [each for each in followings if each])
+    delay, lag = _take_trailing(findings, [each for each in followings if each], unseen_delay)
     fitted, is_untried = [], dict.fromkeys(parts, False)
     for joint, trace, following in zip(joints, traces, followings, strict=True):
         for limit in _OPTIONS:
@@ -199,17 +215,20 @@ def _fit_servos(
 
 
 def _take_trailing(
-    findings: Findings, followings: Sequence[servos.Following]
+    findings: Findings, followings: Sequence[servos.Following], unseen_delay: float
 ) -> tuple[float, float]:
     if not followings:
         why = "no joint has followed a target. Move each to and fro."
-        findings.assume("delay", _CAUTIOUS_DELAY, why)
+        findings.assume("delay", rounded_up(_CAUTIOUS_DELAY + unseen_delay), why)
         findings.assume("lag", LAGS["position"], why)
         return _CAUTIOUS_DELAY, LAGS["position"]
     delay = max(each.delay for each in followings)
     lag = max(servos.SHORTEST_LAG, *(each.lag + each.delay - delay for each in followings))
     evidence = f"a joint answers its target after up to {delay:.2g} s"
-    findings.take_most("delay", delay, evidence, (1 + MARGIN) * delay + STEP_TIME)
+    if unseen_delay:
+        evidence += f", and the controller is taken to need {unseen_delay:.2g} s more"
+    whole = delay + unseen_delay
+    findings.take_most("delay", whole, evidence, (1 + MARGIN) * whole + STEP_TIME)
     findings.take_most("lag", lag, f"and then trails it by up to {lag:.2g} s")
     return delay, lag
 

@@ -11,7 +11,9 @@ from scipy.optimize import linear_sum_assignment
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.fitting.traces import Trace, usable_rows
+from uis_cbf_ros.reading.bags.arm_commands import is_plan
 from uis_cbf_ros.reading.bags.bag import Bag, Progress, Topic
+from uis_cbf_ros.reading.bags.decoding import CONTROLLER_STATE, TRAJECTORY
 from uis_cbf_ros.reading.bags.timeline import in_robot_time
 from uis_cbf_ros.reading.messages import quote, shorten
 from uis_cbf_ros.robots.joint import Joint
@@ -19,7 +21,8 @@ from uis_cbf_ros.robots.joint import Joint
 COMMAND_TYPES = {
     "std_msgs/msg/Float64MultiArray": "array",
     "sensor_msgs/msg/JointState": "joint_state",
-    "trajectory_msgs/msg/JointTrajectory": "joint_trajectory",
+    TRAJECTORY: "joint_trajectory",
+    CONTROLLER_STATE: "joint_trajectory",
 }
 _KINDS = "position", "velocity"
 _SAMPLING = 0.1  # s, for matching commands with joints
@@ -33,6 +36,7 @@ class ArmRecording:
     joints: list[Joint]
     kind: str  # of the commands: position or velocity
     traces: list[Trace]
+    is_reference: bool  # whether the targets are a trajectory controller's own
 
 
 def read_arm(
@@ -45,7 +49,12 @@ def read_arm(
 ) -> ArmRecording:
     """Unless the user has picked `joints`, those that no command names are left out."""
     state, commander = topics
-    names = [joint.name for joint in joints]
+    names, is_reference = [joint.name for joint in joints], commander.type == CONTROLLER_STATE
+    if is_reference and kind == "velocity":
+        raise InputError(
+            f"{commander.name} shows how the arm follows positions. Leave out --commands velocity,"
+            " or record the velocity commands that the arm obeys."
+        )
     states, commands, start = [], [], math.nan
     for topic, time, message in in_robot_time(bag, state.name, commander.name, (), progress):
         start = time if math.isnan(start) else start
@@ -89,7 +98,7 @@ def read_arm(
         raise InputError(
             "the arm does not move in this recording. Record it as each joint moves and stops."
         )
-    return ArmRecording(picked, kind, traces)
+    return ArmRecording(picked, kind, traces, is_reference)
 
 
 def _by_name(time: float, wanted: Sequence[str], names: Sequence[str], *parts: Array) -> Array:
@@ -113,10 +122,11 @@ def _command(time: float, names: Sequence[str], message: Any, topic: str) -> Arr
         return _by_name(time, names, names[: len(message.data)], message.data, np.zeros(0))
     if not hasattr(message, "points"):
         return _by_name(time, names, message.name, message.position, message.velocity)
-    if len(message.points) > 1:
+    if is_plan(message):
         raise InputError(
-            f"{topic} has whole trajectories. The filter sends one point at a time, which the arm"
-            " may follow differently. Record it under teleoperation, a policy or MoveIt Servo."
+            f"{topic} has whole trajectories, which do not show the target of each cycle. Record"
+            f" again, with the controller's reference: {topic.rpartition('/')[0]}/controller_state"
+            " (or, where it has none, its topic `state`) and the joint states."
         )
     parts = [(p.positions, p.velocities) for p in message.points] or [(np.zeros(0),) * 2]
     return _by_name(time, names, message.joint_names, *parts[0])

@@ -1,15 +1,18 @@
 """Which topic of a recording stands for each of the node's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from uis_cbf_ros.nodes.common.command_topic import TYPES
+from uis_cbf_ros.reading.bags.arm_commands import JOINT_COMMANDS, arm_commands
 from uis_cbf_ros.reading.bags.bag import Bag, Topic
+from uis_cbf_ros.reading.bags.decoding import CONTROLLER_STATE, TRAJECTORY
 from uis_cbf_ros.reading.bags.topics import Role, candidates, pick
 
 _POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _FILTER_OUTPUTS = ("cmd_vel_safe", "command")  # where a filter ran, these are what acted
 _COMMAND_TYPES = {kind.message_type: name for name, kind in TYPES.items()}
+_COMMAND_TYPES[CONTROLLER_STATE] = _COMMAND_TYPES[TRAJECTORY]
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,11 @@ def command_topic(
     types = tuple(TYPES[name].message_type for name in command_types)
     endings = {_ending(topic) for topic in bag.topics.values() if topic.type in types}
     usual = next((name for name in (*_FILTER_OUTPUTS, "cmd_vel") if name in endings), "commands")
-    topic = pick(bag, Role("commands", types, "--command-topic", usual), named, beside=state)
+    role = Role("commands", types, "--command-topic", usual)
+    if TRAJECTORY in types:
+        topic = arm_commands(bag, named, state, replace(role, remedy=JOINT_COMMANDS.remedy))
+    else:
+        topic = pick(bag, role, named, beside=state)
     return topic, _COMMAND_TYPES[topic.type]
 
 

@@ -16,6 +16,7 @@ from scipy.ndimage import minimum_filter1d
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
 from uis_cbf_ros.reading.bags.bag import Bag, Progress, Record, in_order, stamp_of
+from uis_cbf_ros.reading.bags.decoding import CONTROLLER_STATE
 
 _LONGEST_STALL = 5.0  # s; within any such time, some message gets through at once
 _CLOCKS_AGREE = 0.05  # s by which their offset may change in that time
@@ -47,6 +48,7 @@ def in_robot_time(
 class _Clock:
     def __init__(self, bag: Bag, state_topic: str, command_topic: str, progress: Progress) -> None:
         self._state_topic, self._command_topic = state_topic, command_topic
+        self._is_reference = bag.topics[command_topic].type == CONTROLLER_STATE
         states: list[tuple[float, float]] = []  # each one's arrival and stamp
         commands, states_before = [], []
         for record in bag.read({state_topic, command_topic}, progress):
@@ -82,6 +84,8 @@ class _Clock:
             time = record.time - float(np.interp(record.time, self._arrivals, self._offsets))
             if record.topic == self._command_topic:
                 time = float(next(command_times))
+                if self._is_reference and stamp is not None and abs(time - stamp) < _JUMP:
+                    time = stamp  # it acted then, and was published afterwards
             elif stamp is not None and record.topic == self._state_topic:
                 time = stamp
             elif stamp is not None:

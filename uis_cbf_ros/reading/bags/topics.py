@@ -14,6 +14,7 @@ class Role:
     types: tuple[str, ...]
     option: str  # names the topic on the command line
     usual_name: str  # of several, the only one that ends so is taken
+    remedy: str = "Record that topic too."  # if there is none
 
 
 ODOMETRY = Role("odometry", ("nav_msgs/msg/Odometry",), "--state-topic", "odom")
@@ -25,16 +26,6 @@ TWISTS = Role(
     ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"),
     "--command-topic",
     "cmd_vel",
-)
-JOINT_COMMANDS = Role(
-    "commands",
-    (
-        "std_msgs/msg/Float64MultiArray",
-        "trajectory_msgs/msg/JointTrajectory",
-        "sensor_msgs/msg/JointState",
-    ),
-    "--command-topic",
-    "commands",
 )
 SCANS = Role("scans", ("sensor_msgs/msg/LaserScan",), "--scan-topic", "scan")
 TRANSFORMS = Role("transforms", ("tf2_msgs/msg/TFMessage",), "", "tf")
@@ -60,9 +51,7 @@ def pick(bag: Bag, role: Role, name: str | None = None, beside: Topic | None = N
         raise InputError(f"{bag.path} has no {kinds} on {name}. {remedy}")
     if not found:
         present = ", ".join(sorted(bag.topics)[:12]) + (", ..." if len(bag.topics) > 12 else "")
-        raise InputError(
-            f"{bag.path} has no {role.what} ({kinds}), only {present}. Record that topic too."
-        )
+        raise InputError(f"{bag.path} has no {role.what} ({kinds}), only {present}. {role.remedy}")
     if len(found) == 1:
         return found[0]
     usual = [topic for topic in found if topic.name.rpartition("/")[2] == role.usual_name]
