@@ -21,11 +21,10 @@ TUNED = Tuning(0.05, 0.005)  # what `arm_benchmark.py --tune` finds
 def guard_of(model, tuning: Tuning) -> Guard:
     geoms, configuration = list(range(model.ngeom)), mink.Configuration(model)
     posture = mink.PostureTask(model, cost=1.0)
-    # It divides the collision bound by the time step, though its variable is a displacement.
-    gain = tuning.gain * PERIOD
+    gain, distance = tuning
     limits = [
-        mink.CollisionAvoidanceLimit(model, [(geoms, geoms)], gain, tuning.distance, DETECTION),
-        mink.ConfigurationLimit(model, tuning.gain, 2 * tuning.distance),
+        mink.CollisionAvoidanceLimit(model, [(geoms, geoms)], gain, distance, DETECTION),
+        mink.ConfigurationLimit(model, gain, 2 * distance),
         mink.VelocityLimit(model, {model.joint(j).name: SPEED for j in range(model.njnt)}),
     ]
 
