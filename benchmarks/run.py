@@ -29,9 +29,11 @@ SLOW_PEERS = ("paper", "reachability")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--folder", type=Path, help="keeps the certificates for later runs")
+    kept = "keeps the certificates for later runs; empty it after a change to synthesis"
+    parser.add_argument("--folder", type=Path, help=kept)
     for peer in SLOW_PEERS:
-        parser.add_argument(f"--{peer}", nargs="*", metavar="PROBLEM", help="run it on these only")
+        only = "run this slow peer on these problems only; with no name, on none"
+        parser.add_argument(f"--{peer}", nargs="*", metavar="PROBLEM", help=only)
     options, failed = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as temporary:
         for part in options.parts:

@@ -12,24 +12,25 @@ from uis_cbf_ros.reports.description import bounding_box, is_implicit, spread_ov
 
 
 class Case(NamedTuple):
-    largest: float = 0  # the largest safe set's volume, if known; docs/benchmarks.md says whence
+    largest: float = 0  # the largest safe set's volume, if known
     nodes: int = 0  # of the peer's grid along each axis, if a useful grid fits
     horizon: float = 0  # of the peer, in seconds
 
 
+# Each comment gives the source of the volume.
 CASES = {
-    "pendulum": Case(28.75, 201, 8),
-    "quadratic": Case(12, 201, 8),
-    "double_integrator": Case(16 / 3, 201, 8),
-    "cruise_control": Case(1289, 201, 20),
-    "path_tracking": Case(29.19, 201, 8),
-    "windy_pendulum": Case(25.65, 201, 8),
-    "darboux": Case(10.83, 201, 8),
-    "cartpole": Case(3.6, 25, 3),
-    "quadrotor": Case(1663, 27, 3),
-    "spacecraft": Case(450.6),
-    "arm": Case(2.047e9),
-    "drone": Case(16370),
+    "pendulum": Case(28.75, 201, 8),  # closed form
+    "quadratic": Case(12, 201, 8),  # closed form
+    "double_integrator": Case(16 / 3, 201, 8),  # closed form
+    "cruise_control": Case(1289, 201, 20),  # the peer's grid
+    "path_tracking": Case(29.19, 201, 8),  # the peer's grid
+    "windy_pendulum": Case(25.65, 201, 8),  # the peer's grid
+    "darboux": Case(10.83, 201, 8),  # simulation of 131,072 states
+    "cartpole": Case(3.6, 25, 3),  # trajectory optimisation from 2,500 states: ± 0.13
+    "quadrotor": Case(1663, 27, 3),  # the peer's grid
+    "spacecraft": Case(450.6),  # closed form, without the orbital terms and the ball
+    "arm": Case(2.047e9),  # closed form
+    "drone": Case(16370),  # simulated manoeuvres from sampled states
 }
 ROBOTS = ("arm", "base", "scan_base", "car", "drone")  # beyond the paper's method
 PAPER_SECONDS = 300
