@@ -48,6 +48,7 @@ def test_a_filtered_run_stays_guaranteed_and_a_hostile_one_does_not(
     assert hostile["guaranteed"] < 0.8 and hostile["changes"]
     for cause in filtered["causes"] + hostile["causes"]:
         assert "assumption" not in cause["cause"]
+        assert cause["cause"].count("outside") <= 1
 
 
 def test_a_command_beyond_the_input_set_ends_the_guarantee(replay, pendulum_file, tmp_path):

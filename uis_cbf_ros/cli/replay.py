@@ -105,6 +105,7 @@ def _report(problem: Problem, bag: Path, run: Replay, changes: list[Change]) -> 
     if changes:
         which = f", the largest {len(largest)} of {len(changes)}" * (len(changes) > len(largest))
         lines += ["", f"What the filter would have changed{which}:"]
+    given = {"", *(cause.fault.effect.remedy for cause in run.tally.causes)}
     shown = run.position or problem.joint_positions or range(len(problem.state_names))
     for each in sorted(largest, key=lambda change: change.start):
         values = [
@@ -115,6 +116,9 @@ def _report(problem: Problem, bag: Path, run: Replay, changes: list[Change]) -> 
         where = f", at {', '.join(values)}" * bool(values)
         lines.append(f"  {each.start:.1f} to {each.end:.1f} s{where}: {each.kept:.0%} kept")
         lines += [f"    {each.reason}"] if each.reason else []
+        if each.remedy not in given:
+            given.add(each.remedy)
+            lines.append(f"    Remedy: {each.remedy}.")
     return "\n".join([*lines, "", _MEANING])
 
 

@@ -32,7 +32,9 @@ _LONGER_DELAY = "state a longer delay and synthesize again"
 
 class Fault(FaultKind):
     NO_STATE = _breach("check the driver and the network, and the clocks", "stop_commands")
-    OUTSIDE = Effect("keep further from the limit, or state smaller errors", voids_guarantee=True)
+    OUTSIDE = Effect(
+        "keep further off, go slower there, or state smaller errors", voids_guarantee=True
+    )
     OVERDUE = Effect(_LONGER_PERIOD, voids_guarantee=True)
     GAP = _breach(_LONGER_PERIOD, "long_gaps")
     OLD_STATE = _breach(f"check that the clocks agree, or {_LONGER_DELAY}", "old_states")

@@ -9,6 +9,7 @@ from uis_cbf_ros.nodes.common.clock import Instant
 from uis_cbf_ros.nodes.common.faults import Fault, FaultKind, Report
 from uis_cbf_ros.nodes.common.poses import PlanarPose
 from uis_cbf_ros.nodes.common.state_reader import Measurement
+from uis_cbf_ros.propose.reasons import OUTSIDE
 
 _NEAR_BOUNDARY = (
     "the state is too near the boundary of the proven set for late commands and sensor error"
@@ -64,10 +65,14 @@ def filter_sample(
     return safety.step(state, nominal, sample.time, sample.odometry, acting=acting)
 
 
-def report_lost_guarantee(safety: SafetyFilter, result: Result, report: Report) -> None:
+def report_lost_guarantee(
+    safety: SafetyFilter, result: Result, report: Report, cause: FaultKind | None = None
+) -> None:
+    """`cause` says more exactly why the state is outside, if it is."""
     if is_outside := result.status == "outside":
         text = f"the state is outside the proven set (h = {result.value:.3g})"
-        report(Fault.OUTSIDE, f"{text}: {result.reason}" if result.reason else text)
+        detail = result.reason.removeprefix(OUTSIDE).removeprefix(": ")
+        report(cause or Fault.OUTSIDE, f"{text}: {detail}" if detail else text)
     if broken := safety.broken_assumption:
         fault = Fault.WRONG_FIGURE if safety.needs_reset else Fault.BROKEN_ASSUMPTION
         report(fault, f"an assumption is broken: {broken}")

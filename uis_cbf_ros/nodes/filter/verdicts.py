@@ -22,6 +22,7 @@ class Verdict(NamedTuple):
     asked: float
     kept: float
     reason: str
+    remedy: str = ""  # where the sensors' view is to blame
 
     @property
     def is_changed(self) -> bool:

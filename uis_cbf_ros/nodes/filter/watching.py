@@ -21,6 +21,7 @@ from uis_cbf_ros.nodes.filter.steps import (
     report_lost_guarantee,
 )
 from uis_cbf_ros.nodes.filter.tally import Tally
+from uis_cbf_ros.nodes.filter.unseen import sight_fault
 from uis_cbf_ros.nodes.filter.verdicts import Motions, Verdict
 
 
@@ -102,11 +103,12 @@ class WatchingLoop(FilterLoop):
         # A lapsed command asks for nothing, but may act again, as after an emergency stop.
         nominal = None if has_lapsed else acting
         result = filter_sample(self.safety, sample, nominal, acting)
-        report_lost_guarantee(self.safety, result, self.report)
+        unseen = sight_fault(result.reason, self.scans.laser if self.scans else None)
+        report_lost_guarantee(self.safety, result, self.report, unseen)
         guaranteed = self._is_guaranteed(self.now) and not self._is_void
         step = Step(measurement.state, result, guaranteed, complaint, began, self._host.now())
         self._output.note_step(step)
-        self._judge(step, nominal, measurement.arrived)
+        self._judge(step, nominal, measurement.arrived, unseen.effect.remedy if unseen else "")
 
     def _answer(self, measurement: Measurement) -> None:
         self._waiting = self._sample(measurement)
@@ -128,7 +130,7 @@ class WatchingLoop(FilterLoop):
     def _is_admissible(self, command: Array) -> bool:
         return np.allclose(self._problem.input_set.saturate(command), command)
 
-    def _judge(self, step: Step, nominal: Array | None, arrived: Instant) -> None:
+    def _judge(self, step: Step, nominal: Array | None, arrived: Instant, remedy: str) -> None:
         seconds, (command, _, _, reason) = self.now.plant_time_since(arrived), step.result
         size, share = (0.0, 1.0) if nominal is None else self._motions.compare(nominal, command)
         if self._motions.has_jumped:
@@ -140,7 +142,8 @@ class WatchingLoop(FilterLoop):
             share *= self._period / seconds
             reason = reason or "braking: the next state is late"
         when, motion = arrived.steady - self._start, (size * seconds, share * size * seconds)
-        self._count(Verdict(when, step.state, nominal, command, step.guaranteed, *motion, reason))
+        verdict = Verdict(when, step.state, nominal, command, step.guaranteed, *motion, reason)
+        self._count(verdict._replace(remedy=remedy))
 
     def _stop(self) -> None:
         self._before_new_state()

@@ -16,6 +16,7 @@ class Change(NamedTuple):
     kept: float  # the share of its commanded motion
     lost: float  # as a share of the whole recording's
     reason: str  # the one that cost the most
+    remedy: str  # for that, where the sensors' view is to blame
 
 
 def find_changes(verdicts: list[Verdict]) -> list[Change]:
@@ -31,15 +32,17 @@ def find_changes(verdicts: list[Verdict]) -> list[Change]:
 
 def _change(stretch: list[Verdict], whole: float) -> Change:
     asked, kept = sum(each.asked for each in stretch), sum(each.kept for each in stretch)
-    losses, texts = defaultdict[str, float](float), dict[str, str]()
+    losses, firsts = defaultdict[str, float](float), dict[str, Verdict]()
     for each in stretch:
-        texts.setdefault(wording := without_numbers(each.reason), each.reason)
+        firsts.setdefault(wording := without_numbers(each.reason), each)
         losses[wording] += each.asked - each.kept
+    costliest = firsts[max(losses, key=losses.__getitem__)]
     return Change(
         stretch[0].seconds,
         stretch[-1].seconds,
         next((each.state for each in stretch if each.state), None),
         kept / asked if asked else 1.0,
         (asked - kept) / whole if whole else 0.0,
-        texts[max(losses, key=losses.__getitem__)],
+        costliest.reason,
+        costliest.remedy,
     )
