@@ -57,7 +57,10 @@ class ArmMember(DriveMember):
             joint[[ramp.GAIN, ramp.HOLD]] = 1 + drive.gain_error, problem.timing.age
             joint[ramp.START : ramp.START + 2], joint[ramp.PLANNED :] = box[j], math.inf
             box[j] = [ramp.extent(joint, s, (2 * s - 1) * box[count + j, s], 0.0) for s in (0, 1)]
-        box *= [-1, 1]
+        return self.box_margin(box * [-1, 1])
+
+    def box_margin(self, box: Array) -> float:
+        """The least of `limit_margins` and the bodies' margins."""
         least = self.limit_margins(box).min()
         if self.clearance and least >= 0:
             least = min(least, self.clearance.margins(Tube(box[self._rows], _FOREVER)).min())

@@ -11,6 +11,7 @@ from uis_cbf_ros.core.arms.member import ArmMember
 from uis_cbf_ros.core.arms.servos import ServoJoints
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.bodies.clearance import AMPLE
+from uis_cbf_ros.core.drives.frozen import FrozenReadings
 from uis_cbf_ros.core.monitor import Alarm, jump_in
 from uis_cbf_ros.core.shield import Assurance, Command
 
@@ -38,6 +39,7 @@ class ArmShield:
         self.member, problem, count = member, member.frame.problem, member.frame.m
         self.table = np.zeros((count, ramp.COLUMNS))
         self.joints = (ServoJoints if problem.servos else DrivenJoints)(problem, self.table)
+        self.frozen = FrozenReadings(problem) if problem.drives else None  # a servo must follow
         self.positions, self.braking = np.zeros((2, count))
         self._problem, self._period = problem, problem.timing.period
         self._errors = problem.sensor_error[member.positions]
@@ -56,6 +58,8 @@ class ArmShield:
     def reset(self) -> None:
         """Also forget what the monitor has found."""
         self.joints.monitor.reset()
+        if self.frozen:
+            self.frozen.reset()
         self.restart()
 
     def restart(self) -> None:
@@ -78,6 +82,11 @@ class ArmShield:
         self.table[:, ramp.GAP] = max(gap, SHORTEST_GAP)
         self.joints.advance(gap if self._age else 0.0)
         alarm = self.joints.observe(state, seconds, self._age) or (Alarm("") if was_blind else None)
+        if self.frozen:
+            sample = self.positions.tolist(), self.table[:, ramp.LAST].tolist(), gap * is_known
+            self.frozen.observe(*sample, is_jump=bool(alarm and alarm.is_jump))
+            if (text := self.frozen.judge(self._is_harmless)) and not (alarm and alarm.voids_plan):
+                alarm = Alarm(text)
         plan = None if alarm and alarm.voids_plan else plan
         if (stray := self._locate(plan)) >= 0:
             alarm, plan = jump_in(self._problem.state_names[self._states[stray]]), None
@@ -163,6 +172,14 @@ class ArmShield:
             return False
         room = self._errors + self.table[:, ramp.TRACKING] + ramp.ROUNDING
         return bool((abs(command - self.positions) <= room).all())
+
+    def _is_harmless(self, unseen: Array) -> bool:
+        """Whether the last command would be as safe if the joints had travelled so much further."""
+        ramps = abs(self.table[:, ramp.LAST]) / self.table[:, ramp.ACCELERATION]
+        if (box := self.reach(self.table[:, ramp.LAST].copy(), ramps)) is None:
+            return False
+        margin = self.member.box_margin(box + np.vstack([unseen, 0 * unseen]))
+        return margin >= 0 or margin >= self.member.box_margin(box)
 
     def _table_for(self, command: Array) -> Array:
         if not self.may_start_at(command):

@@ -13,7 +13,7 @@ from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.constraints.protocol import Constraint, Tube
 from uis_cbf_ros.core.drives.axis import Reach
 from uis_cbf_ros.core.drives.coupling import Coupling
-from uis_cbf_ros.core.drives.frozen import FrozenOdometry
+from uis_cbf_ros.core.drives.frozen import FrozenReadings
 from uis_cbf_ros.core.drives.kinematics import AMPLE_GAP, PATH, Kinematics, top_commands
 from uis_cbf_ros.core.drives.speeds import Speeds
 from uis_cbf_ros.core.monitor import Alarm
@@ -80,7 +80,7 @@ class DriveShield:
     ) -> None:
         self.problem, self.kinematics, self.sight = problem, kinematics, sight
         self.speeds, self._constraints = Speeds(problem, kinematics, coupling), tuple(constraints)
-        self.frozen = FrozenOdometry(problem)
+        self.frozen = FrozenReadings(problem)
         self.names = [name for each in [*constraints, sight] if each for name in each.names]
         self.odometry: Sequence[float] | None = None  # for `sight`, if the state has another frame
         self._errors, self._zero = (
@@ -117,7 +117,8 @@ class DriveShield:
         self._is_blind = bool(alarm and alarm.is_jump)
         assert self.problem.base is not None
         pose = self.odometry or [state[i] for i in self.problem.base.pose]
-        self.frozen.observe(pose, self.sent, self.speeds.gap * self.speeds.is_timed, self._is_blind)
+        readings, seconds = [(pose[0], pose[1]), pose[2]], self.speeds.gap * self.speeds.is_timed
+        self.frozen.observe(readings, self.sent, seconds, self._is_blind)
         if self.sight:
             if monitor.is_lost and self.odometry is None:
                 self.sight.forget("the odometry's pose has jumped")
@@ -181,7 +182,7 @@ class DriveShield:
             self._leads[key] = not self._is_blind and self._leads_away(command)
         return self._leads[key]
 
-    def _is_harmless(self, unseen: Array | float) -> bool:
+    def _is_harmless(self, unseen: Array) -> bool:
         """Whether the last command would be as safe if the robot had travelled so much further."""
         trial = self.trial(self.sent, 0.0, PROMPT)
         further = trial.reach._replace(ways=trial.reach.ways + unseen)

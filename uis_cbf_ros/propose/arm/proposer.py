@@ -18,6 +18,7 @@ from uis_cbf_ros.propose.arm.search import Planes
 from uis_cbf_ros.propose.arm.sliding import Near, Sliding
 from uis_cbf_ros.propose.arm.steering import pursue, steer
 from uis_cbf_ros.propose.options import Options
+from uis_cbf_ros.propose.slow_tries import SlowTries
 
 # The arm stops so far short, in each joint. From there it has room to back away by proof.
 STANDOFF, LEAST_STANDOFF = 1.5, 0.0005  # times the sensor's error; radians or metres
@@ -60,6 +61,7 @@ class ArmProposer:
         self._budget = max(int(EFFORT_PER_SECOND * problem.timing.period), LEAST_EFFORT)
         self._goals, self._out = np.full((2, count), np.nan), np.zeros((4, count))
         self._effort, self._reason, self._is_proven = 0, "", False
+        self._tries = shield.frozen and SlowTries(shield.frozen)
 
     def reset(self, is_restart: bool) -> None:
         self._goals[:], self._slid_along = np.nan, ""
@@ -68,6 +70,19 @@ class ArmProposer:
             self._planes.reset()
 
     def propose(self, wanted: Command | None) -> Report:
+        table, tries = self._shield.table, self._tries
+        allowance = tries.allowance(wanted, table[0, ramp.GAP]) if tries else None
+        if allowance is None or not (tries and wanted and any(wanted)):
+            return self._propose(wanted)
+        size = (np.abs(wanted) / table[:, ramp.TOP : ramp.TOP + 2].max(1)).max()
+        if size <= allowance:
+            return self._propose(wanted)
+        status, value, reason = self._propose([u * allowance / size for u in wanted])
+        if status is Status.OUTSIDE:
+            return status, value, reason
+        return Status.CORRECTED if allowance else Status.FALLBACK, value, tries.reason
+
+    def _propose(self, wanted: Command | None) -> Report:
         self._effort, self._reason, self._is_proven = self._budget, "", False
         if wanted is None:
             self._goals[:] = np.nan

@@ -11,6 +11,7 @@ from uis_cbf_ros.core.drives.shield import CRAWL, Backup, DrivePlan, DriveShield
 from uis_cbf_ros.core.gate import Gate
 from uis_cbf_ros.core.result import Status
 from uis_cbf_ros.core.shield import Assurance, Command
+from uis_cbf_ros.propose.slow_tries import SlowTries
 
 Report = tuple[Status, float, str]
 
@@ -50,7 +51,7 @@ class DriveProposer:
         self._expected: Command = self._zero
         self._refused: Trial | None = None
         self._is_crawling, self._spare = False, 0.0
-        self._driven = 0.0  # seconds since the nominal command was last zero, or none
+        self._tries = SlowTries(self._shield.frozen)
 
     @property
     def stopping_path(self) -> Array | None:
@@ -72,18 +73,18 @@ class DriveProposer:
         if self._shield.sent != self._expected:  # the gate has braked by itself
             self._share, self._cause = 0.0, self._cause or "a skipped sample"
         self._calm += self._shield.speeds.gap
-        self._driven += self._shield.speeds.gap
+        allowance = self._tries.allowance(wanted, self._shield.speeds.gap)
         self._refused, self._spare = None, 0.0
         if wanted is None or not any(wanted):
-            self._share, self._driven = 1.0, 0.0
+            self._share = 1.0
             return self._rest(Status.FALLBACK if wanted is None else Status.PASSED, "")
         most = self._ceiling(wanted)
-        if part := self._shield.frozen.suspect:  # a new command gets a short, slow try
-            self._cause = f"the {part} does not change; let go, and try again"
-            if self._driven > self._shield.frozen.patience:
+        if allowance is not None:
+            self._cause = self._tries.reason
+            if not allowance:
                 self._share = 0.0
                 return self._rest(Status.FALLBACK, f"stopped: {self._cause}")
-            most = min(most, CRAWL / self._size(wanted))
+            most = min(most, allowance / self._size(wanted))
         share = self._find_share(wanted, most)
         if share < most:
             self._calm, self._cause = 0.0, self._name(self._refused)
