@@ -116,11 +116,12 @@ class DriveShield:
         alarm, monitor = self.speeds.observe(state, time), self.speeds.monitor
         self._is_blind = bool(alarm and alarm.is_jump)
         assert self.problem.base is not None
-        pose = self.odometry or [state[i] for i in self.problem.base.pose]
+        own = [state[i] for i in self.problem.base.pose]
+        pose = self.odometry or own
         readings, seconds = [(pose[0], pose[1]), pose[2]], self.speeds.gap * self.speeds.is_timed
         self.frozen.observe(readings, self.sent, seconds, self._is_blind)
         if self.sight:
-            if monitor.is_lost and self.odometry is None:
+            if monitor.is_lost and list(pose) == own:  # a localiser's jump moves no scan
                 self.sight.forget("the odometry's pose has jumped")
             if not self._is_blind or self.odometry is not None:
                 alarm = self._look(self.sight, pose, time, plan) or alarm
