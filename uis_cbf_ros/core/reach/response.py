@@ -6,6 +6,7 @@ I + H A bound it, with no error of integration. docs/implicit-sets.md has the ar
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,26 +20,27 @@ DECAYED = 1e-6  # the powers are followed until their norm is below this
 FADED = 0.01  # and sampled until it is below this
 MOST_POWERS = 2**15
 SAMPLE_RATIO = 1.5  # between the lengths of successive stretches
-MOST_STRETCHES = 26
+FINE_RATIO = 1.35  # the same, where disturbances or sensor error keep a tube wide
+MOST_STRETCHES = 32
 
 
 class Response(NamedTuple):
     """Its p outputs are the n states, the m commands and their m rates.
 
-    Time is cut into stretches. In each, the outputs from an offset x are between `samples` @ x at
-    its two ends, to within `bends` @ |x| + `noise` + `gains` @ [bounds on the command rates, bounds
-    on the remainders].
+    Time is cut into stretches. At each end of one, the outputs from an offset x are `samples` @ x
+    +- (`noise` + `gains` @ [bounds on the command rates, bounds on the remainders]). In between,
+    they are within `bends` @ |x| of the chords of those bounds.
     """
 
     samples: Array  # (n, (stretches + 1) p)
     bends: Array  # (n, stretches p)
-    noise: Array  # (stretches p,): from sensor error and disturbances
-    gains: Array  # (m + n, stretches p)
+    noise: Array  # ((stretches + 1) p,): from sensor error and disturbances
+    gains: Array  # (m + n, (stretches + 1) p)
     jacobian: Array  # (n, n + m + d): [J, B, B_w]
     frozen: Array  # (n,): marks the states that never change; J must not depend on them
     # The other fields are not trusted.
     echo: Array  # (m, m): how much the command rates grow in the end, as lag feeds them back
-    idle: Array  # (stretches p,): `noise` with that feedback
+    idle: Array  # ((stretches + 1) p,): `noise` with that feedback
     leaps: Array  # (stretches, n, n): the flow over each stretch
 
 
@@ -67,7 +69,9 @@ def _cached(problem: Problem, *arrays: bytes) -> Response:
         return NO_RESPONSE
     # Powers of two, so that scaling is exact.
     scale = 2.0 ** np.rint(np.log2(np.ptp(problem.domain, axis=1)))
-    loop = _Loop(jacobian / scale[:, None], gain * scale, scale, frozen)
+    has_errors = problem.sensor_error.any() or len(problem.disturbances)
+    ratio = FINE_RATIO if has_errors else SAMPLE_RATIO
+    loop = _Loop(jacobian / scale[:, None], gain * scale, scale, frozen, ratio)
     if not loop.decays:
         return NO_RESPONSE
     samples, bends, leaps = loop.free_response()
@@ -90,8 +94,10 @@ def _cached(problem: Problem, *arrays: bytes) -> Response:
 class _Loop:
     """In scaled states. Beside each matrix is a bound on its terms' sizes, for the rounding."""
 
-    def __init__(self, jacobian: Array, gain: Array, scale: Array, frozen: Array) -> None:
-        n, m = len(jacobian), len(gain)
+    def __init__(
+        self, jacobian: Array, gain: Array, scale: Array, frozen: Array, ratio: float
+    ) -> None:
+        n, m, self._ratio = len(jacobian), len(gain), ratio
         plant = jacobian[:, :n] * scale
         self.inputs = jacobian[:, n : n + m]
         self.pushes = jacobian[:, n:]
@@ -128,24 +134,36 @@ class _Loop:
     def _ends(self) -> list[int]:
         ends, faded = [0], np.flatnonzero(self._sizes >= FADED)[-1]
         while ends[-1] <= faded and len(ends) < MOST_STRETCHES:
-            ends.append(max(ends[-1] + 1, int(ends[-1] * SAMPLE_RATIO)))
+            ends.append(max(ends[-1] + 1, int(ends[-1] * self._ratio)))
         return [end for end in ends if end < len(self.powers) - 1] + [len(self.powers) - 1]
 
     def free_response(self) -> tuple[Array, Array, Array]:
         """The samples, the bends and the leaps, each with the stretch as its first axis."""
-        paths, bends = self._paths, []
-        for first, last in zip(self.ends, self.ends[1:], strict=False):
-            shares = np.linspace(0, 1, last - first + 1)[:, None, None]
-            chord = paths[first] + shares * (paths[last] - paths[first])
-            bends.append(abs(paths[first : last + 1] - chord).max(0))
+        bends = np.maximum.reduceat(abs(self._above_chords(self._paths)), self.ends[:-1])
         roundoff = self._error * self._row_sizes
-        return paths[self.ends], np.array(bends) + roundoff, self.powers[np.diff(self.ends)]
+        return self._paths[self.ends], bends + roundoff, self.powers[np.diff(self.ends)]
 
     def integrals(self, columns: Array, sizes: Array) -> Array:
-        """(stretches, p, columns): the integral of |the impulse response|, to a stretch's end."""
+        """(stretches + 1, p, columns): their chords bound the integral of |the impulse response|.
+
+        Both ends of each stretch are raised by the most that the integral is above its own chord.
+        """
         impulses = abs(self._paths.reshape(-1, len(columns)) @ columns)
-        sums = np.add.reduceat(impulses.reshape(*self._paths.shape[:2], -1), self.ends[:-1])
-        return self.step * sums.cumsum(0) + self._summed_error * self._row_sizes * sizes.sum(0)
+        impulses = impulses.reshape(*self._paths.shape[:2], -1)
+        sums = impulses.cumsum(0) - impulses  # over the powers before each
+        bulges = np.maximum.reduceat(self._above_chords(sums), self.ends[:-1])
+        bulges = np.pad(bulges, [(1, 1), (0, 0), (0, 0)])
+        raised = sums[self.ends] + np.maximum(bulges[:-1], bulges[1:])
+        return self.step * raised + self._summed_error * self._row_sizes * sizes.sum(0)
+
+    def _above_chords(self, values: Array) -> Array:
+        """By how much each power's value exceeds the chord over its stretch."""
+        excess = np.zeros(values.shape)
+        for first, last in pairwise(self.ends):
+            shares = np.arange(last - first)[:, None, None] / (last - first)
+            chord = values[first] + shares * (values[last] - values[first])
+            excess[first:last] = values[first:last] - chord
+        return excess
 
 
 def _forced_response(problem: Problem, loop: _Loop, sensed: Array) -> tuple[Array, Array]:
@@ -167,7 +185,7 @@ def _forced_response(problem: Problem, loop: _Loop, sensed: Array) -> tuple[Arra
     remainders[:, -m:] += gain
     lags = (timing.delay + timing.period / 2) * forced[..., :m] + timing.age * direct[:, :m]
     # A late command is a prompt one of before. It is a new one only if measured before the start.
-    lags[1:, n : n + m] = (timing.delay + timing.period / 2) * forced[1:, n : n + m, :m]
+    lags[2:, n : n + m] = (timing.delay + timing.period / 2) * forced[2:, n : n + m, :m]
     lags += timing.period**2 / 8 * (shifts + abs(loop.outputs @ inputs))
     gusts = np.ptp(problem.disturbances, axis=1) / 2 + SUMMATION * abs(problem.disturbances).sum(1)
     noise = (forced + direct) @ np.append(sensed + SUMMATION * abs(bounds).max(1), gusts)

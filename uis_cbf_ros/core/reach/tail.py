@@ -112,12 +112,12 @@ def _fill_domain(
     """The outputs' ranges under the guess, and the box of [x, u, w] they give, if it is finite."""
     rows, ranges, p, size = tail.rows, tail.ranges, len(tail.ranges), len(response.noise)
     for k in range(size):
-        rows[FORCED, k] = response.noise[k] + rows[BEND, k]
+        rows[FORCED, k] = response.noise[k]
     for j in range(len(response.gains)):
         error = tail.errors[0, j]
         for k in range(size):
             rows[FORCED, k] += response.gains[j, k] * error
-    total = _extremes(rows, size, p)
+    total = _extremes(rows, size - p, p)
     for i in range(p):
         low, high = rows[LOW, i], rows[HIGH, i]
         ranges[i, 0], ranges[i, 1] = low, high
@@ -141,11 +141,13 @@ def _extremes(rows: Array, size: int, p: int) -> float:
     for start in range(0, size, p):
         middles, spreads = rows[MIDDLE, start:], rows[SPREAD, start:]
         next_middles, next_spreads, forced = middles[p:], spreads[p:], rows[FORCED, start:]
+        next_forced, bends = forced[p:], rows[BEND, start:]
         for i in range(p):
-            low = min(middles[i] - spreads[i], next_middles[i] - next_spreads[i]) - forced[i]
-            high = max(middles[i] + spreads[i], next_middles[i] + next_spreads[i]) + forced[i]
+            first, last = spreads[i] + forced[i], next_spreads[i] + next_forced[i]
+            low = min(middles[i] - first, next_middles[i] - last) - bends[i]
+            high = max(middles[i] + first, next_middles[i] + last) + bends[i]
             rows[LOW, i], rows[HIGH, i] = min(rows[LOW, i], low), max(rows[HIGH, i], high)
-            rows[SUM, i] += abs(middles[i]) + spreads[i] + forced[i]
+            rows[SUM, i] += abs(middles[i]) + first + last + bends[i]
     total = 0.0
     for i in range(p):
         total += rows[SUM, i]
@@ -209,7 +211,7 @@ def outline_tail(
         for i in range(len(now.box)):
             k = stretch * p + i
             middle, radius = law.setpoint[i] + rows[MIDDLE, k], rows[SPREAD, k]
-            radius += response.idle[k - p] if stretch else 0.0
+            radius += response.idle[k] if stretch else 0.0
             if response.frozen[i]:
                 middle, radius = now.centre[i], now.radii[i]
             boxes[stretch, i, 0], boxes[stretch, i, 1] = middle - radius, middle + radius

@@ -27,7 +27,9 @@ class BoostedStart:
     def observe(self) -> None:
         """At each step: drop the boosts that the state ends, and the choice with the last."""
         if self._choice:
-            boosts = self._choice.boosts.after(self._shield.state)
+            boosts = self._choice.boosts
+            if len(boosts.pushes):  # a plan has none if its finer tube was enough
+                boosts = boosts.after(self._shield.state)
             self._choice = self._choice._replace(boosts=boosts) if len(boosts.pushes) else None
 
     def offer(self, may_plan: bool) -> bool:
