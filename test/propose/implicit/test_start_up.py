@@ -7,13 +7,25 @@ import numpy as np
 import pytest
 from jittery_loop import run_loops
 
-from uis_cbf_ros import Certificate, SafetyFilter
+from uis_cbf_ros import Certificate, Problem, SafetyFilter
 from uis_cbf_ros.core.implicit.choice import Choice
+from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.core.reach.reachability import Reachability
 from uis_cbf_ros.propose.legacy.planner import Planner
 from uis_cbf_ros.simulation.plant import advance
+from uis_cbf_ros.synthesis.deadline import Deadline
+from uis_cbf_ros.synthesis.implicit.design import LawTuning
+from uis_cbf_ros.synthesis.implicit.equilibria import equilibria_through
+from uis_cbf_ros.synthesis.implicit.task import laws_of, proven_attempt
 
 BOOSTS = Path(__file__).parents[2] / "released" / "boosts.npz"
+NOISY_SLIDER = """
+states: {x: [-1, 1], v: [-2, 2]}
+inputs: {u: [-9, 9]}
+dynamics: {x: v, v: u}
+sensor_error: {x: 0.02, v: 0.05}
+timing: {period: 0.01, delay: 0.005}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +47,20 @@ def test_states_that_need_another_setpoint_are_held_and_kept_safe(one_law, state
     paths, runs = run_loops(one_law, saved[:12], 150)
     assert not one_law.problem.violates(paths).any()
     assert "outside" not in {step.status for steps in runs for step in steps}
+
+
+def test_a_member_that_holds_only_the_exact_state_gives_way_to_one_with_room():
+    frame = Frame(Problem.parse(NOISY_SLIDER))
+    family, members = equilibria_through(frame, np.zeros(3)), []
+    for harshness in -6.0, 2.0:
+        tuning = LawTuning(False, np.array([harshness, harshness, 0]))
+        laws = laws_of(frame, family, tuning)
+        members.append(proven_attempt(frame, laws, tuning, Deadline(1e4)).member)
+    states = np.column_stack([np.full(200, 0.5), np.linspace(0, 1.5, 200)])
+    edge = states[members[0].value(states) >= 0][-1]
+    assert members[0].value(edge) < 0.02 and members[1].value(edge) > 0.2
+    safety = SafetyFilter(Certificate(members))
+    assert safety.step(edge, [9.0]).status != "outside" and safety.guaranteed
 
 
 def test_synthesis_writes_no_boosts(cartpole_file):

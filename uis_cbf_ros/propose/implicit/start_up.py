@@ -81,6 +81,8 @@ def _best_member(members: list[Lookahead], state: Array) -> tuple[Lookahead, Cho
     for each in members:
         each.limit_effort(None)
         margins.append(each.search())
+        if margins[-1] >= 0 and each.tubes.problem.sensor_error.any():
+            margins[-1] = each.check_backup(0.0)  # h is for an exact state, and may be too near 0
         if margins[-1] >= 0:
             return each, each.choice
     nearest = members[margins.index(max(margins))]
