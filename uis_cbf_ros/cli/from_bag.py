@@ -21,10 +21,9 @@ from uis_cbf_ros.reading.bags.topics import (
     JOINT_STATES,
     ODOMETRY,
     SCANS,
-    TRANSFORMS,
     TWISTS,
-    candidates,
     pick,
+    transforms_of,
 )
 from uis_cbf_ros.reading.messages import printable
 from uis_cbf_ros.robots import files
@@ -82,8 +81,8 @@ def measure_base(options: Namespace) -> Measured:
     with progress("fitting the drives") as advance:
         curves = fit_base(findings, recording, bool(options.map), advance)
     measured = _measured(findings, curves, odometry, commander, "odom")
-    for topic in candidates(bag, TRANSFORMS):
-        if topic.namespace and topic.namespace == measured.namespace:
+    for topic in transforms_of(bag, odometry):
+        if topic.namespace and f"{odometry.namespace}/".startswith(f"{topic.namespace}/"):
             measured.remappings["/" + topic.name.rpartition("/")[2]] = topic.name
     if options.map and recording.map_frame:
         measured.parameters["frame"] = recording.map_frame

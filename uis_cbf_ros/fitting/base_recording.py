@@ -13,7 +13,7 @@ from uis_cbf_ros.core.laser.scans import MOST_BEAMS
 from uis_cbf_ros.fitting.traces import usable_rows
 from uis_cbf_ros.reading.bags.bag import Bag, Progress, Topic, stamp_of
 from uis_cbf_ros.reading.bags.timeline import in_robot_time
-from uis_cbf_ros.reading.bags.topics import TRANSFORMS, candidates
+from uis_cbf_ros.reading.bags.topics import transforms_of
 from uis_cbf_ros.reading.transforms import Transforms
 
 _MOST_SCANS = 1000  # of one scanner that are kept
@@ -84,7 +84,7 @@ def read_base(
     bag: Bag, odometry: Topic, commander: Topic, lasers: Sequence[Topic], progress: Progress
 ) -> BaseRecording:
     scanners = {topic.name: Scans(topic) for topic in lasers}
-    tf_topics = [topic.name for topic in candidates(bag, TRANSFORMS)]
+    tf_topics = [topic.name for topic in transforms_of(bag, odometry)]
     transforms, states, commands = Transforms(), [], []
     start, frames, parents = math.nan, ["", ""], dict[str, str]()
     for topic, time, message in in_robot_time(

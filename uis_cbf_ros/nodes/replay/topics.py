@@ -6,7 +6,7 @@ from uis_cbf_ros.nodes.common.command_topic import TYPES
 from uis_cbf_ros.reading.bags.arm_commands import JOINT_COMMANDS, arm_commands
 from uis_cbf_ros.reading.bags.bag import Bag, Topic
 from uis_cbf_ros.reading.bags.decoding import CONTROLLER_STATE, TRAJECTORY
-from uis_cbf_ros.reading.bags.topics import Role, candidates, pick
+from uis_cbf_ros.reading.bags.topics import Role, candidates, pick, transforms_of
 
 _POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
@@ -62,7 +62,8 @@ def other_topic(
             if topic.name.strip("/") == wanted.strip("/"):
                 return topic
     if message_type == _TRANSFORMS:
-        return next((topic for topic in found if _ending(topic) == role.usual_name), None)
+        own = transforms_of(bag, state)
+        return next((topic for topic in own if _ending(topic) == role.usual_name), None)
     if name == "scan" and not named.scans:  # the default, which is remapped on a robot
         return pick(bag, Role("scans", role.types, "--scan-topic", name), beside=state)
     return pick(bag, role, name)

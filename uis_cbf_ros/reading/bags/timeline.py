@@ -11,7 +11,7 @@ from itertools import pairwise
 from statistics import median
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import grey_opening
 
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.core.errors import InputError
@@ -22,6 +22,7 @@ _LONGEST_STALL = 5.0  # s; within any such time, some message gets through at on
 _CLOCKS_AGREE = 0.05  # s by which their offset may change in that time
 _JUMP = 3.0  # s in the stamps that neither reordering nor a fast simulator explains
 _SLIGHTLY_AHEAD = 0.1  # s; one topic may reach the recorder this much sooner than another
+_FINEST_TICK = 0.002  # s; a finer clock is taken to be exact
 _SHARE_OF_FIRST_PASS = 0.2
 
 
@@ -69,8 +70,16 @@ class _Clock:
         newest = np.maximum.accumulate(stamps)
         self._offsets = self._least_offsets(self._arrivals - newest)
         self.worst_lag = float((self._arrivals - self._offsets - stamps).max())
-        self._command_times = self._sending_times(np.array(states_before, int) - part.start, newest)
-        if self.worst_lag > 0.1:
+        if tick := self._tick(newest):
+            self._command_times -= np.interp(commands, self._arrivals, self._offsets) + tick
+            bag.note(
+                f"The recorder's clock moves in steps of {tick:.2g} s, as a simulator's does. A"
+                " command counts from the start of its step, which makes the robot seem slower."
+            )
+        else:
+            states_in_part = np.array(states_before, int) - part.start
+            self._command_times = self._sending_times(states_in_part, newest)
+        if self.worst_lag > tick + 0.1:
             bag.note(
                 f"Messages reached the recorder up to {self.worst_lag:.2f} s late. "
                 "They are timed by their stamps, as a node on the robot would have had them."
@@ -121,10 +130,20 @@ class _Clock:
         """The offset of the recorder's clock at each arrival, without the network's lag."""
         duration = max(self._arrivals[-1] - self._arrivals[0], _LONGEST_STALL)
         window = max(2, round(len(offsets) * _LONGEST_STALL / duration))
-        least = minimum_filter1d(offsets, window, mode="mirror")
+        # This cuts off what is shorter than the window, and keeps a step, as after a pause.
+        least = grey_opening(offsets, window, mode="mirror")
         apart = min(window, len(offsets) // 2)
         keeps_pace = np.quantile(abs(least[apart:] - least[:-apart]), 0.75) < _CLOCKS_AGREE
         return least if keeps_pace else offsets
+
+    def _tick(self, stamps: Array) -> float:
+        """Seconds for which the recorder's clock stands still as the stamps go on; or zero."""
+        arrivals = self._arrivals
+        if np.isin(self._command_times, arrivals).mean() < 0.5 or np.ptp(arrivals) == 0:
+            return 0.0
+        spread = np.quantile(arrivals - self._offsets - stamps, 0.99)
+        tick = float(min(spread, np.median(np.diff(np.unique(arrivals)))))
+        return tick if tick > _FINEST_TICK else 0.0
 
     def _sending_times(self, states_before: Array, stamps: Array) -> Array:
         """Commands start either beside the recorder, or beside the states and lag with those.

@@ -27,7 +27,13 @@ TWISTS = Role(
     "--command-topic",
     "cmd_vel",
 )
-SCANS = Role("scans", ("sensor_msgs/msg/LaserScan",), "--scan-topic", "scan")
+SCANS = Role(
+    "scans",
+    ("sensor_msgs/msg/LaserScan",),
+    "--scan-topic",
+    "scan",
+    "Record that topic too, or give --map for a base that has no laser.",
+)
 TRANSFORMS = Role("transforms", ("tf2_msgs/msg/TFMessage",), "", "tf")
 
 
@@ -59,5 +65,14 @@ def pick(bag: Bag, role: Role, name: str | None = None, beside: Topic | None = N
         usual = [topic for topic in usual if topic.namespace == beside.namespace] or usual
     if len(usual) != 1:
         raise InputError(f"{bag.path} has {role.what} on {names}. Name one with {role.option}.")
-    bag.note(f"Of {names}, the {role.what} are taken from {usual[0].name}: see {role.option}.")
+    bag.note(f"Of {names}, {usual[0].name} is taken for the {role.what}: see {role.option}.")
     return usual[0]
+
+
+def transforms_of(bag: Bag, state: Topic) -> list[Topic]:
+    """Another robot's may have the same frames, so those of other namespaces are a last resort."""
+    found = candidates(bag, TRANSFORMS)
+    own = [
+        t for t in found if not t.namespace or state.name.lstrip("/").startswith(f"{t.namespace}/")
+    ]
+    return own or found
