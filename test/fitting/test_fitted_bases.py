@@ -86,6 +86,33 @@ def test_the_figures_bound_the_true_way_to_rest(tmp_path, new_base, name):
     assert made.problem.input_set.bounds[:, 1].tolist() == [0.5, 1.5]
 
 
+def rough_odometry(seed):
+    """With noise, and stamps that are off by up to 0.01 s."""
+    random = np.random.default_rng(seed)
+
+    def alter(time, state, command):
+        rates = np.array([state[3] * np.cos(state[2]), state[3] * np.sin(state[2]), state[5]])
+        state[:3] += 0.0013 * random.normal(size=3) + random.uniform(-0.01, 0.01) * rates
+        return state
+
+    return alter
+
+
+@pytest.mark.parametrize(
+    ("figures", "tops", "driver", "seed"),
+    [
+        (((0.92, 1.57), 0.2, 0, 0.94), (1.5, 1.5), lambda t: joystick(t / 1.5) * [3, 1], 12),
+        (((0.15, 0.66), 0.2, 0, 0.89), (0.15, 0.5), steps((0.15, 0), (0, 0.5), hold=2.5), 0),
+    ],
+    ids=["lag", "brakes"],
+)
+def test_noise_hides_neither_a_lag_nor_weak_brakes(tmp_path, new_base, figures, tops, driver, seed):
+    truth = Wheels(*figures)
+    made = new_base(record(tmp_path / "drive", truth, driver, 25, alter=rough_odometry(seed)))
+    assert_bounds(made.problem, truth, tops, looseness=3)
+    assert ([drive.acceleration for drive in made.problem.drives] < np.array(figures[0])).all()
+
+
 def test_one_late_stop_is_covered(tmp_path, new_base):
     truth = Wheels(dead_time=0.1)
 

@@ -47,7 +47,13 @@ def test_wheels_that_ramp_separately_are_recognized_with_their_figures(tmp_path,
 @pytest.mark.parametrize("driver", [ARCS, joystick])
 def test_independent_axes_stay_so(tmp_path, new, driver):
     bag = record(tmp_path / "drive", Wheels((BRAKES, BRAKES / HALF_TRACK)), driver, 21)
-    assert not fitted(new, bag).problem.base.shared_motors
+    made = fitted(new, bag)
+    assert not made.problem.base.shared_motors and "--shared-motors" not in made.assumed
+
+
+def test_without_arcs_that_is_listed_as_assumed(tmp_path, new):
+    bag = record(tmp_path / "drive", two_wheels(), steps((0.5, 0), (0, 1.5)), 9)
+    assert "--shared-motors off: no stop shows" in fitted(new, bag).assumed
 
 
 @pytest.mark.slow

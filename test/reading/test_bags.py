@@ -12,7 +12,7 @@ from bag_writer import EPOCH, BagWriter
 from uis_cbf_ros import InputError
 from uis_cbf_ros.reading.bags.bag import open_bag
 from uis_cbf_ros.reading.bags.timeline import in_robot_time
-from uis_cbf_ros.reading.bags.topics import ODOMETRY, SCANS, TWISTS, pick
+from uis_cbf_ros.reading.bags.topics import ODOMETRY, SCANS, TWISTS, pick, transforms_of
 
 COUNT = 300
 
@@ -111,6 +111,7 @@ def test_topics_are_picked_by_type_and_namespace(tmp_path):
         for robot in ("/a", "/b"):
             bag.write(f"{robot}/odom", 0, bag.odometry(0, np.zeros(5)))
             bag.write(f"{robot}/cmd_vel", 0, bag.twist(0, 0))
+            bag.write(f"{robot}/tf", 0, bag.transform(0, "base_link", "laser", [0, 0, 0]))
         bag.write_bytes("/a/odom", 1, "nav_msgs/msg/Odometry", b"\0\1\0\0garbage")
     with open_bag(tmp_path / "two") as bag:
         with pytest.raises(InputError, match=r"/a/odom, /b/odom\. Name one with --state-topic"):
@@ -120,6 +121,7 @@ def test_topics_are_picked_by_type_and_namespace(tmp_path):
         with pytest.raises(InputError, match=r"no scans \(sensor_msgs/LaserScan\)"):
             pick(bag, SCANS)
         assert pick(bag, TWISTS, beside=pick(bag, ODOMETRY, "b/odom")).name == "/b/cmd_vel"
+        assert [t.name for t in transforms_of(bag, bag.topics["/b/odom"])] == ["/b/tf"]
         assert len(list(bag.read(["/a/odom"]))) == 1
         assert "1 of the 2 messages of /a/odom are damaged" in bag.notes[-1]
 
@@ -159,6 +161,23 @@ def test_commands_are_timed_by_the_robots_clock(tmp_path, clocks, tolerance):
     assert (np.diff(times) >= 0).all()
     sent = times[[r.topic == "/cmd_vel" for r in records]][:COUNT]
     assert sent == pytest.approx(1.01 + 0.05 * np.arange(COUNT), abs=tolerance)
+
+
+@pytest.mark.parametrize("tick", [0.04, 0.1])
+def test_a_coarse_clock_never_makes_a_command_seem_later(tmp_path, tick):
+    path = write(tmp_path / "drive", arrival=lambda time: (time + 0.02) // tick * tick)
+    with open_bag(path) as bag:
+        records = in_robot_time(bag, "/odom", "/cmd_vel")
+        sent = np.array([r.time - EPOCH for r in records if r.topic == "/cmd_vel"])
+    early = 1.01 + 0.05 * np.arange(COUNT) - sent
+    assert early.min() > -0.011 and early.max() < tick + 0.011
+    assert "moves in steps" in bag.notes[0]
+
+
+def test_a_paused_simulation_is_not_taken_for_lag(tmp_path):
+    with open_bag(write(tmp_path / "drive", arrival=lambda time: time + 20 * (time > 8))) as bag:
+        assert len(list(in_robot_time(bag, "/odom", "/cmd_vel"))) == 2 * COUNT
+    assert not bag.notes
 
 
 def test_of_a_clock_that_jumps_the_longest_part_is_used(tmp_path):

@@ -65,7 +65,7 @@ def new_base(options: Namespace) -> None:
             " blind from the start and reads so cannot be told from that: put it into"
             " scan_mask, or give --no-return none."
         )
-    if base.drive == "diff" and not base.shared_motors:
+    if base.drive == "diff" and not (base.shared_motors or measured):
         say("If the motor controller ramps each wheel by itself, add --shared-motors.")
     # Every command of nav2 ends on cmd_vel, so the filter goes between that and the driver.
     usual = measured.command_topic if measured else "cmd_vel"

@@ -1,7 +1,6 @@
 """A base's lasers in a recording: their places and masks for the node, and their figures."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS
 from uis_cbf_ros.fitting.base_recording import BaseRecording, Scans
 from uis_cbf_ros.fitting.beams import Beams, Reading
+from uis_cbf_ros.fitting.blind_spots import Depth, View, weigh_blind_spots
 from uis_cbf_ros.fitting.drives import take_noise
 from uis_cbf_ros.fitting.findings import MARGIN, Figure, Findings, counted, rounded_up
 from uis_cbf_ros.fitting.mount import Mount, mount_by_matching, mount_by_tf, near_points
@@ -20,10 +20,7 @@ from uis_cbf_ros.reading.bags.bag import stamp_of
 from uis_cbf_ros.reading.messages import shorten
 from uis_cbf_ros.robots.laser import NOISE, SCAN_TIMEOUT, LaserFigures, Scanner, usual_clearance
 
-Depth = Callable[[Array], Array]  # how far each x + iy is inside the body
 _MOST_FAILURES = 0.05  # of the beams at near surfaces, for a reading to count as open space
-_AHEAD = 0.7  # rad to either side
-_BESIDE_THE_WAY = 0.5  # m that must be seen as well, for the body and the age of a scan
 _STILL = 0.002  # m and rad between two scans
 _NAMES = {
     "inf": "inf",
@@ -38,7 +35,7 @@ class _Seen(NamedTuple):
     scanner: Scanner
     readings: list[Reading]
     noise: float | None
-    widest_ahead: float  # of the hidden sectors
+    view: View
 
 
 def take_scanners(
@@ -60,7 +57,10 @@ def take_scanners(
         findings.assume("range_error", LaserFigures.range_error, why)
     _take_no_return(findings, [reading for each in seen for reading in each.readings])
     _take_clearance(findings, body)
-    _weigh_masks(findings, [each.widest_ahead for each in seen])
+    clearance = findings.final("start_clearance")
+    if clearance is None:
+        clearance = usual_clearance(None if isinstance(body, Footprint) else body)
+    weigh_blind_spots(findings, [each.view for each in seen], depth, clearance)
     return [each.scanner for each in seen]
 
 
@@ -75,22 +75,6 @@ def _take_clearance(findings: Findings, body: Footprint | float) -> None:
         )
         why = "its noisy odometry needs so much room. Start it with that much free all around."
         findings.assume("start_clearance", clearance, why)
-
-
-def _weigh_masks(findings: Findings, widths: list[float]) -> None:
-    """`widths` are of each laser's widest hidden sector ahead. Another laser may cover that."""
-    speed, thinnest = (
-        findings.final("max_speed"),
-        findings.given.get("thinnest", LaserFigures.thinnest),
-    )
-    seconds = sum(map(findings.final, ("period", "delay", "lag")))
-    way = speed * seconds + speed**2 / (2 * findings.final("acceleration"))
-    if (needed := rounded_up(min(widths) * (_BESIDE_THE_WAY + way))) > thinnest:
-        findings.warnings.append(
-            f"A hidden sector ahead is {min(widths):.2g} rad wide. An obstacle of {thinnest:g} m"
-            " could hide there on the way to rest, so the filter will slow or stop the robot."
-            f" Clear the scanner's view, or give --thinnest {needed:g} if nothing is thinner."
-        )
 
 
 def _look_at(findings: Findings, recording: BaseRecording, scans: Scans, depth: Depth) -> _Seen:
@@ -120,16 +104,10 @@ def _look_at(findings: Findings, recording: BaseRecording, scans: Scans, depth: 
         delay,
     )
     is_still = abs(np.diff(poses, axis=0)).max(1, initial=0) < _STILL
-    bearings = np.angle(
-        (mount or Mount())._replace(x=0, y=0).place(np.exp(1j * np.array(scanner.mask)))
-    )
-    widths = [
-        end - start + 2 * abs(scans.first.angle_increment)
-        for (start, end), own in zip(scanner.mask, bearings, strict=True)
-        if abs(own).min() < _AHEAD
-    ]
     readings = list(beams.readings(is_hidden))
-    return _Seen(scanner, readings, beams.noise(is_still), max(widths, default=0.0))
+    return _Seen(
+        scanner, readings, beams.noise(is_still), View(mount or Mount(), beams.angles, is_hidden)
+    )
 
 
 def _take_mask(

@@ -22,18 +22,35 @@ _SLOWED = 0.9  # of an axis's own rate: at less than that, it waits
 def take_shared_motors(findings: Findings, traces: Sequence[Trace]) -> Sequence[Trace]:
     """Of the speed and the turn. Returns traces in which each axis can be fitted by itself."""
     if any(trace.is_echo or not trace.top_command for trace in traces):
+        _assume_independent(findings)
         return traces
     model = _Model(traces)
     apart, start = model.fit(False, model.guess())
     shared, figures = model.fit(True, start)
-    if shared < min(_CLEARLY * apart, apart - _LEAST_GAIN):
-        evidence = (
-            f"wheels that ramp separately miss its speeds by {shared:.1%} of the top speeds,"
-            f" and independent axes by {apart:.1%}"
-        )
+    evidence = (
+        f"wheels that ramp separately miss its speeds by {shared:.1%} of the top speeds,"
+        f" and independent axes by {apart:.1%}"
+    )
+    if _is_clearly_less(shared, apart):
         findings.take("shared_motors", True, evidence)
         return model.without_waits(figures)
+    if _is_clearly_less(apart, shared):
+        findings.take("shared_motors", False, evidence)
+    else:
+        _assume_independent(findings)
     return traces
+
+
+def _is_clearly_less(error: float, other: float) -> bool:
+    return error < min(_CLEARLY * other, other - _LEAST_GAIN)
+
+
+def _assume_independent(findings: Findings) -> None:
+    why = (
+        "no stop shows whether each wheel ramps by itself, which makes a stop from an arc longer."
+        " Drive arcs at full speed, and send zero; or give the option."
+    )
+    findings.assume("shared_motors", False, why)
 
 
 class _Model:
