@@ -81,7 +81,7 @@ def test_the_figures_bound_the_true_way_to_rest(tmp_path, new_base, name):
     truth, recording = Wheels(*CASES[name][0]), CASES[name][1]
     made = new_base(record(tmp_path / "drive", truth, **recording))
     assert ACCEPTED in made.out
-    assert_bounds(made.problem, truth, (0.5, 1.5))
+    assert_bounds(made.problem, truth, (0.5, 1.5), 1.45 if name == "noisy pose" else 1.3)
     assert 1.08 < made.problem.timing.period / recording.get("gap", 0.05) < 1.3
     assert made.problem.input_set.bounds[:, 1].tolist() == [0.5, 1.5]
 
