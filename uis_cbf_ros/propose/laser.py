@@ -93,9 +93,18 @@ def _describe_disc(laser: Laser, index: int, where: str) -> tuple[Blame, str]:
         scanner = min(laser.scanners, key=lambda each: _unfitness(each, place))
         whose = f" (the {scanner.what})" * (len(laser.scanners) > 1)
         why = why_unseen(scanner, laser.scanning, place)
+        if _lacks_clearance(laser, place):
+            why += "; earlier scans were dropped, so reset if start_clearance is free about it"
         return Blame.UNSEEN, f"unseen space {where}{whose}, {why}"
     obstacle = "an obstacle that may move" if speed else "an obstacle"
     return Blame.OBSTACLE, f"{obstacle} {_gap(laser, place):.2f} m {where}"
+
+
+def _lacks_clearance(laser: Laser, place: complex) -> bool:
+    """Lasers that never see the strip along the body cannot win it back once it is forgotten."""
+    memory = laser.memory
+    is_within = _gap(laser, place) < laser.scanning.start_clearance
+    return is_within and not memory.grants_start and memory.odometer.now.way < laser.sight
 
 
 def _gap(laser: Laser, place: complex) -> float:

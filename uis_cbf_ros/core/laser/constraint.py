@@ -137,6 +137,7 @@ class Laser:
         if self._is_located:
             self._watch_odometry(before, self.clock - then)
         for source in sources:
+            source.follow(self.pose, self.clock)
             if source.time - self.clock > min(self._lead, source.timeout):
                 self.forget(f"the last {source.what} had a time later than the state's")
         memory.odometer.advance(self.pose, self.clock)
@@ -197,7 +198,7 @@ class Laser:
     def time_of(self, source: Source, pose: Pose, time: float | None) -> float:
         """Of a source's new message, by `clock`. Raises UnusableScanError."""
         seen = self._on_clock(time, self.clock)
-        is_misplaced = time is None and self._has_jumped(pose, SILENCE * self._period)
+        is_misplaced = time is None and self.has_jumped(pose, self.pose, SILENCE * self._period)
         if seen < self._jumped_at + source.timeout * is_misplaced:
             raise UnusableScanError("it is from before a jump of the odometry")
         if time is not None and seen <= source.time:
@@ -213,6 +214,8 @@ class Laser:
 
     def _take_in(self, scanner: Scanner, sweep: Sweep, pose: Pose, time: float) -> None:
         odometer, number = self.memory.odometer, self.scanners.index(scanner)
+        if time > odometer.time + SILENCE * self._period:  # the drift goes on without steps too
+            odometer.advance(pose, time)
         sweep, readings, mileage = scanner.read(sweep, time, odometer.before(pose, time), odometer)
         if scanner.beams.has_found_blind:
             self.memory.kept.distrust_silence(number)
@@ -224,22 +227,19 @@ class Laser:
         scanner.time, scanner.complaint = time, ""
 
     def _watch_odometry(self, before: Pose, passed: float) -> None:
-        if has_jumped := self._has_jumped(before, max(passed, 0.0)):
-            for source in self.others:
-                source.carry(before, self.pose)
         # No driver restarts within a timeout, and a base that was braked has not gone far.
         excused = max(SILENCE * self._period, self.timeout * self.has_braked)
         self.has_braked = False
         if passed < 0:
             self.forget("time went back")
-        elif passed > excused and self._has_jumped(before, 0.0):
+        elif passed > excused and self.has_jumped(before, self.pose, 0.0):
             self.forget("the odometry was silent, so what was seen before is forgotten", True)
-        elif has_jumped:
+        elif self.has_jumped(before, self.pose, passed):
             self.forget("the odometry jumped, so what was seen before is forgotten")
 
-    def _has_jumped(self, other: Pose, seconds: float) -> bool:
+    def has_jumped(self, one: Pose, other: Pose, seconds: float) -> bool:
         odometer, motion, seconds = self.memory.odometer, self.motion, SURPRISE * seconds
-        way, turn = abs(other.place - self.pose.place), abs(other.turn_to(self.pose))
+        way, turn = abs(one.place - other.place), abs(one.turn_to(other))
         return (
             way > motion.speed * seconds + 2 * odometer.noise
             or turn > motion.turn_rate * seconds + 2 * odometer.heading_noise

@@ -96,19 +96,21 @@ class Memory:
         return ranges[is_within.argmin(1)]
 
     def _begin(self, scanner: int, pose: Pose, hits: Array, mileage: Mileage) -> Latest:
-        """The start's clearance is a view like any other, where no first scan says otherwise."""
-        clearance = self.kept.reaches[START, : edge.SECTORS]
+        """The start's clearance is a view like any other, where no first scan says otherwise.
+
+        It lies where the robot started, which it may have left before any scan came.
+        """
+        clearance, start = self.kept.reaches[START, : edge.SECTORS], self.odometer.start
         if is_first := not self._latest:
-            clearance[:], self._start_pose = self._start / UNIT, pose
-        caps = self._caps(self._start_pose, [hits])
+            clearance[:] = self._start / UNIT
+        caps = self._caps(start, [hits])
         doubt = self._scanning.range_error + 2 * self.odometer.noise
         clearance[:] = np.minimum(clearance, (caps - doubt).clip(0) / UNIT)
         if is_first:
             if self.grants_start and self._scanning.start_clearance:
-                self.kept.rows = np.array([self.kept.from_body(START, pose, mileage)])
-            self.pose, self.mileage, self.kept.aged = pose, mileage, mileage
-            limits = np.minimum(caps, self._sight)
-            self.free, self.discs = self._survey(self.kept.rows, pose, limits, self._body)
+                self.kept.rows = np.array([self.kept.from_body(START, start, Mileage())])
+            self.pose, limits = start, np.minimum(caps, self._sight)
+            self.free, self.discs = self._survey(self.kept.rows, start, limits, self._body)
         self._latest[scanner] = Latest(scanner, pose, mileage, hits)
         return self._latest[scanner]
 

@@ -26,25 +26,24 @@ class Odometer:
         self.noise = position + 4 * self._drift[0] * position
         self.heading_noise = heading + 4 * self._drift[1] * (position + heading)
         self._history: deque[tuple[float, Pose, Mileage]] = deque(maxlen=HISTORY)
-        self.now, self.trailer = Mileage(), Pose(0.0, 0.0, 0.0)
+        self.now, self.time = Mileage(), -math.inf
+        self.start = self.trailer = Pose(0.0, 0.0, 0.0)
 
     def advance(self, pose: Pose, time: float) -> None:
         """It counts the way of a trailer on a slack rope, so that noise adds none."""
         if not self._history:
-            self.trailer = pose
+            self.start = self.trailer = pose
         offset, angle = pose.place - self.trailer.place, self.trailer.turn_to(pose)
         way = max(abs(offset) - 2 * self.noise, 0.0)
         turn = max(abs(angle) - 2 * self.heading_noise, 0.0)
         place = self.trailer.place + (offset * way / abs(offset) if way else 0)
         yaw = math.remainder(self.trailer.yaw + math.copysign(turn, angle), math.tau)
         self.trailer = Pose(place.real, place.imag, yaw)
-        self.now = Mileage(self.now.way + way, self.now.turn + turn)
+        self.now, self.time = Mileage(self.now.way + way, self.now.turn + turn), time
         self._history.append((time, pose, self.now))
 
     def before(self, pose: Pose, time: float) -> Mileage:
-        """At most the mileage when the robot had this pose."""
-        if not self._history:
-            self.advance(pose, time)
+        """At most the mileage when the robot had this pose. `advance` has had one."""
         for then, _, mileage in reversed(self._history):
             if then <= time:
                 return mileage

@@ -11,6 +11,8 @@ from uis_cbf_ros.core.laser.readings import Beams, Readings, contradicts
 from uis_cbf_ros.core.laser.scans import Pose, Sweep, UnusableScanError
 from uis_cbf_ros.core.problem.scanning import Scanning
 
+_FROZEN = "it is frozen: the robot has moved, but no range has changed"
+
 
 class Source:
     """`what` names its messages, as in "scan on /rear".
@@ -31,8 +33,8 @@ class Source:
         """The clock or the odometry has started afresh."""
         self.time, self.grace, self.complaint, self.mileage = -math.inf, 0.0, why, Mileage()
 
-    def carry(self, before: Pose, after: Pose) -> None:
-        """The odometry has jumped between these poses, and the robot has not."""
+    def follow(self, pose: Pose, time: float) -> None:
+        """The odometry's pose at each step."""
 
     def refuse(self, why: str) -> str:
         self.complaint = f"the last one is of no use, as {why}"
@@ -59,6 +61,7 @@ class Scanner(Source):
 
     def __init__(self, what: str, timeout: float, scanning: Scanning) -> None:
         self._scanning = scanning
+        self._frozen = b""  # ranges that were found frozen; no reset makes them true again
         super().__init__(what, timeout)
 
     def reset(self) -> None:
@@ -71,6 +74,9 @@ class Scanner(Source):
         self.last: Taken | None = None
 
     def read(self, sweep: Sweep, time: float, mileage: Mileage, odometer: Odometer) -> Taken:
+        if sweep.ranges.tobytes() == self._frozen:
+            raise UnusableScanError(_FROZEN)
+        self._frozen = b""
         if self.last and self._only_repeats(sweep, self.last, odometer):
             sweep, mileage = self.last.sweep, self.last.mileage
         self.last = Taken(sweep, self.beams.read(sweep, time), mileage)
@@ -90,5 +96,6 @@ class Scanner(Source):
         if moved < 2 * doubt + twist:
             return bool(np.array_equal(sweep.masked, earlier.masked))
         if contradicts(sweep, earlier, doubt, twist):
-            raise UnusableScanError("it is frozen: the robot has moved, but no range has changed")
+            self._frozen = sweep.ranges.tobytes()
+            raise UnusableScanError(_FROZEN)
         return False

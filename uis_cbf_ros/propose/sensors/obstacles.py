@@ -18,6 +18,8 @@ from uis_cbf_ros.core.laser.sources import Source
 X, Y, Z, DRIFT, AGE, MISSED, IS_WATCHED, IS_CONFIRMED, IS_TALL = range(COLUMNS := 9)
 HEIGHTS = 0.05, 2.0  # metres above the base, between which a point is an obstacle
 MOST_DRIFT = 0.1  # metres; without a limit, a robot that turns long enough would be walled in
+STAMP_ERROR, SHORTEST_RESTART = 0.02, 0.5  # seconds; a driver that restarts is silent for longer
+MOST_COPIED = 20_000  # points
 STILL = 0.01  # metres and radians within which a robot stands, whatever its odometry's noise
 
 
@@ -36,12 +38,31 @@ class Obstacles(Source):
         super().reset()
         self._points, self.ages = np.zeros((0, COLUMNS)), np.zeros(0)
         self._stand, self._stood = Pose(0.0, 0.0, 0.0), 0.0
+        self._known: tuple[Pose, float] | None = None  # the odometry's newest pose, and its time
 
-    def carry(self, before: Pose, after: Pose) -> None:
-        """To forget a scan is safe, but to forget an obstacle is not."""
-        for table in self._points, self.discs:
-            places = after.outward(before.inward(places_of(table)))
-            table[:, X], table[:, Y] = places.real, places.imag
+    def follow(self, pose: Pose, time: float, doubt: float = 0.0) -> None:
+        """Obstacles go along with a jump of the odometry. To forget them, as scans are, is unsafe.
+
+        A message may show the jump before a step does. Its time may be off by `doubt`.
+        """
+        (before, then), laser = self._known or (pose, time), self.laser
+        passed = abs(time - then) + doubt
+        was_silent = abs(time - then) > max(SHORTEST_RESTART, self.timeout)
+        if has_jumped := laser.has_jumped(before, pose, passed):
+            self._carry(before, pose, keeps=False)
+        elif was_silent and laser.has_jumped(before, pose, 0.0) and len(self._points) < MOST_COPIED:
+            self._carry(before, pose, keeps=True)  # the driver has restarted, or the robot moved
+        if has_jumped or time > then or not doubt:
+            self._known = pose, time
+
+    def _carry(self, before: Pose, after: Pose, keeps: bool) -> None:
+        def carried(table: Array) -> Array:
+            moved, places = table.copy(), after.outward(before.inward(places_of(table)))
+            moved[:, X], moved[:, Y] = places.real, places.imag
+            return np.vstack([table, moved]) if keeps else moved
+
+        self._points, self.discs = carried(self._points), carried(self.discs)
+        self.ages = np.tile(self.ages, 1 + keeps)
 
     def see(
         self,
@@ -61,6 +82,7 @@ class Obstacles(Source):
             content = self._read(message)
         except UnusableScanError as error:
             return self.refuse(str(error))
+        self.follow(robot, seen, self.timeout if time is None else STAMP_ERROR)
         seconds = min(seen - self.time, PATIENCE / 2)  # so that no one message clears a point
         self._grow_older(robot, seconds)
         self._take_in(content, robot, matrix, seconds)
