@@ -58,7 +58,7 @@ class StateReader:
         if problem.map and topic.odometry:
             errors = _pose_errors(topic.odometry, problem)
             self.localisation = Localisation(
-                host, self.transforms, topic.frame, errors, problem.base, report
+                host, self.transforms, topic.frame, errors, problem, report
             )
             topic.odometry.localisation = self.localisation
         self._state = [math.nan] * len(self._names)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from uis_cbf_ros.core.problem.drives import Base
+from uis_cbf_ros.core.problem.problem import Problem
 from uis_cbf_ros.nodes.common.clock import Instant
 from uis_cbf_ros.nodes.common.faults import Effect, Fault, FaultKind, Report
 from uis_cbf_ros.nodes.common.host import Host
 from uis_cbf_ros.nodes.common.sources.drift import Travel, TripMeter
 from uis_cbf_ros.nodes.common.sources.map_poses import Fix, OdometryPose, PoseTopic, TfPoses
+from uis_cbf_ros.nodes.common.sources.odometry_jumps import OdometryJumps
 from uis_cbf_ros.nodes.common.sources.source import UnusableStateError
 from uis_cbf_ros.reading.messages import quote
 from uis_cbf_ros.reading.poses import PlanarPose, Rotation
@@ -40,17 +41,18 @@ class Localisation:
         transforms: Transforms,
         frame: str,
         errors: Sequence[float],
-        base: Base | None,
+        problem: Problem,
         report: Report,
     ) -> None:
-        self._frame, self._errors, self._base, self._report = frame, errors, base, report
+        self._frame, self._errors, self._base, self._report = frame, errors, problem.base, report
+        self._jumps = OdometryJumps(problem, errors) if problem.base else None
         self._topic, self._tf = PoseTopic(host, frame, report), TfPoses(transforms, frame, report)
         self.inboxes = self._topic.inboxes
         self.drift = 0.0, 0.0
         self._fix: Fix | None = None
         self._source: PoseTopic | TfPoses = self._topic
         self._trip, self._odometry_frame, self._reached = TripMeter(), "", 0.0
-        self._is_guess = self._has_heard_tf = False
+        self._is_guess = self._has_heard_tf = self._has_jumped = False
         self._now = self._heard = host.now()
 
     def look_for_latched_pose(self) -> None:
@@ -65,15 +67,24 @@ class Localisation:
         self._topic.forget()
         self._tf.forget()
         self._is_guess, self._reached = self._fix is not None, 0.0
+        if self._jumps:
+            self._jumps.forget()
 
     def origin(self, odometry: OdometryPose) -> PlanarPose:
         """Where the odometry's frame lies on the map, by the latest pose that it has reached."""
         if odometry.frame != self._odometry_frame:
             self._odometry_frame, self._fix, self._is_guess = odometry.frame, None, False
             self._tf.forget()
+            if self._jumps:
+                self._jumps.forget()
         self._reached, present = odometry.history.poses[-1]
         self._trip.move(self._reached, present)
+        self._watch_odometry(odometry)
         self._take_new_fix(odometry)
+        if self._fix is None and self._has_jumped:
+            raise UnusableStateError(
+                "its pose has jumped, so the robot's place on the map is lost until the next pose"
+            )
         if self._fix is None:
             raise UnusableStateError(
                 f"it is in the frame {quote(odometry.frame)}, not {quote(self._frame)}, "
@@ -83,10 +94,25 @@ class Localisation:
             self._report(
                 Fault.POSE_BEFORE_ODOMETRY,
                 f"the pose on {self._source.name} is older than the odometry that this node has "
-                "seen, so the motion between them is unknown until the next pose",
+                "seen without a break, so the motion between them is unknown until the next pose",
             )
         self._watch_travel(self._fix)
         return self._fix.origin
+
+    def _watch_odometry(self, odometry: OdometryPose) -> None:
+        """A pose from before a break in the odometry does not place what comes after."""
+        poses, fix = odometry.history.poses, self._fix
+        found = self._jumps and self._jumps.check(*poses[-1])
+        if not found or (fix and self._is_exact(fix)):
+            return
+        while len(poses) > 1 and poses[0][0] < found.stamp:
+            poses.popleft()
+        if fix and fix.stamp < found.stamp:
+            self._fix, self._is_guess = None if found.is_jump else fix, True
+            self._has_jumped = found.is_jump
+
+    def _is_exact(self, fix: Fix) -> bool:
+        return bool(fix.is_static and self._base and not any(self._base.drift))
 
     def _take_new_fix(self, odometry: OdometryPose) -> None:
         on_topic = self._topic.new_fix(odometry, self._now)
@@ -123,6 +149,7 @@ class Localisation:
             self._heard = self._now
         self._fix, self._source, self._is_guess = fix, source, then is None
         self._trip.restart(fix.stamp)
+        self._has_jumped = False
 
     def _jump(self, fix: Fix, odometry: OdometryPose, times: int, with_drift: bool = False) -> str:
         """Two estimates within the error of the truth can be twice the error apart, no more."""
@@ -145,7 +172,7 @@ class Localisation:
         return travel.way > _USUAL_TRAVEL.way or travel.turn > _USUAL_TRAVEL.turn
 
     def _watch_travel(self, fix: Fix) -> None:
-        if fix.is_static and self._base and not any(self._base.drift):
+        if self._is_exact(fix):
             self.drift = 0.0, 0.0
             return
         travel, silence = self._trip.travel, self._now.plant_time_since(self._heard)
