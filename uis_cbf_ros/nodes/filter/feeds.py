@@ -238,13 +238,14 @@ class LaserFeed(Feed):
 
     def _find_mount(self, message: Any) -> tuple[PlanarPose, bool]:
         typed = self._sensor.pose
-        try:
-            place = self._look_up(message)
+        robot, stamp = self._odometry.robot_frame, None if typed else stamp_of(message)
+        try:  # a typed place is fixed, so tf can contradict it even if that lags
+            place = self._around.transforms.lookup(robot, frame_of(message), stamp)
         except NoTransformError as error:
             if typed:
                 return typed, False
             raise type(error)(f"{error}; publish the scanner's place, or set scan_pose") from None
-        if frame_of(message) == self._odometry.robot_frame.lstrip("/"):  # tf has no say in that
+        if frame_of(message) == robot.lstrip("/"):  # tf has no say in that
             return typed or PlanarPose(), False
         found, upright = place.planar(), float(place.matrix()[2, 2])
         if (tilt := math.acos(min(abs(upright), 1.0))) > _MOST_TILT:
