@@ -67,7 +67,7 @@ class SafetyFilter(Copyable):
         proposers = partial(proposer_for, Options(slope, idle, bool(keep_direction)))
         self._filter, self._direction = Filter(members, proposers, self._laser), None
         self._members, self._proposers, self._scan_timeout = members, proposers, scan_timeout
-        self._alarm, self._is_tracking = "", False
+        self._alarm, self._is_tracking, self._is_rolling_out = "", False, False
         self._mounts: Mounts | None = None
         self.sources: dict[str, Any] = {}  # by name; a copy of the filter has its own
         if keep_direction and len(self._filter.lanes) > 1:
@@ -193,7 +193,7 @@ class SafetyFilter(Copyable):
         measured, time = self._read_state(state), read_time(time)
         if not self._is_tracking:
             self.reset(keep_scans=True)
-        self._is_tracking = True
+        self._is_tracking = self._is_rolling_out = True
         if laser := self._laser:
             own = [measured[index] for index in laser.scanning.pose]
             laser.locate(own if odometry is None else read_poses(odometry, "odometry")[0], time)
@@ -227,6 +227,9 @@ class SafetyFilter(Copyable):
             wanted, scaling = self._direction.scaled(measured, wanted, time)
         other = None if acting is None else self._read_acting(acting)
         result = self._filter.step(measured, wanted, time, other)
+        if self._is_rolling_out and self._laser:  # the way back begins where it comes to rest
+            self._laser.trail.extend(self._laser.pose)
+            self._is_rolling_out = not result.u.any()
         if result.status is Status.PASSED:
             self._alarm = ""
             return result._replace(status=Status.CORRECTED, reason=scaling) if scaling else result
