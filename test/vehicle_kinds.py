@@ -29,13 +29,14 @@ def drive_of(name):
     return "omni" if isinstance(VEHICLES[name](), Mecanum) else "ackermann"
 
 
-def new_base(folder, drive, sense, body):
-    """Writes the robot's files and its certificate."""
+def new_base(folder, drive, sense, body, more=""):
+    """Writes the robot's files and its certificate. `sense` is "map", "scan" or "both"."""
     x0, y0, x1, y1 = BOX
     corners = str([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
     words = [
-        *f"new base {SHARED} {FLAGS[drive]} -o {folder}/base".split(),
-        *(["--map", str(write_map(folder))] if sense == "map" else ["--scan"]),
+        *f"new base {SHARED} {FLAGS[drive]} {more} -o {folder}/base".split(),
+        *(["--map", str(write_map(folder))] if sense != "scan" else []),
+        *(["--scan"] if sense != "map" else []),
         *(["--radius", str(RADIUS)] if body == "disc" else ["--footprint", corners]),
     ]
     assert main(words) == 0
@@ -44,9 +45,9 @@ def new_base(folder, drive, sense, body):
 
 
 @cache
-def certificate(drive, sense="map", body="disc"):
+def certificate(drive, sense="map", body="disc", more=""):
     with tempfile.TemporaryDirectory() as folder:
-        return Certificate.load(new_base(Path(folder), drive, sense, body))
+        return Certificate.load(new_base(Path(folder), drive, sense, body, more))
 
 
 def journey(name, sense, body, start, is_filtered=True, vehicle=None, **settings):
