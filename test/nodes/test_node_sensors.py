@@ -21,6 +21,7 @@ from uis_cbf_ros import Problem, synthesize
 from uis_cbf_ros.cli.program import main
 from uis_cbf_ros.core.laser.scans import UnusableScanError
 from uis_cbf_ros.nodes.common.clock import stamp_of, to_stamp
+from uis_cbf_ros.nodes.common.cloud_inbox import CloudInbox
 from uis_cbf_ros.nodes.demo.laser import scan_message
 from uis_cbf_ros.nodes.filter.cloud_bytes import read_cloud
 from uis_cbf_ros.reading.examples import data_directory
@@ -230,6 +231,21 @@ def test_a_base_with_only_a_map_stops_for_a_cloud_and_a_range(rig, scan_base, mo
     assert not robot.hold([-0.3, 0], 0.8)[2][-1].u.any()
     node.said("the cloud on /camera is stale")
     node.said("it has 1,536,000 points, but the limit is 1,000,000")
+
+
+def test_a_backlog_of_large_clouds_is_taken_one_at_a_time(rig):
+    publisher = rig.node.create_publisher(PointCloud2, "points", 3)
+    inbox, cloud = CloudInbox(rig.node, "points", 3, raw=True), PointCloud2()
+    cloud.data.frombytes(bytes(13_000_000))
+    counts = []
+
+    def send_and_take():
+        for _ in range(3):
+            publisher.publish(cloud)
+        counts.append(len(inbox.take()))
+
+    rig.until(lambda: sum(counts) >= 3, send_and_take)
+    assert max(counts) == 1
 
 
 @pytest.mark.parametrize("frame", ["", "a", "camera_depth_optical_frame"])

@@ -5,10 +5,11 @@ from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from uis_cbf_ros.nodes.common.inbox import RosInbox
+from uis_cbf_ros.nodes.common.inbox import RosInbox, take_waiting
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 _LOOK_INTERVAL = 1.0  # seconds
+_ENOUGH_BYTES = 12e6  # in one turn: copying them takes about 4 ms, in which no state is answered
 
 
 class CloudInbox(RosInbox):
@@ -22,7 +23,7 @@ class CloudInbox(RosInbox):
         self._node, self._name, self._next_look = node, topic, 0.0
 
     def take(self) -> list[Any]:
-        messages = super().take()
+        messages = take_waiting(self._subscription, _ENOUGH_BYTES)
         if (now := time.monotonic()) >= self._next_look:
             self._next_look = now + _LOOK_INTERVAL
             self._match_publishers()

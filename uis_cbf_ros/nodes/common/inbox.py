@@ -4,6 +4,7 @@ The executor hands over the oldest message first, and builds a new wait set for 
 loop wants the newest, at once. The calls here are those of rclpy's own `wait_for_message`.
 """
 
+import math
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -51,12 +52,17 @@ class RosInbox:
         return take_waiting(self._subscription)
 
 
-def take_waiting(subscription: Any) -> list[Any]:
-    """At most one queue's worth, so that a flood cannot hold the caller here."""
+def take_waiting(subscription: Any, enough_bytes: float = math.inf) -> list[Any]:
+    """At most one queue's worth, so that a flood cannot hold the caller here.
+
+    Raw messages are left waiting once `enough_bytes` of them have been taken.
+    """
     messages = []
     for _ in range(subscription.qos_profile.depth):
         taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             break
         messages.append(taken[0])
+        if subscription.raw and (enough_bytes := enough_bytes - len(taken[0])) <= 0:
+            break
     return messages
