@@ -9,11 +9,10 @@ import numpy as np
 from uis_cbf_ros.core.arrays import Array
 from uis_cbf_ros.fitting.findings import Findings, rounded_up
 from uis_cbf_ros.fitting.mount import Mount
-from uis_cbf_ros.robots.laser import LaserFigures
+from uis_cbf_ros.robots.laser import NOISE, LaserFigures
 
 Depth = Callable[[Array], Array]  # how far each x + iy is inside the body
 _BESIDE_THE_WAY = 0.5  # m that must be seen as well, for the body and the age of a scan
-_ERRORS = 0.02  # m about the body that the errors of a scan and a pose take up
 _SPARE = 1.3  # times the least figure that would do
 _WIDE = 1.0  # rad; such a gap frees nothing, however thick the obstacles are
 
@@ -41,7 +40,9 @@ def weigh_blind_spots(
     seconds = sum(map(findings.final, ("period", "delay", "lag")))
     sight = _BESIDE_THE_WAY + speed * seconds + speed**2 / (2 * findings.final("acceleration"))
     thinnest = findings.given.get("thinnest", LaserFigures.thinnest)
-    spots = [_spots(view, depth, clearance, sight) for view in views]
+    position, heading = odometry_errors(findings)
+    errors = position + (findings.final("range_error") or LaserFigures.range_error), heading
+    spots = [_spots(view, depth, clearance, sight, errors) for view in views]
     if not all(spots):
         return
     own = min(spots, key=lambda each: max(spot.thinnest for spot in each))
@@ -61,7 +62,17 @@ def weigh_blind_spots(
     )
 
 
-def _spots(view: View, depth: Depth, clearance: float, sight: float) -> list[_Spot]:
+def odometry_errors(findings: Findings) -> list[float]:
+    """Of the position and the heading. With a map, those options are the localiser's."""
+    return findings.values.get("odometry_error") or [
+        findings.final(name) or usual for name, usual in NOISE.items()
+    ]
+
+
+def _spots(
+    view: View, depth: Depth, clearance: float, sight: float, errors: tuple[float, float]
+) -> list[_Spot]:
+    """`errors`, of a place and a direction, widen the lane that the body sweeps."""
     seen = np.sort(view.angles[~view.is_hidden])
     if len(seen) < 2:
         return []  # that has a warning of its own
@@ -72,7 +83,8 @@ def _spots(view: View, depth: Depth, clearance: float, sight: float) -> list[_Sp
         rays = np.exp(1j * (start + np.linspace(0, width, 3 + int(10 * width))))
         places = view.mount.place(rays[:, None] * ranges)
         away = -depth(places)
-        in_lane = depth(places[..., None] - np.linspace(0, sight, 20)).max(-1) > -_ERRORS
+        beside = -depth(places[..., None] - np.linspace(0, sight, 20)).max(-1)
+        in_lane = beside < errors[0] + errors[1] * abs(places)
         if not (in_way := in_lane & (away > clearance)).any():
             continue
         farthest = min(_SPARE * float(ranges[in_way.any(0)].max()), sight)

@@ -10,7 +10,7 @@ from uis_cbf_ros.core.problem.footprint import Footprint
 from uis_cbf_ros.core.problem.scanning import NO_RETURN_WORDS
 from uis_cbf_ros.fitting.base_recording import BaseRecording, Scans
 from uis_cbf_ros.fitting.beams import Beams, Reading
-from uis_cbf_ros.fitting.blind_spots import Depth, View, weigh_blind_spots
+from uis_cbf_ros.fitting.blind_spots import Depth, View, odometry_errors, weigh_blind_spots
 from uis_cbf_ros.fitting.drives import take_noise
 from uis_cbf_ros.fitting.findings import MARGIN, Figure, Findings, counted, rounded_up
 from uis_cbf_ros.fitting.mount import Mount, mount_by_matching, mount_by_tf, near_points
@@ -67,8 +67,7 @@ def take_scanners(
 def _take_clearance(findings: Findings, body: Footprint | float) -> None:
     """A robot whose odometry is noisier than its clearance could never set off."""
     radius = body.radius if isinstance(body, Footprint) else body
-    errors = findings.values.get("odometry_error") or map(findings.final, NOISE)
-    position, heading = np.subtract(list(errors), list(NOISE.values()))
+    position, heading = np.subtract(odometry_errors(findings), list(NOISE.values()))
     if (doubt := 3 * (math.sqrt(2) * position + radius * heading)) > 0.02:
         clearance = rounded_up(
             usual_clearance(None if isinstance(body, Footprint) else body) + doubt
