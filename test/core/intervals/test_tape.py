@@ -24,6 +24,13 @@ SMOOTH = [
 ]
 ROUGH = ["abs(a - b)", "min(a, b*b)", "max(a, 2*b)", "clip(3*a, -1, b + 7)", "sqrt(abs(a))"]
 ROUGH += ["atan2(a, b)", "(a + 7)**(b/3)"]
+# In these, terms cancel, so that a form narrows the range that the next step works on.
+ROUGH += ["(a + sin(b) - a)*b", "exp(a - sin(a))", "tan((a*b - b*cos(b))/40)", "abs(a*b - a)**3"]
+ROUGH += [
+    "b/(99 + (a + 1)*a - a*a)",
+    "tanh(3*a - atan(a) - b)*(b - sin(b))",
+    "log(9 + a - sin(a))",
+]
 
 
 def tape_for(expression):
@@ -61,6 +68,12 @@ def test_a_box_of_a_tenth_the_size_has_a_hundredth_of_the_error(expression):
     tape, middle = tape_for(expression), np.array([0.7, -1.3])
     wide, narrow = (form_on(tape, middle, np.full(2, size))[1][ERROR] for size in (1e-2, 1e-3))
     assert 80 < wide / narrow < 125
+
+
+def test_terms_that_cancel_add_no_error_but_what_is_left_of_them_does():
+    (low, high), form = form_on(tape_for("(a - sin(a))*b"), np.zeros(2), np.array([0.1, 1.0]))
+    left = 0.1 - np.sin(0.1)  # plain intervals give 0.2
+    assert left <= min(-low, high, form[ERROR]) and max(-low, high, form[ERROR]) < 1.2 * left
 
 
 def test_a_pole_in_the_box_has_no_bound():

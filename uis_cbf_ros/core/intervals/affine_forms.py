@@ -41,7 +41,22 @@ def fill_forms(steps: Array, count: int, slots: Array, forms: Array) -> bool:
         forms[result, SIZE] = size
         for column in range(PARTIALS, forms.shape[1]):
             forms[result, column] = a * forms[left, column] + b * forms[right, column]
+        _narrow(slots, forms, result)
     return True
+
+
+@compiled_part
+def _narrow(slots: Array, forms: Array, result: int) -> None:
+    """Cut a result's range to that of its form, as both hold its every value.
+
+    Only the form sees terms cancel, as torque and gravity do. Later steps then err less.
+    """
+    radius = forms[result, ERROR] + 4 * SUMMATION * forms[result, SIZE]
+    for k in range(forms.shape[1] - PARTIALS):
+        radius += abs(forms[result, PARTIALS + k]) * (slots[k, 1] - slots[k, 0]) / 2
+    low, high = forms[result, VALUE] - radius, forms[result, VALUE] + radius
+    if low <= slots[result, 1] and slots[result, 0] <= high:  # false for NaN
+        slots[result, 0], slots[result, 1] = max(low, slots[result, 0]), min(high, slots[result, 1])
 
 
 @compiled_part
