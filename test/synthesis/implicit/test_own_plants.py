@@ -10,6 +10,7 @@ from uis_cbf_ros.core.problem.frame import Frame
 from uis_cbf_ros.synthesis.attempt import Attempt, TimedOutcome
 from uis_cbf_ros.synthesis.deadline import Deadline, OutOfTimeError
 from uis_cbf_ros.synthesis.implicit import settings
+from uis_cbf_ros.synthesis.implicit.steadying import steadiest_posture
 from uis_cbf_ros.synthesis.implicit.task import Posture, find_implicit_set
 from uis_cbf_ros.synthesis.implicit.tuning import Goal
 from uis_cbf_ros.synthesis.laws.equilibria import find_any_equilibria
@@ -99,3 +100,16 @@ def test_one_law_holds_a_two_link_arm_in_most_postures():
     goal = Goal(states[:300], settings.NEAR_MISS)
     member = find_implicit_set(frame, rest, goal, [], Posture.IDLE, 0, Deadline(1e4)).member
     assert (member.values(states[300:]) >= 0).mean() > 0.7
+
+
+@pytest.mark.slow
+def test_an_arm_under_rough_errors_gets_a_law_in_its_steadiest_posture(monkeypatch):
+    monkeypatch.setattr(settings, "MOST_TRIES", 1)
+    text = TWO_LINKS.replace("r1: t1", "r1: d1 + t1").replace("r2: t2", "r2: d2 + t2")
+    text += "disturbances: {d1: [-0.8, 0.8], d2: [-0.3, 0.3]}\n"
+    text += "sensor_error: {q1: 0.002, q2: 0.002, w1: 0.02, w2: 0.02}"
+    frame, random = Frame(Problem.parse(text)), np.random.default_rng(0)
+    rest = steadiest_posture(frame, find_any_equilibria(frame, random)[0], Deadline(1e4))
+    goal = Goal(random.uniform(-1, 1, (100, 4)), settings.NEAR_MISS)
+    member = find_implicit_set(frame, rest, goal, [], Posture.ONE, 0, Deadline(1e4)).member
+    assert member.values(rest[None, :4]) > 0

@@ -42,7 +42,7 @@ class Changes:
 
     def __init__(self, jacobian: Array, rng: np.random.Generator) -> None:
         self._n, self._m, self._rng = len(jacobian), jacobian.shape[1] - len(jacobian), rng
-        self.depths = _depths(jacobian, self._n)
+        self.depths = depths_of(jacobian)
         self._roles = _roles(jacobian, self.depths)
 
     def broad(self, spread: float) -> Change:
@@ -85,8 +85,9 @@ class Changes:
         return size * self._rng.normal(size=count) * (self._rng.random(count) < chance)
 
 
-def _depths(jacobian: Array, n: int) -> Array:
+def depths_of(jacobian: Array) -> Array:
     """For each state, how many integrators lie between an input and it; 0 if none reaches it."""
+    n = len(jacobian)
     depths, reached = np.zeros(n, int), abs(jacobian[:, n:]).sum(1) > 1e-9
     for depth in range(1, n + 1):
         depths[reached & (depths == 0)] = depth

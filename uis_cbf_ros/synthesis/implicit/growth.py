@@ -13,6 +13,7 @@ from uis_cbf_ros.synthesis.estimates.clearance import is_initial
 from uis_cbf_ros.synthesis.implicit import settings
 from uis_cbf_ros.synthesis.implicit.design import LawTuning
 from uis_cbf_ros.synthesis.implicit.start_up import failed_starts
+from uis_cbf_ros.synthesis.implicit.steadying import steadiest_posture
 from uis_cbf_ros.synthesis.implicit.task import Posture, find_implicit_set
 from uis_cbf_ros.synthesis.implicit.tuning import Goal
 from uis_cbf_ros.synthesis.laws.equilibria import find_any_equilibria
@@ -24,9 +25,9 @@ def grow_implicit_sets(search: Search) -> None:
     equilibria = find_any_equilibria(search.frame, search.rng)
     if not len(equilibria):
         return
-    _grow_volume(search, equilibria)
+    equilibrium = _grow_volume(search, equilibria)
     if search.thorough and search.holds_initial():
-        _secure_the_start(search, equilibria[0])
+        _secure_the_start(search, equilibrium)
 
 
 def _secure_the_start(search: Search, equilibrium: Array) -> None:
@@ -61,12 +62,14 @@ def _posture_of_later_laws(search: Search) -> Posture:
     return Posture.ANY if pays else Posture.ONE
 
 
-def _grow_volume(search: Search, equilibria: Array) -> None:
-    pool, stalls, spent = _Pool(search), 0, 0.0
+def _grow_volume(search: Search, equilibria: Array) -> Array:
+    """Returns the equilibrium for which the laws were tuned."""
+    pool, stalls, spent, equilibrium = _Pool(search), 0, 0.0, equilibria[0]
     for number in range(settings.MOST_ROUNDS if len(pool.states) else 0):
         before, known = pool.held, _tunings(search)
-        # Another equilibrium gets a turn only where the best one has led to nothing.
-        equilibrium = equilibria[0 if known else number % len(equilibria)]
+        if number and not known:  # the best equilibrium has led to nothing
+            (steadiest,) = search.run(steadiest_posture, [(equilibrium,)])
+            equilibrium = equilibria[number % len(equilibria)] if steadiest is None else steadiest
         shares, seeds = pool.targets(), search.rng.integers(2**31, size=2).tolist()
         goals = [
             Goal(each, settings.NEARER_MISS if known else settings.NEAR_MISS) for each in shares
@@ -75,21 +78,22 @@ def _grow_volume(search: Search, equilibria: Array) -> None:
         calls = [(equilibrium, goals[k], known, postures[k], seeds[k]) for k in range(2)]
         found = search.run(find_implicit_set, calls if search.thorough else calls[:1])
         if not search.proven and number + 1 >= settings.FAILED_ROUNDS:
-            return
+            break
         # A plant that is best off simply stopping keeps that one law, which never moves it unasked.
         if all(each.log_weights is None for each in _tunings(search)) and search.holds_initial():
-            return
+            break
         spent += sum(each.work_seconds for each in found)
         if spent > settings.ROUNDS_SECONDS and search.holds_initial():
-            return
+            break
         pool.note([each.member.laws for each in found if each.member])
         hope = min(pool.held - before, settings.WINNABLE * (len(pool.states) - pool.held))
         worth = settings.LEAST_GAIN * max(search.frame.n / 4, 1) * pool.held
         stalls += hope < worth
         if stalls and (search.holds_initial() or stalls > settings.STALLED_ROUNDS):
-            return
+            break
         if not search.thorough:
-            return
+            break
+    return equilibrium
 
 
 def _tunings(search: Search) -> list[LawTuning]:

@@ -30,6 +30,9 @@ NEARER, LEAST_REACH = 0.8, 0.25  # of their distance from rest: in one move, and
 AMPLE_TOLERANCE = 2.5  # a plant is strained if no first try bears this multiple of its errors
 STEADYING_TRIES = 100  # for a law that bears more
 FAR_TOLERANCE, FAR_SPREAD = 0.8, 1.5  # below the first, they are broad changes of this size
+# LQR's log weights on a speed, and what each further integrator adds, for laws that are stiff
+STIFF_WEIGHTS = ((-7.0, 7.0), (-4.0, 7.0), (-4.0, 4.0), (-2.0, 4.0), (-1.0, 7.0), (1.0, 4.0))
+COMPARED_POSTURES = 24  # cells, where the first one tried has no law
 FINE_STRIDES = (0.2, 0.12)  # of the first tries for a strained plant
 FIRST_HOMING = 0.8  # of half of those
 STRAINED_EFFORT = 4.0  # times TASK_SECONDS
