@@ -116,6 +116,30 @@ def test_after_its_driver_has_restarted_it_waits_for_a_pose_on_the_map(silence):
     assert blame(rig) is Blame.MAP
 
 
+@pytest.mark.parametrize("remedy", ["new pose", "reset", "jump back"])
+def test_a_localiser_that_follows_a_jump_of_the_odometry_is_not_believed(remedy):
+    rig, origin = LoopRig("wheels", "map", "disc", (14, 5, 0)), [14, 5, 0]
+    rig.silent = {"pose"}
+
+    def localise():
+        rig.send_tf(transform("map", "odom", origin, stamp=rig.stamp + 0.5), static=False)
+
+    for speed, seconds in (0, 1), (0.5, 2), (0, 1):
+        rig.drive([speed, 0, 0], seconds, localise)
+    rig.odometry[:] = 0
+    rig.drive(STOP, 1, localise)
+    assert rig.drive([0.3, 0, 0], 3, localise) > 0.6
+    assert "the localiser's with it" in rig.faults[Fault.UNUSABLE_STATE]
+    if remedy == "reset":  # the localiser is right, as after a move in a simulator
+        rig.vehicle.place = 14 + 5j
+        rig.loop.states.localisation.forget_jumps()
+    elif remedy == "jump back":
+        rig.odometry[0] = rig.vehicle.place.real - 14
+    else:
+        origin[0] = rig.vehicle.place.real
+    assert 0 < rig.drive([0.5, 0, 0], 6, localise) < 0.1 and rig.guaranteed[-1]
+
+
 @pytest.mark.parametrize(("silence", "shift", "keeps"), [(0, 0.6, True), (1, 0.2, False)])
 def test_a_wild_pose_keeps_the_place_on_the_map_and_a_silent_move_makes_it_a_guess(
     silence, shift, keeps

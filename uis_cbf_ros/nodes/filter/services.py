@@ -38,6 +38,8 @@ class Services:
 
     def _reset(self, request: Any, response: Any) -> Any:
         self._loop.safety.reset()
+        if localisation := self._loop.states.localisation:
+            localisation.forget_jumps()
         self._health.end(Fault.WRONG_FIGURE, Fault.BROKEN_ASSUMPTION)
         self._health.withdraw_guarantee()
         text = "reset: what was seen, and what the monitor had found, is forgotten"

@@ -67,6 +67,10 @@ class Localisation:
         self._topic.forget()
         self._tf.forget()
         self._is_guess, self._reached = self._fix is not None, 0.0
+        self.forget_jumps()
+
+    def forget_jumps(self) -> None:
+        """The localiser is believed again, even if it has followed one."""
         if self._jumps:
             self._jumps.forget()
 
@@ -75,12 +79,16 @@ class Localisation:
         if odometry.frame != self._odometry_frame:
             self._odometry_frame, self._fix, self._is_guess = odometry.frame, None, False
             self._tf.forget()
-            if self._jumps:
-                self._jumps.forget()
+            self.forget_jumps()
         self._reached, present = odometry.history.poses[-1]
         self._trip.move(self._reached, present)
         self._watch_odometry(odometry)
         self._take_new_fix(odometry)
+        if self._fix and self._is_misled(self._fix):
+            raise UnusableStateError(
+                "its pose has jumped, and the localiser's with it;"
+                " give the localiser the true pose, or reset if it has that"
+            )
         if self._fix is None and self._has_jumped:
             raise UnusableStateError(
                 "its pose has jumped, so the robot's place on the map is lost until the next pose"
@@ -96,6 +104,8 @@ class Localisation:
                 f"the pose on {self._source.name} is older than the odometry that this node has "
                 "seen without a break, so the motion between them is unknown until the next pose",
             )
+        if self._jumps:
+            self._jumps.note_origin(self._fix.origin)
         self._watch_travel(self._fix)
         return self._fix.origin
 
@@ -110,6 +120,9 @@ class Localisation:
         if fix and fix.stamp < found.stamp:
             self._fix, self._is_guess = None if found.is_jump else fix, True
             self._has_jumped = found.is_jump
+
+    def _is_misled(self, fix: Fix) -> bool:
+        return bool(self._jumps and self._jumps.has_misled(fix.origin) and not self._is_exact(fix))
 
     def _is_exact(self, fix: Fix) -> bool:
         return bool(fix.is_static and self._base and not any(self._base.drift))
