@@ -25,6 +25,7 @@ from uis_cbf_ros.propose.proposers import proposer_for
 from uis_cbf_ros.propose.sensors.kinds import check_source, new_source
 from uis_cbf_ros.propose.sensors.lasers import Mounts
 from uis_cbf_ros.propose.sensors.obstacles import HEIGHTS
+from uis_cbf_ros.propose.slip import SlipWatch
 
 
 class SafetyFilter(Copyable):
@@ -69,6 +70,7 @@ class SafetyFilter(Copyable):
         self._members, self._proposers, self._scan_timeout = members, proposers, scan_timeout
         self._alarm, self._is_tracking, self._is_rolling_out = "", False, False
         self._mounts: Mounts | None = None
+        self._slip: SlipWatch | None = None  # while a base with a laser is driven unguarded
         self.sources: dict[str, Any] = {}  # by name; a copy of the filter has its own
         if keep_direction and len(self._filter.lanes) > 1:
             self._direction = Direction(Filter(members, proposers), self._frame)
@@ -193,10 +195,13 @@ class SafetyFilter(Copyable):
         measured, time = self._read_state(state), read_time(time)
         if not self._is_tracking:
             self.reset(keep_scans=True)
+            self._slip = SlipWatch(self._laser) if self._laser else None
         self._is_tracking = self._is_rolling_out = True
         if laser := self._laser:
             own = [measured[index] for index in laser.scanning.pose]
             laser.locate(own if odometry is None else read_poses(odometry, "odometry")[0], time)
+            if self._slip:
+                self._slip.check()
             laser.trail.extend(laser.pose)
 
     def step(

@@ -52,7 +52,7 @@ class Beams:
         if count != len(self.blind):
             like = np.arange(count) * len(self.blind) // count  # some drivers vary their count
             self.blind, self._returned = self.blind[like], self._returned[like]
-        is_return, is_open = _returns(sweep), ~sweep.masked
+        is_return, is_open = returns_of(sweep), ~sweep.masked
         is_close, is_silent = ranges == -math.inf, (ranges == sweep.farthest) & (ranges < math.inf)
         if scanning.sees_below_range_min:
             is_close |= (ranges > 0) & (ranges < sweep.nearest)
@@ -66,7 +66,7 @@ class Beams:
         clear[is_close], clear[is_silent] = 0.0, sweep.farthest
         beams = np.flatnonzero(is_return | is_close)
         found = np.where(ranges > 0, ranges, sweep.nearest)
-        hits = _ends(sweep, found)[beams]
+        hits = ends_of(sweep, found)[beams]
         self._recall(sweep, time, clear, is_silent, beams, hits)
         clear[self.blind & is_silent] = math.nan
         return Readings(clear, is_silent, sweep.masked | self.blind, hits)
@@ -167,21 +167,21 @@ def _fill_ends(fan: Fan, ranges: Array, ends: Array) -> None:
         ends[beam], direction = origin + ranges[beam] * direction, direction * turn
 
 
-def _ends(sweep: Sweep, ranges: Array) -> Array:
+def ends_of(sweep: Sweep, ranges: Array) -> Array:
     ends = np.empty(len(ranges), complex)
     _fill_ends(sweep.fan, ranges, ends)
     return ends
 
 
-def _returns(sweep: Sweep) -> Array:
+def returns_of(sweep: Sweep) -> Array:
     is_within = (sweep.ranges >= max(sweep.nearest, 1e-9)) & (sweep.ranges < sweep.farthest)
     return is_within & ~sweep.masked
 
 
 def contradicts(sweep: Sweep, earlier: Sweep, doubt: float, twist: float) -> bool:
     """Whether the same ranges cannot have been seen from both places."""
-    ranges = np.where(is_return := _returns(sweep), sweep.ranges, math.inf)
-    beams, expected = _beams_at(sweep, _ends(earlier, ranges)[is_return])
+    ranges = np.where(is_return := returns_of(sweep), sweep.ranges, math.inf)
+    beams, expected = _beams_at(sweep, ends_of(earlier, ranges)[is_return])
     size = 3 + 2 * math.ceil(min(twist / abs(sweep.increment), len(ranges)))
     least, most = minimum_filter1d(ranges, size)[beams], maximum_filter1d(ranges, size)[beams]
     is_wrong = (expected < least - doubt) | (expected > most + doubt)
