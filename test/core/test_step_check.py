@@ -53,6 +53,10 @@ def test_a_plant_off_its_model_loses_it_within_a_few_steps(pole, parts, strength
     assert all(claims[0] and not claims[-1] and not any(claims[20:]) for _, claims in runs)
 
 
+def test_the_search_takes_no_law_whose_tubes_cannot_begin_with_a_command(pole):
+    assert SafetyFilter(pole).step([0, 0], [0.3]).status == "passed"
+
+
 def test_a_simulator_with_fine_steps_keeps_it(pole):
     assert all(all(claims) and not has_fallen for has_fallen, claims in euler_runs(pole, 10))
 

@@ -15,7 +15,7 @@ from uis_cbf_ros.synthesis.implicit import settings
 from uis_cbf_ros.synthesis.implicit.changes import Change, Changes
 from uis_cbf_ros.synthesis.implicit.design import Design, LawTuning, design
 from uis_cbf_ros.synthesis.implicit.equilibria import Equilibria, bent_states, is_alike, units_of
-from uis_cbf_ros.synthesis.implicit.start_up import after_unknown_input
+from uis_cbf_ros.synthesis.implicit.start_up import admits_commands, after_unknown_input
 from uis_cbf_ros.synthesis.implicit.steadying import steadier_laws
 from uis_cbf_ros.synthesis.implicit.terminal_sets import with_terminal_sets
 
@@ -176,7 +176,7 @@ class LawTuner:
         adds_feedback = best and best.tuning.log_weights is None and tuning.log_weights is not None
         needed = best.score * (settings.WORTH_FEEDBACK if adds_feedback else 1) if best else -1.0
         scored = Scored(tuning, credits, held / len(targets), self.seconds - started)
-        if not scored.score > needed:
+        if not (scored.score > needed and (tuning.brakes or admits_commands(self._tubes, laws))):
             return None
         self.value_seconds = scored.seconds / len(targets)
         return scored
